@@ -1,0 +1,1 @@
+"""Networks, anchors, link curves, estimates and geometry, shared by every estimator."""

@@ -1,0 +1,40 @@
+"""Robots that know where they are, and whether they are enough to fix a frame."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
+from .errors import InputError
+from .estimate import Status
+from .geometry import spans_space
+
+MAX_COORDINATE = 1e9  # metres; UTM and Earth-centred coordinates stay under 1e8
+
+
+def anchor_position(robot: str, position: ArrayLike, dimension: int) -> Array:
+    """`position` as a checked (d,) array. In 2D, a height is dropped."""
+    try:
+        point = np.array(position, float)
+    except (TypeError, ValueError):
+        raise InputError(f"anchor {robot!r} has a position that is not numbers") from None
+    if point.shape not in ((dimension,), (3,)):
+        raise InputError(f"anchor {robot!r} needs {dimension} coordinates; got {point.size}")
+    if not (np.abs(point[:dimension]) <= MAX_COORDINATE).all():
+        raise InputError(
+            f"anchor {robot!r} needs finite coordinates within {MAX_COORDINATE:g} m; "
+            f"got {point.tolist()}"
+        )
+    return point[:dimension]
+
+
+def checked_anchors(anchors: Mapping[str, ArrayLike] | None, dimension: int) -> dict[str, Array]:
+    return {robot: anchor_position(robot, at, dimension) for robot, at in (anchors or {}).items()}
+
+
+def frame_problem(positions: Array) -> Status | None:
+    """Why anchors at these (k, d) positions cannot fix a frame, or None if they can."""
+    if len(positions) <= positions.shape[1]:
+        return Status.TOO_FEW_ANCHORS
+    return None if spans_space(positions) else Status.DEGENERATE_ANCHORS

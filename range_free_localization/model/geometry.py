@@ -1,0 +1,78 @@
+"""Alignment, lateration and rotation about the vertical."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+
+FLATNESS = 0.01  # Points thinner than this share of their length count as collinear or coplanar.
+
+
+class Similarity(NamedTuple):
+    """The map x -> x @ linear + shift, where `linear` is a scaled rotation or reflection."""
+
+    linear: Array
+    shift: Array
+
+    def __call__(self, points: Array) -> Array:
+        return points @ self.linear + self.shift
+
+    @property
+    def scale(self) -> float:
+        return float(np.linalg.norm(self.linear[0]))
+
+
+def fit_similarity(source: Array, target: Array, scale: bool = True) -> Similarity:
+    """The least-squares similarity from (k, d) `source` to `target`, reflection allowed."""
+    source_centre, target_centre = source.mean(axis=0), target.mean(axis=0)
+    centred = source - source_centre
+    u, singular, vt = np.linalg.svd(centred.T @ (target - target_centre))
+    spread = (centred**2).sum()
+    linear = u @ vt * (singular.sum() / spread if scale and spread > 0 else 1.0)
+    return Similarity(linear, target_centre - source_centre @ linear)
+
+
+def spans_space(points: Array, flatness: float = FLATNESS) -> bool:
+    """Whether (k, d) points are neither collinear nor, in 3D, coplanar."""
+    if len(points) <= points.shape[1]:
+        return False
+    extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    return bool(extents[-1] > flatness * extents[0])
+
+
+def laterate(anchors: Array, distances: Array) -> Array:
+    """The paper's lateration: least squares on the differences of consecutive circles.
+
+    `anchors` is (k, d) and `distances` is (k,) or (k, n); the result is (d,) or (n, d).
+    """
+    centre = anchors.mean(axis=0)  # Squares of UTM-sized coordinates would lose the answer.
+    local = anchors - centre
+    b = np.diff(distances**2, axis=0).T - np.diff((local**2).sum(axis=1))
+    return np.linalg.lstsq(-2 * np.diff(local, axis=0), b.T, rcond=None)[0].T + centre
+
+
+def min_max(anchors: Array, distances: Array) -> Array:
+    """The centre of the intersection of the boxes around the anchors; shapes as in `laterate`."""
+    reach = distances.T[..., None]
+    return ((anchors - reach).max(axis=-2) + (anchors + reach).min(axis=-2)) / 2
+
+
+def lengths(vectors: Array) -> Array:
+    """The norm along the last axis."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def rotate(vectors: Array, yaw: Array | float) -> Array:
+    """(..., d) vectors turned about the vertical by `yaw`, which broadcasts against (...)."""
+    cos, sin = np.cos(yaw), np.sin(yaw)
+    x, y = vectors[..., 0], vectors[..., 1]
+    turned = [cos * x - sin * y, sin * x + cos * y]
+    if vectors.shape[-1] == 3:
+        turned.append(np.broadcast_to(vectors[..., 2], turned[0].shape))
+    return np.stack(turned, axis=-1)
+
+
+def wrap_angle(angle: Array | float) -> Array:
+    """The same direction within [-π, π)."""
+    return (np.asarray(angle) + np.pi) % (2 * np.pi) - np.pi

@@ -1,0 +1,43 @@
+"""A robot's recent odometry, to look up where it was when it scanned."""
+
+from bisect import bisect_left
+from operator import attrgetter
+
+from .geometry import wrap_angle
+from .observations import Odometry
+
+SPAN = 10.0  # s kept
+CAPACITY = 1000  # poses kept
+MAX_GAP = 2.5  # s between two poses that may be interpolated
+MAX_LAG = 0.25  # s by which the nearest pose may miss a stamp
+_stamp = attrgetter("stamp")
+
+
+class OdometryBuffer:
+    """Poses in stamp order, whatever order they arrive in."""
+
+    def __init__(self) -> None:
+        self._poses: list[Odometry] = []
+
+    def add(self, pose: Odometry) -> None:
+        poses = self._poses
+        if poses and pose.stamp < poses[-1].stamp - MAX_GAP:  # The clock jumped back.
+            poses.clear()
+        i = bisect_left(poses, pose.stamp, key=_stamp)
+        repeated = i < len(poses) and poses[i].stamp == pose.stamp
+        poses[i : i + repeated] = [pose]
+        expired = bisect_left(poses, poses[-1].stamp - SPAN, key=_stamp)
+        del poses[: max(expired, len(poses) - CAPACITY)]
+
+    def at(self, stamp: float) -> Odometry | None:
+        """The pose at `stamp`, or None if there is no odometry close enough to tell."""
+        i = bisect_left(self._poses, stamp, key=_stamp)
+        around = self._poses[max(i - 1, 0) : i + 1]
+        if len(around) == 2 and around[1].stamp - around[0].stamp <= MAX_GAP:
+            before, after = around
+            share = (stamp - before.stamp) / (after.stamp - before.stamp)
+            position = before.position + share * (after.position - before.position)
+            yaw = wrap_angle(before.yaw + share * wrap_angle(after.yaw - before.yaw))
+            return Odometry(stamp, position, float(yaw))
+        near = [pose for pose in around if abs(pose.stamp - stamp) <= MAX_LAG]
+        return Odometry(stamp, near[0].position, near[0].yaw) if near else None
