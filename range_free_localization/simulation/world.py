@@ -1,0 +1,101 @@
+"""A seeded swarm and its ground truth."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import InputError, require_positive
+from ..model.geometry import lengths, rotate, wrap_angle
+from ..model.observations import Odometry, Snapshot
+from . import arena
+from .motion import Motion, Odometers
+from .radio import Radio
+from .scenario import Scenario
+
+
+class World:
+    """Anchors `a0`, `a1`, … and robots `r0`, `r1`, …, in the order of `ids`.
+
+    Estimators get `snapshot()`. The truth is `positions` (n, d), `headings` and `alive`; change
+    them to carry a robot off or kill it, and `odometers` to make its wheels slip.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        placing, radio, motion, drift, self._fate = map(
+            np.random.default_rng, np.random.SeedSequence(scenario.seed).spawn(5)
+        )
+        anchors = arena.place_anchors(scenario, placing)
+        self.scenario = scenario
+        self.time = 0.0
+        self.anchor_ids = tuple(f"a{i}" for i in range(len(anchors)))
+        self.ids = self.anchor_ids + tuple(f"r{i}" for i in range(scenario.robots))
+        self.index = {robot: i for i, robot in enumerate(self.ids)}
+        n = len(self.ids)
+        self.positions = np.vstack([anchors, arena.scatter(scenario, scenario.robots, placing)])
+        self.headings = placing.uniform(-np.pi, np.pi, n)
+        self.alive = np.ones(n, bool)
+        self.mobile = (np.arange(n) >= len(anchors)) | scenario.anchors_move
+        self.has_odometry = np.zeros(n, bool)
+        mobile = placing.permutation(np.flatnonzero(self.mobile))
+        self.has_odometry[mobile[: round(scenario.odometry * len(mobile))]] = True
+        self.odometers = Odometers(scenario, n, drift)
+        self._radio = Radio(scenario, n, radio)
+        self._motion = Motion(scenario, n, motion)
+        self._travelled = np.zeros(n)
+        self._restart_at = np.full(n, np.inf)
+
+    def truth(self, ids: tuple[str, ...]) -> Array:
+        """The true positions of `ids`, such as those of an estimate."""
+        return self.positions[[self.index[robot] for robot in ids]]
+
+    def snapshot(self) -> Snapshot:
+        """What the living robots report now."""
+        network = self._radio.listen(self.ids, self.positions, self._travelled, self.alive)
+        anchors = {
+            robot: self.positions[i].copy()
+            for i, robot in enumerate(self.anchor_ids)
+            if self.alive[i]
+        }
+        odometers = self.odometers
+        odometry = {
+            self.ids[i]: Odometry(
+                self.time, odometers.positions[i].copy(), odometers.yaws[i].item()
+            )
+            for i in np.flatnonzero(self.has_odometry & self.alive)
+        }
+        return Snapshot(
+            self.time, network, anchors, odometry, dict.fromkeys(network.ids, self.time)
+        )
+
+    def step(self, dt: float = 1.0) -> None:
+        """Let `dt` seconds pass. Robots face the way they last moved."""
+        require_positive("the time step", dt)
+        self.time += dt
+        steps = self._motion.displacements(self.positions, dt) * (self.mobile & self.alive)[:, None]
+        course = np.arctan2(steps[:, 1], steps[:, 0])
+        turns = np.where(lengths(steps[:, :2]) > 0, wrap_angle(course - self.headings), 0.0)
+        self.headings = wrap_angle(self.headings + turns)
+        self.positions = self.positions + steps
+        self._travelled += lengths(steps)
+        self.odometers.advance(rotate(steps, -self.headings), turns, dt)
+        self._fail_and_restart(dt)
+
+    def _fail_and_restart(self, dt: float) -> None:
+        s = self.scenario
+        failing = self.alive & (self._fate.random(len(self.ids)) < s.failure_rate * dt)
+        self.alive[failing] = False
+        self._restart_at[failing] = self.time + (s.downtime or np.inf)
+        for i in np.flatnonzero(self._restart_at <= self.time):
+            self.alive[i], self._restart_at[i] = True, np.inf
+            self.odometers.reset(int(i))
+
+
+def connected_world(scenario: Scenario, attempts: int = 200) -> World:
+    """The first world that starts connected, from a sequence of seeds that `scenario` fixes."""
+    later = np.random.default_rng(scenario.seed).integers(2**62, size=attempts - 1)
+    for seed in (scenario.seed, *later.tolist()):
+        candidate = replace(scenario, seed=seed)
+        if not World(candidate).snapshot().network.components().any():
+            return World(candidate)
+    raise InputError(f"none of {attempts} worlds was connected; raise the radio range")
