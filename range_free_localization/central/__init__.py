@@ -1,0 +1,1 @@
+"""Whole-network estimators, and the tracker that runs them over time."""

@@ -1,0 +1,45 @@
+"""What a user may tell the central estimators."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import InputError, require_choice, require_positive
+
+METHODS = ("auto", "mds-map")
+
+
+@dataclass(frozen=True)
+class CentralSettings:
+    """`radio_range` (m) scales a map that has no anchors or ranges.
+
+    `arena` is a box in the anchors' frame that holds every robot: the lowest corner's
+    coordinates, then the highest corner's.
+    """
+
+    dimension: int = 2
+    method: str = "auto"
+    radio_range: float | None = None
+    arena: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("dimension", self.dimension, (2, 3))
+        require_choice("method", self.method, METHODS)
+        if self.radio_range is not None:
+            require_positive("radio_range", self.radio_range)
+        if self.arena is None:
+            return
+        if len(self.arena) != 2 * self.dimension:
+            raise InputError(
+                f"arena needs {2 * self.dimension} numbers, its lowest corner then its highest; "
+                f"got {len(self.arena)}"
+            )
+        low, high = np.reshape(self.arena, (2, -1))
+        if not (np.isfinite(self.arena).all() and (low < high).all()):
+            raise InputError(f"arena must be finite, lowest corner first; got {self.arena}")
+
+    @property
+    def box(self) -> Array | None:
+        """The arena's (2, d) corners."""
+        return None if self.arena is None else np.reshape(self.arena, (2, -1)).astype(float)
