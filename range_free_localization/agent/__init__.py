@@ -1,0 +1,1 @@
+"""One robot's protocol: scans, beacons and time in; a beacon and a fix out."""
