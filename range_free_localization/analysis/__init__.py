@@ -1,0 +1,1 @@
+"""Error measures, plots, planning, and the paper's bounds and experiments."""

@@ -1,0 +1,1 @@
+"""Reading and writing tables, GraphML and bags, without ROS."""

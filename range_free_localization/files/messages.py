@@ -1,0 +1,121 @@
+"""What ROS messages mean. Live nodes and the bag reader share this, so they cannot disagree.
+
+Messages are duck-typed: anything with the standard fields will do, and ROS is not imported.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..model.anchors import MAX_COORDINATE, anchor_position
+from ..model.arrays import Array
+from ..model.errors import InputError
+from ..model.network import MEASUREMENTS
+from ..model.observations import Detection, Odometry, Scan
+
+MAX_ID_LENGTH = 200  # characters
+MAX_HEARD = 10_000  # neighbours in one scan
+
+
+def read_stamp(message: Any) -> float:
+    return float(message.header.stamp.sec + message.header.stamp.nanosec / 1e9)
+
+
+def read_id(text: str) -> str:
+    """An id without the spaces around it."""
+    robot = text.strip()
+    if not 0 < len(robot) <= MAX_ID_LENGTH:
+        raise InputError(f"an id needs 1 to {MAX_ID_LENGTH} characters; got {len(robot)}")
+    return robot
+
+
+def read_scan(message: Any, observer: str) -> tuple[Scan, list[str]]:
+    """A `DiagnosticArray` as a scan, and why each bad entry was dropped from it.
+
+    The message's `frame_id` names the observer; `observer` stands in if it is empty.
+    """
+    observer = read_id(message.header.frame_id.strip() or observer)
+    if len(message.status) > MAX_HEARD:
+        raise InputError(f"a scan lists at most {MAX_HEARD:,} robots; got {len(message.status):,}")
+    heard, problems = {}, []
+    for status in message.status:
+        try:
+            peer, detection = read_id(status.name), _detection(status)
+        except InputError as error:
+            problems.append(f"neighbour {status.name[:40]!r}: {error}")
+            continue
+        if peer != observer and detection.pdr != 0:
+            heard[peer] = detection
+    return Scan(observer, read_stamp(message), heard), problems
+
+
+def read_range(message: Any, peer: str = "") -> tuple[str, Detection]:
+    """Whom a `Range` heard: `peer` if its topic is mapped to one, else its `frame_id`.
+
+    NaN is a detection without a range. So is an infinity, which REP 117 uses for out of limits.
+    """
+    peer = read_id(peer or message.header.frame_id)
+    distance = float(message.range)
+    return peer, Detection(_checked("range", distance) if math.isfinite(distance) else math.nan)
+
+
+def read_anchor(message: Any, robot: str, dimension: int) -> Array:
+    """The (d,) position in a `PointStamped`."""
+    point = message.point
+    return anchor_position(robot, (point.x, point.y, point.z), dimension)
+
+
+def read_pose(pose: Any, dimension: int) -> tuple[Array, float]:
+    """The (d,) position and the yaw of a `Pose`."""
+    position = np.array([pose.position.x, pose.position.y, pose.position.z], float)[:dimension]
+    x, y, z, w = (float(getattr(pose.orientation, axis)) for axis in "xyzw")
+    if not (np.abs(position) <= MAX_COORDINATE).all():
+        raise InputError(f"a pose needs finite coordinates; got {position.tolist()}")
+    if not 0.5 < math.hypot(x, y, z, w) < 2:
+        raise InputError(f"a pose needs a unit quaternion; got {[x, y, z, w]}")
+    return position, math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def read_odometry(message: Any, dimension: int) -> Odometry:
+    return Odometry(read_stamp(message), *read_pose(message.pose.pose, dimension))
+
+
+class RangeScanner:
+    """Gathers one observer's `Range` messages into scans of whom it heard within `timeout`."""
+
+    def __init__(self, observer: str, timeout: float) -> None:
+        self._observer, self._timeout = observer, timeout
+        self._heard: dict[str, tuple[float, Detection]] = {}
+        self._stamp = 0.0
+
+    def add(self, peer: str, detection: Detection, stamp: float, now: float) -> None:
+        """`stamp` is on the observer's clock, and `now` on the receiver's."""
+        self._stamp = stamp
+        if peer != self._observer and (peer in self._heard or len(self._heard) < MAX_HEARD):
+            self._heard[peer] = (now, detection)
+
+    def scan(self, now: float) -> Scan:
+        """The latest detection of each peer, stamped as the latest of all."""
+        self._heard = {k: v for k, v in self._heard.items() if 0 <= now - v[0] <= self._timeout}
+        return Scan(self._observer, self._stamp, {k: v[1] for k, v in self._heard.items()})
+
+
+def _detection(status: Any) -> Detection:
+    measured = {}
+    for entry in status.values:
+        name = entry.key.strip().lower()
+        if name in MEASUREMENTS and entry.value.strip():
+            try:
+                value = float(entry.value)
+            except ValueError:
+                raise InputError(f"{name} {entry.value[:40]!r} is not a number") from None
+            measured[name] = value if math.isnan(value) else _checked(name, value)
+    return Detection(**measured)
+
+
+def _checked(name: str, value: float) -> float:
+    low, high = MEASUREMENTS[name]
+    if not low <= value <= high:
+        raise InputError(f"{name} {value:g} is outside {low:g} to {high:g}")
+    return value
