@@ -1,0 +1,34 @@
+# make demo [ARGS="motion:=waypoint odometry:=1"]   a simulated swarm localizes itself
+# make test [ARGS="test/ros -x"]                    every test
+# make lint                                         ruff and mypy
+
+# Each sourced ROS 2 gets an environment of its own, so that no wheel ever shadows it.
+VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
+RUN := $(VENV)/bin/python -m
+
+# The matrices are small: more threads only spin.
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: demo test lint venv
+
+demo: venv
+	@$(RUN) range_free_localization.ros.demo $(ARGS)
+
+test: venv
+	$(RUN) pytest $(ARGS)
+
+lint: $(VENV)/.linters
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+venv: $(VENV)/.ready
+
+$(VENV)/.ready: setup.py scripts/make_venv.sh
+	@bash scripts/make_venv.sh $(VENV)
+	@touch $@
+
+$(VENV)/.linters: $(VENV)/.ready
+	$(RUN) pip install ruff~=0.17.8 mypy~=2.5.0 types-PyYAML types-tqdm >>$(VENV)/pip.log 2>&1
+	@touch $@

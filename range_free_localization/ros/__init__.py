@@ -1,0 +1,1 @@
+"""Thin ROS 2 nodes over the core. Importing this package alone needs no ROS."""

@@ -1,0 +1,54 @@
+"""Build with colcon or with pip. The name, version and licence stand in package.xml."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+ROOT = Path(__file__).resolve().parent
+MANIFEST = ElementTree.parse(ROOT / "package.xml")
+NAME = MANIFEST.findtext("name")
+NODES = ("agent_node", "central_node", "monitor_node", "simulator_node", "swarm_node")
+
+
+def shared(folder, pattern):
+    files = sorted(path for path in (ROOT / folder).glob(pattern) if path.is_file())
+    return f"share/{NAME}/{folder}", [f"{folder}/{path.name}" for path in files]
+
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    license=MANIFEST.findtext("license"),
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        shared("launch", "*.launch.py"),
+        shared("config", "*"),
+        shared("examples", "*.py"),
+    ],
+    python_requires=">=3.10",
+    install_requires=[  # The oldest versions are those of Ubuntu 22.04, for Humble.
+        "matplotlib>=3.5",
+        "networkx>=2.4",
+        "numpy>=1.21",
+        "pyyaml>=5.4",
+        "scipy>=1.8",
+        "tqdm>=4.57",
+    ],
+    extras_require={
+        "bags": ["rosbags>=0.10"],
+        "benchmark": ["scikit-learn", "s_gd2"],
+        "test": ["hypothesis", "pytest<9.1"],  # launch_testing's plugin breaks later versions.
+    },
+    entry_points={
+        "console_scripts": [
+            f"rfl = {NAME}.cli.main:main",
+            *(f"{node} = {NAME}.ros.{node}:main" for node in NODES),
+        ]
+    },
+)
