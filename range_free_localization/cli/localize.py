@@ -1,0 +1,195 @@
+"""Find every robot's position from a log of who hears whom.
+
+LINKS is a table of source,target with optional range, rssi, pdr and time; a square
+matrix; GraphML; a ROS 2 bag; or - for standard input. The target hears the source.
+The result is CSV: id,x,y[,z],status,component and the covariance."""
+
+import argparse
+import logging
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.methods import METHODS, Method
+from ..analysis.runs import Frame, score_run
+from ..files.links import KINDS
+from ..files.matching import check_ids
+from ..files.positions import Poses, read_positions
+from ..files.recording import Recording
+from ..files.sources import read_recording, read_truth
+from ..files.text import STANDARD_STREAM
+from ..files.writing import estimate_columns, open_table, time_cells
+from ..model.arrays import Array
+from ..model.errors import require_choice
+from ..model.estimate import Estimate
+from ..model.network import MEASUREMENTS, Network
+from . import options, summary
+from .notes import progress, show_notes
+
+EXAMPLES = """examples:
+  rfl localize links.csv                       a relative map, on standard output
+  rfl localize links.csv --anchors anchors.csv -o map.csv --plot map.png
+  rfl localize links.csv --anchors anchors.csv --truth truth.csv --method dv-hop
+  rfl localize log.txt --columns source,target,pdr     a table without a header
+  rfl localize links.csv --anchors anchors.csv --odometry odometry.csv -o poses.csv
+  rfl localize my_bag --truth my_bag -o poses.csv --plot run.png"""
+IGNORABLE = (*MEASUREMENTS, "odometry")
+
+_log = logging.getLogger(__name__)
+
+
+class _Result(NamedTuple):
+    frames: list[Frame]  # At least the last.
+    network: Network  # The last.
+    updates: int | None  # None for a still network.
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("links", metavar="LINKS")
+    add("--anchors", metavar="FILE", help="robots at known places: id,x,y[,z]")
+    add("--method", choices=METHODS, default="auto", metavar="NAME", help=_METHOD_HELP)
+    add("--radio-range", type=float, metavar="R", help="in metres; only hop-terrain must have it")
+    add("--dimension", type=int, choices=(2, 3), default=2, help="default: 2")
+    add("--arena", type=options.numbers, metavar="BOX", help=_ARENA_HELP)
+    add("--ignore", type=options.names, default=[], metavar="NAMES", help=_IGNORE_HELP)
+    add("-o", "--output", metavar="FILE", default="-", help="default: standard output")
+    add("--plot", metavar="FILE", help="draw the map, as .png, .pdf or .svg")
+    add("--truth", metavar="FILE", help="true positions, or a bag, only to report the error")
+    add("--format", choices=KINDS, help="what LINKS is (default: told from its content)")
+    add = parser.add_argument_group("a run over time").add_argument
+    add("--odometry", metavar="FILE", help="time,id,x,y[,z],yaw in each robot's own frame")
+    add("--time", choices=("auto", "follow", "pool"), default="auto", help=_TIME_HELP)
+    add("--period", type=float, metavar="S", help="between updates (default: as scanned, or 1)")
+    tables = {"--columns": "of LINKS; for a matrix, one of range, rssi, pdr"}
+    tables |= {f"--{name}-columns": "of that file" for name in ("anchor", "truth", "odometry")}
+    options.add_format_options(parser, tables)
+
+
+_METHOD_HELP = "auto (the default, the most accurate), " + ", ".join(METHODS[1:])
+_ARENA_HELP = "a box that holds every robot, lowest corner first: 0,0,30,20 or --arena=-5,-5,5,5"
+_IGNORE_HELP = f"leave out any of {','.join(IGNORABLE)}"
+_TIME_HELP = (
+    "follow gives a map per update, and pool one map from all samples "
+    "(default: follow if there is odometry or the links change)"
+)
+
+
+def run(args: argparse.Namespace) -> None:
+    arena = tuple(args.arena) if args.arena else None
+    method = Method(args.method, args.dimension, args.radio_range, arena)
+    inputs = [args.links, args.anchors, args.truth, args.odometry]
+    options.check_outputs([args.output, args.plot], inputs)
+    options.check_plot(args.plot)
+    recording = _read(args)
+    method.check_anchors(recording.last_anchors())
+    truth = None
+    if args.truth:
+        truth = read_truth(
+            args.truth, args.dimension, options.table_format(args, "--truth-columns")
+        )
+        check_ids(f"the ids in {args.truth}", truth.ids, recording.links.ids, quiet=True)
+    solve = _follow if _is_run(args, recording) else _pool
+    result = solve(args, method, recording, truth)
+    if args.plot:
+        _plot(args, result)
+    show_notes()
+    _report(args, result)
+
+
+def _read(args: argparse.Namespace) -> Recording:
+    for name in args.ignore:
+        require_choice("--ignore", name, IGNORABLE)
+    form = options.table_format(args, "--columns")
+    recording = read_recording(args.links, args.dimension, form, args.format)
+    if args.anchors:
+        form = options.table_format(args, "--anchor-columns")
+        anchors = read_positions(args.anchors, args.dimension, form)
+        check_ids(f"the anchors in {args.anchors}", anchors.ids, recording.links.ids)
+        recording = recording.with_anchors(anchors)
+    if args.odometry:
+        form = options.table_format(args, "--odometry-columns")
+        odometry = read_positions(args.odometry, args.dimension, form)
+        recording = recording.with_odometry(odometry, args.odometry)
+    return recording.without(args.ignore)
+
+
+def _is_run(args: argparse.Namespace, recording: Recording) -> bool:
+    if args.time != "auto":
+        return bool(args.time == "follow")
+    if args.period is not None or recording.odometry_robots():
+        return True
+    if recording.links_change():
+        _log.warning("the links change, so this follows them; --time pool gives one map of all")
+        return True
+    if recording.links.times is not None:
+        _log.warning("the links are steady, so all samples are pooled; see --time follow")
+    return False
+
+
+def _pool(
+    args: argparse.Namespace, method: Method, recording: Recording, truth: Poses | None
+) -> _Result:
+    network = recording.links.network()
+    with open_table(args.output) as table, progress("localizing") as report:
+        estimate = method.solve(network, recording.last_anchors(), report)
+        table.write(estimate_columns(estimate))
+    return _Result([_frame(0.0, estimate, truth, None)], network, None)
+
+
+def _follow(
+    args: argparse.Namespace, method: Method, recording: Recording, truth: Poses | None
+) -> _Result:
+    from ..analysis.replay import replay
+
+    period = recording.usual_period() if args.period is None else args.period
+    times = recording.update_times(period)
+    snapshots = replay(recording.timeline(period), times, recording.anchors, args.dimension, period)
+    update = method.follower(period)
+    frames: list[Frame] = []
+    with open_table(args.output) as table, progress("following") as report:
+        for done, snapshot in enumerate(snapshots, 1):
+            estimate = update(snapshot)
+            stamps = np.array([snapshot.stamps.get(robot, np.nan) for robot in estimate.ids])
+            stamps[np.isnan(stamps)] = max(snapshot.stamps.values(), default=snapshot.time)
+            moment = time_cells(np.full(len(stamps), snapshot.time))
+            poses = estimate_columns(estimate, headings=True)
+            table.write({"time": moment, **poses, "stamp": time_cells(stamps)})
+            if not (args.truth or args.plot):
+                frames.clear()
+            frames.append(_frame(snapshot.time, estimate, truth, stamps))
+            report(done / len(times))
+    return _Result(frames, snapshot.network, len(times))
+
+
+def _frame(time: float, estimate: Estimate, truth: Poses | None, stamps: Array | None) -> Frame:
+    if truth is None:
+        return Frame(time, estimate, estimate.positions * np.nan, estimate.headings * np.nan)
+    return Frame(time, estimate, *truth.at(estimate.ids, stamps))
+
+
+def _plot(args: argparse.Namespace, result: _Result) -> None:
+    from ..analysis.run_plots import run_figure
+
+    last = result.frames[-1]
+    title = f"{args.method} on {Path(args.links).name}"
+    if result.updates:
+        title += f", after {last.time - result.frames[0].time:.0f} s"
+    if args.truth:
+        score = last.score()
+        error = score.rmse if last.estimate.anchored else score.aligned_rmse
+        title += f": {'' if last.estimate.anchored else 'aligned '}RMSE {summary.figure(error)} m"
+    options.write_figure(args.plot, run_figure(result.frames, result.network, title))
+
+
+def _report(args: argparse.Namespace, result: _Result) -> None:
+    last = result.frames[-1]
+    opening = f"{result.updates:,} updates; the last has " if result.updates else ""
+    lines = [opening + summary.describe_network(result.network)]
+    lines.append(summary.describe_estimate(last.estimate))
+    if args.truth:
+        scores = {"whole run": score_run(result.frames)} if result.updates else {}
+        lines += ["", summary.score_table(scores | {"last update": last.score()})]
+    print("\n".join(lines), file=sys.stderr if args.output == STANDARD_STREAM else sys.stdout)

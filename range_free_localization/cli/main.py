@@ -1,0 +1,78 @@
+"""Parse the command line, and import only the command that was asked for."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+from ..model.errors import InputError
+from .notes import held_notes
+
+COMMANDS = {
+    "localize": "find positions from a log of who hears whom",
+    "simulate": "write a simulated network, its anchors and its truth",
+    "evaluate": "score an estimate against the truth",
+    "plan": "find the radio range and the anchors that reach a wanted error",
+    "reproduce": "rerun the experiments of Karbasi and Oh's paper",
+}
+EXAMPLES = """examples:
+  rfl simulate swarm
+  rfl localize swarm/links.csv --anchors swarm/anchors.csv -o map.csv --plot map.png
+  rfl evaluate map.csv swarm/truth.csv
+
+`rfl COMMAND --help` has more."""
+REFUSED, INTERRUPTED, PIPE_CLOSED = 2, 130, 141  # exit codes
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. A refusal is one line on standard error, and a non-zero exit code."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    _write_utf8()
+    try:
+        args = _parser(argv[0] if argv else "").parse_args(argv or ["--help"])
+        with held_notes():
+            args.run(args)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"rfl: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return REFUSED
+    except MemoryError:
+        print("rfl: out of memory; the method auto needs the least", file=sys.stderr)
+        return REFUSED
+    except KeyboardInterrupt:
+        print("rfl: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # As under `| head`. Python would fail again flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    return 0
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    style = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    about = "Tell every robot in a swarm where it is, from who hears whom."
+    parser = _Parser(prog="rfl", description=about, epilog=EXAMPLES, **style)  # type: ignore
+    parser.add_argument("--version", action="version", version=f"rfl {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, **style)  # type: ignore
+        if name == chosen:
+            module = importlib.import_module(f".{name}", __package__)
+            command.description, command.epilog = module.__doc__, module.EXAMPLES
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _write_utf8() -> None:
+    """A table on standard output is the same as in a file, whatever the locale."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")

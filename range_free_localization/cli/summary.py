@@ -1,0 +1,90 @@
+"""Results in words and tables."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from ..analysis.metrics import Score
+from ..model.estimate import Estimate
+from ..model.network import MEASUREMENTS, Network
+
+_MEASURES = {  # The label, the unit, and the factor that gives it.
+    "rmse": ("RMSE", " m", 1),
+    "median_error": ("median error", " m", 1),
+    "max_error": ("largest error", " m", 1),
+    "aligned_rmse": ("RMSE after alignment", " m", 1),
+    "linear_map_error": ("RMSE after the best linear map", " m", 1),
+    "d_inv": ("d_inv", " m²", 1),
+    "ellipse_coverage": ("truth inside the 95% ellipse", "%", 100),
+    "median_heading_error": ("median heading error", "°", 1),
+}
+
+
+def figure(value: float) -> str:
+    """Three significant digits, without an exponent where people would write none."""
+    if not math.isfinite(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}".rstrip(".")
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """The first column flush left, and the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip()
+        for first, *others in rows
+    )
+    return "\n".join(lines)
+
+
+def describe_network(network: Network) -> str:
+    measured = [name for name in MEASUREMENTS if np.isfinite(getattr(network, name)).any()]
+    carrying = f"with {', '.join(measured)}" if measured else "connectivity only"
+    return f"{len(network):,} robots, {len(network.pairs.links):,} linked pairs ({carrying})"
+
+
+def describe_estimate(estimate: Estimate) -> str:
+    counts = Counter(estimate.status).most_common()
+    lines = [f"{count:>8,} {status}: {status.meaning}" for status, count in counts]
+    if (parts := len(np.unique(estimate.component[estimate.placed]))) > 1 and not estimate.anchored:
+        lines.append(f"The network is split: {parts:,} components each have a frame of their own.")
+    if not estimate.metric:
+        lines.append("Nothing gives a scale, so the unit is one radio range; see --radio-range.")
+    if (curve := estimate.link_curve) is not None:
+        unit = "m" if estimate.metric else "radio ranges"
+        marks = curve.reach * np.array([0.25, 0.5, 0.75, 1, 1.25])
+        chances = np.interp(marks, curve.distance, curve.probability)
+        points = (f"{p:.0%} at {figure(z)}" for z, p in zip(marks, chances, strict=True))
+        lines.append(f"Learned chance of a link: {', '.join(points)} {unit}")
+        if curve.rssi_at_unit_distance is not None and curve.path_loss_exponent is not None:
+            lines.append(
+                f"Learned RSSI: {curve.rssi_at_unit_distance:.1f} dBm at 1 {unit.rstrip('s')}, "
+                f"path-loss exponent {curve.path_loss_exponent:.2f}"
+                + ("" if curve.rssi_sigma is None else f", scatter {curve.rssi_sigma:.1f} dB")
+            )
+        if curve.range_sigma is not None:
+            lines.append(f"Learned range noise: {figure(curve.range_sigma)} {unit}")
+    return "\n".join(lines)
+
+
+def score_table(scores: Mapping[str, Score]) -> str:
+    """A column per score. Measures that apply to none are left out."""
+    rows = [["", *scores]] if len(scores) > 1 else []
+    rows.append(
+        ["scored, without anchors", *(f"{s.placed:,} of {s.robots:,}" for s in scores.values())]
+    )
+    for name, (label, unit, factor) in _MEASURES.items():
+        values = [getattr(score, name) * factor for score in scores.values()]
+        if any(map(math.isfinite, values)):
+            rows.append([label, *(figure(v) + unit * math.isfinite(v) for v in values)])
+    return table(rows)
+
+
+def as_json(content: object) -> str:
+    """Dataclasses as objects, and NaN and infinity as null, which JSON has."""
+    loose = json.dumps(content, default=asdict)
+    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2)

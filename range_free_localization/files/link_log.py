@@ -1,0 +1,67 @@
+"""Links as a file lists them: with repeats, self links and perhaps times."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import InputError
+from ..model.network import MEASUREMENTS, Network
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class LinkLog:
+    """`links` is (m, 2) and indexes `ids`. Each of `measured`, and `times`, is (m,)."""
+
+    ids: Sequence[str]
+    links: Array
+    measured: Mapping[str, Array] = field(default_factory=dict)
+    times: Array | None = None
+
+    def network(self) -> Network:
+        """All of the log as one still network."""
+        return Network.from_indices(self.ids, self.links, **self.measured)
+
+    def without(self, ignored: Collection[str]) -> LinkLog:
+        """Without those measurements. A delivery ratio of zero still means no link."""
+        links, kept = self.links, {k: v for k, v in self.measured.items() if k not in ignored}
+        if "pdr" in ignored and "pdr" in self.measured:
+            links = np.where(self.measured["pdr"][:, None] == 0, links[:, 1:], links)
+        return replace(self, links=links, measured=kept)
+
+    def checked(
+        self,
+        name: str,
+        units: Mapping[str, str],
+        flag: str,
+        refusal: Callable[[int, str], InputError],
+    ) -> LinkLog:
+        """With percentages as shares. `refusal` says where in the file a bad link is."""
+        measured = dict(self.measured)
+        if "pdr" in measured and not units.get("pdr") and _is_percent(measured["pdr"]):
+            _log.warning(f"{name}: taking the delivery ratios as percentages")
+            measured["pdr"] = measured["pdr"] / 100
+        proper = self.links[:, 0] != self.links[:, 1]
+        for role, values in measured.items():
+            low, high = MEASUREMENTS[role]
+            for row in np.flatnonzero(proper & ((values < low) | (values > high)))[:1]:
+                problem = f"{role} {values[row]:g} is outside {low:g} to {high:g}"
+                if role == "range" and values[row] < 0:
+                    problem = f"range {values[row]:g} is negative; leave it empty if unmeasured"
+                if role == "pdr" and not units.get("pdr") and 1 < values[row] <= 100:
+                    problem += f"; for percentages, call the column pdr% in the file or in {flag}"
+                raise refusal(row, problem)
+            measured[role] = np.where(proper, values, math.nan)
+        return replace(self, measured=measured)
+
+
+def _is_percent(ratios: Array) -> bool:
+    """One value above 1 is a mistake. Many of them are percentages."""
+    return bool((ratios > 1).sum() > (ratios > 0).sum() / 4 and np.nanmax(ratios) > 2)

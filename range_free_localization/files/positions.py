@@ -1,0 +1,142 @@
+"""Read where robots are: anchors, ground truth, odometry, or an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..model.anchors import MAX_COORDINATE
+from ..model.arrays import Array
+from ..model.errors import InputError
+from ..model.geometry import wrap_angle
+from .columns import TIME_NAMES, Schema
+from .layout import TableFormat
+from .table import Table, parse_table
+from .text import PathLike, decode, read_bytes
+
+AXES = "xyz"
+COVARIANCES = {f"cov_{AXES[i]}{AXES[j]}": (i, j) for j in range(3) for i in range(j + 1)}
+MAX_EXTRAPOLATION = 1.0  # s by which a time may lie outside a robot's poses
+
+POSITIONS = Schema(
+    names={
+        "id": "id robot robotid node nodeid anchor anchorid name label mote moteid sensor sensorid "
+        "tag tagid device deviceid beacon mac address",
+        "x": "x posx xpos positionx xposition posepositionx xcoord xcoordinate easting east",
+        "y": "y posy ypos positiony yposition posepositiony ycoord ycoordinate northing north",
+        "z": "z posz zpos positionz zposition posepositionz zcoord zcoordinate height altitude "
+        "alt elevation up",
+        "heading": "heading yaw theta",
+        "time": TIME_NAMES,
+        **{role: role.replace("_", "") for role in ("stamp", "status", "component", *COVARIANCES)},
+    },
+    required=("id", "x", "y"),
+    unnamed=("id", "x", "y", "z"),
+    ids=("id",),
+    words=("status",),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Poses:
+    """Rows of a robot, its position and its heading (NaN if unknown), and perhaps a time."""
+
+    ids: Sequence[str]
+    robots: Array  # (k,), indexing `ids`
+    positions: Array  # (k, d)
+    headings: Array  # (k,)
+    times: Array | None = None
+    extra: Mapping[str, Array] = field(default_factory=dict)  # An estimate's other columns.
+
+    @cached_property
+    def rows(self) -> dict[str, Array]:
+        """Each robot's rows, in order of time."""
+        order = np.lexsort((self.robots if self.times is None else self.times, self.robots))
+        robots, starts = np.unique(self.robots[order], return_index=True)
+        groups = np.split(order, starts[1:]) if len(order) else []
+        return {self.ids[robot]: rows for robot, rows in zip(robots, groups, strict=True)}
+
+    def of(self, ids: Sequence[str]) -> Array:
+        """The last (n, d) position of each of `ids`, or NaN."""
+        return self.at(ids, None)[0]
+
+    def at(self, ids: Sequence[str], times: Array | None) -> tuple[Array, Array]:
+        """The (n, d) positions and (n,) headings of `ids`, each interpolated at its own time."""
+        positions = np.full((len(ids), self.positions.shape[1]), np.nan)
+        headings = np.full(len(ids), np.nan)
+        for i, robot in enumerate(ids):
+            if (rows := self.rows.get(robot)) is None:
+                continue
+            if times is None or self.times is None:
+                positions[i], headings[i] = self.positions[rows[-1]], self.headings[rows[-1]]
+                continue
+            known = self.times[rows]
+            if known[0] - MAX_EXTRAPOLATION <= times[i] <= known[-1] + MAX_EXTRAPOLATION:
+                place = float(np.interp(times[i], known, np.arange(len(rows))))
+                before, after, share = rows[int(place)], rows[int(np.ceil(place))], place % 1
+                step = self.positions[after] - self.positions[before]
+                turn = wrap_angle(self.headings[after] - self.headings[before])
+                positions[i] = self.positions[before] + share * step
+                headings[i] = wrap_angle(self.headings[before] + share * turn)
+        return positions, headings
+
+
+def read_anchors(
+    path: PathLike, dimension: int, form: TableFormat | None = None
+) -> dict[str, Array]:
+    """Anchors that stand still, as `id,x,y[,z]`. In 2D, a height is dropped."""
+    poses = read_positions(path, dimension, form, timed=False)
+    return dict(zip(poses.ids, poses.of(poses.ids), strict=True))
+
+
+def read_positions(
+    path: PathLike,
+    dimension: int | None,
+    form: TableFormat | None = None,
+    *,
+    timed: bool = True,
+    gaps: bool = False,
+) -> Poses:
+    """A robot may have one position, or if `timed`, one per time. `gaps` allows unplaced robots.
+
+    Without a `dimension`, it is that of the file.
+    """
+    form = form or TableFormat()
+    text = decode(read_bytes(path), path, form.encoding)
+    table = parse_table(str(path), text, POSITIONS, form, gaps)
+    columns = dict(table.columns)
+    axes = AXES[: dimension or (3 if "z" in columns else 2)]
+    if axes[-1] not in columns:
+        raise InputError(f"{path} has no z column, which {len(axes)} dimensions need")
+    for axis in axes:
+        table.check(axis, -MAX_COORDINATE, MAX_COORDINATE)
+        for row in np.flatnonzero(np.isnan(columns[axis]))[: 0 if gaps else 1]:
+            raise table.refusal(row, f"{axis} is missing")
+    times = columns.pop("time", columns.get("stamp")) if timed else None
+    if times is not None:
+        for row in np.flatnonzero(np.isnan(times))[:1]:
+            raise table.refusal(row, "the time is not seconds or ISO 8601")
+    if "status" in columns:
+        columns["status"] = np.array(table.labels["status"], object)[columns["status"]]
+    robots, positions = columns.pop("id"), np.column_stack([columns.pop(axis) for axis in axes])
+    _check_agreement(table, robots, positions, times)
+    headings = columns.pop("heading", np.full(len(robots), np.nan))
+    return Poses(table.labels["id"], robots, positions, headings, times, columns)
+
+
+def _check_agreement(table: Table, robots: Array, positions: Array, times: Array | None) -> None:
+    """A row may be repeated, but a robot cannot be in two places at once."""
+    moments = np.zeros(len(robots)) if times is None else times
+    order = np.lexsort((moments, robots))
+    repeated = (np.diff(robots[order]) == 0) & (np.diff(moments[order]) == 0)
+    moved = (np.abs(np.diff(positions[order], axis=0)) > 0).any(axis=1)
+    for i in np.flatnonzero(repeated & moved)[:1]:
+        first, second = order[i], order[i + 1]
+        raise table.refusal(
+            second,
+            f"{table.labels['id'][robots[first]]!r} is at {positions[second].tolist()}, but at "
+            f"{positions[first].tolist()} on line {table.lines[first]}",
+        )

@@ -1,0 +1,157 @@
+"""What a swarm reported, to be pooled into one network or played back over time."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import InputError, require_positive
+from ..model.network import MEASUREMENTS
+from ..model.observations import Odometry, Scan, Snapshot
+from .link_log import LinkLog
+from .positions import Poses
+
+MAX_UPDATES = 1_000_000  # Eleven days at 1 Hz.
+STEADY = 0.8  # The share of a still network's links that its start and its end have in common.
+
+
+class Report(NamedTuple):
+    """A scan, an odometry pose or an anchor's position, and when it became known."""
+
+    arrival: float
+    robot: str
+    content: Scan | Odometry | Array
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """`anchors` stand still. `reports` is whatever else is timed, in any order.
+
+    A bag's scans are among its `reports`. A table has none, so its `links` are cut into scans.
+    """
+
+    links: LinkLog
+    anchors: Mapping[str, Array] = field(default_factory=dict)
+    reports: Sequence[Report] = ()
+
+    def with_anchors(self, poses: Poses) -> Recording:
+        """These outrank whatever the same robots reported themselves."""
+        given = set(poses.ids)
+        reports = [r for r in self.reports if not (_is_anchor(r) and r.robot in given)]
+        anchors = dict(self.anchors)
+        for robot, rows in poses.rows.items():
+            if poses.times is None or (poses.positions[rows] == poses.positions[rows[0]]).all():
+                anchors[robot] = poses.positions[rows[0]]
+            else:
+                reports += [Report(poses.times[i], robot, poses.positions[i]) for i in rows]
+        return replace(self, anchors=anchors, reports=reports)
+
+    def with_odometry(self, poses: Poses, name: str) -> Recording:
+        """Each pose arrives with the one before it, so that scans between the two are matched."""
+        if poses.times is None or np.isnan(poses.headings).any():
+            raise InputError(f"{name} needs a time and a yaw in every row: time,id,x,y[,z],yaw")
+        reports = [r for r in self.reports if not isinstance(r.content, Odometry)]
+        times, yaws = poses.times.tolist(), poses.headings.tolist()
+        for robot, rows in poses.rows.items():
+            for before, i in zip([rows[0], *rows], rows, strict=False):
+                pose = Odometry(times[i], poses.positions[i], yaws[i])
+                reports.append(Report(times[before], robot, pose))
+        return replace(self, reports=reports)
+
+    def without(self, ignored: Sequence[str]) -> Recording:
+        """As if those measurements, or the `odometry`, had not been recorded."""
+        if not ignored:
+            return self
+        blank = {name: np.nan for name in ignored if name in MEASUREMENTS}
+        reports = []
+        for report in self.reports:
+            if isinstance(scan := report.content, Scan):
+                heard = {peer: found._replace(**blank) for peer, found in scan.heard.items()}
+                report = report._replace(content=replace(scan, heard=heard))
+            if not (isinstance(report.content, Odometry) and "odometry" in ignored):
+                reports.append(report)
+        return replace(self, links=self.links.without(ignored), reports=reports)
+
+    def last_anchors(self) -> dict[str, Array]:
+        ordered = sorted(self.reports, key=attrgetter("arrival"))
+        reported = {r.robot: r.content for r in ordered if isinstance(r.content, np.ndarray)}
+        return {**reported, **self.anchors}
+
+    def odometry_robots(self) -> set[str]:
+        return {report.robot for report in self.reports if isinstance(report.content, Odometry)}
+
+    def links_change(self) -> bool:
+        """Whether the last third of the log has other links than the first third."""
+        log = self.links
+        if log.times is None or not len(log.times):
+            return False
+        real = (log.links[:, 0] != log.links[:, 1]) & (log.measured.get("pdr", 1) != 0)
+        pairs = np.sort(log.links, axis=1) @ np.array([len(log.ids), 1], np.int64)
+        early, late = np.quantile(log.times, [1 / 3, 2 / 3])
+        first, last = (
+            np.unique(pairs[real & at]) for at in (log.times <= early, log.times >= late)
+        )
+        return len(np.intersect1d(first, last)) < STEADY * max(len(first), len(last))
+
+    def usual_period(self) -> float:
+        """The time between a table's rounds of scans. For a bag or a log of packets, a second."""
+        moments = np.unique(self._times())
+        in_rounds = len(self._times()) >= len(moments) * len(self.links.ids) / 2
+        if self._has_scans() or len(moments) < 2 or not in_rounds:
+            return 1.0
+        return float(np.median(np.diff(moments)))
+
+    def update_times(self, period: float) -> Array:
+        """When to estimate. Periods in which no link was logged are left out."""
+        require_positive("period", period)
+        times = self._times()
+        rounds = np.unique(self._rounds(period))
+        if len(rounds) > MAX_UPDATES:
+            raise InputError(f"{len(rounds):,} updates are past the limit of {MAX_UPDATES:,}")
+        if self._has_scans():  # Midway between rounds, so as not to cut one in two.
+            return np.asarray(times.min() + (rounds + 0.5) * period)
+        ends = np.full(len(rounds), -np.inf)
+        np.maximum.at(ends, np.searchsorted(rounds, self._rounds(period)), times)
+        return ends
+
+    def timeline(self, period: float) -> Iterable[Report]:
+        """Every report in order of arrival."""
+        reports = sorted(self.reports, key=attrgetter("arrival"))
+        if self._has_scans():
+            return reports
+        return heapq.merge(reports, self._cut_into_scans(period), key=attrgetter("arrival"))
+
+    def _cut_into_scans(self, period: float) -> Iterator[Report]:
+        """Each robot's rows within a period make one scan, stamped as the last of them."""
+        log, times, rounds = self.links, self._times(), self._rounds(period)
+        order = np.argsort(rounds, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(rounds[order])) + 1):
+            stamps = np.full(len(log.ids), -np.inf)
+            np.maximum.at(stamps, log.links[rows, 1], times[rows])
+            stamp_of = {r: t for r, t in zip(log.ids, stamps.tolist(), strict=True) if t > -np.inf}
+            measured = {name: values[rows] for name, values in log.measured.items()}
+            network = LinkLog(log.ids, log.links[rows], measured).network()
+            for scan in Snapshot(stamps.max().item(), network, stamps=stamp_of).scans():
+                if scan.observer in stamp_of:
+                    yield Report(stamps.max().item(), scan.observer, scan)
+
+    def _rounds(self, period: float) -> Array:
+        return np.floor((self._times() - self._times().min()) / period + 0.5)
+
+    def _times(self) -> Array:
+        if self.links.times is None:
+            raise InputError("to follow a run over time, the links need a time column")
+        return self.links.times
+
+    def _has_scans(self) -> bool:
+        return any(isinstance(report.content, Scan) for report in self.reports)
+
+
+def _is_anchor(report: Report) -> bool:
+    return isinstance(report.content, np.ndarray)

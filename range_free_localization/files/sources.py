@@ -1,0 +1,41 @@
+"""Open whatever the user points at: a bag, or a text file."""
+
+from pathlib import Path
+
+from .layout import TableFormat
+from .links import read_links
+from .positions import Poses, read_positions
+from .recording import Recording
+from .text import PathLike
+
+_BAG_MARKS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG", b"\x28\xb5\x2f\xfd")  # The last: zstd.
+
+
+def is_bag(path: PathLike) -> bool:
+    """Whether `path` is a folder, a bag's metadata, or one of its storage files."""
+    try:
+        if not Path(path).is_file():
+            return Path(path).is_dir()
+        with Path(path).open("rb") as file:
+            return Path(path).name == "metadata.yaml" or file.read(16).startswith(_BAG_MARKS)
+    except OSError:
+        return False  # Reading it as text will say why.
+
+
+def read_recording(
+    path: PathLike, dimension: int, form: TableFormat | None = None, kind: str | None = None
+) -> Recording:
+    if not is_bag(path):
+        return Recording(read_links(path, form, kind))
+    from .bag import read_bag
+
+    return read_bag(path, dimension)
+
+
+def read_truth(path: PathLike, dimension: int, form: TableFormat | None = None) -> Poses:
+    """True positions from a table, or from a bag's `ground_truth` topics."""
+    if not is_bag(path):
+        return read_positions(path, dimension, form, gaps=True)
+    from .bag import read_bag_truth
+
+    return read_bag_truth(path, dimension)
