@@ -1,0 +1,92 @@
+"""Say on `/diagnostics` (REP 107) how each robot is doing, and why."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from ..model.estimate import Fix, Status
+from .messages import header
+from .runtime import WARNING_PERIOD, BaseNode
+
+OK, WARN, ERROR, STALE = (getattr(DiagnosticStatus, n) for n in ("OK", "WARN", "ERROR", "STALE"))
+PERIOD = 1.0  # s, as REP 107 asks
+_LEVELS = {Status.ANCHOR: OK, Status.LOCALIZED: OK, Status.RELATIVE: OK, Status.STALE: STALE}
+
+Finding = tuple[bytes, str]  # A level, and what is the matter.
+
+
+class Faults:
+    """Counts the input that was dropped, and warns of it now and then."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self.count, self.last = 0, ""
+        self._node, self._when = node, -math.inf
+
+    def add(self, problem: str) -> None:
+        self.count, self.last, self._when = self.count + 1, problem, time.monotonic()
+        self._node.get_logger().warning(f"dropped: {problem}", throttle_duration_sec=WARNING_PERIOD)
+
+    def findings(self) -> list[Finding]:
+        recent = time.monotonic() - self._when < WARNING_PERIOD
+        return [(WARN, f"dropped: {self.last}")] if recent else []
+
+    def values(self) -> dict[str, object]:
+        return {"dropped_inputs": self.count, "last_dropped": self.last}
+
+
+class Reporter:
+    """Publishes what `collect` returns once a second, while anyone listens."""
+
+    def __init__(self, node: BaseNode, collect: Callable[[], list[DiagnosticStatus]]) -> None:
+        self._node, self._collect = node, collect
+        self._publisher = node.advertise(DiagnosticArray, "/diagnostics")
+        node.every(PERIOD, self._publish)
+
+    def _publish(self) -> None:
+        now = self._node.now()
+        if now == 0:
+            self._node.get_logger().warning(
+                "use_sim_time is set: waiting for /clock", throttle_duration_sec=WARNING_PERIOD
+            )
+        if self._publisher.get_subscription_count():
+            statuses = self._collect()
+            for entry in statuses:
+                entry.name = f"{self._node.get_name()}: {entry.name}"
+            self._publisher.publish(DiagnosticArray(header=header(now, ""), status=statuses))
+
+
+def status(
+    name: str, findings: Iterable[Finding], values: Mapping[str, object], robot: str = ""
+) -> DiagnosticStatus:
+    """One entry, at the worst level among `findings`. Values that are not known are left out."""
+    levels, texts = zip(*findings, strict=True)
+    spelled = {key: _spell(value) for key, value in values.items()}
+    return DiagnosticStatus(
+        level=ERROR if ERROR in levels else max(levels),
+        name=name,
+        message="; ".join(texts),
+        hardware_id=robot,
+        values=[KeyValue(key=key, value=text) for key, text in spelled.items() if text],
+    )
+
+
+def robot_status(
+    robot: str, fix: Fix, findings: Iterable[Finding], values: Mapping[str, object]
+) -> DiagnosticStatus:
+    about_fix = {
+        "status": fix.status,
+        "position_sigma": None if fix.covariance is None else fix.covariance.trace() ** 0.5,
+        "heading_sigma": None if math.isnan(fix.heading) else fix.heading_variance**0.5,
+    }
+    verdict = _LEVELS.get(fix.status, WARN), fix.status.meaning
+    return status(robot, [verdict, *findings], {**values, **about_fix}, robot)
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.4g}"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_spell, value))
+    return "" if value is None else str(value)

@@ -1,0 +1,104 @@
+"""The core's values as ROS messages. `files.messages` reads them back.
+
+Every number is cast to `float`: an `int` or a NumPy scalar would be serialized as garbage.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import (
+    Point,
+    PointStamped,
+    Pose,
+    PoseWithCovariance,
+    PoseWithCovarianceStamped,
+    Quaternion,
+    Transform,
+    TransformStamped,
+    Vector3,
+)
+from sensor_msgs.msg import Range
+from std_msgs.msg import Header
+
+from ..model.arrays import Array
+from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Fix
+from ..model.observations import Scan
+
+UNKNOWN_VARIANCE = 1e6  # m². A filter ignores such a coordinate; it would trust a zero completely.
+_LAST_NANOSECOND = 2**31 * 10**9 - 1
+
+
+def time_of(seconds: float) -> Time:
+    """To the microsecond, which is all that a float holds of today's date."""
+    nanoseconds = min(round(seconds * 1e6) * 1000, _LAST_NANOSECOND)
+    sec, nanosec = divmod(max(nanoseconds, 0), 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def header(stamp: float, frame: str) -> Header:
+    return Header(stamp=time_of(stamp), frame_id=frame)
+
+
+def point(position: Iterable[float]) -> Point:
+    x, y, z, *_ = *position, 0.0
+    return Point(x=float(x), y=float(y), z=float(z))
+
+
+def orientation(yaw: float) -> Quaternion:
+    """An unknown yaw is written as zero."""
+    half = 0.0 if math.isnan(yaw) else yaw / 2
+    return Quaternion(z=math.sin(half), w=math.cos(half))
+
+
+def pose(position: Array, yaw: float) -> Pose:
+    return Pose(position=point(position), orientation=orientation(yaw))
+
+
+def fix_message(fix: Fix, stamp: float, frame: str) -> PoseWithCovarianceStamped:
+    """What the fix does not know has a variance that says so: roll, pitch, and z in 2D."""
+    assert fix.position is not None
+    covariance = np.diag([UNKNOWN_VARIANCE] * 3 + [UNKNOWN_HEADING_VARIANCE] * 3)
+    if fix.covariance is not None:
+        d = len(fix.position)
+        covariance[:d, :d] = fix.covariance
+    if not math.isnan(fix.heading):
+        covariance[5, 5] = fix.heading_variance
+    estimate = PoseWithCovariance(
+        pose=pose(fix.position, fix.heading), covariance=covariance.ravel()
+    )
+    return PoseWithCovarianceStamped(header=header(stamp, frame), pose=estimate)
+
+
+def transform(parent: Header, child: str, position: Array, yaw: float) -> TransformStamped:
+    at = point(position)
+    motion = Transform(translation=Vector3(x=at.x, y=at.y, z=at.z), rotation=orientation(yaw))
+    return TransformStamped(header=parent, child_frame_id=child, transform=motion)
+
+
+def anchor_message(position: Array, stamp: float, frame: str) -> PointStamped:
+    return PointStamped(header=header(stamp, frame), point=point(position))
+
+
+def scan_message(scan: Scan, stamp: float) -> DiagnosticArray:
+    entries = [
+        DiagnosticStatus(
+            name=peer,
+            values=[
+                KeyValue(key=name, value=repr(float(value)))
+                for name, value in detection._asdict().items()
+                if not math.isnan(value)
+            ],
+        )
+        for peer, detection in scan.heard.items()
+    ]
+    return DiagnosticArray(header=header(stamp, scan.observer), status=entries)
+
+
+def range_messages(scan: Scan, stamp: float) -> list[Range]:
+    return [
+        Range(header=header(stamp, peer), range=float(detection.range), max_range=math.inf)
+        for peer, detection in scan.heard.items()
+    ]

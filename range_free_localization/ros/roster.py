@@ -1,0 +1,88 @@
+"""Find robots by their topics, and let go of those that have left."""
+
+import re
+import time
+from collections.abc import Callable, Iterator
+from typing import Generic, Protocol, TypeVar
+
+from sensor_msgs.msg import Range
+
+from .graph import DISCOVERY_PERIOD, Graph
+from .inputs import REPORTS, Inputs
+from .names import namespace_of
+from .runtime import WARNING_PERIOD, BaseNode
+from .settings import MAX_ROBOTS, InputSettings, RosterSettings
+
+FAREWELL = 30.0  # s for which a robot without publishers is still reported as stale
+
+
+class Member(Protocol):
+    @property
+    def inputs(self) -> Inputs: ...
+    def close(self) -> None: ...
+
+
+M = TypeVar("M", bound=Member)
+
+
+class Roster(Generic[M]):
+    """A member, made by `enrol(namespace)`, for each namespace in which a robot reports."""
+
+    def __init__(self, node: BaseNode, enrol: Callable[[str], M]) -> None:
+        self._node, self._enrol = node, enrol
+        self._served = re.compile(node.declare(RosterSettings).namespaces)
+        self._pair_topics = node.declare(InputSettings).pair_topics
+        self._members: dict[str, M] = {}
+        self._gone_since: dict[str, float] = {}
+        self.graph = Graph(node)
+        self.full = False
+        node.every(DISCOVERY_PERIOD, self._refresh)
+
+    def __iter__(self) -> Iterator[M]:
+        return iter(self._members.values())
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def _refresh(self) -> None:
+        self.graph = Graph(self._node)
+        pairs = self.graph.pairs(Range, self._pair_topics)
+        self._dismiss()
+        self._admit(self._newcomers(pairs))
+        for member in self:
+            member.inputs.connect(self.graph, pairs.get(member.inputs.robot, {}))
+
+    def _newcomers(self, pairs: dict[str, dict[str, str]]) -> list[str]:
+        graph, known = self.graph, self._members.keys()
+        paired = {topic for topics in pairs.values() for topic in topics}
+        found = {
+            namespace
+            for name, kind in REPORTS.items()
+            for namespace in graph.namespaces(kind, name) - known
+            if (topic := f"{namespace}/{name}") not in paired and graph.publishers(kind, topic)
+        }
+        for observer in pairs.keys() - {member.inputs.robot for member in self}:
+            if any(graph.publishers(Range, topic) for topic in pairs[observer]):
+                found.add(namespace_of(observer))
+        return sorted(filter(self._served.fullmatch, found - known))
+
+    def _admit(self, namespaces: list[str]) -> None:
+        room = MAX_ROBOTS - len(self)
+        self._members.update((namespace, self._enrol(namespace)) for namespace in namespaces[:room])
+        self.full = len(namespaces) > room
+        if self.full:
+            self._node.get_logger().error(
+                f"a node serves at most {MAX_ROBOTS:,} robots; the rest are ignored",
+                throttle_duration_sec=WARNING_PERIOD,
+            )
+
+    def _dismiss(self) -> None:
+        now, clock = self._node.now(), time.monotonic()
+        self._gone_since = {
+            namespace: self._gone_since.get(namespace, clock)
+            for namespace, member in self._members.items()
+            if not (member.inputs.scanning(now) or member.inputs.published(self.graph))
+        }
+        for namespace, since in self._gone_since.items():
+            if clock - since > FAREWELL:
+                self._members.pop(namespace).close()

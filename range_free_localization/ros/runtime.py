@@ -1,0 +1,131 @@
+"""What every node shares: parameters, quality of service, timers, and a clean start and stop."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import Executor
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
+
+from ..model.errors import InputError
+from .descriptions import DESCRIPTIONS
+from .options import Settings, as_parameter, defaults, settings_from
+from .settings import NodeSettings
+
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+try:  # Its cost per message does not grow with the number of subscriptions.
+    from rclpy.experimental import EventsExecutor as BestExecutor
+except ImportError:  # Humble
+    from rclpy.executors import SingleThreadedExecutor as BestExecutor
+
+RELIABLE = QoSProfile(depth=10)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+WARNING_PERIOD = 5.0  # s between two warnings of a kind
+
+
+def best_effort(depth: int = 10) -> QoSProfile:
+    """A subscription with this profile hears reliable and best-effort publishers alike."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class BaseNode(Node):
+    """A node whose parameters are the fields of settings dataclasses."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self.settings = self.declare(NodeSettings)
+
+    def declare(self, cls: type[Settings]) -> Settings:
+        """Declare each field of `cls` as a read-only parameter, and return them validated."""
+        values = {}
+        for name, default in defaults(cls).items():
+            if not self.has_parameter(name):
+                about = ParameterDescriptor(
+                    description=DESCRIPTIONS.get(name, ""), read_only=True, dynamic_typing=True
+                )
+                self.declare_parameter(name, as_parameter(default), about)
+            values[name] = self.get_parameter(name).value
+        return settings_from(cls, values)
+
+    def now(self) -> float:
+        return float(self.get_clock().now().nanoseconds / 1e9)
+
+    def each_update(self, callback: Callable[[], None]) -> None:
+        self.create_timer(1 / self.settings.update_rate, callback)
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """A timer that runs even while simulated time stands still."""
+        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    # rclpy's default event handlers would triple what the executor has to watch.
+
+    def advertise(self, kind: type, topic: str, qos: QoSProfile = RELIABLE) -> Publisher:
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        return self.create_publisher(kind, topic, qos, event_callbacks=events)
+
+    def subscribe(
+        self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile
+    ) -> Subscription:
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        return self.create_subscription(kind, topic, callback, qos, event_callbacks=events)
+
+
+@contextmanager
+def running(make: Callable[[], BaseNode], args: list[str] | None) -> Iterator[tuple[Any, Executor]]:
+    """A node and its executor, for as long as the block lasts."""
+    rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node, executor = make(), BestExecutor()
+        executor.add_node(node)
+        try:
+            yield node, executor
+        finally:
+            executor.remove_node(node)  # Else it takes stock after each entity that is destroyed.
+            executor.shutdown()
+            node.destroy_node()
+    finally:
+        rclpy.shutdown()
+
+
+def run(make: Callable[[], BaseNode], args: list[str] | None = None) -> int:
+    """Spin a node until SIGINT or SIGTERM, and return the exit status.
+
+    The handlers only set a flag. KeyboardInterrupt would break the shutdown when a second SIGINT
+    arrives, as it does under `ros2 launch`.
+    """
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: signals.append(number))
+    try:
+        with running(make, args) as (node, executor):
+            while not signals:
+                _spin_once(node, executor)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:  # Python restores the default handlers as it exits, but leaves these.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+def _spin_once(node: BaseNode, executor: Executor) -> None:
+    try:
+        executor.spin_once(timeout_sec=0.1)
+    except UnicodeDecodeError as error:  # rclpy raises this before any callback sees the message.
+        node.get_logger().warning(
+            f"dropped a message whose text is not UTF-8: {error}",
+            throttle_duration_sec=WARNING_PERIOD,
+        )
