@@ -1,3 +1,49 @@
-"""Tell every robot in a swarm where it is, from who hears whom."""
+"""Tell every robot in a swarm where it is, from who hears whom.
+
+    import range_free_localization as rfl
+
+    estimate = rfl.localize(graph, anchors={"a": (0, 0), "b": (30, 0), "c": (0, 30)})
+    estimate["r7"].position
+
+The names in `__all__` are the public API. Everything else may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
+__all__ = [
+    "Estimate",
+    "Fix",
+    "InputError",
+    "LinkCurve",
+    "Score",
+    "Status",
+    "evaluate",
+    "localize",
+    "plot",
+    "track",
+]
+
+if TYPE_CHECKING:
+    from .analysis.metrics import Score
+    from .api import evaluate, localize, plot, track
+    from .model.errors import InputError
+    from .model.estimate import Estimate, Fix, Status
+    from .model.link_curve import LinkCurve
+else:
+    _HOMES = {
+        "Score": "analysis.metrics",
+        "InputError": "model.errors",
+        "LinkCurve": "model.link_curve",
+        **dict.fromkeys(("Estimate", "Fix", "Status"), "model.estimate"),
+    }
+
+    def __getattr__(name: str) -> object:
+        """Import on first use, so that a node or a command pays only for what it needs."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f".{_HOMES.get(name, 'api')}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

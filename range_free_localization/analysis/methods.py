@@ -51,8 +51,11 @@ class Method:
 
         return settle(network, anchors, settings, progress)
 
-    def follower(self, period: float = 1.0) -> Callable[[Snapshot], Estimate]:
-        """A function to call with each snapshot of a run, `period` seconds apart."""
+    def follower(self, period: float, packet_loss: float = 0.0) -> Callable[[Snapshot], Estimate]:
+        """A function to call with each snapshot of a run, `period` seconds apart.
+
+        Agents exchange one round of beacons per snapshot, and miss the share `packet_loss`.
+        """
         settings = self._settings(period)
         if isinstance(settings, CentralSettings):
             from ..central.tracker import Tracker
@@ -60,7 +63,7 @@ class Method:
             return Tracker(settings).update
         from ..simulation.swarm import Swarm
 
-        return Swarm(settings).step
+        return Swarm(settings, packet_loss).step
 
     def _settings(self, period: float = 1.0) -> CentralSettings | AgentSettings:
         if self.name in CENTRAL_METHODS:

@@ -74,7 +74,9 @@ def draw_map(
                 "linewidths": 0.5 * (weight > 1),
                 "zorder": 4 + weight,
             }
-            axes.scatter(*chosen.T, area, colour, marker=marker, label=label, **edge)
+            axes.scatter(
+                chosen[:, 0], chosen[:, 1], area, colour, marker=marker, label=label, **edge
+            )
     if len(points) <= MAX_ELLIPSES:
         _draw_ellipses(axes, points, shown.covariances[:, plane][:, :, plane])
     if plane == (0, 1):
@@ -97,8 +99,8 @@ def draw_map(
 def draw_legend(axes: Axes) -> None:
     """Below the map, where it hides no robot."""
     if axes.get_legend_handles_labels()[0]:
-        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.1), "ncol": 4}
-        axes.legend(frameon=False, fontsize=8, columnspacing=1.2, **place)
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.1), "ncol": 7}
+        axes.legend(frameon=False, fontsize=8, columnspacing=1, handletextpad=0.4, **place)
 
 
 def draw_link_curve(axes: Axes, curve: LinkCurve, unit: str = "m") -> None:
@@ -190,7 +192,7 @@ def _draw_truth(axes: Axes, points: Array, truth: Array, size: float) -> None:
         "linewidths": width,
         "zorder": 3,
     }
-    axes.scatter(*truth[np.isfinite(truth).all(axis=1)].T, size, label="truth", **ring)
+    axes.scatter(truth[:, 0], truth[:, 1], size, label="truth", **ring)
     broken = np.stack([points, truth, np.full_like(truth, np.nan)], axis=1).reshape(-1, 2)
     axes.plot(*broken.T, color=RED, linewidth=max(1.3 * width, 0.3), zorder=3, label="error")
 

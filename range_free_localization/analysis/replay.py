@@ -10,7 +10,7 @@ TIMEOUT = 3  # periods for which a scan holds, as with the nodes' defaults
 
 
 def replay(
-    reports: Iterable[tuple[float, str, Scan | Odometry | Array]],
+    reports: Iterable[tuple[float, str, Scan | Odometry | Array | None]],
     times: Iterable[float],
     anchors: Mapping[str, Array],
     dimension: int,
@@ -18,7 +18,7 @@ def replay(
 ) -> Iterator[Snapshot]:
     """What a central node would hold at each of `times`.
 
-    `reports` are (arrival, robot, content) in order of arrival. An array is an anchor's position.
+    `reports` are (arrival, robot, content) in order of arrival. Other content is an anchor's.
     """
     inbox = Inbox(dimension, TIMEOUT * period)
     for robot, position in anchors.items():

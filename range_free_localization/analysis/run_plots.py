@@ -14,8 +14,8 @@ from .runs import Frame
 TRAIL = 15  # updates
 
 
-def run_figure(frames: Sequence[Frame], network: Network, title: str) -> Figure:
-    """`network` is that of the last frame."""
+def run_figure(frames: Sequence[Frame], network: Network | None, title: str) -> Figure:
+    """`network` is that of the last frame, whose error is added to the title."""
     last, scores = frames[-1], [frame.score() for frame in frames]
     anchored = last.estimate.anchored
     errors = np.array([s.rmse if anchored else s.aligned_rmse for s in scores])
@@ -25,6 +25,10 @@ def run_figure(frames: Sequence[Frame], network: Network, title: str) -> Figure:
         (turns, "median (degrees)", "Heading error", GREEN),
     ]
     series = [chart for chart in series if np.isfinite(chart[0]).any() and len(frames) > 1]
+    if len(frames) > 1:
+        title += f", after {last.time - frames[0].time:.0f} s"
+    if np.isfinite(errors[-1]):
+        title += f": {'' if anchored else 'aligned '}RMSE {errors[-1]:.3g} m"
     truth = last.truth if np.isfinite(last.truth).any() else None
     figure, (main, *charts) = map_figure(last.estimate, network, truth, title, len(series))
     if anchored and len(frames) > 1:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.methods import METHODS, Method
+from ..analysis.methods import AGENT_METHODS, METHODS, Method
 from ..analysis.runs import Frame, score_run
 from ..files.links import KINDS
 from ..files.matching import check_ids
@@ -22,7 +22,7 @@ from ..files.sources import read_recording, read_truth
 from ..files.text import STANDARD_STREAM
 from ..files.writing import estimate_columns, open_table, time_cells
 from ..model.arrays import Array
-from ..model.errors import require_choice
+from ..model.errors import InputError, require_choice
 from ..model.estimate import Estimate
 from ..model.network import MEASUREMENTS, Network
 from . import options, summary
@@ -63,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--odometry", metavar="FILE", help="time,id,x,y[,z],yaw in each robot's own frame")
     add("--time", choices=("auto", "follow", "pool"), default="auto", help=_TIME_HELP)
     add("--period", type=float, metavar="S", help="between updates (default: as scanned, or 1)")
+    add("--packet-loss", type=float, default=0.0, metavar="P", help="share of beacons agents miss")
     tables = {"--columns": "of LINKS; for a matrix, one of range, rssi, pdr"}
     tables |= {f"--{name}-columns": "of that file" for name in ("anchor", "truth", "odometry")}
     options.add_format_options(parser, tables)
@@ -92,6 +93,8 @@ def run(args: argparse.Namespace) -> None:
         )
         check_ids(f"the ids in {args.truth}", truth.ids, recording.links.ids, quiet=True)
     solve = _follow if _is_run(args, recording) else _pool
+    if args.packet_loss and (solve is _pool or args.method not in AGENT_METHODS):
+        raise InputError("--packet-loss needs a run over time, and one of the agents' methods")
     result = solve(args, method, recording, truth)
     if args.plot:
         _plot(args, result)
@@ -147,7 +150,7 @@ def _follow(
     period = recording.usual_period() if args.period is None else args.period
     times = recording.update_times(period)
     snapshots = replay(recording.timeline(period), times, recording.anchors, args.dimension, period)
-    update = method.follower(period)
+    update = method.follower(period, args.packet_loss)
     frames: list[Frame] = []
     with open_table(args.output) as table, progress("following") as report:
         for done, snapshot in enumerate(snapshots, 1):
@@ -173,14 +176,7 @@ def _frame(time: float, estimate: Estimate, truth: Poses | None, stamps: Array |
 def _plot(args: argparse.Namespace, result: _Result) -> None:
     from ..analysis.run_plots import run_figure
 
-    last = result.frames[-1]
     title = f"{args.method} on {Path(args.links).name}"
-    if result.updates:
-        title += f", after {last.time - result.frames[0].time:.0f} s"
-    if args.truth:
-        score = last.score()
-        error = score.rmse if last.estimate.anchored else score.aligned_rmse
-        title += f": {'' if last.estimate.anchored else 'aligned '}RMSE {summary.figure(error)} m"
     options.write_figure(args.plot, run_figure(result.frames, result.network, title))
 
 

@@ -4,6 +4,7 @@ Messages are duck-typed: anything with the standard fields will do, and ROS is n
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,15 @@ def read_pose(pose: Any, dimension: int) -> tuple[Array, float]:
 
 def read_odometry(message: Any, dimension: int) -> Odometry:
     return Odometry(read_stamp(message), *read_pose(message.pose.pose, dimension))
+
+
+def union(listed: Mapping[str, Detection], ranged: Mapping[str, Detection]) -> dict[str, Detection]:
+    """What a robot hears that uses both detection inputs. A `Range` has the last word on range."""
+    heard = dict(listed)
+    for peer, detection in ranged.items():
+        if peer not in heard or not math.isnan(detection.range):
+            heard[peer] = heard.get(peer, detection)._replace(range=detection.range)
+    return heard
 
 
 class RangeScanner:

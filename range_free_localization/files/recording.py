@@ -14,6 +14,7 @@ from ..model.arrays import Array
 from ..model.errors import InputError, require_positive
 from ..model.network import MEASUREMENTS
 from ..model.observations import Odometry, Scan, Snapshot
+from ..model.odometry_buffer import MAX_GAP
 from .link_log import LinkLog
 from .positions import Poses
 
@@ -22,11 +23,11 @@ STEADY = 0.8  # The share of a still network's links that its start and its end 
 
 
 class Report(NamedTuple):
-    """A scan, an odometry pose or an anchor's position, and when it became known."""
+    """A scan, an odometry pose or an anchor's position (None withdraws it), and when it came."""
 
     arrival: float
     robot: str
-    content: Scan | Odometry | Array
+    content: Scan | Odometry | Array | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +41,12 @@ class Recording:
     anchors: Mapping[str, Array] = field(default_factory=dict)
     reports: Sequence[Report] = ()
 
-    def with_anchors(self, poses: Poses) -> Recording:
+    def with_anchors(self, given: Poses | Mapping[str, Array]) -> Recording:
         """These outrank whatever the same robots reported themselves."""
-        given = set(poses.ids)
-        reports = [r for r in self.reports if not (_is_anchor(r) and r.robot in given)]
-        anchors = dict(self.anchors)
-        for robot, rows in poses.rows.items():
-            if poses.times is None or (poses.positions[rows] == poses.positions[rows[0]]).all():
-                anchors[robot] = poses.positions[rows[0]]
-            else:
-                reports += [Report(poses.times[i], robot, poses.positions[i]) for i in rows]
-        return replace(self, anchors=anchors, reports=reports)
+        still, moving = _split_anchors(given) if isinstance(given, Poses) else (given, [])
+        names = {*still, *(report.robot for report in moving)}
+        kept = [r for r in self.reports if not (_is_anchor(r) and r.robot in names)]
+        return replace(self, anchors={**self.anchors, **still}, reports=kept + moving)
 
     def with_odometry(self, poses: Poses, name: str) -> Recording:
         """Each pose arrives with the one before it, so that scans between the two are matched."""
@@ -61,7 +57,7 @@ class Recording:
         for robot, rows in poses.rows.items():
             for before, i in zip([rows[0], *rows], rows, strict=False):
                 pose = Odometry(times[i], poses.positions[i], yaws[i])
-                reports.append(Report(times[before], robot, pose))
+                reports.append(Report(max(times[before], times[i] - MAX_GAP), robot, pose))
         return replace(self, reports=reports)
 
     def without(self, ignored: Sequence[str]) -> Recording:
@@ -80,8 +76,8 @@ class Recording:
 
     def last_anchors(self) -> dict[str, Array]:
         ordered = sorted(self.reports, key=attrgetter("arrival"))
-        reported = {r.robot: r.content for r in ordered if isinstance(r.content, np.ndarray)}
-        return {**reported, **self.anchors}
+        latest = {report.robot: report.content for report in ordered if _is_anchor(report)}
+        return {k: at for k, at in {**latest, **self.anchors}.items() if isinstance(at, np.ndarray)}
 
     def odometry_robots(self) -> set[str]:
         return {report.robot for report in self.reports if isinstance(report.content, Odometry)}
@@ -100,12 +96,16 @@ class Recording:
         return len(np.intersect1d(first, last)) < STEADY * max(len(first), len(last))
 
     def usual_period(self) -> float:
-        """The time between a table's rounds of scans. For a bag or a log of packets, a second."""
-        moments = np.unique(self._times())
-        in_rounds = len(self._times()) >= len(moments) * len(self.links.ids) / 2
-        if self._has_scans() or len(moments) < 2 or not in_rounds:
-            return 1.0
-        return float(np.median(np.diff(moments)))
+        """The time from one sample of a link to its next.
+
+        It is at least a second, unless the log is in rounds that all robots share.
+        """
+        times, links = self._times(), self.links.links
+        order = np.lexsort((times, *links.T))
+        gaps = np.diff(times[order])[~np.diff(links[order], axis=0).any(axis=1)]
+        gap = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
+        in_rounds = len(np.unique(times)) <= 1.5 * (np.ptp(times) / gap + 1)
+        return gap if in_rounds and not self._has_scans() else max(round(gap, 1), 1.0)
 
     def update_times(self, period: float) -> Array:
         """When to estimate. Periods in which no link was logged are left out."""
@@ -154,4 +154,15 @@ class Recording:
 
 
 def _is_anchor(report: Report) -> bool:
-    return isinstance(report.content, np.ndarray)
+    return not isinstance(report.content, Scan | Odometry)
+
+
+def _split_anchors(poses: Poses) -> tuple[dict[str, Array], list[Report]]:
+    """The anchors that stand still, and the reports of those that move."""
+    still, moving = {}, []
+    for robot, rows in poses.rows.items():
+        if poses.times is None or (poses.positions[rows] == poses.positions[rows[0]]).all():
+            still[robot] = poses.positions[rows[0]]
+        else:
+            moving += [Report(poses.times[i], robot, poses.positions[i]) for i in rows]
+    return still, moving

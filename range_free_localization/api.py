@@ -1,0 +1,169 @@
+"""The Python API: what `rfl` does, on objects in memory or on the same files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .analysis.methods import Method
+from .analysis.metrics import Score, score
+from .analysis.replay import replay
+from .files.matching import check_ids
+from .files.objects import as_ids, as_network
+from .files.positions import read_anchors, read_positions
+from .files.sources import read_recording, read_truth
+from .files.text import PathLike
+from .model.anchors import checked_anchors
+from .model.arrays import Array
+from .model.errors import InputError, require_positive
+from .model.estimate import Estimate
+from .model.network import Network
+from .model.observations import Odometry, Snapshot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MethodName = Literal["auto", "mds-map", "distributed", "hop-terrain", "dv-hop"]
+Measurement = Literal["range", "rssi", "pdr"]
+Positions = Mapping[Any, ArrayLike] | PathLike
+
+
+def localize(
+    links: Any,
+    anchors: Positions | None = None,
+    *,
+    method: MethodName = "auto",
+    dimension: int = 2,
+    radio_range: float | None = None,
+    arena: Sequence[float] | None = None,
+    ids: Sequence[Any] | None = None,
+    values: Measurement | None = None,
+) -> Estimate:
+    """Where every robot of a still network is. Bad input raises `InputError`.
+
+    `links` is a NetworkX graph, a square matrix (SciPy or NumPy), a list of `(source, target)` or
+    `(source, target, {"range": ..., "rssi": ..., "pdr": ...})`, or a path. The target hears the
+    source. `anchors` maps ids to positions, or is a path. Ids become text.
+
+    `ids` names a matrix's rows, and `values` says what its entries, or edges' weights, measure.
+    """
+    chosen = Method(method, dimension, radio_range, None if arena is None else tuple(arena))
+    network, known = _network(links, dimension, ids, values)
+    given = _anchors(anchors, dimension)
+    check_ids("the anchors", given, network.ids)
+    chosen.check_anchors(known | given)
+    return chosen.solve(network, known | given)
+
+
+def track(
+    run: Iterable[tuple[Any, ...]] | PathLike,
+    anchors: Positions | None = None,
+    *,
+    odometry: PathLike | None = None,
+    period: float | None = None,
+    method: MethodName = "auto",
+    dimension: int = 2,
+    radio_range: float | None = None,
+    arena: Sequence[float] | None = None,
+) -> Iterator[tuple[float, Estimate]]:
+    """Follow a moving swarm, and yield `(time, estimate)` for each update.
+
+    `run` yields `(time, links)` or `(time, links, {id: (x, y[, z], yaw)})`, about `period` seconds
+    apart, with `links` as in `localize` and each robot's pose in its own odometry frame. Or it is
+    the path of a bag, or of a table with a time column, to which `odometry` may add a table.
+    """
+    chosen = Method(method, dimension, radio_range, None if arena is None else tuple(arena))
+    if period is not None:
+        require_positive("period", period)
+    if isinstance(run, str | os.PathLike):
+        recording = read_recording(run, dimension)
+        if isinstance(anchors, str | os.PathLike):
+            recording = recording.with_anchors(read_positions(anchors, dimension))
+        elif anchors is not None:
+            recording = recording.with_anchors(_anchors(anchors, dimension))
+        if odometry is not None:
+            recording = recording.with_odometry(read_positions(odometry, dimension), str(odometry))
+        known, period = recording.last_anchors(), period or recording.usual_period()
+        check_ids("the anchors", known, recording.links.ids)
+        times = recording.update_times(period)
+        snapshots = replay(recording.timeline(period), times, recording.anchors, dimension, period)
+    elif odometry is not None:
+        raise InputError("an odometry file goes with a file of links; put poses in the run's items")
+    else:
+        known = _anchors(anchors, dimension)
+        snapshots = (_snapshot(item, known, dimension) for item in run)
+    chosen.check_anchors(known)
+    update = chosen.follower(period or 1.0)
+    return ((snapshot.time, update(snapshot)) for snapshot in snapshots)
+
+
+def evaluate(
+    estimate: Estimate, truth: Positions, headings: Mapping[Any, float] | None = None
+) -> Score:
+    """The errors of the robots that are not anchors. `truth` maps ids to positions, or is a path."""
+    facing = {name: (headings or {})[robot] for robot, name in as_ids(headings or {}).items()}
+    true_headings = np.array([facing.get(robot, np.nan) for robot in estimate.ids], float)
+    return score(estimate, _truth(truth, estimate), true_headings)
+
+
+def plot(estimate: Estimate, links: Any = None, truth: Positions | None = None) -> Figure:
+    """A Matplotlib figure of the map, to show in a notebook or to `savefig`."""
+    from .analysis.plots import map_figure
+
+    network = None if links is None else _network(links, estimate.positions.shape[1])[0]
+    return map_figure(estimate, network, None if truth is None else _truth(truth, estimate))[0]
+
+
+def _network(
+    links: Any, dimension: int, ids: Sequence[Any] | None = None, values: str | None = None
+) -> tuple[Network, dict[str, Array]]:
+    """The network, and the anchors that a bag brings with it."""
+    if not isinstance(links, str | os.PathLike):
+        return as_network(links, ids, values), {}
+    recording = read_recording(links, dimension)
+    return recording.links.network(), recording.last_anchors()
+
+
+def _anchors(anchors: Positions | None, dimension: int) -> dict[str, Array]:
+    if isinstance(anchors, str | os.PathLike):
+        return read_anchors(anchors, dimension)
+    if anchors is not None and not isinstance(anchors, Mapping):
+        raise InputError(f"positions map ids to coordinates; got {type(anchors).__name__}")
+    given = anchors or {}
+    return checked_anchors({name: given[robot] for robot, name in as_ids(given).items()}, dimension)
+
+
+def _truth(truth: Positions, estimate: Estimate) -> Array:
+    dimension = estimate.positions.shape[1]
+    if isinstance(truth, str | os.PathLike):
+        poses = read_truth(truth, dimension)
+        check_ids("the truth's ids", poses.ids, estimate.ids, quiet=True)
+        return poses.of(estimate.ids)
+    known, unknown = _anchors(truth, dimension), np.full(dimension, np.nan)
+    check_ids("the truth's ids", known, estimate.ids, quiet=True)
+    return np.reshape([known.get(robot, unknown) for robot in estimate.ids], (-1, dimension))
+
+
+def _snapshot(item: tuple[Any, ...], anchors: dict[str, Array], dimension: int) -> Snapshot:
+    if not isinstance(item, Sequence) or len(item) not in (2, 3) or not _finite(item[0], ()):
+        raise InputError("each item of a run is (time, links) or (time, links, odometry)")
+    time, poses = float(item[0]), item[2] if len(item) == 3 else {}
+    odometry = {}
+    for robot, name in as_ids(poses).items():
+        if not _finite(poses[robot], (dimension + 1,)):
+            raise InputError(f"odometry is {dimension} coordinates and a yaw; got {poses[robot]!r}")
+        *position, yaw = map(float, poses[robot])
+        odometry[name] = Odometry(time, np.array(position), yaw)
+    network = as_network(item[1])
+    return Snapshot(time, network, anchors, odometry, dict.fromkeys(network.ids, time))
+
+
+def _finite(value: Any, shape: tuple[int, ...]) -> bool:
+    try:
+        return np.shape(value) == shape and bool(np.isfinite(value).all())
+    except (TypeError, ValueError):
+        return False
