@@ -104,7 +104,7 @@ def track(
 def evaluate(
     estimate: Estimate, truth: Positions, headings: Mapping[Any, float] | None = None
 ) -> Score:
-    """The errors of the robots that are not anchors. `truth` maps ids to positions, or is a path."""
+    """The errors of all but the anchors. `truth` maps ids to positions, or is a path."""
     facing = {name: (headings or {})[robot] for robot, name in as_ids(headings or {}).items()}
     true_headings = np.array([facing.get(robot, np.nan) for robot in estimate.ids], float)
     return score(estimate, _truth(truth, estimate), true_headings)

@@ -68,6 +68,14 @@ def number_cells(values: Array | Sequence[float], digits: int = 12) -> list[str]
     return [spec % value if value == value else "" for value in (np.asarray(values) + 0.0).tolist()]
 
 
+def value_cells(values: Iterable[object]) -> list[str]:
+    """A column of results, which may be words, truth values or numbers."""
+    column = np.array(list(values))
+    if column.dtype.kind in "if":
+        return number_cells(column, 8)
+    return text_cells(str(value).lower() for value in column.tolist())
+
+
 def time_cells(times: Array) -> list[str]:
     return [repr(round(time, 9)) for time in times.tolist()]
 
