@@ -11,7 +11,7 @@ from rclpy.subscription import Subscription
 from std_msgs.msg import UInt8MultiArray
 
 from ..agent.agent import Agent
-from .names import escape
+from ..files.names import escape
 from .runtime import BaseNode, best_effort
 from .settings import LossSettings
 

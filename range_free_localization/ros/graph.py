@@ -6,7 +6,7 @@ from collections import defaultdict
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy
 
-from .names import robot_of
+from ..files.names import robot_of
 
 DISCOVERY_PERIOD = 1.0  # s between two looks
 

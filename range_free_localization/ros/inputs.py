@@ -14,12 +14,12 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import Range
 
 from ..files import messages as read
+from ..files.names import robot_of
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.observations import Detection, Odometry, Scan
 from .diagnostics import Faults
 from .graph import Graph
-from .names import robot_of
 from .runtime import LATCHED, BaseNode, best_effort
 from .settings import InputSettings
 
@@ -147,10 +147,8 @@ class Inputs:
     def _pass_scan(self, stamp: float, now: float) -> None:
         """A robot that uses both detection inputs hears their union."""
         arrival, listed = self._neighbors
-        heard = dict(listed) if 0 <= now - arrival <= self._settings.neighbor_timeout else {}
-        for peer, ranged in self._ranges.scan(now).heard.items():
-            if peer not in heard or not math.isnan(ranged.range):
-                heard[peer] = heard.get(peer, ranged)._replace(range=ranged.range)
+        fresh = 0 <= now - arrival <= self._settings.neighbor_timeout
+        heard = read.union(listed if fresh else {}, self._ranges.scan(now).heard)
         heard.pop(self.robot, None)
         if self.robot:
             self._listener.add_scan(Scan(self.robot, stamp, heard), now)

@@ -3,16 +3,16 @@
 This is the only node that reads `ground_truth`, and no estimator reads what it publishes.
 """
 
-import math
 import sys
 from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from ..analysis.metrics import Score, score
+from ..analysis.metrics import Score
 from ..model.estimate import Status
 from . import diagnostics
+from .comparison import summary
 from .drawing import AGENTS, CENTRAL, INK, EstimateDrawing, dot_size
 from .markers import Canvas, dots, lines
 from .runtime import BaseNode, run
@@ -34,7 +34,7 @@ class MonitorNode(BaseNode):
 
     def scores(self) -> dict[str, Score]:
         """Each estimator's errors, if there is any ground truth."""
-        scores = {name: score(*self.watch.compare(name)) for name in ESTIMATORS}
+        scores = {name: self.watch.compare(name).score() for name in ESTIMATORS}
         return {name: result for name, result in scores.items() if result.robots}
 
     def _draw(self) -> None:
@@ -61,17 +61,6 @@ class MonitorNode(BaseNode):
             diagnostics.status(f"{name} error", [(diagnostics.OK, summary(result))], vars(result))
             for name, result in self.scores().items()
         ]
-
-
-def summary(result: Score) -> str:
-    text = f"{result.placed} of {result.robots} placed"
-    if not math.isnan(result.rmse):
-        text += f", RMSE {result.rmse:.2f} m"
-    elif not math.isnan(result.aligned_rmse):
-        text += f", aligned RMSE {result.aligned_rmse:.2f} m"
-    if not math.isnan(result.median_heading_error):
-        text += f", median heading error {result.median_heading_error:.1f}°"
-    return text
 
 
 def main(args: list[str] | None = None) -> int:

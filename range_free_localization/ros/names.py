@@ -1,34 +1,6 @@
-"""Ids are free text, and ROS names are not. This maps one to the other without collisions."""
+"""The namespaces and frames that robots get."""
 
-import hashlib
-import re
-
-PREFIX = "esc_"
-MAX_NAME = 100  # characters; a whole topic name must stay under 250
-_PLAIN = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
-
-
-def escape(robot: str) -> str:
-    """`robot` as one token of a ROS name: `r7` stays, and `uav-a` becomes `esc_uav_2da`.
-
-    A name that would be too long becomes a hash, which `robot_of` cannot undo.
-    """
-    name = robot
-    if not _PLAIN.fullmatch(robot) or robot.startswith(PREFIX):
-        spelled = re.sub(rb"[^A-Za-z0-9]", lambda byte: b"_%02x" % byte[0][0], robot.encode())
-        name = PREFIX + spelled.decode()
-    if len(name) > MAX_NAME:
-        return f"{PREFIX}_h{hashlib.sha256(robot.encode()).hexdigest()[:32]}"
-    return name
-
-
-def robot_of(namespace: str) -> str:
-    """The id that a namespace stands for: itself without the leading slash, unescaped."""
-    name = namespace.removeprefix("/")
-    spelled = name.removeprefix(PREFIX).encode()
-    raw = re.sub(rb"_([0-9a-f]{2})", lambda code: bytes([int(code[1], 16)]), spelled)
-    robot = raw.decode(errors="replace")
-    return robot if robot and escape(robot) == name else name
+from ..files.names import escape
 
 
 def namespace_of(robot: str) -> str:

@@ -23,7 +23,7 @@ from .options import as_parameter, convert, defaults, settings_from, typed
 
 Values = Mapping[str, Any]
 
-MAX_AGENT_PROCESSES = 200  # at about 75 MB each
+MAX_AGENT_PROCESSES = 100  # A DDS domain has ports for 120 processes on one computer.
 
 _AGENT = (AgentSettings, ros.NodeSettings, ros.InputSettings, ros.FrameSettings, ros.LossSettings)
 SETTINGS: dict[str, tuple[type, ...]] = {
@@ -173,7 +173,7 @@ def _process(executable: str, given: Values, namespace: str = "") -> Process:
     path = given.get("params_file", "")
     if path and not Path(path).is_file():
         raise InputError(f"params_file {path} is not a file")
-    parameters = {}
+    parameters: dict[str, Any] = {}
     for cls in SETTINGS[executable]:
         if not path:  # Otherwise only the node sees all the values, and checks them.
             settings_from(cls, given)

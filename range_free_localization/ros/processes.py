@@ -2,30 +2,70 @@
 
 import json
 import os
+import signal
+import socket
 import subprocess
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+from ..model.errors import InputError
 from .plans import Process
 
 PACKAGE = "range_free_localization"
 PROFILE = Path(__file__).with_name("many_processes.xml")
+PROFILE_VARIABLES = {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}  # 2.x, 3.x
+DOMAINS = range(80, 102)  # The last that keep clear of Linux's ephemeral ports.
 CROWD = 24  # processes. Fast DDS finds 32 on localhost, and the user needs a few for tools.
 STOP_TIMEOUT = 20.0  # s
 
 
-def local_only(domain: int) -> dict[str, str]:
-    """Environment variables that keep DDS on this computer, in a domain of its own."""
-    humble = os.environ.get("ROS_DISTRO") == "humble"
-    scope = {"ROS_LOCALHOST_ONLY": "1"} if humble else {}
-    return {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", **scope}
+@contextmanager
+def stop_signals() -> Iterator[list[int]]:
+    """A list that gains each SIGINT and SIGTERM, for a program that ends with the block.
+
+    KeyboardInterrupt would break the shutdown when a second SIGINT arrives, as it does under
+    `ros2 launch`. Afterwards both are ignored: Python would drop a handler as it exits.
+    """
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: signals.append(number))
+    try:
+        yield signals
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+
+
+@contextmanager
+def private_domain() -> Iterator[dict[str, str]]:
+    """Environment variables that keep DDS on this computer, in a domain no other run holds.
+
+    The lock is a port among the domain's own that DDS leaves unused.
+    """
+    scope = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+    if os.environ.get("ROS_DISTRO") == "humble":
+        scope["ROS_LOCALHOST_ONLY"] = "1"
+    with socket.socket(type=socket.SOCK_DGRAM) as lock:
+        for domain in DOMAINS:
+            try:
+                lock.bind(("127.0.0.1", 7400 + 250 * domain + 5))
+            except OSError:
+                continue
+            yield {"ROS_DOMAIN_ID": str(domain), **scope}
+            return
+    raise InputError(f"DDS domains {DOMAINS[0]} to {DOMAINS[-1]} are all in use")
 
 
 def environment(processes: int, inherited: Mapping[str, str]) -> dict[str, str]:
     """What to add to the `inherited` environment of each of this many nodes."""
     extra = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # More threads only spin.
+    local = inherited.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+    local |= inherited.get("ROS_LOCALHOST_ONLY") == "1"
+    if local and processes > CROWD and not inherited.keys() & PROFILE_VARIABLES:
+        extra |= dict.fromkeys(PROFILE_VARIABLES, str(PROFILE))
     return {name: value for name, value in extra.items() if name not in inherited}
 
 

@@ -1,6 +1,5 @@
 """What every node shares: parameters, quality of service, timers, and a clean start and stop."""
 
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +18,7 @@ from rclpy.subscription import Subscription
 from ..model.errors import InputError
 from .descriptions import DESCRIPTIONS
 from .options import Settings, as_parameter, defaults, settings_from
+from .processes import stop_signals
 from .settings import NodeSettings
 
 try:
@@ -100,24 +100,14 @@ def running(make: Callable[[], BaseNode], args: list[str] | None) -> Iterator[tu
 
 
 def run(make: Callable[[], BaseNode], args: list[str] | None = None) -> int:
-    """Spin a node until SIGINT or SIGTERM, and return the exit status.
-
-    The handlers only set a flag. KeyboardInterrupt would break the shutdown when a second SIGINT
-    arrives, as it does under `ros2 launch`.
-    """
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: signals.append(number))
+    """Spin a node until SIGINT or SIGTERM, and return the exit status."""
     try:
-        with running(make, args) as (node, executor):
+        with stop_signals() as signals, running(make, args) as (node, executor):
             while not signals:
                 _spin_once(node, executor)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    finally:  # Python restores the default handlers as it exits, but leaves these.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)
     return 0
 
 

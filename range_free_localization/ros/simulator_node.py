@@ -34,8 +34,7 @@ class SimulatorNode(BaseNode):
         settings = self.declare(SimulatorSettings)
         self._world = world = simulated_world(self.declare(Scenario))
         self._robots = {
-            robot: SimulatedRobot(self, robot, settings.detections, robot in world.anchor_ids)
-            for robot in world.ids
+            robot: SimulatedRobot(self, robot, settings.detections) for robot in world.ids
         }
         self._tf = Broadcaster(self)
         if settings.publish_clock:
@@ -73,13 +72,13 @@ class SimulatorNode(BaseNode):
 class SimulatedRobot:
     """The drivers of one robot."""
 
-    def __init__(self, node: BaseNode, robot: str, detections: str, anchor: bool) -> None:
+    def __init__(self, node: BaseNode, robot: str, detections: str) -> None:
         self._node, self._namespace = node, namespace_of(robot)
         self._by_range = detections == "range"
         kind = Range if self._by_range else DiagnosticArray
         self._scans = self._advertise(kind, detections, QoSProfile(depth=RANGE_DEPTH))
         self._truth = self._advertise(PoseStamped, "ground_truth")
-        self._anchor = anchor and self._advertise(PointStamped, "anchor", LATCHED)
+        self._anchor: Any = None  # These two topics exist only on the robots that use them.
         self._odometry: Any = None
         self._last_odometry: Odometry | None = None
 
@@ -95,6 +94,7 @@ class SimulatedRobot:
         self._truth.publish(PoseStamped(header=header, pose=messages.pose(position, heading)))
 
     def publish_anchor(self, position: Array, now: float) -> None:
+        self._anchor = self._anchor or self._advertise(PointStamped, "anchor", LATCHED)
         self._anchor.publish(messages.anchor_message(position, now, self._node.settings.map_frame))
 
     def publish_odometry(self, odometry: Odometry, now: float) -> TransformStamped:

@@ -52,7 +52,7 @@ class RobotFrames:
             self._claim = self._node.advertise(TransformStamped, self._topic)
 
     def release(self) -> None:
-        if self.claimed:
+        if self._claim is not None:
             self._node.destroy_publisher(self._claim)
             self._claim = None
 

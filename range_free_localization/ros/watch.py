@@ -11,28 +11,21 @@ from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamp
 from rclpy.subscription import Subscription
 
 from ..files.messages import read_pose, read_stamp
+from ..files.names import robot_of
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Fix, Status
 from ..model.network import id_order
+from .comparison import Comparison
 from .diagnostics import Faults
 from .graph import DISCOVERY_PERIOD, Graph
 from .messages import UNKNOWN_VARIANCE
-from .names import robot_of
 from .runtime import BaseNode, best_effort
 from .settings import InputSettings, RosterSettings
 
 ESTIMATORS = {"central": "central_pose", "agents": "pose"}
 TRUTH = "ground_truth"
 HISTORY = 1000  # true poses kept per robot; it must span the delay of an estimate
-
-
-class Comparison(NamedTuple):
-    """An estimate, and the truth at each pose's own stamp; NaN where there is none."""
-
-    estimate: Estimate
-    truth: Array
-    headings: Array
 
 
 class _Sample(NamedTuple):

@@ -1,0 +1,36 @@
+# agent_node and swarm_node. These are the defaults; /** makes them apply in any namespace.
+#   ros2 launch range_free_localization robot.launch.py robot_id:=r7 params_file:=agent.yaml
+# The robots of one swarm should share everything here but the first two.
+/**:
+  ros__parameters:
+    # The id that other robots hear. Unquoted, 007 would be read as the number 7.
+    # If unset: the frame_id of the scans, or else the namespace.
+    # robot_id: "007"
+
+    # Where this robot stands, if that is known (m). A moving anchor publishes `anchor` instead.
+    # anchor_position: [12.0, 4.5]
+
+    dimension: 2
+    method: distributed  # or the baselines hop-terrain and dv-hop
+    # radio_range: 10.0  # m; only hop-terrain needs it
+
+    update_rate: 1.0  # Hz: beacons sent and poses published
+    neighbor_timeout: 3.0  # s; keep it at least three updates and three scans long
+    # anchor_timeout: 5.0  # s; for a GNSS anchor, so that its last fix does not hold for ever
+
+    # What an agent costs, whatever the size of the swarm.
+    max_packet_bytes: 1200  # 250 fits ESP-NOW and LoRa
+    max_anchors: 16
+    max_neighbors: 32
+
+    # For a driver with a Range topic per pair of robots.
+    # pair_topics: /uwb/from_<observer>/to_<peer>
+
+    # REP 105. <robot> is the namespace. Turn publish_tf off to let the central node broadcast.
+    publish_tf: true
+    map_frame: map
+    odom_frame: <robot>/odom
+    position_frame: <robot>/position
+    transform_tolerance: 3.0  # s
+
+    swarm_prefix: /swarm

@@ -1,0 +1,32 @@
+# central_node. These are the defaults; /** makes them apply in any namespace.
+#   ros2 launch range_free_localization base_station.launch.py params_file:=central.yaml
+/**:
+  ros__parameters:
+    dimension: 2
+    method: auto  # or the paper's mds-map
+
+    # Surveyed robots, as id,x,y[,z]. Robots may publish `anchor` as well, or instead.
+    # anchors_file: /home/me/anchors.csv
+    # anchor_timeout: 5.0  # s; forgets an `anchor` topic that has gone quiet
+
+    # A box that holds every robot, lowest corner first (m). It helps most indoors.
+    # Write every number with a decimal point: ROS refuses a list that mixes 0 and 0.5.
+    # arena: [0.0, 0.0, 30.0, 20.0]
+
+    # radio_range: 10.0  # m; gives a map its scale when neither anchors nor ranges do
+
+    update_rate: 1.0  # Hz
+    neighbor_timeout: 3.0  # s; keep it at least three scans long
+
+    # Robots are found by their topics. Narrow this if a sonar also publishes `range`.
+    namespaces: .*
+    # pair_topics: /uwb/from_<observer>/to_<peer>
+
+    # REP 105, for each robot whose agent does not broadcast. <robot> is its namespace.
+    publish_tf: true
+    map_frame: map
+    odom_frame: <robot>/odom
+    position_frame: <robot>/position
+    transform_tolerance: 3.0  # s
+
+    swarm_prefix: /swarm
