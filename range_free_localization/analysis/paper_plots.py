@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from .bounds import bin_width, hop_bounds
 from .figures import BLACK, BLUE, GREEN, MARKERS, RED, SERIES, new_figure, style_chart
@@ -32,10 +31,7 @@ def error_figure(method: str, points: Sequence[Point]) -> Figure:
                 markersize=4,
                 linewidth=1.3,
             )
-        axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.set(**{"yscale": "log"} if model == "range" else {"ylim": (0, None)})
         title = f"{name}, {model}-based, n = {points[0].robots:,}"
         style_chart(axes, r"$C$, where $R = C\,\sqrt{\ln n\,/\,n}$", f"mean {measure}", title)
     axes.legend(frameon=False, fontsize=9)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..files.layout import TableFormat
+from ..files.columns import TableFormat
 from ..files.text import STANDARD_STREAM, PathLike, whole_file
 from ..model.errors import InputError
 

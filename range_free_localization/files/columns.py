@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from ..model.errors import InputError
@@ -35,6 +36,20 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
+class TableFormat:
+    """What a user may say about a table, where the file leaves it open.
+
+    `columns` names the columns in order (`source,target,pdr`), or says which column of the header
+    has a role (`range=dist_3d`). `flag` is the option that sets it, for messages.
+    """
+
+    columns: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None  # "." or ","
+    flag: str = "--columns"
+
+
+@dataclass(frozen=True)
 class Schema:
     """A kind of table. `names` gives each role's usual names, the likeliest first."""
 
@@ -46,20 +61,19 @@ class Schema:
 
     def recognize(self, header: Sequence[str]) -> dict[str, list[Column]]:
         """For each role, the columns that bear the likeliest of its names."""
-        readings = [_readings(name) for name in header]
-        found = {}
-        for role, names in self.names.items():
-            for name in names.split():
-                columns = [
-                    Column(place, unit)
-                    for place, options in enumerate(readings)
-                    for key, unit, bracketed in options
-                    if key == name and (bracketed or not unit or unit in UNITS.get(role, ()))
-                ]
-                if columns:
-                    found[role] = columns
-                    break
-        return found
+        candidates: dict[tuple[int, str], list[Column]] = {}
+        for place, name in enumerate(header):
+            for key, unit, bracketed in _readings(name):
+                rank, role = self._roles.get(key, (0, ""))
+                if role and (bracketed or not unit or unit in UNITS.get(role, ())):
+                    candidates.setdefault((rank, role), []).append(Column(place, unit))
+        return {role: candidates[rank, role] for rank, role in sorted(candidates, reverse=True)}
+
+    @cached_property
+    def _roles(self) -> dict[str, tuple[int, str]]:
+        """Each name's rank among those of its role, and that role."""
+        names = self.names.items()
+        return {name: (i, role) for role, text in names for i, name in enumerate(text.split())}
 
     def role(self, name: str, flag: str) -> tuple[str, str]:
         """The role and unit in a name that the user gave, such as `range_cm`."""

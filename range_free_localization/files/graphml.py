@@ -10,10 +10,11 @@ import numpy as np
 
 from ..model.errors import InputError
 from ..model.network import MEASUREMENTS
-from .cells import CellError, Labels, Numbers
-from .columns import Schema
-from .layout import TableFormat, named_columns
+from .columns import Schema, TableFormat
+from .ids import CellError, Labels
 from .link_log import LinkLog
+from .numbers import Numbers
+from .roles import named_columns
 
 MAX_BYTES = 200_000_000  # The whole document is parsed at once, at some 15 times its size.
 

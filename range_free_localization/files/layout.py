@@ -8,28 +8,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ..model.errors import InputError
-from .cells import is_number
-from .columns import SKIP, UNITS, Column, Schema, plain_name, unit_name
+from .columns import UNITS, Column, Schema, TableFormat, plain_name, unit_name
+from .numbers import is_number
+from .roles import named_columns, unnamed_columns
 from .rows import SEPARATORS, SPACES, Row, rows_of
 
 SAMPLE = 200  # rows looked at
+SAMPLE_CHARACTERS = 100_000  # in which the separator must turn up
 MAX_TITLE = 50  # rows above a header
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class TableFormat:
-    """What a user may say about a table, where the file leaves it open.
-
-    `columns` names the columns in order (`source,target,pdr`), or says which column of the header
-    has a role (`range=dist_3d`). `flag` is the option that sets it, for messages.
-    """
-
-    columns: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None  # "." or ","
-    flag: str = "--columns"
 
 
 @dataclass(frozen=True)
@@ -43,14 +31,16 @@ class Layout:
 
 def find_layout(name: str, text: str, schema: Schema, form: TableFormat) -> Layout:
     separator, rows = find_separator(name, text, schema)
-    at = _find_header(rows, schema)
+    at = find_header(rows, schema)
     if at is None:
         rows = without_title(name, rows)
-        at = 0 if _is_unknown_header(rows) else None
+        if _is_unknown_header(rows):
+            _log.warning(f"{name}: line {rows[0].line} is taken as the header")
+            at = 0
     if at is None:
-        width = max(len(row.cells) for row in rows)
-        width = _usual_width(rows) if form.columns or width > len(schema.unnamed) else width
-        columns = _unnamed_columns(name, rows, width, schema, form)
+        widest, listed = max(len(row.cells) for row in rows), (form.columns or "").count(",") + 1
+        width = max(_usual_width(rows), min(widest, listed))
+        columns = unnamed_columns(f"{name}, line {rows[0].line}", width, schema, form)
         return Layout(separator, None, rows[0].line, width, columns)
     header, data = _header_cells(rows[at], separator), rows[at + 1 :]
     columns = named_columns(f"{name}, line {rows[at].line}", header, schema, form)
@@ -68,7 +58,8 @@ def find_layout(name: str, text: str, schema: Schema, form: TableFormat) -> Layo
 
 def find_separator(name: str, text: str, schema: Schema) -> tuple[str, list[Row]]:
     """The separator that reveals a header, or else the one that splits most rows alike."""
-    samples = {separator: _sample(name, text, separator) for separator in SEPARATORS}
+    start = text[:SAMPLE_CHARACTERS]
+    samples = {s: _sample(name, text, s) for s in SEPARATORS if s in start or s == SPACES}
     if not samples[SPACES]:
         raise InputError(f"{name} is empty")
 
@@ -76,13 +67,13 @@ def find_separator(name: str, text: str, schema: Schema) -> tuple[str, list[Row]
         rows = samples[separator]
         data = [row for row in rows if not row.is_remark]
         split = sum(len(row.cells) > 1 for row in data) / max(len(data), 1)
-        return _find_header(rows, schema) is not None and split > 0.5, split > 0.9, split > 0.5
+        return find_header(rows, schema) is not None and split > 0.5, split > 0.9, split > 0.5
 
-    separator = max(SEPARATORS, key=merit)
+    separator = max(samples, key=merit)
     if separator == "," and not merit(",")[0] and _has_decimal_commas(samples[SPACES]):
         separator = SPACES
     if not any(merit(separator)):  # No table at all, or only a header.
-        separator = max(SEPARATORS, key=lambda s: _find_header(samples[s], schema) is not None)
+        separator = max(samples, key=lambda s: find_header(samples[s], schema) is not None)
     return separator, samples[separator] or list(rows_of(name, text, separator))
 
 
@@ -129,7 +120,7 @@ def _header_cells(row: Row, separator: str) -> list[str]:
     return row.cells[1:] if separator == SPACES and row.cells[0] in ("#", "%") else row.cells
 
 
-def _find_header(rows: list[Row], schema: Schema) -> int | None:
+def find_header(rows: list[Row], schema: Schema) -> int | None:
     """The first row that names the required columns, and is not data such as `node1,node2`."""
     for at, row in enumerate(rows[:MAX_TITLE]):
         if all(map(is_number, row.cells[:2])):
@@ -162,82 +153,11 @@ def _is_unknown_header(rows: list[Row]) -> bool:
 
 
 def _units_row(row: Row, columns: dict[str, Column]) -> dict[str, Column] | None:
-    """`columns` with the units in `row`, if that is what it holds."""
+    """`columns` with the units in `row`, if it holds units or only dashes."""
     cells = dict(enumerate(map(unit_name, row.cells)))
     units = {role: cells.get(column.place, "") for role, column in columns.items()}
     known = {role: unit for role, unit in units.items() if unit in UNITS.get(role, ())}
-    if not known or any(map(is_number, row.cells)):
+    ruled = not "".join(row.cells).strip("-–=:[]() ")
+    if not (known or ruled) or any(map(is_number, row.cells)):
         return None
     return {role: Column(c.place, c.unit or known.get(role, "")) for role, c in columns.items()}
-
-
-def named_columns(
-    where: str, header: list[str], schema: Schema, form: TableFormat
-) -> dict[str, Column]:
-    if form.columns and "=" not in form.columns:
-        return _listed_columns(where, len(header), schema, form)
-    given = _mapped_columns(where, header, schema, form)
-    taken = {column.place for column in given.values()}
-    found = schema.recognize(["" if place in taken else name for place, name in enumerate(header)])
-    for role, columns in found.items():
-        if len(columns) > 1 and role not in given:
-            both = " and ".join(repr(header[column.place]) for column in columns[:2])
-            raise InputError(f"{where}: {both} could both be {role}; choose with {form.flag}")
-    chosen = {role: columns[0] for role, columns in found.items()} | given
-    if missing := [role for role in schema.required if role not in chosen]:
-        degrees = {"lat", "latitude"} & set(map(plain_name, header))
-        hint = f"say which with {form.flag} {','.join(f'{role}=NAME' for role in missing)}"
-        raise InputError(
-            f"{where}: no column is called {' or '.join(missing)} among {_listing(header)}; "
-            + ("project latitude and longitude to metres first, as with UTM" if degrees else hint)
-        )
-    return chosen
-
-
-def _mapped_columns(
-    where: str, header: list[str], schema: Schema, form: TableFormat
-) -> dict[str, Column]:
-    columns = {}
-    for entry in form.columns.split(",") if form.columns else ():
-        wanted, _, name = entry.partition("=")
-        role, unit = schema.role(wanted, form.flag)
-        places = [i for i, cell in enumerate(header) if cell == name.strip()]
-        places += [i for i, cell in enumerate(header) if plain_name(cell) == plain_name(name)]
-        if not places:
-            raise InputError(f"{where}: no column is called {name!r} among {_listing(header)}")
-        own = re.split(r"[\s_/(\[]+", header[places[0]])[-1]
-        own = unit_name(own) if unit_name(own) in UNITS.get(role, ()) else ""
-        columns[role] = Column(places[0], unit or own)
-    return columns
-
-
-def _listed_columns(where: str, width: int, schema: Schema, form: TableFormat) -> dict[str, Column]:
-    names = [name.strip() for name in (form.columns or "").split(",")]
-    if len(names) > width:
-        raise InputError(f"{where}: {form.flag} names {len(names)} columns, but there are {width}")
-    roles = [(i, *schema.role(n, form.flag)) for i, n in enumerate(names) if n.lower() not in SKIP]
-    columns = {role: Column(place, unit) for place, role, unit in roles}
-    if len(columns) < len(roles) or not all(role in columns for role in schema.required):
-        required = " and ".join(schema.required)
-        raise InputError(f"{form.flag} must name {required}, and nothing twice; got {form.columns}")
-    return columns
-
-
-def _unnamed_columns(
-    name: str, rows: list[Row], width: int, schema: Schema, form: TableFormat
-) -> dict[str, Column]:
-    where = f"{name}, line {rows[0].line}"
-    if form.columns and "=" not in form.columns:
-        return _listed_columns(where, max(len(row.cells) for row in rows), schema, form)
-    if not form.columns and len(schema.required) <= width <= len(schema.unnamed):
-        return {role: Column(place) for place, role in enumerate(schema.unnamed[:width])}
-    optional = [role for role in schema.names if role not in schema.required]
-    example = [*schema.required, *optional][: max(width, len(schema.required))]
-    raise InputError(
-        f"{where}: no header says what these {width} columns are; name them in order, as in "
-        f"{form.flag} {','.join(example)} (others: {', '.join([*optional[1:4], 'skip'])})"
-    )
-
-
-def _listing(header: list[str]) -> str:
-    return ", ".join(repr(name[:30]) for name in header[:12])

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.network import MEASUREMENTS
-from .columns import TIME_NAMES, Schema
-from .layout import TableFormat, find_separator
+from .columns import TIME_NAMES, Schema, TableFormat
+from .layout import find_header, find_separator
 from .link_log import LinkLog
 from .matching import note_twins
 from .matrix import is_matrix, parse_matrix
@@ -51,7 +51,8 @@ def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None
         return parse_graphml(name, data, LINKS, form)
     del data
     separator, sample = find_separator(name, text, LINKS)
-    if kind == "matrix" or (kind is None and is_matrix(name, text, separator, sample, form)):
+    unsure = kind is None and find_header(sample, LINKS) is None
+    if kind == "matrix" or (unsure and is_matrix(sample, form)):
         return parse_matrix(name, text, separator, LINKS, form)
     return _link_list(parse_table(name, text, LINKS, form), form)
 
@@ -59,7 +60,10 @@ def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None
 def _link_list(table: Table, form: TableFormat) -> LinkLog:
     columns = table.columns
     if unused := table.unused():
-        _log.warning(f"{table.name}: not using the columns {', '.join(map(repr, unused[:8]))}")
+        _log.warning(
+            f"{table.name}: not using {', '.join(map(repr, unused[:8]))}; "
+            f"to use a column, say for example {form.flag} range=NAME"
+        )
     note_twins(table.name, table.labels["source"])
     log = LinkLog(
         table.labels["source"],

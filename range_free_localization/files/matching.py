@@ -1,7 +1,7 @@
 """Check that two files speak of the same robots."""
 
 import logging
-import re
+import unicodedata
 from collections.abc import Collection
 
 from ..model.errors import InputError
@@ -15,9 +15,9 @@ def check_ids(what: str, ids: Collection[str], known: Collection[str], quiet: bo
     strangers = [robot for robot in ids if robot not in known]
     if not strangers or (quiet and len(strangers) < len(ids)):
         return
-    alike = {_loosely(robot): robot for robot in sorted(known)}
-    twins = ((robot, alike[_loosely(robot)]) for robot in strangers if _loosely(robot) in alike)
-    hint = next((f"; ids are text, so {a!r} is not {b!r}" for a, b in twins), "")
+    alike = {_loosely(robot).lstrip("0"): robot for robot in sorted(known)}
+    twins = ((robot, alike.get(_loosely(robot).lstrip("0"))) for robot in strangers)
+    hint = next((f"; ids are text, so {a!r} is not {b!r}" for a, b in twins if b), "")
     if len(strangers) == len(ids):
         others = f"; those have ids such as {_some(sorted(known))}"
         raise InputError(f"none of {what} ({_some(strangers)}) is among the robots{hint or others}")
@@ -28,15 +28,14 @@ def note_twins(name: str, ids: Collection[str]) -> None:
     """Point out ids that may be one robot spelled in two ways."""
     seen: dict[str, str] = {}
     for robot in ids:
-        if (
-            twin := seen.setdefault(robot.casefold().removesuffix(".0").lstrip("#"), robot)
-        ) != robot:
+        if (twin := seen.setdefault(_loosely(robot), robot)) != robot:
             _log.warning(f"{name}: ids are text, so {twin!r} and {robot!r} are two robots")
             return
 
 
 def _loosely(robot: str) -> str:
-    return re.sub(r"(?<!\d)0+(?=\d)|\.0+$", "", robot.casefold()).strip("/#")
+    """Without the differences that spreadsheets and typists bring."""
+    return unicodedata.normalize("NFKC", robot).casefold().removesuffix(".0").strip("/#.")
 
 
 def _some(ids: list[str]) -> str:

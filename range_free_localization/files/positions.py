@@ -12,8 +12,7 @@ from ..model.anchors import MAX_COORDINATE
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.geometry import wrap_angle
-from .columns import TIME_NAMES, Schema
-from .layout import TableFormat
+from .columns import TIME_NAMES, Schema, TableFormat
 from .table import Table, parse_table
 from .text import PathLike, decode, read_bytes
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .layout import TableFormat
+from .columns import TableFormat
 from .links import read_links
 from .positions import Poses, read_positions
 from .recording import Recording

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError
-from .cells import CellError, Labels, Numbers, Times
-from .columns import Schema
-from .layout import Layout, TableFormat, find_layout
+from .columns import Schema, TableFormat
+from .ids import CellError, Labels
+from .layout import Layout, find_layout
+from .numbers import Numbers, Times
 from .rows import SPACES, Row, blocks, rows_of, split_columns, split_rows
 
 ROWS_PER_BLOCK = 20_000
@@ -87,17 +88,17 @@ def _read_blocks(name: str, text: str, layout: Layout) -> Iterator[_Block]:
         return
     for line, block in blocks(text, layout.first_line):
         cells = split_columns(block, separator, layout.width)
-        if cells and _is_all_data(cells[0], layout):
+        if cells and _is_all_data(block, cells[0], layout):
             yield np.arange(line, line + len(cells[0]), dtype=np.int32), cells
         else:
             rows = split_rows(name, iter(block.split("\n")), separator, line)
             yield from _even_out(name, rows, layout)
 
 
-def _is_all_data(first_column: list[str], layout: Layout) -> bool:
+def _is_all_data(block: str, first_column: list[str], layout: Layout) -> bool:
     """Whether there is surely no blank row, nor the header again as in joined files."""
-    spellings = set(map(str.strip, set(first_column)))
-    return "" not in spellings and not (layout.header and layout.header[0] in spellings)
+    name = layout.header[0] if layout.header else "\0"
+    return "" not in first_column and not (name in block and name in map(str.strip, first_column))
 
 
 def _even_out(name: str, rows: Iterable[Row], layout: Layout) -> Iterator[_Block]:

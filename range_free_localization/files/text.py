@@ -47,14 +47,14 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
-    """Text with plain line ends. A byte-order mark outranks `encoding`, which outranks UTF-8.
+    """Text with plain line ends. `encoding` is for files that do not show themselves to be Unicode.
 
-    Bytes that are not UTF-8 are kept as surrogates: they matter only if they turn up in an id.
+    Without it, stray bytes are kept as surrogates: they matter only if they turn up in an id.
     """
     if data.startswith(_WORKBOOKS):
         raise InputError(f"{path} is a workbook or an archive; save the table as CSV")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_encoding(data[:1000])
+    encoding = marked or _unmarked_encoding(data) or encoding or "utf-8"
     try:
         text = data.decode(encoding, "surrogateescape")
     except LookupError:
@@ -90,12 +90,15 @@ def whole_file(path: PathLike) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {_reason(error)}") from None
 
 
-def _unmarked_encoding(start: bytes) -> str:
-    """UTF-16 without a mark gives itself away: every other byte of digits and commas is zero."""
+def _unmarked_encoding(data: bytes) -> str | None:
+    """In UTF-16, every other byte of digits and commas is zero. UTF-8 is valid by no accident."""
+    start = data[:1000]
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) <= len(start) / 4 or min(even, odd) > len(start) / 8:
-        return "utf-8"
-    return "utf-16-le" if odd > even else "utf-16-be"
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if data.isascii() or "\ufffd" in data.decode("utf-8", "replace"):
+        return None
+    return "utf-8"
 
 
 def _check_size(path: PathLike, size: int) -> None:

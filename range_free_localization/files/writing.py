@@ -14,7 +14,7 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.estimate import Estimate
 from ..model.network import MEASUREMENTS, Network
-from .cells import escape_id
+from .ids import escape_id
 from .positions import AXES, COVARIANCES
 from .text import STANDARD_STREAM, PathLike, whole_file
 

@@ -1,4 +1,4 @@
-"""What is in a cell: an id, a number or a time."""
+"""Numbers and times in tables, however they are spelled."""
 
 import math
 import re
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from .columns import UNITS, unit_name
-from .messages import MAX_ID_LENGTH
+from .ids import CellError
 
 NOT_A_NUMBER = ("nan", "-nan", "na", "n/a", "none", "null", "-", "inf", "+inf", "infinity", "-inf")
 
@@ -19,49 +19,6 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-# What a spreadsheet would run as a formula, or a reader skip as a comment; but not plain -7.
-_ACTIVE = re.compile(r"'*(?:[=@#]|[-+](?!\d+$))")
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f]")
-_UNDECODED = re.compile(r"[\udc80-\udcff]")
-
-
-class CellError(Exception):
-    """A cell that cannot be read. Whoever knows its line makes an `InputError` of it."""
-
-    def __init__(self, cell: str, problem: str) -> None:
-        super().__init__(problem)
-        self.cell = cell
-
-
-def escape_id(robot: str) -> str:
-    """`robot` as a cell that stays text in a spreadsheet. `read_id` undoes it."""
-    return f"'{robot}" if _ACTIVE.match(robot) else robot
-
-
-def read_id(cell: str) -> str:
-    robot = unicodedata.normalize("NFC", cell.strip())
-    if _UNDECODED.search(robot):
-        raise CellError(cell, "is not UTF-8 text; name the file's --encoding, such as cp1252")
-    if not robot:
-        raise CellError(cell, "is missing")
-    if len(robot) > MAX_ID_LENGTH or _UNPRINTABLE.search(robot):
-        problem = f"is not an id of up to {MAX_ID_LENGTH} printable characters"
-        raise CellError(cell, f"{robot[:40]!r} {problem}")
-    return robot[1:] if robot[0] == "'" and _ACTIVE.match(robot) else robot
-
-
-class Labels(dict[str, int]):
-    """Numbers the distinct ids as they turn up. Each spelling is checked only once."""
-
-    def __init__(self) -> None:
-        self.numbers: dict[str, int] = {}
-
-    def __missing__(self, cell: str) -> int:
-        number = self[cell] = self.numbers.setdefault(read_id(cell), len(self.numbers))
-        return number
-
-    def read(self, cells: Sequence[str]) -> Array:
-        return np.fromiter(map(self.__getitem__, cells), np.int32, len(cells))
 
 
 def is_number(cell: str) -> bool:
@@ -73,7 +30,8 @@ def is_number(cell: str) -> bool:
 class Numbers:
     """Reads one column of numbers into the role's standard unit. An empty cell is NaN.
 
-    `decimal` is "." or ",", or None to go by the cells. With `gaps`, NaN and its kin are empty.
+    `decimal` is "." or ",", and settles only what the cells leave open, so that it can be given for
+    several files at once. With `gaps`, NaN and its kin count as empty.
     """
 
     def __init__(
@@ -81,7 +39,8 @@ class Numbers:
     ) -> None:
         self._units = UNITS.get(role, {})
         self._factor = self._units.get(unit, 1.0)
-        self._decimal, self._separator, self._gaps = decimal, separator, gaps
+        self._given, self._separator, self._gaps = decimal, separator, gaps
+        self._decimal: str | None = None
 
     def read(self, cells: Sequence[str]) -> Array:
         if self._decimal != ",":
@@ -102,14 +61,18 @@ class Numbers:
         with_comma = [cell for cell, digits in found.items() if "," in digits]
         if not with_comma:
             return None
-        if any(not _GROUPED[","].fullmatch(found[cell]) for cell in with_comma):
+        for digits in (found[cell] for cell in with_comma if "." in found[cell]):
+            return "," if digits.rindex(",") > digits.rindex(".") else "."
+        proven = any(not _GROUPED[","].fullmatch(found[cell]) for cell in with_comma)
+        pointed = any("." in digits for digits in found.values())
+        if not pointed and (proven or (self._separator == ";" and not self._given)):
             return ","
-        if any("." in found[cell] for cell in with_comma):
-            return "."
-        if self._separator == ";" and not any("." in digits for digits in found.values()):
-            return ","
+        if self._given:
+            return self._given
         problem = "could have a decimal comma or a thousands comma; pass --decimal comma or point"
-        raise CellError(with_comma[0], f"{with_comma[0]!r} {problem}")
+        if proven:
+            problem = "has a comma where others have a point; mend it, or pass --decimal comma"
+        raise CellError(with_comma[0], f"{with_comma[0].strip()!r} {problem}")
 
     def _parse(self, cell: str, tidy: str) -> float:
         if not tidy or (self._gaps and tidy.lower() in NOT_A_NUMBER):
