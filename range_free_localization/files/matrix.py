@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -36,7 +37,7 @@ def is_matrix(sample: list[Row], form: TableFormat) -> bool:
     if not _are_values([cell for row in values[:10] for cell in row.cells[:WIDE]]):
         return False
     diagonal = {"".join(row.cells[i : i + 1]) for i, row in enumerate(values)}
-    blank = len(diagonal) == 1 and (width > 3 or not min(diagonal).strip("0.,"))
+    blank = len(diagonal) == 1 and (width > 3 or not re.search("[1-9]", min(diagonal)))
     return (width >= WIDE and not headed) or (len(values) in (width, SAMPLE - 1) and blank)
 
 

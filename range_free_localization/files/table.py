@@ -50,7 +50,7 @@ def parse_table(
     layout = find_layout(name, text, schema, form)
     ids = Labels()
     readers: dict[str, Labels | Numbers] = {}
-    for role, column in layout.columns.items():
+    for role, column in sorted(layout.columns.items(), key=lambda item: item[1]):
         if role in schema.ids or role in schema.words:
             readers[role] = ids if role in schema.ids else Labels()
         else:

@@ -1,0 +1,73 @@
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.collections import PolyCollection
+
+from range_free_localization.analysis.figures import render
+from range_free_localization.analysis.plots import map_figure, save_map
+from range_free_localization.model.errors import InputError
+from range_free_localization.model.estimate import Estimate, Fix, Status
+from range_free_localization.model.link_curve import LinkCurve
+from range_free_localization.model.network import Network
+
+TRIANGLE = np.array([[0.0, 0], [4, 0], [0, 3]])
+
+
+def placed(positions, status=Status.LOCALIZED, ids="abcdef"):
+    ids = list(ids[: len(positions)])
+    estimate = Estimate.blank(ids, np.arange(len(ids)) // 3, positions.shape[1])
+    estimate.positions[:], estimate.status = positions, [status] * len(ids)
+    estimate.anchored = status is not Status.RELATIVE
+    return estimate
+
+
+def drawn(axes, label):
+    return next(c for c in axes.collections if c.get_label() == label).get_offsets()
+
+
+def test_ids_and_titles_stay_text():
+    ids = ["$x$", r"$\nonsense{$", "背"]
+    figure, _ = map_figure(placed(TRIANGLE, ids=ids), title="$5 and $6")
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        picture = render(figure, "svg").decode()
+    for text in [*ids, "$5 and $6"]:
+        assert f">{text}</text>" in picture
+
+
+def test_an_ellipse_is_the_95_percent_contour():
+    estimate, covariance = placed(TRIANGLE), np.array([[4, 1.5], [1.5, 1]])
+    estimate["b"] = Fix(Status.LOCALIZED, TRIANGLE[1], covariance)
+    [ellipses] = [c for c in map_figure(estimate)[1][0].collections if type(c) is PolyCollection]
+    [outline] = [path.vertices - TRIANGLE[1] for path in ellipses.get_paths()]
+    np.testing.assert_allclose((outline @ np.linalg.inv(covariance) * outline).sum(1), 5.991, 1e-3)
+
+
+def test_a_relative_map_is_drawn_on_the_truth_and_left_unchanged():
+    estimate = placed(TRIANGLE[:, ::-1] / 7, Status.RELATIVE)
+    axes = map_figure(estimate, truth=TRIANGLE)[1][0]
+    np.testing.assert_allclose(drawn(axes, "estimate"), TRIANGLE, atol=1e-12)
+    np.testing.assert_array_equal(estimate.positions, TRIANGLE[:, ::-1] / 7)
+
+
+def test_components_of_a_relative_map_do_not_overlap():
+    axes = map_figure(placed(np.vstack([TRIANGLE, TRIANGLE]), Status.RELATIVE))[1][0]
+    x = drawn(axes, "estimate")[:, 0]
+    assert x[:3].max() < x[3:].min()
+
+
+def test_a_solid_map_has_a_side_view_and_a_learned_curve_has_its_chart():
+    estimate = placed(np.c_[TRIANGLE, [5, 6, 7]])
+    estimate.link_curve = LinkCurve(np.array([0, 1, 2.0]), np.array([1, 0.6, 0]))
+    _, side, curve = map_figure(estimate)[0].axes
+    assert drawn(side, "estimate")[:, 1].tolist() == [5, 6, 7]
+    assert curve.lines[0].get_ydata().tolist() == [1, 0.6, 0]
+
+
+def test_a_map_of_nobody_says_so(tmp_path):
+    estimate = placed(TRIANGLE * np.nan, Status.TOO_FEW_ANCHORS)
+    network = Network.from_links(["a", "b"], ["b", "stranger"])
+    assert map_figure(estimate, network)[1][0].texts[0].get_text() == "3 of 3 robots not placed"
+    save_map(tmp_path / "map.png", estimate, network, TRIANGLE)
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+    with pytest.raises(InputError, match="must end in"):
+        save_map(tmp_path / "map.doc", estimate)
