@@ -30,5 +30,5 @@ $(VENV)/.ready: setup.py scripts/make_venv.sh
 	@touch $@
 
 $(VENV)/.linters: $(VENV)/.ready
-	$(RUN) pip install ruff~=0.17.8 mypy~=2.5.0 types-PyYAML types-tqdm >>$(VENV)/pip.log 2>&1
+	$(RUN) pip install ruff~=0.17.8 mypy~=2.5.0 types-PyYAML >>$(VENV)/pip.log 2>&1
 	@touch $@

@@ -38,7 +38,6 @@ setup(
         "numpy>=1.21",
         "pyyaml>=5.4",
         "scipy>=1.8",
-        "tqdm>=4.57",
     ],
     extras_require={
         "bags": ["rosbags>=0.10"],

@@ -9,6 +9,7 @@ from rclpy.qos import DurabilityPolicy
 from ..files.names import robot_of
 
 DISCOVERY_PERIOD = 1.0  # s between two looks
+MAX_NAMESPACE = 200  # characters; a longer one leaves no room for the names of the outputs
 
 
 class Graph:
@@ -27,7 +28,8 @@ class Graph:
     def namespaces(self, kind: type, name: str) -> set[str]:
         """Those in which a topic `name` exists. The root namespace is the empty string."""
         ending = f"/{name}"
-        return {topic.removesuffix(ending) for topic in self.topics(kind) if topic.endswith(ending)}
+        found = (t.removesuffix(ending) for t in self.topics(kind) if t.endswith(ending))
+        return {namespace for namespace in found if len(namespace) <= MAX_NAMESPACE}
 
     def publishers(self, kind: type, topic: str) -> int:
         return int(self._node.count_publishers(topic)) if topic in self.topics(kind) else 0

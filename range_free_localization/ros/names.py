@@ -9,7 +9,7 @@ def namespace_of(robot: str) -> str:
 
 def frame_of(pattern: str, namespace: str) -> str:
     """`pattern` with the namespace in place of `<robot>`, as TF wants it: no leading slash."""
-    return pattern.replace("<robot>", namespace).lstrip("/")
+    return pattern.replace("<robot>", namespace.lstrip("/")).lstrip("/")
 
 
 def component_frame(map_frame: str, component: int) -> str:

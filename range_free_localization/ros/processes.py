@@ -17,7 +17,7 @@ from .plans import Process
 PACKAGE = "range_free_localization"
 PROFILE = Path(__file__).with_name("many_processes.xml")
 PROFILE_VARIABLES = {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}  # 2.x, 3.x
-DOMAINS = range(80, 102)  # The last that keep clear of Linux's ephemeral ports.
+DOMAINS = range(50, 80)  # Seldom used by robots, and clear of Linux's ephemeral ports.
 CROWD = 24  # processes. Fast DDS finds 32 on localhost, and the user needs a few for tools.
 STOP_TIMEOUT = 20.0  # s
 

@@ -102,20 +102,10 @@ def running(make: Callable[[], BaseNode], args: list[str] | None) -> Iterator[tu
 def run(make: Callable[[], BaseNode], args: list[str] | None = None) -> int:
     """Spin a node until SIGINT or SIGTERM, and return the exit status."""
     try:
-        with stop_signals() as signals, running(make, args) as (node, executor):
+        with stop_signals() as signals, running(make, args) as (_, executor):
             while not signals:
-                _spin_once(node, executor)
+                executor.spin_once(timeout_sec=0.1)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     return 0
-
-
-def _spin_once(node: BaseNode, executor: Executor) -> None:
-    try:
-        executor.spin_once(timeout_sec=0.1)
-    except UnicodeDecodeError as error:  # rclpy raises this before any callback sees the message.
-        node.get_logger().warning(
-            f"dropped a message whose text is not UTF-8: {error}",
-            throttle_duration_sec=WARNING_PERIOD,
-        )

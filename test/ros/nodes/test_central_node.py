@@ -1,0 +1,206 @@
+import math
+import threading
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PointStamped, PoseArray
+from ros_harness import ANCHORS, PLACES, position, ranges, scan, values_of, xyz
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Range
+
+from range_free_localization.central.tracker import Tracker
+from range_free_localization.files.messages import read_stamp
+from range_free_localization.ros import messages, outlets, roster
+from range_free_localization.ros.central_node import CentralNode
+from range_free_localization.ros.names import namespace_of
+from range_free_localization.ros.runtime import RELIABLE, best_effort
+
+MAP = "central_node: swarm map"
+
+
+@pytest.mark.parametrize("qos", [RELIABLE, best_effort()], ids=["reliable", "best_effort"])
+def test_scans_become_poses(ros, qos):
+    ros.swarm(qos=qos)
+    ros.start(CentralNode)
+    everyone = ros.listen(PoseArray, "/swarm/poses")
+    pose = ros.arrives_at(ros.poses("/p/central_pose"), PLACES["p"])
+    assert pose.header.frame_id == "map"
+    variances = np.reshape(pose.pose.covariance, (6, 6)).diagonal()
+    assert (variances[:2] > 0).all() and (variances[:2] < 1).all()
+    assert variances[2] >= 1e6 and variances[5] == pytest.approx(math.pi**2 / 3)
+    assert ros.status(MAP, "5 of 5 robots are placed", links="10").level == DiagnosticStatus.OK
+    mapped = [xyz(pose.position)[:2] for pose in ros.next(everyone).poses]
+    np.testing.assert_allclose(mapped, list(PLACES.values()), atol=0.05)
+
+
+def test_ranges_with_any_ids_in_utm_coordinates_from_an_anchors_file(ros, tmp_path):
+    ids = ["7", "007", "uav-a", "00:1A:7D", "机器人"]
+    places = dict(zip(ids, np.add(list(PLACES.values()), (500_000, 5_400_000)), strict=True))
+    rows = [f"{robot},{places[robot][0]},{places[robot][1]}" for robot in ids[:3]]
+    (tmp_path / "anchors.csv").write_text("\n".join(["id,x,y", *rows]))
+    for robot in ids:
+        heard = ranges(robot, places).items()
+        burst = [Range(header=messages.header(0, peer), range=v["range"]) for peer, v in heard]
+        ros.repeat(Range, f"{namespace_of(robot)}/range", burst.copy, best_effort())
+    ros.start(CentralNode, anchors_file=str(tmp_path / "anchors.csv"))
+    pose = ros.arrives_at(ros.poses("/esc_00_3a1A_3a7D/central_pose"), places["00:1A:7D"])
+    assert read_stamp(pose) > 0  # An unstamped range gets its time of arrival.
+    ros.status("central_node: 机器人", status="localized")
+
+
+def test_per_pair_topics_and_a_streaming_anchor(ros):
+    for robot in PLACES:
+        for peer, seen in ranges(robot).items():
+            ros.repeat(Range, f"/uwb/{robot}_to_{peer}/range", [Range(**seen)].copy)
+    for robot, place in ANCHORS.items():
+        fixes = [messages.anchor_message(place, 0, "")]
+        ros.repeat(PointStamped, f"/{robot}/anchor", fixes.copy, best_effort())
+    ros.start(CentralNode, pair_topics="/uwb/<observer>_to_<peer>/range")
+    ros.arrives_at(ros.poses("/q/central_pose"), PLACES["q"])
+    ros.status(MAP, robots="5", namespaces="5")
+
+
+def test_frame_id_names_the_robot_and_its_stamp_is_kept(ros):
+    ros.swarm(silent="pq")
+    ros.repeat(DiagnosticArray, "/fleet/one/neighbors", [scan(ranges("p"), "p", 1234.5)].copy)
+    ros.start(CentralNode)
+    pose = ros.arrives_at(ros.poses("/fleet/one/central_pose"), PLACES["p"])
+    assert read_stamp(pose) == 1234.5
+    ros.arrives_at(ros.poses("/q/central_pose"), PLACES["q"])  # It is only heard.
+
+
+def test_bad_input_is_counted_and_the_rest_is_used(ros):
+    ros.swarm(places=ANCHORS)
+    bad = {"x": {"range": -1}, "y": {"rssi": "loud"}, "z": {"pdr": 7}, " ": {}}
+    ros.scans("/p", {**bad, **{peer: ranges("p")[peer] for peer in ANCHORS}})
+    ros.latch_anchor("/p", (50.0, 50.0), frame="utm")
+    ros.start(CentralNode)
+    ros.arrives_at(ros.poses("/p/central_pose"), PLACES["p"])
+    entry = ros.status("central_node: p", "dropped: /p/neighbors", status="localized")
+    assert entry.level == DiagnosticStatus.WARN and int(values_of(entry)["dropped_inputs"]) >= 4
+    ros.status(MAP, robots="4")
+
+
+def test_robots_that_cannot_be_placed_get_a_reason_and_no_pose(ros):
+    ros.swarm()
+    ros.swarm(places={"far1": (0, 0), "far2": (1, 0)}, anchors={})
+    ros.scans("/alone", {})
+    ros.start(CentralNode)
+    made_up = [ros.poses(f"/{robot}/central_pose") for robot in ("far1", "far2", "alone")]
+    ros.status("central_node: far1", "too few anchors")
+    ros.status("central_node: alone", "no link")
+    assert ros.status(MAP, "split into 3 components").level == DiagnosticStatus.WARN
+    assert not any(pose.header.frame_id == "map" for poses in made_up for pose in poses)
+
+
+def test_without_anchors_each_component_has_its_own_steady_frame(ros):
+    ros.swarm(anchors={})
+    ros.swarm(places={"x": (0, 0), "y": (3, 0), "z": (0, 4)}, anchors={})
+    ros.start(CentralNode)
+    p, q, x = (ros.poses(f"/{robot}/central_pose") for robot in "pqx")
+    ros.status(MAP, "8 of 8")
+    first = position(ros.next(p))
+    assert np.linalg.norm(first - position(ros.next(q))) == pytest.approx(18**0.5, abs=0.05)
+    assert ros.next(x).header.frame_id == "map_relative_1"
+    assert ros.next(p, 5).header.frame_id == "map_relative_0"
+    np.testing.assert_allclose(position(p[-1]), first, atol=0.05)
+
+
+def test_a_silent_robot_goes_stale_and_is_then_forgotten(ros, monkeypatch):
+    for module in (roster, outlets):
+        monkeypatch.setattr(module, "FAREWELL", 0.5)
+    ros.swarm(places=ANCHORS)
+    publisher = ros.probe.advertise(DiagnosticArray, "/p/neighbors")
+    heard = {peer: ranges("p")[peer] for peer in ANCHORS}
+    timer = ros.probe.create_timer(0.1, lambda: publisher.publish(scan(heard)))
+    ros.start(CentralNode, neighbor_timeout=1)
+    poses = ros.poses("/p/central_pose")
+    ros.arrives_at(poses, PLACES["p"])
+    timer.cancel()
+    assert ros.status("central_node: p", "timed out").level == DiagnosticStatus.STALE
+    published = len(poses)
+    ros.probe.destroy_publisher(publisher)
+    ros.status(MAP, namespaces="3")
+    assert len(poses) == published
+    assert ros.probe.count_subscribers("/p/neighbors") == 0
+    assert ros.probe.count_publishers("/p/central_pose") == 0
+
+
+def test_two_robots_with_one_id_are_reported_and_left_out(ros):
+    ros.swarm()
+    ros.scans("/impostor", ranges("q"), observer="p")
+    ros.start(CentralNode)
+    entry = ros.status("central_node: p", "duplicate id: it scans in", status="unresolved")
+    assert entry.level == DiagnosticStatus.ERROR and "/impostor" in entry.message
+    ros.status(MAP, "duplicate ids: p", robots="4")
+    ros.arrives_at(ros.poses("/q/central_pose"), PLACES["q"])
+
+
+def test_anchors_can_be_withdrawn_or_time_out(ros):
+    ros.swarm(anchors={})
+    fixes = {robot: [messages.anchor_message(at, 0, "map")] for robot, at in ANCHORS.items()}
+    for robot, latest in fixes.items():
+        ros.repeat(PointStamped, f"/{robot}/anchor", latest.copy)
+    ros.start(CentralNode, anchor_timeout=1.0)
+    ros.status("central_node: p", status="localized")
+    fixes["a"][0].point.x = math.nan
+    ros.status("central_node: p", status="too_few_anchors")
+    fixes["b"].clear()
+    fixes["c"].clear()
+    ros.status("central_node: p", status="relative")
+
+
+def test_only_matching_namespaces_are_served(ros):
+    ros.swarm()
+    ros.repeat(Range, "/p/sonar/range", [Range(header=messages.header(0, "sonar_link"))].copy)
+    ros.start(CentralNode, namespaces="/[a-z]")
+    ros.status(MAP, "5 of 5")
+    assert ros.probe.count_subscribers("/p/sonar/range") == 0
+
+
+def test_it_follows_simulated_time_and_recovers_when_it_jumps_back(ros):
+    clock, places = [1000.0], dict(PLACES)
+
+    def tick():
+        clock[0] += 0.1
+        return [Clock(clock=messages.time_of(clock[0]))]
+
+    ros.repeat(Clock, "/clock", tick)
+    for robot in PLACES:
+        make = lambda robot=robot: [scan(ranges(robot, places), stamp=clock[0])]  # noqa: E731
+        ros.repeat(DiagnosticArray, f"/{robot}/neighbors", make)
+    for robot, place in ANCHORS.items():
+        ros.latch_anchor(f"/{robot}", place)
+    ros.start(CentralNode, use_sim_time=True)
+    poses = ros.poses("/p/central_pose")
+    assert 1000 < read_stamp(ros.arrives_at(poses, PLACES["p"])) <= clock[0]
+    clock[0], places["p"] = 5.0, (5.0, 1.0)
+    assert read_stamp(ros.arrives_at(poses, (5.0, 1.0))) < 1000
+
+
+def test_a_slow_solve_blocks_nothing_and_a_failed_one_ends_nothing(ros, monkeypatch):
+    release, update = threading.Event(), Tracker.update
+
+    def stuck(self, snapshot):
+        release.wait(120)
+        raise MemoryError("the matrix is too large")
+
+    monkeypatch.setattr(Tracker, "update", stuck)
+    ros.start(CentralNode)
+    ros.swarm()
+    ros.scans("/noisy", {"x": {"range": "far"}})
+    try:
+        ros.status("central_node: noisy", "dropped")
+    finally:
+        release.set()
+    assert ros.status(MAP, "the matrix is too large").level == DiagnosticStatus.ERROR
+    monkeypatch.setattr(Tracker, "update", update)
+    ros.arrives_at(ros.poses("/p/central_pose"), PLACES["p"])
+
+
+def test_a_namespace_too_long_for_its_outputs_is_passed_over(ros):
+    ros.swarm()
+    ros.repeat(Range, f"/{'n' * 236}/range", [Range(header=messages.header(0, "p"))].copy)
+    ros.start(CentralNode)
+    ros.status(MAP, "5 of 5", namespaces="5")

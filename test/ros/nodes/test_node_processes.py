@@ -1,0 +1,128 @@
+"""The nodes as processes: parameters from the command line, signals, and the example driver."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.serialization import serialize_message
+from ros_harness import PLACES, ranges, scan
+
+from range_free_localization.ros.agent_node import AgentNode
+from range_free_localization.ros.central_node import CentralNode
+from range_free_localization.ros.monitor_node import MonitorNode
+from range_free_localization.ros.options import defaults
+from range_free_localization.ros.plans import SETTINGS, Process
+from range_free_localization.ros.processes import command
+from range_free_localization.ros.simulator_node import SimulatorNode
+from range_free_localization.ros.swarm_node import SwarmNode
+
+ROOT = Path(__file__).parents[3]
+NODES = (AgentNode, CentralNode, MonitorNode, SimulatorNode, SwarmNode)
+
+
+def test_every_parameter_is_described_and_has_a_launch_argument(ros):
+    for node_class in NODES:
+        node = ros.start(node_class, "r1")
+        declared = node.get_parameters_by_prefix("").keys()
+        ours = declared - {"use_sim_time", "start_type_description_service"}
+        assert ours == defaults(*SETTINGS[node.get_name()]).keys()
+        assert [name for name in ours if not node.describe_parameter(name).description] == []
+        ros.stop(node)
+
+
+def test_every_node_exits_cleanly_on_signals(ros):
+    children = {name: ros.spawn(name, "r1", robots=3, radio_range=2) for name in SETTINGS}
+    ros.until(lambda: set(children) <= set(ros.probe.get_node_names()))
+    terminated, interrupted, *pestered = children.values()
+    terminated.send_signal(signal.SIGTERM)
+    interrupted.send_signal(signal.SIGINT)
+
+    def ended():
+        for child in pestered:  # A second SIGINT, at every moment of the shutdown.
+            child.send_signal(signal.SIGINT)
+        return all(child.poll() is not None for child in children.values())
+
+    ros.until(ended)
+    for name, child in children.items():
+        assert child.returncode == 0 and "Traceback" not in child.output(), name
+
+
+@pytest.mark.parametrize(
+    ("executable", "parameters", "complaint"),
+    [
+        ("central_node", {"anchors_file": "/no/such/anchors.csv"}, "/no/such/anchors.csv"),
+        ("agent_node", {"radio_range": -1}, "radio_range must be a positive"),
+    ],
+)
+def test_a_bad_parameter_is_one_line_and_a_failure(ros, executable, parameters, complaint):
+    child = ros.spawn(executable, "r1", **parameters)
+    assert ros.until(child.poll) == 2
+    assert complaint in child.output() and "Traceback" not in child.output()
+
+
+@pytest.mark.parametrize(
+    ("node_class", "parameters", "complaint"),
+    [
+        (AgentNode, {"anchor_position": [1.0]}, "needs 2 coordinates"),
+        (AgentNode, {"anchor_position": [1, 2], "anchor_timeout": 5}, "never expires"),
+        (AgentNode, {"update_rate": 0}, "update_rate must be"),
+        (CentralNode, {"arena": [0, 0, 5]}, "arena needs 4 numbers"),
+        (CentralNode, {"odom_frame": "odom"}, "must hold <robot>"),
+        (CentralNode, {"method": "dv-hop"}, "method must be one of auto, mds-map"),
+        (SwarmNode, {"namespaces": "("}, "regular expression"),
+        (SimulatorNode, {"robots": 1_000_000}, "between 1 and 2,000"),
+    ],
+)
+def test_bad_parameters_are_refused(ros, node_class, parameters, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        ros.start(node_class, "r1", **parameters)
+
+
+def test_a_restarted_central_node_recovers_and_outlives_text_that_is_not_utf8(ros):
+    ros.swarm()
+    garbled = serialize_message(scan({"XXXX": {}})).replace(b"XXXX", b"\xff\xfe\xfd\xfc")
+    ros.repeat(DiagnosticArray, "/garbled/neighbors", [garbled].copy)
+    poses = ros.poses("/p/central_pose")
+    first = ros.start(CentralNode, namespaces="/.")
+    ros.arrives_at(poses, PLACES["p"])
+    ros.stop(first)
+    config = str(ROOT / "config/central.yaml")
+    second = ros.run(command(Process("central_node", {"update_rate": 5}, "base", config)))
+    ros.status("central_node: garbled", "too few anchors")
+    poses.clear()
+    ros.arrives_at(poses, PLACES["p"])
+    assert second.poll() is None
+
+
+def test_the_example_driver_feeds_an_agent(ros):
+    example = [sys.executable, ROOT / "examples/radio_driver.py", "--ros-args", "-r", "__ns:=/p"]
+    driver = ros.run(example, stdin=subprocess.PIPE)
+    lines = "".join(f"{peer} -7{i}\n" for i, peer in enumerate(ranges("p"))) + "\nx loud\nr9\n"
+    ros.probe.create_timer(0.5, lambda: os.write(driver.stdin.fileno(), lines.encode()))
+    scans = ros.listen(DiagnosticArray, "/p/neighbors")
+    ros.start(AgentNode, "p")
+    ros.status("agent_node: p", neighbors="5", dropped_inputs="0")
+    heard = ros.until(lambda: scans and scans[-1].status)
+    assert {entry.name: [v.value for v in entry.values] for entry in heard} == {
+        "a": ["-70.0"],
+        "b": ["-71.0"],
+        "c": ["-72.0"],
+        "q": ["-73.0"],
+        "r9": [],
+    }
+
+
+def test_the_demo_runs_over_dds_until_interrupted_and_leaves_a_picture(ros, tmp_path):
+    words = ["robots:=6", "side:=10", "update_rate:=3", "duration:=100", "agent_method:=dv-hop"]
+    module = "range_free_localization.ros.demo"
+    demo = ros.run([sys.executable, "-m", module, *words, f"picture:={tmp_path}/demo.png"])
+    ros.until(lambda: re.search(r"central: 6 of 6 .* agents: 6 of 6", demo.output()))
+    demo.send_signal(signal.SIGINT)
+    ros.until(lambda: demo.poll() is not None)
+    assert demo.returncode == 0 and "over DDS" in demo.output()
+    assert (tmp_path / "demo.png").stat().st_size > 10_000
