@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from .analysis.methods import Method
 from .analysis.metrics import Score, score
 from .analysis.replay import replay
+from .files.columns import TableFormat
 from .files.matching import check_ids
-from .files.objects import as_ids, as_network
+from .files.objects import as_ids, as_network, as_positions
 from .files.positions import read_anchors, read_positions
 from .files.sources import read_recording, read_truth
 from .files.text import PathLike
@@ -26,6 +27,10 @@ from .model.observations import Odometry, Snapshot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from networkx import Graph
+    from scipy.sparse import sparray, spmatrix
+
+    Links: TypeAlias = Graph | sparray | spmatrix | Array | Iterable[Sequence[Any]] | PathLike
 
 MethodName = Literal["auto", "mds-map", "distributed", "hop-terrain", "dv-hop"]
 Measurement = Literal["range", "rssi", "pdr"]
@@ -33,7 +38,7 @@ Positions = Mapping[Any, ArrayLike] | PathLike
 
 
 def localize(
-    links: Any,
+    links: Links,
     anchors: Positions | None = None,
     *,
     method: MethodName = "auto",
@@ -42,6 +47,7 @@ def localize(
     arena: Sequence[float] | None = None,
     ids: Sequence[Any] | None = None,
     values: Measurement | None = None,
+    columns: str | None = None,
 ) -> Estimate:
     """Where every robot of a still network is. Bad input raises `InputError`.
 
@@ -50,9 +56,10 @@ def localize(
     source. `anchors` maps ids to positions, or is a path. Ids become text.
 
     `ids` names a matrix's rows, and `values` says what its entries, or edges' weights, measure.
+    `columns` names a file's columns, as `--columns` does.
     """
     chosen = Method(method, dimension, radio_range, None if arena is None else tuple(arena))
-    network, known = _network(links, dimension, ids, values)
+    network, known = _network(links, dimension, ids, values, columns)
     given = _anchors(anchors, dimension)
     check_ids("the anchors", given, network.ids)
     chosen.check_anchors(known | given)
@@ -69,6 +76,9 @@ def track(
     dimension: int = 2,
     radio_range: float | None = None,
     arena: Sequence[float] | None = None,
+    ids: Sequence[Any] | None = None,
+    values: Measurement | None = None,
+    columns: str | None = None,
 ) -> Iterator[tuple[float, Estimate]]:
     """Follow a moving swarm, and yield `(time, estimate)` for each update.
 
@@ -80,7 +90,7 @@ def track(
     if period is not None:
         require_positive("period", period)
     if isinstance(run, str | os.PathLike):
-        recording = read_recording(run, dimension)
+        recording = read_recording(run, dimension, TableFormat(columns, flag="columns"))
         if isinstance(anchors, str | os.PathLike):
             recording = recording.with_anchors(read_positions(anchors, dimension))
         elif anchors is not None:
@@ -95,7 +105,7 @@ def track(
         raise InputError("an odometry file goes with a file of links; put poses in the run's items")
     else:
         known = _anchors(anchors, dimension)
-        snapshots = (_snapshot(item, known, dimension) for item in run)
+        snapshots = (_snapshot(item, known, dimension, ids, values) for item in run)
     chosen.check_anchors(known)
     update = chosen.follower(period or 1.0)
     return ((snapshot.time, update(snapshot)) for snapshot in snapshots)
@@ -110,31 +120,41 @@ def evaluate(
     return score(estimate, _truth(truth, estimate), true_headings)
 
 
-def plot(estimate: Estimate, links: Any = None, truth: Positions | None = None) -> Figure:
-    """A Matplotlib figure of the map, to show in a notebook or to `savefig`."""
+def plot(
+    estimate: Estimate,
+    links: Links | None = None,
+    truth: Positions | None = None,
+    *,
+    ids: Sequence[Any] | None = None,
+    values: Measurement | None = None,
+    columns: str | None = None,
+) -> Figure:
+    """A Matplotlib figure of the map, to `savefig`. The links are as in `localize`."""
     from .analysis.plots import map_figure
 
-    network = None if links is None else _network(links, estimate.positions.shape[1])[0]
+    dimension = estimate.positions.shape[1]
+    network = None if links is None else _network(links, dimension, ids, values, columns)[0]
     return map_figure(estimate, network, None if truth is None else _truth(truth, estimate))[0]
 
 
 def _network(
-    links: Any, dimension: int, ids: Sequence[Any] | None = None, values: str | None = None
+    links: Links,
+    dimension: int,
+    ids: Sequence[Any] | None = None,
+    values: str | None = None,
+    columns: str | None = None,
 ) -> tuple[Network, dict[str, Array]]:
     """The network, and the anchors that a bag brings with it."""
     if not isinstance(links, str | os.PathLike):
         return as_network(links, ids, values), {}
-    recording = read_recording(links, dimension)
+    recording = read_recording(links, dimension, TableFormat(columns or values, flag="columns"))
     return recording.links.network(), recording.last_anchors()
 
 
 def _anchors(anchors: Positions | None, dimension: int) -> dict[str, Array]:
     if isinstance(anchors, str | os.PathLike):
         return read_anchors(anchors, dimension)
-    if anchors is not None and not isinstance(anchors, Mapping):
-        raise InputError(f"positions map ids to coordinates; got {type(anchors).__name__}")
-    given = anchors or {}
-    return checked_anchors({name: given[robot] for robot, name in as_ids(given).items()}, dimension)
+    return {} if anchors is None else checked_anchors(as_positions(anchors, dimension), dimension)
 
 
 def _truth(truth: Positions, estimate: Estimate) -> Array:
@@ -143,22 +163,30 @@ def _truth(truth: Positions, estimate: Estimate) -> Array:
         poses = read_truth(truth, dimension)
         check_ids("the truth's ids", poses.ids, estimate.ids, quiet=True)
         return poses.of(estimate.ids)
-    known, unknown = _anchors(truth, dimension), np.full(dimension, np.nan)
+    known, unknown = as_positions(truth, dimension), np.full(dimension, np.nan)
     check_ids("the truth's ids", known, estimate.ids, quiet=True)
     return np.reshape([known.get(robot, unknown) for robot in estimate.ids], (-1, dimension))
 
 
-def _snapshot(item: tuple[Any, ...], anchors: dict[str, Array], dimension: int) -> Snapshot:
+def _snapshot(
+    item: tuple[Any, ...],
+    anchors: dict[str, Array],
+    dimension: int,
+    ids: Sequence[Any] | None,
+    values: str | None,
+) -> Snapshot:
     if not isinstance(item, Sequence) or len(item) not in (2, 3) or not _finite(item[0], ()):
         raise InputError("each item of a run is (time, links) or (time, links, odometry)")
     time, poses = float(item[0]), item[2] if len(item) == 3 else {}
+    if not isinstance(poses, Mapping):
+        raise InputError(f"odometry maps ids to poses; got {type(poses).__name__}")
     odometry = {}
     for robot, name in as_ids(poses).items():
         if not _finite(poses[robot], (dimension + 1,)):
             raise InputError(f"odometry is {dimension} coordinates and a yaw; got {poses[robot]!r}")
         *position, yaw = map(float, poses[robot])
         odometry[name] = Odometry(time, np.array(position), yaw)
-    network = as_network(item[1])
+    network = as_network(item[1], ids, values)
     return Snapshot(time, network, anchors, odometry, dict.fromkeys(network.ids, time))
 
 

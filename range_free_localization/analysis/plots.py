@@ -34,6 +34,13 @@ MAX_LINKS = 30_000
 MAX_ELLIPSES = 1_100
 MAX_LABELS = 60
 
+LEGEND: dict[str, Any] = {
+    "ncol": 8,
+    "frameon": False,
+    "fontsize": 8,
+    "columnspacing": 1,
+    "handletextpad": 0.4,
+}
 _STYLES = {  # The label, marker, colour and relative size of each kind of robot.
     Status.LOCALIZED: ("estimate", "o", BLUE, 1.0),
     Status.RELATIVE: ("estimate", "o", BLUE, 1.0),
@@ -69,14 +76,10 @@ def draw_map(
         chosen = points[np.array([s is status for s in shown.status], bool) & shown.placed]
         if len(chosen):
             area = size if weight == 1 else max(size, 15) * weight
-            edge: dict[str, Any] = {
-                "edgecolors": BLACK,
-                "linewidths": 0.5 * (weight > 1),
-                "zorder": 4 + weight,
-            }
-            axes.scatter(
-                chosen[:, 0], chosen[:, 1], area, colour, marker=marker, label=label, **edge
+            dots = axes.scatter(
+                chosen[:, 0], chosen[:, 1], area, colour, marker=marker, label=label
             )
+            dots.set(edgecolor=BLACK, linewidth=0.5 * (weight > 1), zorder=4 + weight)
     if len(points) <= MAX_ELLIPSES:
         _draw_ellipses(axes, points, shown.covariances[:, plane][:, :, plane])
     if plane == (0, 1):
@@ -99,8 +102,7 @@ def draw_map(
 def draw_legend(axes: Axes) -> None:
     """Below the map, where it hides no robot."""
     if axes.get_legend_handles_labels()[0]:
-        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.1), "ncol": 7}
-        axes.legend(frameon=False, fontsize=8, columnspacing=1, handletextpad=0.4, **place)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), **LEGEND)
 
 
 def draw_link_curve(axes: Axes, curve: LinkCurve, unit: str = "m") -> None:
@@ -164,12 +166,9 @@ def _arranged(estimate: Estimate, truth: Array | None) -> Estimate:
             positions[members, 0] += edge + gap - positions[members, 0].min()
         gap = gap or 0.15 * np.ptp(positions[members], axis=0).max()
         edge = max(positions[members, 0].max(), -np.inf if edge is None else edge)
-    moved: dict[str, Any] = {
-        "positions": positions,
-        "covariances": covariances,
-        "headings": headings,
-    }
-    return replace(estimate, metric=metric, **moved)
+    return replace(
+        estimate, metric=metric, positions=positions, covariances=covariances, headings=headings
+    )
 
 
 def _draw_links(axes: Axes, network: Network, estimate: Estimate, points: Array) -> None:
@@ -186,13 +185,8 @@ def _draw_links(axes: Axes, network: Network, estimate: Estimate, points: Array)
 
 def _draw_truth(axes: Axes, points: Array, truth: Array, size: float) -> None:
     width = min(size / 8, 0.7)
-    ring: dict[str, Any] = {
-        "facecolors": "none",
-        "edgecolors": BLACK,
-        "linewidths": width,
-        "zorder": 3,
-    }
-    axes.scatter(truth[:, 0], truth[:, 1], size, label="truth", **ring)
+    rings = axes.scatter(truth[:, 0], truth[:, 1], size, label="truth")
+    rings.set(facecolor="none", edgecolor=BLACK, linewidth=width, zorder=3)
     broken = np.stack([points, truth, np.full_like(truth, np.nan)], axis=1).reshape(-1, 2)
     axes.plot(*broken.T, color=RED, linewidth=max(1.3 * width, 0.3), zorder=3, label="error")
 
@@ -216,11 +210,5 @@ def _draw_ellipses(axes: Axes, points: Array, covariances: Array) -> None:
 def _draw_headings(axes: Axes, points: Array, headings: Array) -> None:
     known = np.isfinite(points).all(axis=1) & np.isfinite(headings)
     if known.any():
-        arrow: dict[str, Any] = {
-            "angles": "xy",
-            "scale": 28,
-            "width": 0.003,
-            "color": BLUE,
-            "zorder": 4,
-        }
-        axes.quiver(*points[known].T, np.cos(headings[known]), np.sin(headings[known]), **arrow)
+        facing = np.cos(headings[known]), np.sin(headings[known])
+        axes.quiver(*points[known].T, *facing, scale=28, width=0.003, color=BLUE, zorder=4)

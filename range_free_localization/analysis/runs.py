@@ -20,6 +20,10 @@ class Frame(NamedTuple):
     truth: Array
     true_headings: Array
 
+    @property
+    def known_truth(self) -> Array | None:
+        return self.truth if np.isfinite(self.truth).any() else None
+
     def score(self) -> Score:
         return score(self.estimate, self.truth, self.true_headings)
 

@@ -19,7 +19,7 @@ from ..files.matching import check_ids
 from ..files.positions import Poses, read_positions
 from ..files.recording import Recording
 from ..files.sources import read_recording, read_truth
-from ..files.text import STANDARD_STREAM
+from ..files.text import STANDARD_STREAM, whole_file
 from ..files.writing import estimate_columns, open_table, time_cells
 from ..model.arrays import Array
 from ..model.errors import InputError, require_choice
@@ -34,7 +34,7 @@ EXAMPLES = """examples:
   rfl localize links.csv --anchors anchors.csv --truth truth.csv --method dv-hop
   rfl localize log.txt --columns source,target,pdr     a table without a header
   rfl localize links.csv --anchors anchors.csv --odometry odometry.csv -o poses.csv
-  rfl localize my_bag --truth my_bag -o poses.csv --plot run.png"""
+  rfl localize my_bag --truth my_bag -o poses.csv --plot run.gif"""
 IGNORABLE = (*MEASUREMENTS, "odometry")
 
 _log = logging.getLogger(__name__)
@@ -42,8 +42,12 @@ _log = logging.getLogger(__name__)
 
 class _Result(NamedTuple):
     frames: list[Frame]  # At least the last.
-    network: Network  # The last.
+    networks: dict[int, Network]  # By the number of their frame; at least the last.
     updates: int | None  # None for a still network.
+
+    @property
+    def network(self) -> Network:
+        return self.networks[max(self.networks)]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,9 +60,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--arena", type=options.numbers, metavar="BOX", help=_ARENA_HELP)
     add("--ignore", type=options.names, default=[], metavar="NAMES", help=_IGNORE_HELP)
     add("-o", "--output", metavar="FILE", default="-", help="default: standard output")
-    add("--plot", metavar="FILE", help="draw the map, as .png, .pdf or .svg")
+    add("--plot", metavar="FILE", help="draw the map, as .png, .pdf or .svg; a run as .gif")
     add("--truth", metavar="FILE", help="true positions, or a bag, only to report the error")
     add("--format", choices=KINDS, help="what LINKS is (default: told from its content)")
+    add("--pair-topics", default="", metavar="P", help="in a bag, such as /uwb/<observer>/<peer>")
     add = parser.add_argument_group("a run over time").add_argument
     add("--odometry", metavar="FILE", help="time,id,x,y[,z],yaw in each robot's own frame")
     add("--time", choices=("auto", "follow", "pool"), default="auto", help=_TIME_HELP)
@@ -74,7 +79,7 @@ _ARENA_HELP = "a box that holds every robot, lowest corner first: 0,0,30,20 or -
 _IGNORE_HELP = f"leave out any of {','.join(IGNORABLE)}"
 _TIME_HELP = (
     "follow gives a map per update, and pool one map from all samples "
-    "(default: follow if there is odometry or the links change)"
+    "(default: follow if there is odometry or the links show motion)"
 )
 
 
@@ -83,7 +88,8 @@ def run(args: argparse.Namespace) -> None:
     method = Method(args.method, args.dimension, args.radio_range, arena)
     inputs = [args.links, args.anchors, args.truth, args.odometry]
     options.check_outputs([args.output, args.plot], inputs)
-    options.check_plot(args.plot)
+    if not _animated(args):
+        options.check_plot(args.plot)
     recording = _read(args)
     method.check_anchors(recording.last_anchors())
     truth = None
@@ -95,6 +101,8 @@ def run(args: argparse.Namespace) -> None:
     solve = _follow if _is_run(args, recording) else _pool
     if args.packet_loss and (solve is _pool or args.method not in AGENT_METHODS):
         raise InputError("--packet-loss needs a run over time, and one of the agents' methods")
+    if _animated(args) and solve is _pool:
+        raise InputError("a .gif needs a run over time; see --time follow, or plot a .png")
     result = solve(args, method, recording, truth)
     if args.plot:
         _plot(args, result)
@@ -106,7 +114,9 @@ def _read(args: argparse.Namespace) -> Recording:
     for name in args.ignore:
         require_choice("--ignore", name, IGNORABLE)
     form = options.table_format(args, "--columns")
-    recording = read_recording(args.links, args.dimension, form, args.format)
+    with progress("reading") as report:
+        given = (form, args.format, args.pair_topics, report)
+        recording = read_recording(args.links, args.dimension, *given)
     if args.anchors:
         form = options.table_format(args, "--anchor-columns")
         anchors = read_positions(args.anchors, args.dimension, form)
@@ -115,6 +125,7 @@ def _read(args: argparse.Namespace) -> Recording:
     if args.odometry:
         form = options.table_format(args, "--odometry-columns")
         odometry = read_positions(args.odometry, args.dimension, form)
+        check_ids(f"the robots in {args.odometry}", odometry.ids, recording.links.ids)
         recording = recording.with_odometry(odometry, args.odometry)
     return recording.without(args.ignore)
 
@@ -124,11 +135,11 @@ def _is_run(args: argparse.Namespace, recording: Recording) -> bool:
         return bool(args.time == "follow")
     if args.period is not None or recording.odometry_robots():
         return True
-    if recording.links_change():
-        _log.warning("the links change, so this follows them; --time pool gives one map of all")
+    if recording.shows_motion():
+        _log.warning("the links show motion, so this follows it; --time pool gives one map of all")
         return True
     if recording.links.times is not None:
-        _log.warning("the links are steady, so all samples are pooled; see --time follow")
+        _log.warning("the links show no motion, so all samples are pooled; see --time follow")
     return False
 
 
@@ -139,7 +150,7 @@ def _pool(
     with open_table(args.output) as table, progress("localizing") as report:
         estimate = method.solve(network, recording.last_anchors(), report)
         table.write(estimate_columns(estimate))
-    return _Result([_frame(0.0, estimate, truth, None)], network, None)
+    return _Result([_frame(0.0, estimate, truth, None)], {0: network}, None)
 
 
 def _follow(
@@ -152,8 +163,13 @@ def _follow(
     snapshots = replay(recording.timeline(period), times, recording.anchors, args.dimension, period)
     update = method.follower(period, args.packet_loss)
     frames: list[Frame] = []
+    networks, wanted = {}, {len(times) - 1}
+    if _animated(args):
+        from ..analysis.animation import pictured
+
+        wanted = pictured(len(times))
     with open_table(args.output) as table, progress("following") as report:
-        for done, snapshot in enumerate(snapshots, 1):
+        for number, snapshot in enumerate(snapshots):
             estimate = update(snapshot)
             stamps = np.array([snapshot.stamps.get(robot, np.nan) for robot in estimate.ids])
             stamps[np.isnan(stamps)] = max(snapshot.stamps.values(), default=snapshot.time)
@@ -163,8 +179,10 @@ def _follow(
             if not (args.truth or args.plot):
                 frames.clear()
             frames.append(_frame(snapshot.time, estimate, truth, stamps))
-            report(done / len(times))
-    return _Result(frames, snapshot.network, len(times))
+            if number in wanted:
+                networks[number] = snapshot.network
+            report((number + 1) / len(times))
+    return _Result(frames, networks, len(times))
 
 
 def _frame(time: float, estimate: Estimate, truth: Poses | None, stamps: Array | None) -> Frame:
@@ -173,11 +191,20 @@ def _frame(time: float, estimate: Estimate, truth: Poses | None, stamps: Array |
     return Frame(time, estimate, *truth.at(estimate.ids, stamps))
 
 
+def _animated(args: argparse.Namespace) -> bool:
+    return Path(args.plot or "").suffix.lower() == ".gif"
+
+
 def _plot(args: argparse.Namespace, result: _Result) -> None:
+    from ..analysis.animation import animate
     from ..analysis.run_plots import run_figure
 
     title = f"{args.method} on {Path(args.links).name}"
-    options.write_figure(args.plot, run_figure(result.frames, result.network, title))
+    if not _animated(args):
+        options.write_figure(args.plot, run_figure(result.frames, result.network, title))
+        return
+    with whole_file(args.plot) as draft, progress("drawing") as report:
+        draft.write_bytes(animate(result.frames, result.networks, title, report))
 
 
 def _report(args: argparse.Namespace, result: _Result) -> None:

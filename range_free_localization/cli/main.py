@@ -3,8 +3,10 @@
 import argparse
 import importlib
 import os
+import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NoReturn
 
 from .. import __version__
@@ -37,8 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     _write_utf8()
     try:
-        args = _parser(argv[0] if argv else "").parse_args(argv or ["--help"])
-        with held_notes():
+        args = build_parser(argv[0] if argv else "").parse_args(argv or ["--help"])
+        with held_notes(), _tidy_on_sigterm():
             args.run(args)
         sys.stdout.flush()
     except InputError as error:
@@ -56,7 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _parser(chosen: str) -> argparse.ArgumentParser:
+def build_parser(chosen: str) -> argparse.ArgumentParser:
+    """Only the `chosen` command is imported, and has its options."""
     style = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
     about = "Tell every robot in a swarm where it is, from who hears whom."
     parser = _Parser(prog="rfl", description=about, epilog=EXAMPLES, **style)  # type: ignore
@@ -70,6 +73,16 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
+
+
+@contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """End as on Ctrl-C, which removes the drafts of output files."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _write_utf8() -> None:

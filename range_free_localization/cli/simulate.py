@@ -4,14 +4,17 @@ A swarm that moves or fails is written over time, with odometry.csv if it has od
 The defaults, in brackets, are the paper's model: a perfect disc, and robots still in a box."""
 
 import argparse
+import json
 import os
 import shlex
+import shutil
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
+from ..files.bag_writing import MAX_ROBOTS, STORAGES, open_bag
 from ..files.text import whole_file
 from ..files.writing import (
     TableWriter,
@@ -34,9 +37,9 @@ EXAMPLES = """examples:
   rfl simulate swarm
   rfl simulate swarm --robots 500 --shape c --radio-range 3.5 --anchors random --connected
   rfl simulate swarm --measure rssi,pdr --shadowing 4 --gain-spread 2 --seed 7
-  rfl simulate run --motion waypoint --odometry 1 --duration 60"""
+  rfl simulate run --motion waypoint --odometry 1 --duration 60 --bag mcap"""
 TABLES = ("links", "anchors", "odometry", "truth")
-RECORD = "scenario.json"
+RECORD, BAG = "scenario.json", "bag"
 FORMAT_VERSION = 1
 DURATION = 60.0  # s, of a swarm that changes
 MAX_SCANS = 100_000
@@ -48,16 +51,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--connected", action="store_true", help="draw worlds until one starts connected")
     add("--duration", type=float, metavar="S", help="[60 if robots move or fail, else one scan]")
     add("--period", type=float, default=1.0, metavar="S", help="between scans [1.0]")
+    add("--bag", choices=STORAGES, help="also write a ROS 2 bag in that storage, to FOLDER/bag")
     add_scenario_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     scenario = scenario_of(args)
     scans = _count_scans(args, scenario)
-    _check_folder(Path(args.folder))
+    if args.bag:
+        require_between("with --bag, robots", scenario.robots, 1, MAX_ROBOTS)
+    stale_bag = _check_folder(Path(args.folder), bool(args.bag))
     world = connected_world(scenario) if args.connected else World(scenario)
-    snapshot = world.snapshot()
-    if scans * len(snapshot.network.links) > MAX_LINKS:
+    first = world.snapshot()
+    if scans * len(first.network.links) > MAX_LINKS:
         raise InputError(f"{scans:,} such scans are past the limit of {MAX_LINKS:,} links in all")
     folder = options.make_folder(args.folder)
     present = {
@@ -66,18 +72,25 @@ def run(args: argparse.Namespace) -> None:
     }
     paths = {name: folder / f"{name}.csv" for name in TABLES if present.get(name, True)}
     with ExitStack() as stack:
-        record = {"version": FORMAT_VERSION, "scans": scans, "period": args.period}
+        record = {"version": FORMAT_VERSION, "scans": scans, "period": args.period, "bag": args.bag}
         content = summary.as_json(record | {"scenario": asdict(world.scenario)})
         stack.enter_context(whole_file(folder / RECORD)).write_text(content + "\n")
         tables = {name: stack.enter_context(open_table(path)) for name, path in paths.items()}
+        bag = stack.enter_context(open_bag(folder / BAG, args.bag)) if args.bag else None
         report = stack.enter_context(progress("simulating"))
         for scan in range(scans):
-            _write(tables, world, world.snapshot() if scan else snapshot, scan, timed=scans > 1)
+            snapshot = world.snapshot() if scan else first
+            _write(tables, world, snapshot, scan, timed=scans > 1)
+            if bag:
+                rows = [world.index[robot] for robot in snapshot.network.ids]
+                bag.write(snapshot, world.positions[rows], world.headings[rows])
             world.step(args.period)
             report((scan + 1) / scans)
     for name in set(TABLES) - set(paths):
         (folder / f"{name}.csv").unlink(missing_ok=True)
-    print(_describe(snapshot, scans, paths, scenario))
+    if stale_bag and not args.bag:
+        shutil.rmtree(folder / BAG, ignore_errors=True)
+    print(_describe(first, scans, paths, scenario))
 
 
 def _count_scans(args: argparse.Namespace, scenario: Scenario) -> int:
@@ -88,11 +101,20 @@ def _count_scans(args: argparse.Namespace, scenario: Scenario) -> int:
     return int(duration / args.period + 1e-9) + 1
 
 
-def _check_folder(folder: Path) -> None:
-    """Measurements are never overwritten: only what an earlier simulation wrote."""
-    for path in (folder / f"{name}.csv" for name in TABLES):
-        if os.path.exists(path) and not (folder / RECORD).exists():  # noqa: PTH110
+def _check_folder(folder: Path, bag: bool) -> bool:
+    """Measurements are never overwritten, only an earlier simulation. Returns if it left a bag."""
+    try:
+        earlier = json.loads((folder / RECORD).read_bytes())
+    except (OSError, ValueError):
+        earlier = None
+    ours = set()
+    if isinstance(earlier, dict) and {"version", "scenario"} <= earlier.keys():
+        ours = {RECORD, *TABLES, *([BAG] if earlier.get("bag") else [])}
+    paths = {name: folder / f"{name}.csv" for name in TABLES} | ({BAG: folder / BAG} if bag else {})
+    for name, path in (paths | {RECORD: folder / RECORD}).items():
+        if name not in ours and os.path.lexists(path):
             raise InputError(f"will not replace {path}, which is not from rfl simulate")
+    return BAG in ours
 
 
 def _write(

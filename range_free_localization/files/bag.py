@@ -4,7 +4,7 @@ import logging
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..model.errors import InputError
 from ..model.network import MEASUREMENTS
 from ..model.observations import Detection, Odometry, Scan
 from . import messages as read
-from .bag_messages import Entry, bag_messages
+from .bag_messages import RANGE, Entry, bag_messages
 from .link_log import LinkLog
 from .names import robot_of
 from .positions import Poses
@@ -23,7 +23,7 @@ from .text import PathLike
 
 NEIGHBORS = {"neighbors": "diagnostic_msgs/msg/DiagnosticArray"}
 INPUTS = NEIGHBORS | {
-    "range": "sensor_msgs/msg/Range",
+    "range": RANGE,
     "anchor": "geometry_msgs/msg/PointStamped",
     "odom": "nav_msgs/msg/Odometry",
 }
@@ -35,12 +35,18 @@ MAX_DETECTIONS = 20_000_000  # At some 200 bytes each.
 _log = logging.getLogger(__name__)
 
 
-def read_bag(path: PathLike, dimension: int) -> Recording:
+def read_bag(
+    path: PathLike,
+    dimension: int,
+    pair_topics: str = "",
+    progress: Callable[[float], None] | None = None,
+) -> Recording:
     """As in a live node, a bad message or entry is dropped, and the rest is used."""
     robots: dict[str, _Robot] = {}
     problems: list[str] = []
+    frames: set[str] = set()
     detections = 0
-    for entry in bag_messages(path, INPUTS):
+    for entry in bag_messages(path, INPUTS, pair_topics, progress):
         if entry.namespace not in robots:
             robots[entry.namespace] = _Robot(robot_of(entry.namespace), dimension)
         try:
@@ -48,16 +54,20 @@ def read_bag(path: PathLike, dimension: int) -> Recording:
         except InputError as error:
             found = [str(error)]
         problems += [f"{entry.namespace}/{entry.name}: {problem}" for problem in found]
+        if entry.name == "anchor":
+            frames.add(entry.message.header.frame_id.lstrip("/"))
         detections += len(entry.message.status) if entry.name == "neighbors" else 1
         if detections > MAX_DETECTIONS:
             raise InputError(f"{path} is past the limit of {MAX_DETECTIONS:,} detections")
+    if len(named := sorted(frames - {""})) > 1:
+        raise InputError(f"{path} has anchors in the frames {named[0]!r} and {named[1]!r}")
     if problems:
         _log.warning(f"{path}: dropped {len(problems):,} bad entries, first {problems[0]}")
     links = _link_log([sample for robot in robots.values() for sample in robot.samples()])
     if not links.ids:
         raise InputError(
             f"{path} has no usable topic <robot>/neighbors (DiagnosticArray) or <robot>/range "
-            f"(Range){'; ' + problems[0] if problems else ''}"
+            f"(Range); {problems[0] if problems else 'for a topic per pair, see --pair-topics'}"
         )
     return Recording(links, {}, [report for robot in robots.values() for report in robot.reports()])
 
@@ -66,7 +76,7 @@ def read_bag_truth(path: PathLike, dimension: int) -> Poses:
     """The `ground_truth` topics, at their stamps."""
     names: dict[str, str] = {}
     rows: dict[str, list[list[float]]] = defaultdict(list)
-    for arrival, namespace, name, message in bag_messages(path, TRUTH):
+    for arrival, namespace, name, _, message in bag_messages(path, TRUTH):
         if name == "neighbors":
             names[namespace] = message.header.frame_id.strip()
             continue
@@ -96,7 +106,7 @@ class _Robot:
 
     def add(self, entry: Entry) -> list[str]:
         """Take in a message, and return what was wrong with parts of it."""
-        now, _, name, message = entry
+        now, _, name, peer, message = entry
         stamp = read.read_stamp(message) or now
         if self._burst and now - self._burst[0] > BURST:
             self._end_burst()
@@ -107,7 +117,7 @@ class _Robot:
             self._add_scan(scan.observer, stamp, now)
             return problems
         if name == "range":
-            peer, detection = read.read_range(message)
+            peer, detection = read.read_range(message, peer)
             self._ranges.add(peer, detection, stamp, now)
             self._samples.append((now, Scan("", stamp, {peer: detection})))
             self._burst = (self._burst[0] if self._burst else now, now)

@@ -29,6 +29,11 @@ class LinkLog:
         """All of the log as one still network."""
         return Network.from_indices(self.ids, self.links, **self.measured)
 
+    def select(self, rows: Array) -> LinkLog:
+        """Only those rows, without their times."""
+        measured = {name: values[rows] for name, values in self.measured.items()}
+        return LinkLog(self.ids, self.links[rows], measured)
+
     def without(self, ignored: Collection[str]) -> LinkLog:
         """Without those measurements. A delivery ratio of zero still means no link."""
         links, kept = self.links, {k: v for k, v in self.measured.items() if k not in ignored}

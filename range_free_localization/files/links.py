@@ -44,9 +44,7 @@ def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None
     name, form, data = str(path), form or TableFormat(), read_bytes(path)
     text = decode(data, path, form.encoding)
     if kind == "graphml" or (kind is None and "<graphml" in text[:10_000]):
-        from .graphml import (
-            parse_graphml,
-        )  # NetworkX takes as long to import as a big file to read.
+        from .graphml import parse_graphml  # Only now, as NetworkX is slow to import.
 
         return parse_graphml(name, data, LINKS, form)
     del data

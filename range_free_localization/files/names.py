@@ -3,6 +3,8 @@
 import hashlib
 import re
 
+from ..model.errors import InputError
+
 PREFIX = "esc_"
 MAX_NAME = 100  # characters; a whole topic name must stay under 250
 _PLAIN = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
@@ -29,3 +31,10 @@ def robot_of(namespace: str) -> str:
     raw = re.sub(rb"_([0-9a-f]{2})", lambda code: bytes([int(code[1], 16)]), spelled)
     robot = raw.decode(errors="replace")
     return robot if robot and escape(robot) == name else name
+
+
+def pair_pattern(pattern: str) -> re.Pattern[str]:
+    """What matches topics such as `/uwb/<observer>/<peer>`, with a group for each of the two."""
+    if (pattern[:1], pattern.count("<observer>"), pattern.count("<peer>")) != ("/", 1, 1):
+        raise InputError(f"pair_topics must look like /uwb/<observer>/<peer>; got {pattern!r}")
+    return re.compile(re.sub(r"<(observer|peer)>", r"(?P<\1>[^/]+)", re.escape(pattern)))

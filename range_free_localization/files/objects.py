@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_matrix, issparse
 
+from ..model.arrays import Array
 from ..model.errors import InputError, require_choice
 from ..model.network import MEASUREMENTS, Network
 
@@ -16,6 +17,7 @@ def as_network(links: Any, ids: Sequence[Any] | None = None, values: str | None 
     """`values` names the measurement in a matrix's entries, an edge's third item or its weight."""
     if values is not None:
         require_choice("values", values, MEASUREMENTS)
+    robots = () if ids is None else ids
     if isinstance(links, Network):
         return links
     if hasattr(links, "edges") and hasattr(links, "nodes"):
@@ -29,14 +31,30 @@ def as_network(links: Any, ids: Sequence[Any] | None = None, values: str | None 
             )
         return _from_matrix(coo_matrix(links), ids, values)
     if hasattr(links, "itertuples"):
-        return _from_edges(_frame_edges(links), ids or (), values)
+        return _from_edges(_frame_edges(links), robots, values)
     if isinstance(links, Mapping) or not isinstance(links, Iterable):
         raise InputError(
             "links must be a NetworkX graph, a square matrix, a list of edges or a path; "
             f"got {type(links).__name__}"
         )
     edges = links.tolist() if isinstance(links, np.ndarray) else links
-    return _from_edges(edges, () if ids is None else ids, values)
+    return _from_edges(edges, robots, values)
+
+
+def as_positions(positions: Any, dimension: int) -> dict[str, Array]:
+    """A mapping of robots to coordinates, as (d,) arrays by id. In 2D, a height is dropped."""
+    if not isinstance(positions, Mapping):
+        raise InputError(f"positions map ids to coordinates; got {type(positions).__name__}")
+    points = {}
+    for robot, name in as_ids(positions).items():
+        try:
+            point = np.array(positions[robot], float)
+        except (TypeError, ValueError):
+            point = np.zeros(0)
+        if point.shape not in ((dimension,), (3,)):
+            raise InputError(f"{name!r} needs {dimension} coordinates; got {positions[robot]!r}")
+        points[name] = point[:dimension]
+    return points
 
 
 def as_ids(robots: Iterable[Any]) -> dict[Any, str]:

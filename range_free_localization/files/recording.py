@@ -15,11 +15,11 @@ from ..model.errors import InputError, require_positive
 from ..model.network import MEASUREMENTS
 from ..model.observations import Odometry, Scan, Snapshot
 from ..model.odometry_buffer import MAX_GAP
+from .change import shows_motion, split_rounds
 from .link_log import LinkLog
 from .positions import Poses
 
 MAX_UPDATES = 1_000_000  # Eleven days at 1 Hz.
-STEADY = 0.8  # The share of a still network's links that its start and its end have in common.
 
 
 class Report(NamedTuple):
@@ -82,18 +82,9 @@ class Recording:
     def odometry_robots(self) -> set[str]:
         return {report.robot for report in self.reports if isinstance(report.content, Odometry)}
 
-    def links_change(self) -> bool:
-        """Whether the last third of the log has other links than the first third."""
-        log = self.links
-        if log.times is None or not len(log.times):
-            return False
-        real = (log.links[:, 0] != log.links[:, 1]) & (log.measured.get("pdr", 1) != 0)
-        pairs = np.sort(log.links, axis=1) @ np.array([len(log.ids), 1], np.int64)
-        early, late = np.quantile(log.times, [1 / 3, 2 / 3])
-        first, last = (
-            np.unique(pairs[real & at]) for at in (log.times <= early, log.times >= late)
-        )
-        return len(np.intersect1d(first, last)) < STEADY * max(len(first), len(last))
+    def shows_motion(self) -> bool:
+        timed = self.links.times is not None and len(self.links.times) > 0
+        return timed and shows_motion(self.links, self._rounds(self.usual_period()))
 
     def usual_period(self) -> float:
         """The time from one sample of a link to its next.
@@ -129,14 +120,12 @@ class Recording:
 
     def _cut_into_scans(self, period: float) -> Iterator[Report]:
         """Each robot's rows within a period make one scan, stamped as the last of them."""
-        log, times, rounds = self.links, self._times(), self._rounds(period)
-        order = np.argsort(rounds, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(rounds[order])) + 1):
+        log, times = self.links, self._times()
+        for rows in split_rounds(self._rounds(period)):
             stamps = np.full(len(log.ids), -np.inf)
             np.maximum.at(stamps, log.links[rows, 1], times[rows])
             stamp_of = {r: t for r, t in zip(log.ids, stamps.tolist(), strict=True) if t > -np.inf}
-            measured = {name: values[rows] for name, values in log.measured.items()}
-            network = LinkLog(log.ids, log.links[rows], measured).network()
+            network = log.select(rows).network()
             for scan in Snapshot(stamps.max().item(), network, stamps=stamp_of).scans():
                 if scan.observer in stamp_of:
                     yield Report(stamps.max().item(), scan.observer, scan)

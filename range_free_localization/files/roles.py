@@ -64,10 +64,11 @@ def unnamed_columns(where: str, width: int, schema: Schema, form: TableFormat) -
     if not form.columns and len(schema.required) <= width <= len(schema.unnamed):
         return {role: Column(place) for place, role in enumerate(schema.unnamed[:width])}
     optional = [role for role in schema.names if role not in schema.required][:4]
-    example = [*schema.required, *optional][: max(min(width, 3), len(schema.required))]
+    example = ",".join([*schema.required, *["NAME"] * min(width - len(schema.required), 3)])
+    choices = f", where NAME is {', '.join(optional)} or skip" * ("NAME" in example)
     raise InputError(
         f"{where}: no header says what these {width} columns are; name them in order, as in "
-        f"{form.flag} {','.join(example)} (optional: {', '.join(optional)}, skip)"
+        f"{form.flag} {example}{choices}"
     )
 
 

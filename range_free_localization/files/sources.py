@@ -1,5 +1,6 @@
 """Open whatever the user points at: a bag, or a text file."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from .columns import TableFormat
@@ -23,13 +24,19 @@ def is_bag(path: PathLike) -> bool:
 
 
 def read_recording(
-    path: PathLike, dimension: int, form: TableFormat | None = None, kind: str | None = None
+    path: PathLike,
+    dimension: int,
+    form: TableFormat | None = None,
+    kind: str | None = None,
+    pair_topics: str = "",
+    progress: Callable[[float], None] | None = None,
 ) -> Recording:
+    """`form` and `kind` are for a text file, and `pair_topics` is for a bag."""
     if not is_bag(path):
         return Recording(read_links(path, form, kind))
     from .bag import read_bag
 
-    return read_bag(path, dimension)
+    return read_bag(path, dimension, pair_topics, progress)
 
 
 def read_truth(path: PathLike, dimension: int, form: TableFormat | None = None) -> Poses:

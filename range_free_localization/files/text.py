@@ -7,6 +7,7 @@ import os
 import secrets
 import shutil
 import sys
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -79,6 +80,8 @@ def whole_file(path: PathLike) -> Iterator[Path]:
         temporary = target.with_name(f".rfl-{secrets.token_hex(6)}{target.suffix}")
         try:
             yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())  # Else a power cut could leave the new name empty.
             if target.exists():
                 shutil.copymode(target, temporary)
             temporary.replace(target)
@@ -86,6 +89,19 @@ def whole_file(path: PathLike) -> Iterator[Path]:
             temporary.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {_reason(error)}") from None
+
+
+@contextmanager
+def whole_folder(path: Path) -> Iterator[Path]:
+    """Where to make a folder of the same name, which replaces `path` only if the block succeeds."""
+    try:
+        with tempfile.TemporaryDirectory(prefix=".rfl-", dir=path.parent) as scratch:
+            yield Path(scratch, path.name)
+            if path.exists():
+                path.rename(Path(scratch, f"old-{path.name}"))
+            Path(scratch, path.name).rename(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {_reason(error)}") from None
 

@@ -89,7 +89,7 @@ def test_nobody_placed_is_no_error_of_zero():
 
 
 def test_a_run_pools_its_errors_but_aligns_each_update_alone():
-    frames = [Frame(t, estimate_at(SQUARE + [t, 0]), SQUARE, np.zeros(4)) for t in (1, 7)]
+    frames = [Frame(t, estimate_at(np.add(SQUARE, [t, 0])), SQUARE, np.zeros(4)) for t in (1, 7)]
     score = score_run(frames)
     assert (score.placed, score.rmse, score.max_error) == (8, 5, 7)
     assert score.aligned_rmse < 1e-12

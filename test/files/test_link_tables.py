@@ -127,7 +127,7 @@ def test_options_settle_what_the_file_leaves_open(read, content, form):
         (CLEAN.replace("pdr", "range"), "line 1: 'range' and 'range' could both be range"),
         ("source\ttarget\trange\na\tb\t1,250\n", "line 2: range '1,250' .* --decimal"),
         ("source;target;range\na;b;1.250\nb;c;2,5\n", "line 3: range '2,5' .* --decimal"),
-        (BODY, "line 1: no header says .* --columns source,target,range"),
+        (BODY, "line 1: no header says .* --columns source,target,NAME,NAME, .* range, rssi"),
         ("p,q,d,s\n" + BODY, "line 1: no column .* --columns source=NAME,target=NAME"),
         ("left,right\n1,2\n2,3\n", "line 1: no column is called source or target"),
         (CLEAN + "\0\0\0", "line 5: a NUL byte"),

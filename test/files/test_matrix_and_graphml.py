@@ -55,7 +55,7 @@ def test_a_large_matrix_of_negative_values_is_rssi(read):
 
 def test_other_values_need_a_name(read):
     content = "0 50 0\n50 0 80\n0 80 0\n"
-    with pytest.raises(InputError, match="of what. Say --columns range"):
+    with pytest.raises(InputError, match=r"of what\? Say --columns range"):
         read(content)
     assert read(content, "range_cm").range.tolist() == [0.5, 0.5, 0.8, 0.8]
     assert read(content, "pdr").pdr.tolist() == [0.5, 0.5, 0.8, 0.8]

@@ -88,7 +88,7 @@ def test_a_link_and_its_targets_permissions_survive(tmp_path):
 
 def test_a_pipe_is_written_and_not_replaced(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    with open(os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)) as pipe:
+    with os.fdopen(os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)) as pipe:
         write_table(tmp_path / "pipe", {"id": ["a"]})
         assert pipe.read() == "id\na\n"
 

@@ -1,0 +1,58 @@
+"""A timed log is followed if the swarm moves, and pooled if it does not."""
+
+import numpy as np
+import pytest
+
+from range_free_localization.files.link_log import LinkLog
+from range_free_localization.files.recording import Recording
+from range_free_localization.simulation.scenario import Scenario
+from range_free_localization.simulation.world import World
+
+EVERYONE = {"robots": 8, "radio_range": 50.0}
+
+
+def logged(scans, **scenario):
+    world, rows = World(Scenario(**{"robots": 30, **scenario})), []
+    for time in range(scans):
+        network = world.snapshot().network
+        times = np.full(len(network.links), time)
+        rows.append(np.column_stack([network.links, network.range, network.rssi, times]))
+        world.step()
+    table = np.vstack(rows)
+    measured = {"range": table[:, 2], "rssi": table[:, 3]}
+    return LinkLog(network.ids, table[:, :2].astype(int), measured, table[:, 4])
+
+
+@pytest.mark.parametrize(
+    ("scans", "scenario"),
+    [
+        (30, {}),
+        (3, {"speed": 3.0}),
+        (400, {"speed": 1.5, "robots": 12}),  # So long that every pair meets, early and late.
+        (40, {"flicker": 0.3}),
+        (20, {"measure": ("range",), "range_noise": 0.2, **EVERYONE}),
+        (30, {"measure": ("rssi",), **EVERYONE}),
+    ],
+)
+def test_motion_is_noticed(scans, scenario):
+    assert Recording(logged(scans, motion="waypoint", **scenario)).shows_motion()
+
+
+@pytest.mark.parametrize("scans", [1, 3, 5, 40])
+@pytest.mark.parametrize(
+    "scenario",
+    [{}, {"flicker": 0.2}, {"flicker": 0.8}, {"measure": ("range",), "range_noise": 1.0}],
+)
+def test_noise_is_not_motion(scans, scenario):
+    assert not Recording(logged(scans, **scenario)).shows_motion()
+
+
+@pytest.mark.parametrize("order", ["by sender", "by listener", "shuffled"])
+@pytest.mark.parametrize("samples", [1, 10])
+def test_a_survey_of_one_link_after_another_is_not_motion(order, samples):
+    log = logged(1)
+    key = {"by sender": log.links[:, 0], "by listener": log.links[:, 1]}.get(order)
+    if key is None:
+        key = np.random.default_rng(0).random(len(log.links))
+    links = np.repeat(log.links[np.argsort(key, kind="stable")], samples, axis=0)
+    assert not Recording(LinkLog(log.ids, links, {}, 0.1 * np.arange(len(links)))).shows_motion()
