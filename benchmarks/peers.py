@@ -1,0 +1,133 @@
+"""Our methods beside Isomap, Kamada-Kawai and s_gd2, on the same networks: error, time, memory.
+
+    pip install '.[benchmark]'
+    python benchmarks/peers.py [--seeds 3] [--networks NAME ...] [--methods NAME ...]
+
+Every method gets connectivity alone, and is scored after the best similarity onto the truth.
+Only the agents' methods, which cannot work without them, are told which robots are anchors.
+"""
+
+import argparse
+import multiprocessing
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from range_free_localization.analysis.methods import AGENT_METHODS, Method
+from range_free_localization.analysis.metrics import aligned_rmse
+from range_free_localization.model.arrays import Array
+from range_free_localization.model.observations import Snapshot
+from range_free_localization.simulation.scenario import Scenario, paper_range
+from range_free_localization.simulation.world import connected_world
+
+ANCHORS = 10
+NETWORKS = {  # The nodes, the paper's C, and what differs from a perfect disc in a square.
+    "200": (200, 1.0, {}),
+    "1000": (1000, 1.0, {}),
+    "1000-dense": (1000, 2.0, {}),
+    "1000-fading": (1000, 2.0, {"alpha": 0.5, "beta": 1.0}),
+    "500-c-shape": (500, 1.0, {"shape": "c"}),
+    "10000": (10_000, 1.0, {}),
+}
+LARGE = 5000  # nodes, past which one seed is run, and only the methods that take under minutes
+QUICK_WHEN_LARGE = ("auto", "mds-map", "dv-hop", "s_gd2")
+PIVOTS = 200  # for s_gd2's sparse approximation, which it needs on a large network
+
+Solver = Callable[[Snapshot], Array]
+
+
+def ours(name: str) -> Solver:
+    def solve(snapshot: Snapshot) -> Array:
+        anchors = snapshot.anchors if name in AGENT_METHODS else {}
+        return Method(name).solve(snapshot.network, anchors).positions
+
+    return solve
+
+
+def isomap() -> Solver:
+    from sklearn.manifold import Isomap
+
+    model = Isomap(n_neighbors=None, radius=1.5, metric="precomputed")
+    return lambda snapshot: model.fit_transform(snapshot.network.adjacency())
+
+
+def kamada_kawai() -> Solver:
+    import networkx as nx
+
+    def solve(snapshot: Snapshot) -> Array:
+        places = nx.kamada_kawai_layout(nx.Graph(snapshot.network.pairs.links.tolist()))
+        return np.array([places[i] for i in range(len(places))])
+
+    return solve
+
+
+def stress_sgd() -> Solver:
+    import s_gd2
+
+    def solve(snapshot: Snapshot) -> Array:
+        first, second = snapshot.network.pairs.links.T.astype(np.int32)
+        if len(snapshot.network) > LARGE:
+            return s_gd2.layout_sparse(first, second, PIVOTS, random_seed=1)
+        return s_gd2.layout(first, second, random_seed=1)
+
+    return solve
+
+
+METHODS: dict[str, Callable[[], Solver]] = {
+    **{name: partial(ours, name) for name in ("auto", "mds-map", "distributed", "dv-hop")},
+    "s_gd2": stress_sgd,
+    "kamada-kawai": kamada_kawai,
+    "isomap": isomap,
+}
+
+
+def measure(method: str, network: str, seed: int) -> tuple[float, float, float]:
+    """The error in radio ranges, the CPU seconds, and the peak megabytes of this process."""
+    nodes, c, changes = NETWORKS[network]
+    reach = paper_range(c, nodes)
+    shared = {"side": 1.0, "anchors": "random", "anchor_count": ANCHORS, "seed": seed}
+    world = connected_world(Scenario(nodes - ANCHORS, radio_range=reach, **shared, **changes))
+    snapshot, solve = world.snapshot(), METHODS[method]()
+    solve(connected_world(Scenario(20, radio_range=15)).snapshot())  # Imports are not timed.
+    started = time.process_time()
+    positions = solve(snapshot)
+    seconds = time.process_time() - started
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    placed = np.isfinite(positions).all()  # Leaving robots out must not lower the error.
+    error = aligned_rmse(positions, world.truth(snapshot.network.ids)) if placed else np.nan
+    return error / reach, seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=list(NETWORKS))
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    args = parser.parse_args()
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    results: dict[tuple[str, str], Array] = {}
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh_process:
+        for network in args.networks:
+            large = NETWORKS[network][0] > LARGE
+            for method in (m for m in args.methods if m in QUICK_WHEN_LARGE or not large):
+                seeds = range(1 if large else args.seeds)
+                runs = [fresh_process.apply(measure, (method, network, seed)) for seed in seeds]
+                results[method, network] = np.mean(runs, axis=0)
+                print(network, method, results[method, network].round(3), file=sys.stderr)
+    for k, (title, spec) in enumerate([("Error (R)", ".3f"), ("Time (s)", ".2f"), ("MB", ".0f")]):
+        print(f"\n| {title} | {' | '.join(args.networks)} |\n|---|" + "--:|" * len(args.networks))
+        for method in args.methods:
+            found = (results.get((method, network)) for network in args.networks)
+            cells = ("" if result is None else format(result[k], spec) for result in found)
+            print(f"| {method} | {' | '.join(cells)} |")
+
+
+if __name__ == "__main__":
+    main()
