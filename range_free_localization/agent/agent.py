@@ -2,19 +2,25 @@
 
 import math
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.anchors import anchor_position, frame_problem
-from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.estimate import Fix, Status
-from ..model.observations import Detection, Odometry, Scan
-from .beacon import SEQUENCES, Beacon, Route, decode, encode, route_capacity
-from .hop_terrain import link_cost, locate, metres_per_cost
-from .keys import robot_key
+from ..model.observations import Odometry, Scan
+from . import budget, hop_terrain
+from .anchoring import Anchoring
+from .beacon import OUTVOTED, SEQUENCES, Beacon, Route
+from .clock import SteadyClock
+from .codec import decode, encode
+from .detections import Detections
+from .distributed import Distributed
+from .keys import key_name, robot_key
+from .mailbox import Mailbox
 from .routes import RouteTable
 from .settings import AgentSettings
 
@@ -38,90 +44,158 @@ class Report:
 
 
 class Agent:
-    """Feed it scans and beacons as they come, and call `step` once a round."""
+    """Feed it scans, odometry and beacons as they come, and call `step` once a round.
+
+    `now` is always this robot's own clock, in seconds. No two robots' clocks are compared.
+    """
 
     def __init__(self, robot_id: str, settings: AgentSettings, session: int | None = None) -> None:
         self.robot_id, self.settings = robot_id, settings
         self.fix = Fix(Status.STALE)
-        self._key = robot_key(robot_id)
+        self._key = key = robot_key(robot_id)
         self._session = secrets.randbits(32) if session is None else session
         self._sequence = 0
-        self._table = RouteTable(self._key, settings.max_anchors)
-        self._anchor: Array | None = None
-        self._heard: dict[str, tuple[float, Detection]] = {}
-        self._inbox: dict[int, Beacon] = {}
-        self._scanned, self._stamp = -math.inf, math.nan
-        self._packets = self._bad = self._bytes = self._beacons = 0
+        timeout = settings.neighbor_timeout
+        self._patience = timeout * budget.rounds_per_message(settings)
+        self._clock = SteadyClock()
+        self._detections = Detections(key, timeout, settings.max_neighbors)
+        self._mailbox = Mailbox(timeout, 2 * settings.max_neighbors + 1)
+        self._table = RouteTable(key, settings.max_anchors)
+        self._anchoring = Anchoring(key)
+        refining = settings.method == "distributed"
+        self._distributed = Distributed(key, settings, self._patience) if refining else None
+        self._packets = self._bad = self._bytes = 0
         self._error = ""
 
     @property
     def neighbors(self) -> tuple[str, ...]:
-        return tuple(self._heard)
+        """The robots whose beacons it wants: at most `max_neighbors` of those it hears."""
+        heard = self._detections.heard
+        return tuple(heard[key][1] for key in self._detections.listened if key in heard)
+
+    @property
+    def routes(self) -> list[Route]:
+        return self._table.routes
 
     def observe(self, scan: Scan, now: float) -> None:
-        self._heard.update((robot, (now, seen)) for robot, seen in scan.heard.items())
-        self._scanned, self._stamp = now, scan.stamp
+        self._detections.add(scan, self._clock(now))
 
     def observe_odometry(self, odometry: Odometry, now: float) -> None:
-        """Not used yet."""
+        if self._distributed:
+            self._distributed.add_odometry(odometry)
 
     def set_anchor(self, position: ArrayLike | None) -> None:
-        d = self.settings.dimension
-        self._anchor = None if position is None else anchor_position(self.robot_id, position, d)
+        if position is not None:
+            position = anchor_position(self.robot_id, position, self.settings.dimension)
+        self._anchoring.position = position
 
     def receive(self, packet: bytes, now: float) -> None:
+        """Take any bytes at all. What is not a beacon is counted and dropped."""
         self._packets += 1
         try:
             beacon = decode(bytes(packet))
+            if beacon.dimension != self.settings.dimension:
+                raise InputError(f"the beacon is from a swarm in {beacon.dimension} dimensions")
         except InputError as error:
             self._bad, self._error = self._bad + 1, str(error)
             return
-        if beacon.dimension == self.settings.dimension and len(self._inbox) < 1024:
-            self._inbox[beacon.sender] = beacon
+        if beacon.sender in self._detections.listened or beacon.sender == self._key:
+            self._mailbox.put(beacon, self._clock(now))
 
     def step(self, now: float) -> bytes:
-        s = self.settings
-        timeout = s.neighbor_timeout
-        self._heard = {k: v for k, v in self._heard.items() if 0 <= now - v[0] <= timeout}
-        for robot, (_, seen) in sorted(self._heard.items()):
-            beacon, cost = self._inbox.get(robot_key(robot)), link_cost(seen.range, s)
-            if beacon is not None and cost < math.inf:
-                self._table.merge(beacon.sender, cost, beacon.routes, now, timeout)
-        self._beacons, self._inbox = len(self._inbox), {}
-        self._table.prune(now, timeout)
-        self._sequence = (self._sequence + 1) % SEQUENCES
-        self.fix = self._locate(now)
-        routes = self._table.routes
-        if self._anchor is not None:
-            at = tuple(self._anchor.tolist())
-            span = sum(math.dist(at, r.position) for r in routes)
-            own = Route(self._key, self._sequence, 0, 0, span, sum(r.cost for r in routes), at)
-            routes = [own, *routes]
-        routes = routes[: route_capacity(s.dimension, s.max_packet_bytes)]
-        packet = encode(
-            Beacon(s.dimension, self._key, self._session, self._sequence, tuple(routes))
+        """One round: update the routes and `fix`, and return the beacon to send."""
+        now = self._clock(now)
+        news = self._listen(now)
+        self._route(news, now)
+        trusted = [route for route in self.routes if route.doubt != OUTVOTED]
+        refiner = self._distributed and self._distributed.refiner
+        reach = refiner.radio.reach if refiner else 0.0
+        own = self._anchoring.announce(trusted, reach, robust=self._distributed is not None)
+        self.fix = self._locate(trusted, own, news, now)
+        return self._speak(own, now)
+
+    def report(self) -> Report:
+        refiner = self._distributed and self._distributed.refiner
+        heard, twins = self._detections.heard, self._mailbox.twins()
+        suspects = [key_name(route.anchor) for route in self.routes if route.doubt == OUTVOTED]
+        return Report(
+            status=self.fix.status,
+            neighbors=len(heard),
+            beacons=len(self._mailbox.senders.keys() - {self._key}),
+            anchors=len(self.routes),
+            packets=self._packets,
+            bad_packets=self._bad,
+            last_error=self._error,
+            packet_bytes=self._bytes,
+            radio_range=refiner.reach if refiner else self.settings.radio_range or math.nan,
+            duplicate_id=self._key in twins,
+            duplicate_neighbors=tuple(heard[key][1] for key in twins if key in heard),
+            suspect_anchors=(*suspects, *[self.robot_id] * self._anchoring.outvoted),
         )
+
+    def _listen(self, now: float) -> list[tuple[float, Beacon]]:
+        """The new beacons of the robots listened to, with their times of arrival."""
+        news = self._mailbox.take(now)
+        self._detections.expire(now)
+        self._detections.choose({r.anchor for r in self.routes}, self._mailbox.senders, now)
+        return [news[key] for key in self._detections.listened if key in news]
+
+    def _route(self, news: list[tuple[float, Beacon]], now: float) -> None:
+        for _, beacon in news:
+            detection = self._detections.heard[beacon.sender][2]
+            cost = hop_terrain.link_cost(detection.range, self.settings)
+            if cost < math.inf:
+                self._table.merge(beacon.sender, cost, beacon.routes, now, self._patience)
+            if self._anchoring.position is not None:
+                self._anchoring.catch_up(beacon.routes)
+        self._table.prune(now, self._patience)
+
+    def _locate(
+        self, others: list[Route], own: Route | None, news: list[tuple[float, Beacon]], now: float
+    ) -> Fix:
+        s, seen, anchoring = self.settings, self._detections, self._anchoring
+        routes = [*others, own] if own and not anchoring.outvoted else others
+        if now - seen.scanned > s.neighbor_timeout:
+            problem: Status | None = Status.STALE
+        elif not seen.heard:
+            problem = Status.ISOLATED
+        else:
+            problem = _frame_problem(tuple(route.position for route in routes), s.dimension)
+
+        if self._distributed:
+            fix = self._distributed.locate(routes, problem, seen, news, now)
+            refiner = self._distributed.refiner
+            if own and refiner and fix.position is not None:
+                anchoring.judge(fix.position, refiner.sigma, refiner.reach, others)
+        elif problem or own:
+            fix = Fix(problem or Status.ANCHOR, stamp=seen.stamp)
+        else:
+            fix = hop_terrain.fix_from(routes, s, seen.stamp)
+
+        if own is None:
+            return fix
+        if anchoring.outvoted:
+            return fix if fix.position is None else replace(fix, status=Status.SUSPECT_ANCHOR)
+        exact = np.zeros((s.dimension, s.dimension))
+        stamp = math.nan if problem is Status.STALE else seen.stamp
+        return Fix(
+            Status.ANCHOR, anchoring.position, exact, fix.heading, fix.heading_variance, stamp
+        )
+
+    def _speak(self, own: Route | None, now: float) -> bytes:
+        s, whereabouts = self.settings, None
+        if self._distributed and self.fix.position is not None:
+            anchor = self.fix.position if self.fix.status is Status.ANCHOR else None
+            whereabouts = self._distributed.whereabouts(anchor, self._detections.scanned, now)
+        self._sequence = (self._sequence + 1) % SEQUENCES
+        routes = (own, *self.routes) if own else tuple(self.routes)
+        beacon = Beacon(s.dimension, self._key, self._session, self._sequence, routes, whereabouts)
+        self._mailbox.put(beacon, now)  # Beside any twin's.
+        packet = encode(budget.fit(beacon, s.max_packet_bytes))
         self._bytes = len(packet)
         return packet
 
-    def report(self) -> Report:
-        counts = len(self._heard), self._beacons, len(self._table.routes), self._packets, self._bad
-        reach = self.settings.radio_range or math.nan
-        return Report(self.fix.status, *counts, self._error, self._bytes, reach, False, (), ())
 
-    def _locate(self, now: float) -> Fix:
-        s, routes = self.settings, self._table.routes
-        if self._anchor is not None:
-            return Fix(Status.ANCHOR, self._anchor, np.zeros((s.dimension,) * 2), stamp=self._stamp)
-        if not 0 <= now - self._scanned <= s.neighbor_timeout:
-            return Fix(Status.STALE)
-        anchors = np.reshape([r.position for r in routes], (-1, s.dimension))
-        if problem := frame_problem(anchors) if self._heard else Status.ISOLATED:
-            return Fix(problem, stamp=self._stamp)
-        cost = sum(r.span_cost for r in routes)
-        scale = metres_per_cost(sum(r.span for r in routes) / cost if cost else math.nan, s)
-        if math.isnan(scale):
-            return Fix(Status.UNRESOLVED, stamp=self._stamp)
-        costs, hops = np.array([(r.cost, r.hops) for r in routes]).T[:, :, None]
-        positions, covariances = locate(anchors, costs * scale, hops, s.solver)
-        return Fix(Status.LOCALIZED, positions[0], covariances[0], stamp=self._stamp)
+@lru_cache(maxsize=256)
+def _frame_problem(anchors: tuple[tuple[float, ...], ...], dimension: int) -> Status | None:
+    return frame_problem(np.reshape(anchors, (-1, dimension)))

@@ -1,23 +1,17 @@
-"""The radio packet. docs/beacons.md gives the layout byte by byte."""
+"""What an agent tells its neighbours each round. `codec` turns it into bytes."""
 
-import struct
-import zlib
-from functools import lru_cache
+import math
 from typing import NamedTuple
 
-from ..model.anchors import MAX_COORDINATE
-from ..model.errors import InputError
-from .settings import MAX_PACKET_BYTES
+from ..model.arrays import Array
 
-VERSION = 1
 SEQUENCES = 1 << 16
 MAX_HOPS = 255
-_HEADER = struct.Struct("<BBIIHB")
-_ROUTES = {d: struct.Struct(f"<IHBfff{d}d") for d in (2, 3)}
+OUTVOTED = 255  # The `doubt` of an anchor that has stepped down.
 
 
 class Route(NamedTuple):
-    """Beacon number `sequence` of an anchor reached the sender in `hops`, at `cost`."""
+    """Announcement number `sequence` of an anchor reached the sender in `hops`, at `cost`."""
 
     anchor: int
     sequence: int
@@ -25,45 +19,43 @@ class Route(NamedTuple):
     cost: float
     span: float  # The anchor's summed distances to the other anchors that it knows,
     span_cost: float  # and the summed costs of its routes to them.
+    reach: float  # m, the radio range as learned around the anchor; 0 if unknown
+    doubt: int  # How far its links put it from its given position, in tenths of the reach.
     position: tuple[float, ...]
+
+
+class Radio(NamedTuple):
+    """How links depend on distance, as learned around a robot. NaN is unknown."""
+
+    reach: float  # m at which the chance of a link has fallen to half of `plateau`
+    softness: float  # the width of that fall, as a share of the reach
+    plateau: float  # the chance of a link at close range
+    range_sigma: float = math.nan  # as a share of the reach
+    rssi_level: float = math.nan  # dBm at 1 m
+    rssi_slope: float = math.nan  # dB lost each time the distance grows e-fold
+    rssi_sigma: float = math.nan  # dB
+
+
+class Whereabouts(NamedTuple):
+    """Where the sender and its neighbours are as it sends.
+
+    `robots` is (k, 2 + 2d), the sender first. A row holds a key, the robot's uncertainty against
+    its surroundings (m; zero marks an anchor), its position (m) and its velocity (m/s).
+    """
+
+    radio: Radio
+    robots: Array
 
 
 class Beacon(NamedTuple):
     dimension: int
     sender: int
-    session: int
+    session: int  # Drawn at random at start-up, which tells a restart from a twin.
     sequence: int
     routes: tuple[Route, ...]
+    whereabouts: Whereabouts | None = None
 
 
 def ahead(sequence: int, other: int) -> int:
     """By how much `sequence` is later than `other`, given that both wrap around."""
     return (sequence - other + SEQUENCES // 2) % SEQUENCES - SEQUENCES // 2
-
-
-def route_capacity(dimension: int, size: int) -> int:
-    return (size - _HEADER.size - 4) // _ROUTES[dimension].size
-
-
-def encode(beacon: Beacon) -> bytes:
-    body = _HEADER.pack(VERSION, *beacon[:4], len(beacon.routes))
-    body += b"".join(_ROUTES[beacon.dimension].pack(*r[:-1], *r.position) for r in beacon.routes)
-    return body + zlib.crc32(body).to_bytes(4, "little")
-
-
-@lru_cache(maxsize=512)
-def decode(packet: bytes) -> Beacon:
-    if not _HEADER.size + 4 <= len(packet) <= MAX_PACKET_BYTES:
-        raise InputError(f"a beacon cannot be {len(packet)} bytes long")
-    version, d, sender, session, sequence, count = _HEADER.unpack_from(packet)
-    if version != VERSION or d not in _ROUTES:
-        raise InputError("unknown beacon version")
-    if zlib.crc32(packet[:-4]) != int.from_bytes(packet[-4:], "little"):
-        raise InputError("the beacon's checksum is wrong")
-    body = packet[_HEADER.size : -4]
-    if len(body) != count * _ROUTES[d].size:
-        raise InputError("the beacon's length does not match its counts")
-    rows = list(_ROUTES[d].iter_unpack(body))
-    if not all(abs(x) <= MAX_COORDINATE for row in rows for x in row[3:]):
-        raise InputError("the beacon holds a number out of range")
-    return Beacon(d, sender, session, sequence, tuple(Route._make((*r[:6], r[6:])) for r in rows))

@@ -1,11 +1,15 @@
 """Hop-TERRAIN's second step: from path lengths to the anchors, a position."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from ..model.anchors import MAX_COORDINATE
 from ..model.arrays import Array
+from ..model.estimate import Fix, Status
 from ..model.geometry import laterate, min_max
+from .beacon import Route
 from .settings import AgentSettings
 
 PATH_ERROR = 0.15  # A path misjudges a distance by about this share of it,
@@ -24,6 +28,18 @@ def metres_per_cost(hop_size: float, settings: AgentSettings) -> float:
     if settings.metric == "hops":
         return settings.radio_range or math.nan
     return 1.0 if settings.metric == "ranges" else hop_size
+
+
+def fix_from(routes: Sequence[Route], settings: AgentSettings, stamp: float) -> Fix:
+    """A robot's fix from its table, whose anchors must span the space."""
+    cost = sum(route.span_cost for route in routes)
+    scale = metres_per_cost(sum(r.span for r in routes) / cost if cost else math.nan, settings)
+    if not 0 < scale < MAX_COORDINATE:
+        return Fix(Status.UNRESOLVED, stamp=stamp)
+    anchors = np.array([route.position for route in routes])
+    costs, hops = np.array([(route.cost, route.hops) for route in routes]).T[:, :, None]
+    positions, covariances = locate(anchors, costs * scale, hops, settings.solver)
+    return Fix(Status.LOCALIZED, positions[0], covariances[0], stamp=stamp)
 
 
 def locate(

@@ -1,0 +1,79 @@
+"""Whom this robot hears, and whose beacons it listens to."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.observations import Detection, Scan
+from .keys import robot_key
+
+MAX_HEARD = 1024
+MEMORY = 0.98  # The weight that the past keeps at each absence, in telling flicker from parting.
+
+
+class Detections:
+    """Everyone heard within the last `timeout` seconds."""
+
+    def __init__(self, owner: int, timeout: float, capacity: int) -> None:
+        self._owner, self._timeout, self._capacity = owner, timeout, capacity
+        self.heard: dict[int, tuple[float, str, Detection]] = {}  # When, the id, and how.
+        self.listened: dict[int, float] = {}  # At most `capacity`, and since when.
+        self.scanned = -math.inf
+        self.stamp = math.nan
+        self._dismissed: dict[int, float] = {}  # When each lost its turn by being silent.
+        self._flicker = 0.5  # The share of absences that end before the timeout.
+
+    def add(self, scan: Scan, now: float) -> None:
+        heard, returned = self.heard, 0
+        for robot, detection in scan.heard.items():
+            key = robot_key(robot)
+            known = heard.get(key)
+            returned += known is not None and known[0] < self.scanned
+            heard[key] = now, robot, detection
+        heard.pop(self._owner, None)
+        if len(heard) > MAX_HEARD:
+            latest = sorted(heard, key=lambda key: (-heard[key][0], self._shuffled(key)))
+            self.heard = {key: heard[key] for key in latest[:MAX_HEARD]}
+        self._flicker = 1 - (1 - self._flicker) * MEMORY**returned
+        self.scanned, self.stamp = now, scan.stamp
+
+    def expire(self, now: float) -> None:
+        before = len(self.heard)
+        self.heard = {k: v for k, v in self.heard.items() if now - v[0] <= self._timeout}
+        self._flicker *= MEMORY ** (before - len(self.heard))
+
+    def choose(self, anchors: Collection[int], talking: Collection[int], now: float) -> None:
+        """Update `listened`. In a crowd anchors come first, then those already `talking`."""
+        chosen: Collection[int] = self.heard
+        if len(chosen) > self._capacity:
+            for key, since in self.listened.items():
+                if key not in talking and now - since > 2 * self._timeout:
+                    self._dismissed[key] = now
+            self._dismissed = {k: t for k, t in self._dismissed.items() if k in self.heard}
+
+            def rank(key: int) -> tuple[bool, float, bool, int]:
+                dismissed = -math.inf if key in talking else self._dismissed.get(key, -math.inf)
+                if dismissed < self.listened.get(key, -math.inf):
+                    dismissed = -math.inf
+                return key not in anchors, dismissed, key not in self.listened, self._shuffled(key)
+
+            chosen = sorted(chosen, key=rank)[: self._capacity]
+        self.listened = {key: self.listened.get(key, now) for key in sorted(chosen)}
+
+    def measurements(self, keys: Array) -> Array:
+        """For each of `keys`: how surely it is linked now (0 to 1), its range and its RSSI; (3, k).
+
+        A robot missing from the last scan counts by how often the missing have come back.
+        """
+        rows = [(key, time, *detection) for key, (time, _, detection) in sorted(self.heard.items())]
+        table = np.array([*rows, (math.inf, 0.0, math.nan, math.nan, 0.0)])
+        at = table[:, 0].searchsorted(keys)
+        _, time, distance, rssi, pdr = table[np.where(table[at, 0] == keys, at, -1)].T
+        linked = np.fmin(pdr, 1.0) * np.where(time < self.scanned, self._flicker, 1.0)
+        return np.array([linked, distance, rssi])
+
+    def _shuffled(self, key: int) -> int:
+        """An order that differs from robot to robot, so that nobody is ignored by all."""
+        return hash((key, self._owner))
