@@ -36,6 +36,8 @@ class Method:
         self._settings()
 
     def check_anchors(self, anchors: Mapping[str, Array]) -> None:
+        if self.arena is not None and not anchors:
+            raise InputError("an arena is in the anchors' frame, so it needs anchors")
         if self.name in AGENT_METHODS and not anchors:
             raise InputError(f"{self.name} needs anchors; auto and mds-map give a map without them")
 

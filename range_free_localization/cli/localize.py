@@ -75,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 _METHOD_HELP = "auto (the default, the most accurate), " + ", ".join(METHODS[1:])
-_ARENA_HELP = "a box that holds every robot, lowest corner first: 0,0,30,20 or --arena=-5,-5,5,5"
+_ARENA_HELP = "a box that holds every robot, lowest corner first, such as 0,0,30,20"
 _IGNORE_HELP = f"leave out any of {','.join(IGNORABLE)}"
 _TIME_HELP = (
     "follow gives a map per update, and pool one map from all samples "

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     _write_utf8()
     try:
-        args = build_parser(argv[0] if argv else "").parse_args(argv or ["--help"])
+        args = build_parser(argv[0] if argv else "").parse_args(_joined(argv) or ["--help"])
         with held_notes(), _tidy_on_sigterm():
             args.run(args)
         sys.stdout.flush()
@@ -73,6 +74,16 @@ def build_parser(chosen: str) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
+
+
+def _joined(argv: Sequence[str]) -> list[str]:
+    """`--arena -5,-5,5,5` as one word, or argparse would take the value for an option."""
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-\.?\d", word):
+            word = f"{words.pop()}={word}"
+        words.append(word)
+    return words
 
 
 @contextmanager

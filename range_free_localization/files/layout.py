@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from ..model.errors import InputError
 from .columns import UNITS, Column, Schema, TableFormat, plain_name, unit_name
+from .foreign import refuse_foreign
 from .numbers import is_number
 from .roles import named_columns, unnamed_columns
 from .rows import SEPARATORS, SPACES, Row, rows_of
@@ -58,6 +59,7 @@ def find_layout(name: str, text: str, schema: Schema, form: TableFormat) -> Layo
 
 def find_separator(name: str, text: str, schema: Schema) -> tuple[str, list[Row]]:
     """The separator that reveals a header, or else the one that splits most rows alike."""
+    refuse_foreign(name, text)
     start = text[:SAMPLE_CHARACTERS]
     samples = {s: _sample(name, text, s) for s in SEPARATORS if s in start or s == SPACES}
     if not samples[SPACES]:

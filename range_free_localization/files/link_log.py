@@ -64,7 +64,20 @@ class LinkLog:
                     problem += f"; for percentages, call the column pdr% in the file or in {flag}"
                 raise refusal(row, problem)
             measured[role] = np.where(proper, values, math.nan)
+        if "rssi" in measured:
+            measured["rssi"] = _without_placeholders(name, measured["rssi"])
         return replace(self, measured=measured)
+
+
+def _without_placeholders(name: str, rssi: Array) -> Array:
+    """Among readings in dBm, 0, 127 and 255 are how radios say that they have none."""
+    odd, weak = np.isin(rssi, (0, 127, 255)), (rssi < -20).sum()
+    if odd.any() and weak > 0.9 * (np.isfinite(rssi) & ~odd).sum():
+        _log.warning(f"{name}: taking {odd.sum():,} RSSI values of 0, 127 or 255 as unmeasured")
+        return np.where(odd, math.nan, rssi)
+    if (rssi > 0).sum() > (rssi < 0).sum():
+        _log.warning(f"{name}: the RSSI is positive; a larger value must mean a stronger signal")
+    return rssi
 
 
 def _is_percent(ratios: Array) -> bool:

@@ -1,11 +1,13 @@
 """Check that two files speak of the same robots."""
 
 import logging
+import re
 import unicodedata
 from collections.abc import Collection
 
 from ..model.errors import InputError
 
+_FLOAT = re.compile(r"\d+\.\d+(e\+\d+)?")
 _log = logging.getLogger(__name__)
 
 
@@ -35,7 +37,9 @@ def note_twins(name: str, ids: Collection[str]) -> None:
 
 def _loosely(robot: str) -> str:
     """Without the differences that spreadsheets and typists bring."""
-    return unicodedata.normalize("NFKC", robot).casefold().removesuffix(".0").strip("/#.")
+    if "." in robot and _FLOAT.fullmatch(robot):
+        return f"{float(robot):.17g}"
+    return unicodedata.normalize("NFKC", robot).casefold().strip("/#.")
 
 
 def _some(ids: list[str]) -> str:

@@ -24,7 +24,7 @@ class Row(NamedTuple):
         """A comment, or the fence of a pasted code block. An id such as `#7` is neither."""
         first = self.cells[0]
         alone = len(self.cells) == 1 and first.startswith(("#", "```"))
-        return alone or first.split(" ")[0] == "#" or first.startswith("##")
+        return alone or first.split(" ")[0] in ("#", "%") or first.startswith("##")
 
 
 def blocks(text: str, first_line: int = 1) -> Iterator[tuple[int, str]]:
@@ -61,7 +61,7 @@ def rows_of(name: str, text: str, separator: str, first_line: int = 1) -> Iterat
 
 def split_columns(block: str, separator: str, width: int) -> list[list[str]] | None:
     """The quick way to read unquoted lines that all have `width` cells; None if they do not."""
-    if "#" in block:
+    if "#" in block or "% " in block:
         return None
     marked = (block + "\n").replace("\n", f"{separator}\0{separator}")  # No text has a NUL.
     cells = marked.split() if separator == SPACES else marked.split(separator)[:-1]

@@ -63,6 +63,12 @@ SAME = {
     "capitals": HEADER.upper() + "\n" + BODY,
     "usual names": "TX,RX,Distance (m),PRR\n" + BODY,
     "more usual names": "from_node,to_node,dist,delivery ratio\n" + BODY,
+    "addresses": "src_addr,rx_mac,range_m,pdr\n" + BODY,
+    "percent sign comments": "% a note\n" + CLEAN.replace("r3,r1", "% r9,r8,1,1\nr3,r1"),
+    "rows that say no": HEADER
+    + ",connected\n"
+    + BODY.replace("\n", ",TRUE\n")
+    + "r1,r3,9,1,0\nr2,r1,,,no",
     "title": "Links, measured on Tuesday\n\nexported by:,hand\n" + CLEAN,
     "comments": "# a note, with a comma\n" + CLEAN.replace("r3,r1", "# r9,r8,1,1\nr3,r1"),
     "numpy's header": "# " + CLEAN.replace(",", " "),
@@ -131,6 +137,15 @@ def test_options_settle_what_the_file_leaves_open(read, content, form):
         ("p,q,d,s\n" + BODY, "line 1: no column .* --columns source=NAME,target=NAME"),
         ("left,right\n1,2\n2,3\n", "line 1: no column is called source or target"),
         (CLEAN + "\0\0\0", "line 5: a NUL byte"),
+        ('node,neighbors\na,"b,c"\nb,"[a, c]"\nc,a\n', "line 2: 'b,c' lists several robots"),
+        ("source,target,heard\na,b,1\nb,c,maybe\n", "line 3: heard 'maybe' is not yes, no"),
+        ('[{"source":"a","target":"b"},\n{"source":"b","target":"c"}]', "is JSON"),
+        ("[[0, 1],\n[1, 2]]", "is JSON"),
+        ('<?xml version="1.0"?>\n<gexf a="b">', "but not GraphML"),
+        ("digraph G {\na -> b;\n}", "is Graphviz"),
+        ("graph [\n  node [\n", "is GML"),
+        ("%%MatrixMarket matrix\n3 3 1\n1 2\n", "is Matrix Market"),
+        ("a b {'range': 2}\n", "NetworkX edge list"),
         (HEADER, "has a header but no rows"),
         ("\n \n", "is empty"),
         (b"PK\x03\x04", "save the table as CSV"),
@@ -174,6 +189,14 @@ def test_a_node_hears_its_neighbor(read):
 def test_a_row_without_its_value_is_a_link_without_a_measurement(read):
     log = read(" 1 2 0.5\n 0 31 \n 2 1 0.7\n", columns="source,target,pdr")
     np.testing.assert_array_equal(log.measured["pdr"], [0.5, np.nan, 0.7])
+
+
+def test_a_radios_placeholder_is_not_a_strong_signal(read, caplog):
+    log = read("source,target,rssi\na,b,-60\nb,c,0\nc,d,127\n")
+    np.testing.assert_array_equal(log.measured["rssi"], [-60, np.nan, np.nan])
+    assert read("source,target,rssi\na,b,60\nb,c,127\n").measured["rssi"].tolist() == [60, 127]
+    assert "as unmeasured" in caplog.text
+    assert "a larger value must mean a stronger signal" in caplog.text
 
 
 def test_what_was_assumed_is_noted(read, caplog):
