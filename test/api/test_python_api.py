@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -119,3 +122,11 @@ def test_a_bad_item_of_a_run_is_refused(item):
 def test_the_public_names_exist_and_are_documented():
     assert all(getattr(rfl, name).__doc__ for name in rfl.__all__)
     assert not hasattr(rfl, "Method")
+
+
+def test_the_examples_in_the_docs_run(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert float(capsys.readouterr().out.splitlines()[2]) < 0.06
+    assert (tmp_path / "map.png").exists()
