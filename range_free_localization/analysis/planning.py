@@ -2,8 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,6 +59,12 @@ class Option:
     rmse_p90: float
 
 
+class _Trial(NamedTuple):
+    score: Score
+    connected: list[bool]
+    neighbors: list[float]
+
+
 def usual_ranges(scenario: Scenario) -> list[float]:
     """From just above the critical range to where a link says little, to two digits."""
     critical = critical_range(scenario)
@@ -74,23 +82,28 @@ def survey(
     ranges: Sequence[float],
     anchor_counts: Sequence[int],
     progress: Progress | None = None,
+    mapper: Callable[[Any, Iterable[Any]], Iterator[Any]] = map,
 ) -> list[Option]:
-    """Every option, tried on the same placements of the robots."""
+    """Every option, tried on the same placements of the robots. `mapper` may work in parallel."""
     cases = list(itertools.product(sorted(set(anchor_counts)), sorted(set(ranges))))
     for count, reach in cases:
         require_between("an anchor count", count, scenario.dimension + 1, MAX_ANCHORS)
         require_positive("a radio range", reach)
-    if (work := len(cases) * goal.trials * scenario.robots) > MAX_WORK:
-        raise InputError(f"placing {work:,} robots in all is past the limit of {MAX_WORK:,}")
-    options = []
-    for done, (count, reach) in enumerate(cases):
-
-        def report(share: float, done: int = done) -> None:
-            if progress:
-                progress((done + share) / len(cases))
-
-        options.append(_try(deployed(scenario, goal.layout, count, reach), goal, report))
-    return options
+    if (robots := len(cases) * goal.trials * scenario.robots) > MAX_WORK:
+        raise InputError(f"placing {robots:,} robots in all is past the limit of {MAX_WORK:,}")
+    deployments = [deployed(scenario, goal.layout, count, reach) for count, reach in cases]
+    rng = np.random.default_rng(scenario.seed)
+    seeds = rng.integers(2**62, size=(CONNECTION_DRAWS, goal.trials)).T.tolist()
+    work = list(itertools.product(deployments, seeds))
+    trials: list[_Trial] = []
+    for trial in mapper(partial(_try, goal.method), work):
+        trials.append(trial)
+        if progress:
+            progress(len(trials) / len(work))
+    return [
+        _option(deployment, goal, trials[i * goal.trials : (i + 1) * goal.trials])
+        for i, deployment in enumerate(deployments)
+    ]
 
 
 def shortest_ranges(options: Sequence[Option], goal: Goal) -> list[Option]:
@@ -125,22 +138,23 @@ def spread_anchors(scenario: Scenario, count: int) -> Array:
     return np.round(places[chosen], 9)
 
 
-def _try(scenario: Scenario, goal: Goal, progress: Progress) -> Option:
-    method = Method(goal.method, scenario.dimension, scenario.radio_range)
-    seeds = np.random.default_rng(scenario.seed).integers(
-        2**62, size=CONNECTION_DRAWS * goal.trials
+def _try(method: str, work: tuple[Scenario, list[int]]) -> _Trial:
+    """Localize the world of the first seed, and look at the links of all."""
+    scenario, seeds = work
+    worlds = [World(replace(scenario, seed=seed)) for seed in seeds]
+    snapshots = [world.snapshot() for world in worlds]
+    networks = [snapshot.network for snapshot in snapshots]
+    solver = Method(method, scenario.dimension, scenario.radio_range)
+    estimate = solver.solve(networks[0], snapshots[0].anchors)
+    return _Trial(
+        score(estimate, worlds[0].truth(estimate.ids)),
+        connected=[not network.components().any() for network in networks],
+        neighbors=[2 * len(network.pairs.links) / len(network) for network in networks],
     )
-    connected, neighbors = [], []
-    scores: list[Score] = []
-    for seed in seeds.tolist():
-        world = World(replace(scenario, seed=seed))
-        snapshot = world.snapshot()
-        network = snapshot.network
-        connected.append(not network.components().any())
-        neighbors.append(2 * len(network.pairs.links) / len(network))
-        if len(scores) < goal.trials:
-            scores.append(score(method.solve(network, snapshot.anchors), world.truth(network.ids)))
-            progress(len(scores) / goal.trials)
+
+
+def _option(scenario: Scenario, goal: Goal, trials: Sequence[_Trial]) -> Option:
+    scores, connected, neighbors = zip(*trials, strict=True)
     errors = [s.rmse for s in scores if s.placed] or [math.nan]
     low, median, high = np.quantile(errors, [0.1, 0.5, 0.9]).tolist()
     return Option(

@@ -17,6 +17,7 @@ from . import options
 from .notes import progress
 from .scenario_options import FIELDS, add_scenario_options, scenario_of
 from .summary import as_json, figure, table
+from .workers import parallel_map, usual_jobs
 
 EXAMPLES = """examples:
   rfl plan --robots 50 --side 30 --error 1.5
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--anchor-counts", type=counts, metavar="N,N", help="[4,8,16; in 3D, 8,16,32]")
     add("--layout", choices=planning.LAYOUTS, default=Goal.layout, help="of the anchors [spread]")
     add("--trials", type=int, default=Goal.trials, metavar="N", help="worlds per option [10]")
+    add("--jobs", type=int, default=usual_jobs(), metavar="N", help="processes [one per core]")
     add("--json", action="store_true", help="print JSON")
     add("--plot", metavar="FILE", help="draw the options, as .png, .pdf or .svg")
     add_scenario_options(parser, GIVEN)
@@ -56,8 +58,8 @@ def run(args: argparse.Namespace) -> None:
     goal = Goal(args.error, args.confidence, args.trials, args.method, args.layout)
     ranges = args.ranges or planning.usual_ranges(scenario)
     anchor_counts = args.anchor_counts or planning.usual_anchor_counts(scenario)
-    with progress("simulating") as report:
-        tried = planning.survey(scenario, goal, ranges, anchor_counts, report)
+    with parallel_map(args.jobs) as mapper, progress("simulating") as report:
+        tried = planning.survey(scenario, goal, ranges, anchor_counts, report, mapper)
     answers, critical = planning.shortest_ranges(tried, goal), critical_range(scenario)
     best = answers[0] if answers else planning.closest(tried)
     chosen = planning.deployed(scenario, goal.layout, best.anchors, best.radio_range)

@@ -17,7 +17,7 @@ import range_free_localization
 from range_free_localization.analysis import paper
 from range_free_localization.cli import main, notes
 
-PLAN = "plan --method mds-map --trials 3 --ranges 4,12 --anchor-counts 4"
+PLAN = "plan --method mds-map --trials 3 --ranges 4,12 --anchor-counts 4 --jobs 1"
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(Path(range_free_localization.__file__).parents[1])}
 
 
@@ -111,6 +111,7 @@ def test_a_plan_names_the_range_that_reaches_the_goal_and_what_the_theorems_lack
 def test_a_plan_says_when_nothing_reaches_the_goal(rfl):
     assert "No option tried reaches 0.01 m" in rfl(f"{PLAN} --error 0.01").out
     plan = json.loads(rfl(f"{PLAN} --error 0.01 --json").out)
+    assert json.loads(rfl(f"{PLAN} --error 0.01 --json --jobs 2").out) == plan
     assert plan["answers"] == []
     assert [option["connected"] for option in plan["options"]] == [0, 1]
 
