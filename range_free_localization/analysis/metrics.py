@@ -84,8 +84,8 @@ class Score:
     median_heading_error: float  # degrees
 
 
-def score(estimate: Estimate, truth: Array, true_headings: Array | None = None) -> Score:
-    """Every measure at once. `truth` is in the order of `estimate.ids`.
+def scored_robots(estimate: Estimate, truth: Array) -> tuple[Array, Array]:
+    """Which robots count, having a truth and being no anchor; and which of those have an error.
 
     Components of a relative map have unrelated frames, so only the largest is scored.
     """
@@ -94,6 +94,12 @@ def score(estimate: Estimate, truth: Array, true_headings: Array | None = None) 
     scored = counted & estimate.placed
     if not estimate.anchored and scored.any():
         scored &= estimate.component == np.bincount(estimate.component[scored]).argmax()
+    return counted, scored
+
+
+def score(estimate: Estimate, truth: Array, true_headings: Array | None = None) -> Score:
+    """Every measure at once. `truth` is in the order of `estimate.ids`."""
+    counted, scored = scored_robots(estimate, truth)
     positions, truth = estimate.positions[scored], truth[scored]
     absolute = positions if estimate.anchored else positions * np.nan
     errors = lengths(np.subtract(*_known(absolute, truth)))

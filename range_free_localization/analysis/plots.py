@@ -1,6 +1,5 @@
 """A map of an estimate: links, anchors, truth, errors, ellipses and headings."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from ..model.arrays import Array
@@ -24,7 +24,6 @@ from .figures import (
     RED,
     literal,
     new_figure,
-    save_figure,
     style_chart,
 )
 from .metrics import CHI2_95
@@ -138,16 +137,6 @@ def map_figure(
     return figure, [main, *side]
 
 
-def save_map(
-    path: str | os.PathLike[str],
-    estimate: Estimate,
-    network: Network | None = None,
-    truth: Array | None = None,
-    title: str = "",
-) -> None:
-    save_figure(map_figure(estimate, network, truth, title)[0], path)
-
-
 def _arranged(estimate: Estimate, truth: Array | None) -> Estimate:
     """A relative map's components in one frame, for display only."""
     positions, covariances = estimate.positions.copy(), estimate.covariances.copy()
@@ -202,7 +191,10 @@ def _draw_ellipses(axes: Axes, points: Array, covariances: Array) -> None:
         "nij,jk->nki", semi_axes, [np.cos(turn), np.sin(turn)]
     )
     ellipses = PolyCollection(list(outlines), zorder=2, linewidths=0.4)
-    ellipses.set(facecolor=BLUE + "14", edgecolor=BLUE + "66")
+    area = np.pi * CHI2_95[2] * np.sqrt(variances.clip(0).prod(axis=1)).sum()
+    overlap = max(area / (np.ptp(points[known], axis=0).prod() or area or 1.0), 1.0)
+    shades = to_rgba(BLUE, 0.09 / overlap), to_rgba(BLUE, 0.4 / overlap**0.3)  # Fainter in a crowd.
+    ellipses.set(facecolor=shades[0], edgecolor=shades[1])
     axes.add_collection(ellipses, autolim=False)
     axes.scatter([], [], 90, BLUE + "22", edgecolors=BLUE + "66", label="95% ellipse")
 

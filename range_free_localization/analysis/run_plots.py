@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from ..model.arrays import Array
 from ..model.network import Network
-from .figures import BLUE, GREEN, style_chart
+from .figures import BLUE, GREEN, RED, style_chart
 from .plots import map_figure
 from .runs import Frame
 
@@ -34,10 +34,12 @@ def run_figure(frames: Sequence[Frame], network: Network | None, title: str) -> 
     score = last.score()
     if np.isfinite(error := score.rmse if last.estimate.anchored else score.aligned_rmse):
         title += f": {'' if last.estimate.anchored else 'aligned '}RMSE {error:.3g} m"
-    figure, (main, *charts) = map_figure(
-        last.estimate, network, last.known_truth, title, len(series)
-    )
+    errors = last.errors() if len(frames) == 1 else np.zeros(0)
+    panels = len(series) + bool(len(errors))
+    figure, (main, *charts) = map_figure(last.estimate, network, last.known_truth, title, panels)
     draw_trails(main, frames[-TRAIL:])
+    if len(errors):
+        _draw_distribution(charts.pop(), errors)
     elapsed = np.array([frame.time for frame in frames]) - frames[0].time
     for axes, one in zip(charts, series, strict=True):
         draw_series(axes, elapsed, one)
@@ -77,3 +79,9 @@ def draw_trails(axes: Axes, frames: Sequence[Frame]) -> None:
         if estimate.anchored:
             trails[rows >= 0, k] = estimate.positions[rows[rows >= 0], :2]
     axes.plot(*trails.reshape(-1, 2).T, color=BLUE, linewidth=0.7, alpha=0.35, zorder=2)
+
+
+def _draw_distribution(axes: Axes, errors: Array) -> None:
+    axes.step(np.r_[0, np.sort(errors)], np.linspace(0, 1, len(errors) + 1), RED, where="post")
+    axes.set(xlim=(0, None), ylim=(0, 1.03))
+    style_chart(axes, "error (m)", "share of robots within it", "Errors")

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.estimate import Estimate
-from .metrics import Score, score
+from ..model.geometry import lengths
+from .metrics import Score, align, score, scored_robots
 
 
 class Frame(NamedTuple):
@@ -23,6 +24,12 @@ class Frame(NamedTuple):
     @property
     def known_truth(self) -> Array | None:
         return self.truth if np.isfinite(self.truth).any() else None
+
+    def errors(self) -> Array:
+        """The distance from the truth of each scored robot; a relative map is aligned first."""
+        scored = scored_robots(self.estimate, self.truth)[1]
+        positions, truth = self.estimate.positions[scored], self.truth[scored]
+        return lengths((positions if self.estimate.anchored else align(positions, truth)) - truth)
 
     def score(self) -> Score:
         return score(self.estimate, self.truth, self.true_headings)

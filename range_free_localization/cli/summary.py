@@ -57,6 +57,7 @@ def describe_estimate(estimate: Estimate) -> str:
     if (curve := estimate.link_curve) is not None:
         unit = "m" if estimate.metric else "radio ranges"
         marks = curve.reach * np.array([0.25, 0.5, 0.75, 1, 1.25])
+        marks = marks[marks <= curve.distance[-1]]
         chances = np.interp(marks, curve.distance, curve.probability)
         points = (f"{p:.0%} at {figure(z)}" for z, p in zip(marks, chances, strict=True))
         lines.append(f"Learned chance of a link: {', '.join(points)} {unit}")

@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 from matplotlib.collections import PolyCollection
 
-from range_free_localization.analysis.figures import render
-from range_free_localization.analysis.plots import map_figure, save_map
+from range_free_localization.analysis.figures import render, save_figure
+from range_free_localization.analysis.plots import map_figure
+from range_free_localization.analysis.run_plots import run_figure
+from range_free_localization.analysis.runs import Frame
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.estimate import Estimate, Fix, Status
 from range_free_localization.model.link_curve import LinkCurve
@@ -67,7 +69,14 @@ def test_a_map_of_nobody_says_so(tmp_path):
     estimate = placed(TRIANGLE * np.nan, Status.TOO_FEW_ANCHORS)
     network = Network.from_links(["a", "b"], ["b", "stranger"])
     assert map_figure(estimate, network)[1][0].texts[0].get_text() == "3 of 3 robots not placed"
-    save_map(tmp_path / "map.png", estimate, network, TRIANGLE)
+    save_figure(map_figure(estimate, network, TRIANGLE)[0], tmp_path / "map.png")
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(InputError, match="must end in"):
-        save_map(tmp_path / "map.doc", estimate)
+        save_figure(map_figure(estimate)[0], tmp_path / "map.doc")
+
+
+def test_a_still_map_with_its_truth_shows_the_distribution_of_its_errors():
+    truth = np.add(TRIANGLE, [[0, 2], [3, 4], [np.nan, 0]])
+    frame = Frame(0.0, placed(TRIANGLE), truth, np.zeros(3))
+    [steps] = run_figure([frame], None, "").axes[1].lines
+    assert steps.get_xydata().tolist() == [[0, 0], [2, 0.5], [5, 1]]
