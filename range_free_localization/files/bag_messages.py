@@ -68,7 +68,7 @@ def bag_messages(
 
 
 def _storage(path: Path) -> list[Path]:
-    """A recorder that was killed leaves no metadata, but its storage files can still be read."""
+    """Storage files can be read without the metadata, as when only they were copied."""
     folder = path.parent if path.name == "metadata.yaml" else path
     if not folder.is_dir() or (folder / "metadata.yaml").exists():
         return [folder]

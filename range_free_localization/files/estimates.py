@@ -40,5 +40,6 @@ def _estimate(poses: Poses, rows: Array, anchors: Collection[str]) -> Estimate:
     for i, (robot, word, placed) in enumerate(zip(ids, words, estimate.placed, strict=True)):
         usual = Status.LOCALIZED if placed else Status.UNRESOLVED
         estimate.status[i] = Status.ANCHOR if robot in anchors else _STATUSES.get(word, usual)
-    estimate.anchored = Status.RELATIVE not in estimate.status
+    placed = {estimate.status[i] for i in np.flatnonzero(estimate.placed)}
+    estimate.anchored = Status.RELATIVE not in placed and placed != {Status.AMBIGUOUS}
     return estimate

@@ -100,6 +100,14 @@ def test_evaluate_scores_any_table(rfl):
     assert re.search(r"largest error +5.00 m", rfl("evaluate theirs.txt truth.csv").out)
 
 
+@pytest.mark.parametrize("status", ["relative", "ambiguous"])
+def test_a_map_without_anchors_has_no_absolute_error(rfl, status):
+    Path("map.csv").write_text(f"id,x,y,status\na,0,0,{status}\nb,0,1,ambiguous\n")
+    Path("truth.csv").write_text("id,x,y\na,5,5\nb,7,5\n")
+    score = json.loads(rfl("evaluate map.csv truth.csv --json").out)
+    assert (score["rmse"], score["aligned_rmse"]) == (None, pytest.approx(0))
+
+
 def test_a_plan_names_the_range_that_reaches_the_goal_and_what_the_theorems_lack(rfl):
     said = rfl(f"{PLAN} --error 4 --plot plan.png").out
     assert "4 anchors and a radio range of 12 m" in said

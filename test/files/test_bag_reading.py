@@ -93,7 +93,7 @@ def test_a_bag_plays_back_what_the_robots_reported(simulated):
     np.testing.assert_allclose(np.c_[positions, headings], np.c_[world.positions, world.headings])
 
 
-def test_any_part_of_a_bag_names_it_even_if_the_recorder_was_killed(simulated, tmp_path):
+def test_any_part_of_a_bag_names_it_even_without_metadata(simulated, tmp_path):
     path = shutil.copytree(simulated[0], tmp_path / "copy")
     whole = ranges_in(read_recording(path, 3).links.network())
     for part in path.iterdir():
