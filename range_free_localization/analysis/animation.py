@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
 from ..model.arrays import Array
 from ..model.network import Network
+from .figures import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED
 from .methods import Progress
 from .plots import LEGEND, draw_map
 from .run_plots import TRAIL, draw_series, draw_trails, error_series
@@ -19,7 +21,8 @@ from .runs import Frame
 MAX_PICTURES = 120
 PICTURE_TIME, FINAL_PAUSE = 120, 2000  # ms
 DPI = 80
-COLOURS = 48  # One palette for all pictures keeps the file small and free of flicker.
+# How many steps from white each colour has. One small palette keeps the file small and steady.
+SHADES = {BLUE: 14, BLACK: 5, RED: 3, ORANGE: 2, GREEN: 2, PURPLE: 2}
 
 
 def pictured(updates: int) -> set[int]:
@@ -71,8 +74,13 @@ def _limits(frames: Sequence[Frame]) -> tuple[Array, Array]:
 
 
 def _gif(pictures: Sequence[Image.Image]) -> bytes:
-    sample = np.vstack([np.array(pictures[i]) for i in (0, len(pictures) // 2, -1)])
-    palette = Image.fromarray(sample).quantize(COLOURS, method=1)  # Keeps rare colours.
+    shades = [
+        1 - share * np.subtract(1, to_rgb(colour))
+        for colour, steps in SHADES.items()
+        for share in np.linspace(0, 1, steps + 1) ** 1.3
+    ]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.round(255 * np.array(shades)).astype(np.uint8).tobytes())
     undithered: dict[str, Any] = {"palette": palette, "dither": 0}
     first, *others = (picture.quantize(**undithered) for picture in pictures)
     durations = [PICTURE_TIME] * len(others) + [FINAL_PAUSE]

@@ -14,7 +14,7 @@ from .figures import BLUE, GREEN, RED, style_chart
 from .plots import map_figure
 from .runs import Frame
 
-TRAIL = 15  # updates
+TRAIL = 10  # updates
 
 
 class Series(NamedTuple):

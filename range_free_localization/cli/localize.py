@@ -163,6 +163,7 @@ def _follow(
     snapshots = replay(recording.timeline(period), times, recording.anchors, args.dimension, period)
     update = method.follower(period, args.packet_loss)
     frames: list[Frame] = []
+    unmatched = recording.odometry_robots()
     networks, wanted = {}, {len(times) - 1}
     if _animated(args):
         from ..analysis.animation import pictured
@@ -171,6 +172,7 @@ def _follow(
     with open_table(args.output) as table, progress("following") as report:
         for number, snapshot in enumerate(snapshots):
             estimate = update(snapshot)
+            unmatched -= snapshot.odometry.keys()
             stamps = np.array([snapshot.stamps.get(robot, np.nan) for robot in estimate.ids])
             stamps[np.isnan(stamps)] = max(snapshot.stamps.values(), default=snapshot.time)
             moment = time_cells(np.full(len(stamps), snapshot.time))
@@ -182,6 +184,11 @@ def _follow(
             if number in wanted:
                 networks[number] = snapshot.network
             report((number + 1) / len(times))
+    if unmatched:
+        _log.warning(
+            f"not using the odometry of {len(unmatched):,} robots, such as {min(unmatched)!r}: "
+            "none of it is near the time of a scan of theirs"
+        )
     return _Result(frames, networks, len(times))
 
 

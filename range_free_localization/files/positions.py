@@ -51,12 +51,20 @@ class Poses:
     extra: Mapping[str, Array] = field(default_factory=dict)  # An estimate's other columns.
 
     @cached_property
+    def _sorted(self) -> tuple[Array, Array]:
+        """The rows by robot and then by time, and where in them each robot's begin and end."""
+        order = np.lexsort((self.robots if self.times is None else self.times, self.robots))
+        return order, np.searchsorted(self.robots[order], np.arange(len(self.ids) + 1))
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {robot: i for i, robot in enumerate(self.ids)}
+
+    @property
     def rows(self) -> dict[str, Array]:
         """Each robot's rows, in order of time."""
-        order = np.lexsort((self.robots if self.times is None else self.times, self.robots))
-        robots, starts = np.unique(self.robots[order], return_index=True)
-        groups = np.split(order, starts[1:]) if len(order) else []
-        return {self.ids[robot]: rows for robot, rows in zip(robots, groups, strict=True)}
+        order, bounds = self._sorted
+        return dict(zip(self.ids, np.split(order, bounds[1:-1]), strict=True))
 
     def of(self, ids: Sequence[str]) -> Array:
         """The last (n, d) position of each of `ids`, or NaN."""
@@ -64,23 +72,29 @@ class Poses:
 
     def at(self, ids: Sequence[str], times: Array | None) -> tuple[Array, Array]:
         """The (n, d) positions and (n,) headings of `ids`, each interpolated at its own time."""
-        positions = np.full((len(ids), self.positions.shape[1]), np.nan)
-        headings = np.full(len(ids), np.nan)
-        for i, robot in enumerate(ids):
-            if (rows := self.rows.get(robot)) is None:
-                continue
-            if times is None or self.times is None:
-                positions[i], headings[i] = self.positions[rows[-1]], self.headings[rows[-1]]
-                continue
-            known = self.times[rows]
-            if known[0] - MAX_EXTRAPOLATION <= times[i] <= known[-1] + MAX_EXTRAPOLATION:
-                place = float(np.interp(times[i], known, np.arange(len(rows))))
-                before, after, share = rows[int(place)], rows[int(np.ceil(place))], place % 1
-                step = self.positions[after] - self.positions[before]
-                turn = wrap_angle(self.headings[after] - self.headings[before])
-                positions[i] = self.positions[before] + share * step
-                headings[i] = wrap_angle(self.headings[before] + share * turn)
-        return positions, headings
+        order, bounds = self._sorted
+        robots = np.array([self._index.get(robot, -1) for robot in ids], int)
+        known, robots = robots >= 0, robots.clip(0)
+        first, last = bounds[robots], bounds[robots + 1] - 1
+        before, after, share = order[last], order[last], np.zeros(len(ids))
+        if times is not None and self.times is not None:
+            start, end = self.times[order[first]], self.times[order[last]]
+            known &= (start - MAX_EXTRAPOLATION <= times) & (times <= end + MAX_EXTRAPOLATION)
+            while (last - first > 1).any():  # A bisection for all robots at once.
+                middle = (first + last) // 2
+                passed = self.times[order[middle]] <= times
+                narrow = last - first > 1
+                first = np.where(narrow & passed, middle, first)
+                last = np.where(narrow & ~passed, middle, last)
+            before, after = order[first], order[last]
+            span = self.times[after] - self.times[before]
+            share = ((times - self.times[before]) / np.where(span > 0, span, np.inf)).clip(0, 1)
+            before, after = np.where(share == 1, after, before), np.where(share == 0, before, after)
+        step = self.positions[after] - self.positions[before]
+        turn = wrap_angle(self.headings[after] - self.headings[before])
+        positions = self.positions[before] + share[:, None] * step
+        headings = wrap_angle(self.headings[before] + share * turn)
+        return np.where(known[:, None], positions, np.nan), np.where(known, headings, np.nan)
 
 
 def read_anchors(

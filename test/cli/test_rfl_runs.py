@@ -68,3 +68,12 @@ def test_odometry_of_other_robots_is_refused(rfl):
     rfl(f"{RUN} --duration 1")
     Path("odometry.csv").write_text(Path("odometry.csv").read_text().replace(",r", ",R"))
     assert "'R0' is not 'r0'" in rfl.refuses(f"{ANCHORED} --odometry odometry.csv")
+
+
+def test_odometry_on_another_clock_is_pointed_out(rfl):
+    rfl(f"{RUN} --duration 1")
+    line = f"{ANCHORED} --odometry odometry.csv --method mds-map"
+    assert "not using" not in rfl(line).err
+    header, *rows = Path("odometry.csv").read_text().splitlines()
+    Path("odometry.csv").write_text("\n50".join([header, *rows]))
+    assert "not using the odometry of 15 robots" in rfl(line).err

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from range_free_localization.files.columns import TableFormat
 from range_free_localization.files.matching import check_ids
-from range_free_localization.files.positions import read_anchors, read_positions
+from range_free_localization.files.positions import Poses, read_anchors, read_positions
 from range_free_localization.model.errors import InputError
 
 
@@ -63,6 +65,19 @@ def test_poses_are_interpolated_at_each_robots_own_time(saved):
     positions, headings = poses.at(["a", "b", "b", "c"], np.array([1.0, 0.5, 9.0, 0.0]))
     np.testing.assert_allclose(positions, [[1, 6], [1, 1], [np.nan] * 2, [np.nan] * 2])
     np.testing.assert_allclose(np.degrees(headings), [175, 0, np.nan, np.nan])
+
+
+@given(st.integers(0, 1000))
+def test_interpolation_is_numpys_for_each_robot(seed):
+    rng = np.random.default_rng(seed)
+    robots, times = np.r_[0:3, rng.integers(3, size=seed % 40)], rng.permutation(50) / 50
+    poses = Poses("abc", robots, rng.random((len(robots), 2)), 0 * robots, times[: len(robots)])
+    asked = np.r_[rng.random(2), times[2]]
+    for i, position in enumerate(poses.at("abc", asked)[0]):
+        rows = poses.rows["abc"[i]]
+        assert position[0] == pytest.approx(
+            np.interp(asked[i], times[rows], poses.positions[rows, 0])
+        )
 
 
 def test_ids_that_match_nothing_are_refused_with_the_likely_reason(caplog):
