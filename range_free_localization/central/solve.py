@@ -1,6 +1,9 @@
 """Localize a whole network at one moment, component by component."""
 
-from collections.abc import Callable, Mapping
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,10 +12,11 @@ from ..model.arrays import Array
 from ..model.estimate import Estimate, Status
 from ..model.geometry import fit_similarity
 from ..model.network import Network
-from .mds import link_lengths, mds_map
+from .auto.anchors import Anchors
+from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import CentralSettings
 
-Progress = Callable[[float], None]  # Called with the share of the work that is done.
+MAX_UNHURRIED = 20  # components, largest first, that get several starts and sampling
 
 
 def solve(
@@ -22,27 +26,86 @@ def solve(
     progress: Progress | None = None,
 ) -> Estimate:
     """A map per component: absolute if there are `anchors`, and relative if there are none."""
-    d = settings.dimension
-    estimate = Estimate.blank(network.ids, network.components(), d)
-    estimate.anchored = bool(anchors)
-    estimate.metric = bool(anchors or settings.radio_range or np.isfinite(network.range).any())
-    for label in np.unique(estimate.component):
-        members = np.flatnonzero(estimate.component == label)
-        part = network.subset(members)
-        known = [i for i, robot in enumerate(part.ids) if robot in anchors]
-        at = np.reshape([anchors[part.ids[i]] for i in known], (-1, d))
-        status = Status.ISOLATED if len(part) == 1 else frame_problem(at) if anchors else None
-        if status is None:
-            points = mds_map(part.adjacency(link_lengths(part, settings.radio_range)), d)
-            estimate.positions[members] = (
-                fit_similarity(points[known], at)(points) if known else points
-            )
-            status = Status.LOCALIZED if known else Status.RELATIVE
-        for i in members:
-            estimate.status[i] = status
-        estimate.positions[members[known]] = at
-        for i in members[known]:
-            estimate.status[i] = Status.ANCHOR
-    if progress:
-        progress(1.0)
-    return estimate
+    return Mapper(settings).solve(network, anchors, progress)
+
+
+class Mapper:
+    """Solves one network after another, each from the last, and in the last one's frame."""
+
+    def __init__(self, settings: CentralSettings) -> None:
+        self._settings = settings
+        self._part_of: dict[str, Part] = {}
+
+    def solve(
+        self,
+        network: Network,
+        anchors: Mapping[str, Array],
+        progress: Progress | None = None,
+        afresh: bool = False,
+    ) -> Estimate:
+        """If `afresh`, the past lends only its frame."""
+        settings, report = self._settings, progress or (lambda share: None)
+        estimate = Estimate.blank(network.ids, network.components(), settings.dimension)
+        estimate.anchored = bool(anchors)
+        estimate.metric = bool(anchors or settings.radio_range or np.isfinite(network.range).any())
+        status = np.empty(len(network), object)
+        part_of: dict[str, Part] = {}
+        done = 0
+        for label, (members, piece) in enumerate(network.split(estimate.component)):
+            known = [i for i, robot in enumerate(piece.ids) if robot in anchors]
+            at = np.reshape([anchors[piece.ids[i]] for i in known], (-1, settings.dimension))
+            own = Anchors(np.array(known, int), at.astype(float))
+            believed = np.ones(len(known), bool)
+
+            def advance(share: float, done: int = done, size: int = len(piece)) -> None:
+                report((done + share * size) / len(network))
+
+            if obstacle := _obstacle(piece, own, estimate.anchored):
+                status[members] = [obstacle] * len(members)
+            else:
+                part = self._map(piece, own, afresh, label >= MAX_UNHURRIED, advance)
+                part_of.update(dict.fromkeys(piece.ids, part))
+                estimate.positions[members] = part.positions
+                estimate.covariances[members] = part.covariances
+                estimate.link_curve = estimate.link_curve or part.link_curve
+                sure = Status.LOCALIZED if known else Status.RELATIVE
+                status[members] = [Status.AMBIGUOUS if a else sure for a in part.ambiguous.tolist()]
+                believed = part.pinned[own.robots]
+            status[members[own.robots]] = [
+                Status.ANCHOR if b else Status.SUSPECT_ANCHOR for b in believed
+            ]
+            estimate.positions[members[own.robots[believed]]] = at[believed]
+            estimate.covariances[members[own.robots[believed]]] = 0.0
+            advance(1.0)
+            done += len(piece)
+        estimate.status, self._part_of = status.tolist(), part_of
+        return estimate
+
+    def _map(
+        self, network: Network, anchors: Anchors, afresh: bool, hurried: bool, progress: Progress
+    ) -> Part:
+        homes = Counter(filter(None, map(self._part_of.get, network.ids)))
+        last = homes.most_common(1)[0][0] if homes else None
+        if self._settings.method == "mds-map":
+            part = by_mds_map(network, anchors, self._settings)
+        else:
+            start = None if afresh else last
+            part = by_auto(network, anchors, self._settings, start, hurried, progress)
+        if last is None or len(anchors.robots):
+            return part
+        source = last.source_of(network)
+        now, then = part.positions[source >= 0], last.positions[source[source >= 0]]
+        return part.moved(fit_similarity(now, then, scale=False))
+
+
+def _obstacle(network: Network, anchors: Anchors, anchored: bool) -> Status | None:
+    """Why a connected network can have no map, or None if it can have one."""
+    n, pairs = len(network), network.pairs
+    if n == 1:
+        return Status.ISOLATED
+    if anchored and (problem := frame_problem(anchors.positions)):
+        return problem
+    if 2 * len(pairs.links) < n * (n - 1) or (pairs.range > 0).any():
+        return None
+    strengths = (values[np.isfinite(values)] for values in (pairs.rssi, pairs.pdr))
+    return None if any(len(np.unique(values)) > 1 for values in strengths) else Status.UNRESOLVED

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
@@ -64,7 +65,7 @@ class Fix:
     stamp: float = math.nan  # of the scan it rests on, on the robot's clock
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Estimate:
     """Every robot's estimate, in the order of `ids`, with NaN for what is not known.
 
@@ -106,8 +107,21 @@ class Estimate:
         """Which robots have coordinates, (n,)."""
         return np.asarray(np.isfinite(self.positions).all(axis=1))
 
-    def __getitem__(self, robot: str) -> Fix:
-        i = self.index[robot]
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.ids)
+
+    def __contains__(self, robot: object) -> bool:
+        return str(robot) in self.index
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in Counter(self.status).items())
+        return f"<Estimate in {self.positions.shape[1]}D: {counts or 'no robots'}>"
+
+    def __getitem__(self, robot: object) -> Fix:
+        i = self.index[str(robot)]
         position, covariance = self.positions[i], self.covariances[i]
         return Fix(
             self.status[i],

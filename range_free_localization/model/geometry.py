@@ -23,12 +23,15 @@ class Similarity(NamedTuple):
         return float(np.linalg.norm(self.linear[0]))
 
 
-def fit_similarity(source: Array, target: Array, scale: bool = True) -> Similarity:
+def fit_similarity(
+    source: Array, target: Array, scale: bool = True, weights: Array | None = None
+) -> Similarity:
     """The least-squares similarity from (k, d) `source` to `target`, reflection allowed."""
-    source_centre, target_centre = source.mean(axis=0), target.mean(axis=0)
+    source_centre, target_centre = (np.average(at, 0, weights) for at in (source, target))
     centred = source - source_centre
-    u, singular, vt = np.linalg.svd(centred.T @ (target - target_centre))
-    spread = (centred**2).sum()
+    weighted = centred if weights is None else centred * weights[:, None]
+    u, singular, vt = np.linalg.svd(weighted.T @ (target - target_centre))
+    spread = (weighted * centred).sum()
     linear = u @ vt * (singular.sum() / spread if scale and spread > 0 else 1.0)
     return Similarity(linear, target_centre - source_centre @ linear)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -120,6 +120,25 @@ class Network:
         labels = connected_components(self.adjacency(), directed=False)[1]
         return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
 
+    def split(self, component: Array) -> Iterator[tuple[Array, Network]]:
+        """Each component's members and its network, for labels as `components` gives them."""
+        if not component.any():
+            yield from [(np.arange(len(self)), self)] if self.ids else []
+            return
+        robots, rows = (
+            _groups(at, component.max() + 1) for at in (component, component[self.links[:, 0]])
+        )
+        for members, inside in zip(robots, rows, strict=True):
+            measured = {name: getattr(self, name)[inside] for name in MEASUREMENTS}
+            links = np.searchsorted(members, self.links[inside])
+            yield members, Network(tuple(self.ids[i] for i in members), links, **measured)
+
+    def same_as(self, other: Network) -> bool:
+        return self.ids == other.ids and all(
+            np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True)
+            for name in ("links", *MEASUREMENTS)
+        )
+
     def subset(self, members: Array) -> Network:
         """The network among `members`, which are ascending indices."""
         if len(members) == len(self):
@@ -130,6 +149,12 @@ class Network:
         inside = (links >= 0).all(axis=1)
         measured = {name: getattr(self, name)[inside] for name in MEASUREMENTS}
         return Network(tuple(self.ids[i] for i in members), links[inside], **measured)
+
+
+def _groups(labels: Array, count: int) -> list[Array]:
+    """The ascending indices that carry each label."""
+    ends = np.cumsum(np.bincount(labels, minlength=count))
+    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
 
 
 def _checked(name: str, values: ArrayLike | None, ids: Sequence[str], links: Array) -> Array:

@@ -1,0 +1,1 @@
+"""The default estimator: the map and the radio that together best explain the links."""

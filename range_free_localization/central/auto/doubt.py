@@ -1,0 +1,79 @@
+"""Indoors the radio model is wrong: walls weaken many links in step. Notice that, and hedge.
+
+A doubted fit counts its links at a fraction, stays among the anchors if they surround the swarm,
+and is averaged with a map that assumes no radio model.
+"""
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+
+from ...model.arrays import Array
+from ...model.geometry import fit_similarity
+from . import path_stress
+from .anchors import Anchors
+from .extent import KnownBox
+from .fit import Fit
+from .problem import Problem
+
+CORRELATED = 0.1  # Simulated radios, whose pairs are independent, stay under 0.07.
+SIGNIFICANT = 4.0  # standard errors
+TRUST = 0.4
+ANCHOR_WALL = 0.03  # of the side of the anchors' box
+MODEL_ERROR = 0.25  # per axis, as a share of a robot's usual distance from an anchor
+
+
+def shares_luck(fit: Fit) -> bool:
+    """Whether robots side by side are surprised in the same way by a third."""
+    posterior, pairs = fit.posterior, fit.posterior.pairs
+    if posterior.radio.width < 1.5 * posterior.sharpest_edge and not posterior.evidence.grades:
+        return False  # The links are as clean as they can be shown to be.
+    scores = posterior.scores(posterior.geometry(fit.state)).astype(float)
+    upper = csr_matrix((scores, (pairs.first, pairs.second)), (pairs.robots,) * 2)
+    surprises = (upper + upper.T).tocsr()
+    nearest = cKDTree(fit.axes.T).query(fit.axes.T, 2)[1]
+    beside = np.where(nearest[:, 1] == np.arange(pairs.robots), nearest[:, 0], nearest[:, 1])
+    products = surprises.multiply(surprises[beside]).data
+    least = max(CORRELATED * 2 * (scores @ scores), SIGNIFICANT * np.sqrt(2 * products @ products))
+    return bool(products.sum() > least)
+
+
+def doubting(problem: Problem, fit: Fit) -> Fit:
+    pinned = fit.posterior.pinned
+    if problem.arena is None and pinned.sum() > 0 and len(pinned) <= path_stress.MAX_ROBOTS:
+        box, axes = KnownBox.holding(fit.axes.T[pinned], ANCHOR_WALL), _model_free(problem, fit)
+        if _surrounded(problem.graph, pinned, axes, box):
+            fit = fit.moved(np.vstack([box.clip(axes), fit.state[-1]]), extent=box).annealed()
+    return fit.moved(fit.state, trust=TRUST)
+
+
+def hedged(problem: Problem, fit: Fit, covariances: Array) -> tuple[Array, Array]:
+    """The (d, n) map halfway to the model-free one, and covariances that allow for either."""
+    half, pinned = (_model_free(problem, fit) - fit.axes) / 2, fit.posterior.pinned
+    if pinned.all():
+        return fit.axes, covariances
+    if pinned.any():
+        apart = cKDTree(fit.axes.T[pinned]).query(fit.axes.T[~pinned])[0].mean()
+    else:
+        apart = fit.axes.std(axis=1).mean()
+    unmodelled = (MODEL_ERROR * apart) ** 2 * np.eye(len(half)) * ~pinned[:, None, None]
+    return fit.axes + half, covariances + np.einsum("an,bn->nab", half, half) + unmodelled
+
+
+def _surrounded(graph: csr_matrix, anchors: Array, axes: Array, box: KnownBox) -> bool:
+    """Whether the anchors are as far apart as robots ever are from them, and their box not thin."""
+    paths = dijkstra(graph, indices=np.flatnonzero(anchors))
+    outer = np.quantile(paths.max(axis=0), 0.95) <= 1.15 * paths[:, anchors].max()
+    sides = np.ptp(np.quantile(axes, [0.1, 0.9], axis=1), axis=0)
+    return bool(outer and (sides < 1.8 * (box.high - box.low).ravel()).all())
+
+
+def _model_free(problem: Problem, fit: Fit) -> Array:
+    pinned, extent = fit.posterior.pinned, fit.posterior.extent
+    if len(pinned) > path_stress.MAX_ROBOTS:
+        return fit.axes
+    anchors = Anchors(np.flatnonzero(pinned), fit.axes.T[pinned])
+    box = extent if isinstance(extent, KnownBox) else None
+    axes = path_stress.stress_map(problem.graph, fit.axes, anchors, box)
+    return axes if pinned.any() else fit_similarity(axes.T, fit.axes.T)(axes.T).T

@@ -1,0 +1,41 @@
+"""Localize one connected network from nothing."""
+
+from collections.abc import Callable
+
+from ...model.arrays import Array
+from .doubt import doubting, shares_luck
+from .fit import TIE, Fit
+from .patches import first_maps
+from .pinning import pin
+from .problem import Problem, Solution
+from .spread import summarize
+
+LINKS_FOR_STARTS = 13_000  # A network gets as many first maps as its links go into this.
+BLOCKS = 60  # of sampling
+
+
+def locate(
+    problem: Problem, progress: Callable[[float], None], hint: Array | None = None
+) -> Solution:
+    """MDS-MAP, the most probable map from there, the anchors, and the spread around that.
+
+    `hint` is a (d, n) map to try as well, which wins a tie.
+    """
+    evidence = problem.evidence
+    starts = 1 if problem.hurried else max(LINKS_FOR_STARTS // len(evidence.first), 1)
+    maps = list(first_maps(problem.graph, problem.dimension, starts))
+    if hint is not None:
+        maps.insert(0, hint)
+    progress(0.3)
+    fits = [Fit.starting_at(evidence, axes).annealed() for axes in maps]
+    progress(0.7)
+    least = min(fit.surprise for fit in fits)
+    fit, *rivals = (fit for fit in fits if fit.surprise <= least + TIE)
+    doubted = shares_luck(fit)
+    if len(problem.anchors.robots):
+        fit, strained = pin(problem, fit, doubted)
+        doubted, rivals = doubted or strained, []
+    if doubted:
+        fit = doubting(problem, fit)
+    progress(0.9)
+    return summarize(problem, fit, rivals, BLOCKS)

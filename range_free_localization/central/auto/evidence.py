@@ -1,0 +1,104 @@
+"""What was measured of each linked pair, in the form that the likelihood reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ...model.arrays import Array
+from ...model.network import Network
+
+# A pair's outcome: no link, a link of unknown strength, or one of the grades, strongest first.
+UNLINKED, UNGRADED, FIRST_GRADE = 0, 1, 2
+MAX_GRADES = 16
+LINKS_PER_GRADE = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The m linked pairs of n robots, sorted, with the lower index first.
+
+    Signal strength and delivery ratio count only by their order. So a radio needs no calibration,
+    and a value that saturates, or has a floor, does no harm.
+    """
+
+    robots: int
+    first: Array  # (m,)
+    second: Array  # (m,)
+    weakness: Array  # (m,) from 0, the strongest link, to 1; NaN if nothing tells
+    range: Array  # (m,) NaN if not measured
+
+    @classmethod
+    def of(cls, network: Network) -> Evidence:
+        pairs = network.pairs
+        ranks = np.array([rank(-pairs.rssi), rank(-pairs.pdr)])
+        with np.errstate(invalid="ignore"):
+            weakness = rank(np.nansum(ranks, axis=0) / np.isfinite(ranks).sum(axis=0))
+        if np.isnan(weakness).all():
+            weakness = rank(_one_way(network))
+        first, second = np.ascontiguousarray(pairs.links.T)
+        return cls(len(network), first, second, weakness, pairs.range)
+
+    @cached_property
+    def outcome(self) -> Array:
+        """Each pair's outcome, (m,). The grades cut a disc into rings of equal width."""
+        outcome = np.full(len(self.first), UNGRADED)
+        graded = np.isfinite(self.weakness)
+        count = np.clip(graded.sum() // LINKS_PER_GRADE, 3, MAX_GRADES)
+        rings = np.floor(count * np.sqrt(self.weakness[graded]))
+        used, grade = np.unique(rings, return_inverse=True)
+        if len(used) > 1:
+            outcome[graded] = FIRST_GRADE + grade
+        return outcome
+
+    @cached_property
+    def grades(self) -> int:
+        return int(self.outcome.max(initial=UNGRADED)) + 1 - FIRST_GRADE
+
+    @cached_property
+    def ranged(self) -> Array:
+        """The indices of the pairs that have a range."""
+        return np.flatnonzero(np.isfinite(self.range))
+
+    @cached_property
+    def degree(self) -> Array:
+        return np.bincount(np.r_[self.first, self.second], minlength=self.robots)
+
+    def link_numbers(self, robots: Array) -> csr_matrix:
+        """A row for each of `robots`: at each neighbour, one more than the index of their pair."""
+        row = np.full(self.robots, -1)
+        row[robots] = np.arange(len(robots))
+        ahead, behind = (np.flatnonzero(row[end] >= 0) for end in (self.first, self.second))
+        rows = row[np.r_[self.first[ahead], self.second[behind]]]
+        columns = np.r_[self.second[ahead], self.first[behind]]
+        return csr_matrix((np.r_[ahead, behind] + 1.0, (rows, columns)), (len(robots), self.robots))
+
+    @property
+    def unlinked(self) -> int:
+        """How many pairs have no link."""
+        return self.robots * (self.robots - 1) // 2 - len(self.first)
+
+
+def rank(values: Array) -> Array:
+    """The share of `values` below each, ties counting half; NaN if missing or if all are equal."""
+    ranks = np.full(len(values), np.nan)
+    known = np.isfinite(values)
+    _, group, count = np.unique(values[known], return_inverse=True, return_counts=True)
+    if len(count) > 1:
+        ranks[known] = (np.cumsum(count) - count / 2)[group] / known.sum()
+    return ranks
+
+
+def _one_way(network: Network) -> Array:
+    """1 for a pair heard one way and 0 for both ways; NaN where a way may just be unreported."""
+    pairs, n = network.pairs.links, len(network)
+    both_ways = len(network.links) - len(pairs)
+    if not len(pairs) / 4 < both_ways < len(pairs):
+        return np.full(len(pairs), np.nan)
+    ends = np.sort(network.links, axis=1)
+    directions = np.unique(ends[:, 0] * n + ends[:, 1], return_counts=True)[1]
+    reports = np.bincount(network.links[:, 1], minlength=n) > 0
+    return np.where(reports[pairs].all(axis=1), 2.0 - directions, np.nan)

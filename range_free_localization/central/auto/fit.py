@@ -1,0 +1,112 @@
+"""The most probable map: alternately learn the radio from the map, and the map from the radio."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.geometry import lengths
+from .descent import descend
+from .evidence import Evidence
+from .posterior import GAIN_SIGMAS, Posterior, reach_of
+from .radio import Radio
+from .stiffness import Stiffness
+
+SOFT_EDGE = 0.15  # in span: soft enough for robots to slide past each other
+GAIN_EVIDENCE = 3.0  # nats that unequal radios must explain before they are believed
+TIE = 3.0  # nats within which two maps are both believed
+ITERATIONS = 50
+TOLERANCE = 1e-4  # nats per robot
+MAX_EXTRA_ROUNDS = 12
+SETTLED = 0.8  # Rounds go on while the edge or the range noise shrinks below this share.
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A state, and the posterior that it was fitted under."""
+
+    posterior: Posterior
+    state: Array
+
+    @classmethod
+    def starting_at(cls, evidence: Evidence, axes: Array) -> Fit:
+        """A (d, n) map with equal radios that just reach across most of its links."""
+        spans = lengths((axes[:, evidence.first] - axes[:, evidence.second]).T)
+        reach = max(np.quantile(spans, 0.85), spans.mean())
+        state = np.vstack([axes, np.full(evidence.robots, np.log(reach) / 2)])
+        radio = Radio(width=0.1, all_linked=not evidence.unlinked)
+        return cls(Posterior(evidence, radio, state), state)
+
+    @property
+    def axes(self) -> Array:
+        return self.state[:-1]
+
+    @property
+    def reach(self) -> float:
+        return reach_of(self.state)
+
+    @cached_property
+    def stiffness(self) -> Stiffness:
+        return Stiffness(self.posterior, self.state)
+
+    @cached_property
+    def surprise(self) -> float:
+        """Minus the log-posterior, with the term that makes two range noises comparable."""
+        posterior = self.posterior
+        spread = len(posterior.evidence.ranged) * np.log(posterior.radio.range_sigma)
+        return posterior(self.state)[0] + spread
+
+    def moved(self, state: Array, **replaced: object) -> Fit:
+        """A copy at another state, with the named attributes of its posterior replaced."""
+        posterior = copy.copy(self.posterior)
+        vars(posterior).update(replaced)
+        posterior.list_pairs(state)
+        return Fit(posterior, state)
+
+    def annealed(self) -> Fit:
+        """From a rough map: a round with a soft edge and equal radios, then rounds to settle."""
+        return self.relearned(SOFT_EDGE, gains=False).descended().settled()
+
+    def settled(self) -> Fit:
+        """Rounds of learning and descent, until the radio stops getting sharper."""
+        fit = self
+        for extra in range(MAX_EXTRA_ROUNDS):
+            before, fit = fit.posterior.radio, fit.relearned().descended()
+            after = fit.posterior.radio
+            sharpest = after.width < 1.2 * fit.posterior.sharpest_edge
+            edge_settled = sharpest or (extra and after.width > SETTLED * before.width)
+            if edge_settled and after.range_sigma > SETTLED * before.range_sigma:
+                break
+        return fit
+
+    def relearned(self, softness: float = 0.0, gains: bool = True, rounds: int = 8) -> Fit:
+        """The same map under the radio that best explains it, its edge at least `softness` wide."""
+        posterior, state = copy.copy(self.posterior), self.state
+        geometry = posterior.geometry(state)
+        if len(posterior.evidence.ranged):
+            posterior.learn_range_noise(state, posterior.range_errors(geometry)[1])
+        narrowest = max(softness, posterior.sharpest_edge)
+        state = posterior.learn_curves(state, posterior.histogram(geometry), narrowest, rounds)
+        if gains:
+            support = posterior.gain_evidence(state, posterior.geometry(state))
+            believed = support.max() > GAIN_EVIDENCE
+            state = posterior.set_gain_sigma(state, GAIN_SIGMAS[support.argmax()] * believed)
+        if posterior.outgrew_pairs(state):
+            posterior.list_pairs(state)
+        return Fit(posterior, state)
+
+    def descended(self, iterations: int = ITERATIONS) -> Fit:
+        """The nearest best map under the same radio."""
+        tolerance = TOLERANCE * self.posterior.evidence.robots
+        state = descend(
+            self.posterior, self.state, self.stiffness, iterations, tolerance, self.reach
+        )
+        if self.posterior.outgrew_pairs(state):
+            return self.moved(state)
+        fit = Fit(self.posterior, state)
+        vars(fit)["stiffness"] = self.stiffness  # Nothing moved far, so it still holds.
+        return fit

@@ -1,0 +1,57 @@
+"""A robot whose neighbours lie along a line fits on either side of it. Weigh both sides."""
+
+import itertools
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.spatial import cKDTree
+
+from ...model.arrays import Array
+from ...model.geometry import lengths
+from .evidence import UNLINKED
+from .fit import Fit
+
+THIN = 0.15  # radio ranges of scatter among the neighbours, across their line or plane
+MAX_DEGREE = 12  # More neighbours are never that thin by chance.
+
+
+def mirror_images(fit: Fit) -> tuple[Array, Array, Array]:
+    """Robots with thin neighbourhoods, their (k, d) images, and the nats that moving would cost."""
+    evidence, points = fit.posterior.evidence, fit.axes.T
+    few = (evidence.degree <= MAX_DEGREE) & (evidence.degree >= len(fit.axes))
+    robots = np.flatnonzero(few & ~fit.posterior.pinned)
+    links = evidence.link_numbers(robots)
+    mean = links.astype(bool).multiply(1 / evidence.degree[robots, None]).tocsr()
+    centres = mean @ points
+    squares = mean @ np.einsum("na,nb->nab", points, points).reshape(len(points), -1)
+    scatter = squares.reshape(-1, *2 * centres.shape[1:]) - np.einsum(
+        "ka,kb->kab", centres, centres
+    )
+    variances, directions = np.linalg.eigh(scatter)
+    thin = variances[:, 0] < (THIN * fit.reach) ** 2
+    robots, links, normals = robots[thin], links[thin], directions[thin, :, 0]
+    if not len(robots):
+        return robots, points[:0], np.zeros(0)
+    heights = ((points[robots] - centres[thin]) * normals).sum(axis=1, keepdims=True)
+    images = points[robots] - 2 * heights * normals
+    tree = cKDTree(points, balanced_tree=False)
+    here, there = (_cost_at(fit, tree, robots, links, at) for at in (points[robots], images))
+    return robots, images, there - here
+
+
+def _cost_at(fit: Fit, tree: cKDTree, robots: Array, links: csr_matrix, places: Array) -> Array:
+    """What each robot's pairs would cost, were it alone moved to its place."""
+    posterior, evidence, gains = fit.posterior, fit.posterior.evidence, fit.state[-1]
+    near = tree.query_ball_point(places, fit.reach * np.exp(posterior.radio.horizon))
+    starts = np.r_[0, np.cumsum([len(found) for found in near])]
+    others = np.fromiter(itertools.chain.from_iterable(near), int)
+    both = (links + csr_matrix((np.full(len(others), 0.5), others, starts), links.shape)).tocoo()
+    proper = both.col != robots[both.row]
+    row, other, link = both.row[proper], both.col[proper], both.data[proper].astype(int) - 1
+    distance = lengths(places[row] - fit.axes.T[other])
+    spans = np.log(np.maximum(distance, 1e-3 * fit.reach)) - gains[robots[row]] - gains[other]
+    outcome = np.where(link >= 0, evidence.outcome[link], UNLINKED)
+    costs = posterior.trust * posterior.radio.cost(outcome, spans)[0]
+    errors = np.where(link >= 0, distance - evidence.range[link], np.nan)
+    costs += np.nan_to_num(posterior.radio.range_cost(errors)[0])
+    return np.bincount(row, costs, len(robots))

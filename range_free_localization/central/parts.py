@@ -1,0 +1,121 @@
+"""The map of one connected component, by either method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.geometry import Similarity, fit_similarity
+from ..model.link_curve import LinkCurve
+from ..model.network import Network
+from .auto.anchors import Anchors
+from .auto.estimator import locate
+from .auto.evidence import Evidence
+from .auto.following import follow
+from .auto.problem import Problem, Solution
+from .auto.report import link_curve
+from .mds import link_lengths, mds_map
+from .settings import CentralSettings
+
+Progress = Callable[[float], None]  # Called with the share of the work that is done.
+
+MAX_AGE = 30  # updates that may build on each other before the map is checked from nothing
+MIN_OVERLAP = 0.8  # share of the robots that must have been in the last map
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """What the next update of `auto` builds on."""
+
+    solution: Solution
+    origin: Array  # (d,) of the solution's frame, which keeps UTM-sized numbers out of it
+    anchors: dict[str, Array]  # as given
+    baseline: float  # surprise per link when last solved from nothing
+    age: int  # updates since
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    network: Network
+    positions: Array  # (n, d)
+    covariances: Array  # (n, d, d)
+    pinned: Array  # (n,) the anchors that were believed
+    ambiguous: Array  # (n,)
+    link_curve: LinkCurve | None = None
+    history: History | None = None
+
+    def moved(self, move: Similarity) -> Part:
+        covariances = move.linear.T @ self.covariances @ move.linear
+        return replace(self, positions=move(self.positions), covariances=covariances)
+
+    def source_of(self, network: Network) -> Array:
+        """The index here of each robot of `network`, or -1."""
+        if network.ids == self.network.ids:
+            return np.arange(len(network))
+        return np.array([self.network.index.get(robot, -1) for robot in network.ids])
+
+
+def by_mds_map(network: Network, anchors: Anchors, settings: CentralSettings) -> Part:
+    n, d = len(network), settings.dimension
+    points = mds_map(network.adjacency(link_lengths(network, settings.radio_range)), d)
+    if len(anchors.robots):
+        points = fit_similarity(points[anchors.robots], anchors.positions)(points)
+    pinned = np.isin(np.arange(n), anchors.robots)
+    return Part(network, points, np.full((n, d, d), np.nan), pinned, np.zeros(n, bool))
+
+
+def by_auto(
+    network: Network,
+    anchors: Anchors,
+    settings: CentralSettings,
+    last: Part | None,
+    hurried: bool,
+    progress: Progress,
+) -> Part:
+    """Follow on from `last` while that explains the links as well as ever; else start anew."""
+    given = {network.ids[i]: at for i, at in zip(*anchors, strict=True)}
+    past = (
+        last.history
+        if last and last.history and bool(last.history.anchors) == bool(given)
+        else None
+    )
+    origin = past.origin if past else anchors.positions.sum(axis=0) / max(len(given), 1)
+    arena = settings.box - origin if given and settings.box is not None else None
+    local = Anchors(anchors.robots, anchors.positions - origin)
+    problem = Problem(Evidence.of(network), settings.dimension, local, arena, hurried)
+    links = len(problem.evidence.first)
+
+    history = hint = None
+    if last and past and np.mean((source := last.source_of(network)) >= 0) >= MIN_OVERLAP:
+        believed = np.array([not _still_suspect(*item, last, past) for item in given.items()], bool)
+        followed = follow(replace(problem, anchors=local.where(believed)), past.solution, source)
+        if followed:
+            hint, excess = followed.fit.axes, followed.fit.surprise / links - past.baseline
+            if past.age < MAX_AGE and excess < 0.05 + 0.3 * abs(past.baseline):
+                history = History(followed, origin, given, past.baseline, past.age + 1)
+    if history is None:
+        solution = locate(problem, progress, hint)
+        history = History(solution, origin, given, solution.fit.surprise / links, 0)
+
+    solution, scale = history.solution, 1.0
+    if not given and not len(problem.evidence.ranged):
+        scale = (settings.radio_range or 1.0) / solution.fit.reach
+    points = scale * solution.axes.T
+    return Part(
+        network,
+        points + origin if given else points - points.mean(axis=0),
+        scale**2 * solution.covariances,
+        solution.fit.posterior.pinned,
+        solution.ambiguous,
+        link_curve(network, solution, scale),
+        history,
+    )
+
+
+def _still_suspect(robot: str, position: Array, last: Part, past: History) -> bool:
+    """Whether this anchor was outvoted, and still claims the same place."""
+    claimed = robot in past.anchors and np.array_equal(past.anchors[robot], position)
+    return claimed and not last.pinned[last.network.index[robot]]
