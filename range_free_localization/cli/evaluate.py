@@ -11,7 +11,6 @@ from ..analysis.runs import Frame, score_run
 from ..files.estimates import estimates_of
 from ..files.matching import check_ids
 from ..files.positions import read_positions
-from ..files.sources import read_truth
 from ..model.errors import InputError, require_between
 from . import options, summary
 
@@ -56,8 +55,7 @@ def run(args: argparse.Namespace) -> None:
 def _frames(args: argparse.Namespace) -> list[Frame]:
     form = options.table_format(args, "--columns")
     poses = read_positions(args.estimate, args.dimension, form, gaps=True)
-    dimension = poses.positions.shape[1]
-    truth = read_truth(args.truth, dimension, options.table_format(args, "--truth-columns"))
+    truth = options.read_given_truth(args, poses.positions.shape[1])
     check_ids(f"the ids in {args.truth}", truth.ids, poses.ids)
     anchors: set[str] = set()
     if args.anchors:

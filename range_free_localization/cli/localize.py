@@ -18,7 +18,7 @@ from ..files.links import KINDS
 from ..files.matching import check_ids
 from ..files.positions import Poses, read_positions
 from ..files.recording import Recording
-from ..files.sources import read_recording, read_truth
+from ..files.sources import read_recording
 from ..files.text import STANDARD_STREAM, whole_file
 from ..files.writing import estimate_columns, open_table, time_cells
 from ..model.arrays import Array
@@ -94,9 +94,7 @@ def run(args: argparse.Namespace) -> None:
     method.check_anchors(recording.last_anchors())
     truth = None
     if args.truth:
-        truth = read_truth(
-            args.truth, args.dimension, options.table_format(args, "--truth-columns")
-        )
+        truth = options.read_given_truth(args, args.dimension)
         check_ids(f"the ids in {args.truth}", truth.ids, recording.links.ids, quiet=True)
     solve = _follow if _is_run(args, recording) else _pool
     if args.packet_loss and (solve is _pool or args.method not in AGENT_METHODS):

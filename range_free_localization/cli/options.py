@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..files.columns import TableFormat
+from ..files.positions import Poses
+from ..files.sources import read_truth
 from ..files.text import STANDARD_STREAM, PathLike, whole_file
 from ..model.errors import InputError
+from .notes import progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +35,11 @@ def add_format_options(parser: argparse.ArgumentParser, tables: dict[str, str]) 
 def table_format(args: argparse.Namespace, flag: str) -> TableFormat:
     columns = getattr(args, flag.removeprefix("--").replace("-", "_"))
     return TableFormat(columns, args.encoding, DECIMALS.get(args.decimal), flag)
+
+
+def read_given_truth(args: argparse.Namespace, dimension: int) -> Poses:
+    with progress("reading the truth") as report:
+        return read_truth(args.truth, dimension, table_format(args, "--truth-columns"), report)
 
 
 def numbers(text: str) -> list[float]:

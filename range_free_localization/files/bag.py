@@ -72,11 +72,15 @@ def read_bag(
     return Recording(links, {}, [report for robot in robots.values() for report in robot.reports()])
 
 
-def read_bag_truth(path: PathLike, dimension: int) -> Poses:
-    """The `ground_truth` topics, at their stamps."""
+def read_bag_truth(
+    path: PathLike, dimension: int, progress: Callable[[float], None] | None = None
+) -> Poses:
+    """The `ground_truth` topics, at their stamps. A robot's first scan gives its id."""
     names: dict[str, str] = {}
     rows: dict[str, list[list[float]]] = defaultdict(list)
-    for arrival, namespace, name, _, message in bag_messages(path, TRUTH):
+    for arrival, namespace, name, _, message in bag_messages(
+        path, TRUTH, "", progress, "neighbors"
+    ):
         if name == "neighbors":
             names[namespace] = message.header.frame_id.strip()
             continue

@@ -31,10 +31,12 @@ def bag_messages(
     types: Mapping[str, str],
     pair_topics: str = "",
     progress: Callable[[float], None] | None = None,
+    once: str = "",
 ) -> Iterator[Entry]:
     """In order of arrival, the messages of the topics whose last part and type are in `types`.
 
-    A topic that fits `pair_topics` counts as its observer's `range`.
+    A topic that fits `pair_topics` counts as its observer's `range`. Of the topics whose last part
+    is `once`, only the first message is read.
     """
     require_rosbags(path)
     from rosbags.highlevel import AnyReader
@@ -57,8 +59,10 @@ def bag_messages(
                 raise InputError(f"{path}: {count:,} messages pass the limit of {MAX_MESSAGES:,}")
             messages = reader.messages(wanted) if wanted else ()
             for done, (connection, arrival, data) in enumerate(messages, 1):
-                message = reader.deserialize(data, connection.msgtype)
-                yield Entry(arrival / 1e9, *topics[connection.topic], message)
+                if meant := topics.get(connection.topic):
+                    yield Entry(arrival / 1e9, *meant, reader.deserialize(data, connection.msgtype))
+                    if meant[1] == once:
+                        del topics[connection.topic]
                 if progress:
                     progress(done / max(count, done))
     except (InputError, MemoryError):

@@ -39,10 +39,15 @@ def read_recording(
     return read_bag(path, dimension, pair_topics, progress)
 
 
-def read_truth(path: PathLike, dimension: int, form: TableFormat | None = None) -> Poses:
+def read_truth(
+    path: PathLike,
+    dimension: int,
+    form: TableFormat | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Poses:
     """True positions from a table, or from a bag's `ground_truth` topics."""
     if not is_bag(path):
         return read_positions(path, dimension, form, gaps=True)
     from .bag import read_bag_truth
 
-    return read_bag_truth(path, dimension)
+    return read_bag_truth(path, dimension, progress)
