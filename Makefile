@@ -1,6 +1,8 @@
 # make demo [ARGS="motion:=waypoint odometry:=1"]   a simulated swarm localizes itself
 # make test [ARGS="test/ros -x"]                    every test
 # make lint                                         ruff and mypy
+# make hosts                                        16 robots in network namespaces (needs root)
+# make soak                                         200 moving agents over DDS, for ten minutes
 
 # Each sourced ROS 2 gets an environment of its own, so that no wheel ever shadows it.
 VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
@@ -10,7 +12,7 @@ RUN := $(VENV)/bin/python -m
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint venv
+.PHONY: demo test lint hosts soak venv
 
 demo: venv
 	@$(RUN) range_free_localization.ros.demo $(ARGS)
@@ -22,6 +24,9 @@ lint: $(VENV)/.linters
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+
+hosts soak: venv
+	@$(VENV)/bin/python scripts/$@.py $(ARGS)
 
 venv: $(VENV)/.ready
 

@@ -42,18 +42,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     try:
         with stop_signals() as signals:
-            _demonstrate(_parse(words), signals)
+            _demonstrate(plans.parse_arguments(words), signals)
     except (InputError, OSError) as problem:
         print(f"error: {problem}", file=sys.stderr)
         return 2
     return 0
-
-
-def _parse(words: Sequence[str]) -> dict[str, str]:
-    for word in words:
-        if ":=" not in word:
-            raise InputError(f"arguments look like robots:=80, and --help lists them; got {word!r}")
-    return dict(word.split(":=", 1) for word in words)
 
 
 def _demonstrate(arguments: dict[str, str], signals: list[int]) -> None:

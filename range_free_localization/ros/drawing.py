@@ -59,7 +59,7 @@ class EstimateDrawing:
         blank = [np.full(at.shape[1], np.nan)] * TRAIL
         self._trails = {robot: kept.get(robot) or deque(blank, TRAIL) for robot in ids}
         self._time = now
-        for trail, position in zip(self._trails.values(), at, strict=True):
+        for trail, position in zip(self._trails.values(), at.copy(), strict=True):
             trail.append(position)
         return np.reshape(list(self._trails.values()), (len(ids), TRAIL, at.shape[1]))
 

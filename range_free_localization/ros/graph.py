@@ -1,12 +1,11 @@
 """One look at the ROS graph, to find robots by their topics."""
 
-import re
 from collections import defaultdict
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy
 
-from ..files.names import robot_of
+from ..files.names import pair_pattern, robot_of
 
 DISCOVERY_PERIOD = 1.0  # s between two looks
 MAX_NAMESPACE = 200  # characters; a longer one leaves no room for the names of the outputs
@@ -44,7 +43,6 @@ class Graph:
         """For each observer, the topics that fit `pattern` and the peer that each is about."""
         found: dict[str, dict[str, str]] = defaultdict(dict)
         if pattern:
-            fits = re.compile(re.sub(r"<(observer|peer)>", r"(?P<\1>[^/]+)", re.escape(pattern)))
-            for match in filter(None, map(fits.fullmatch, self.topics(kind))):
+            for match in filter(None, map(pair_pattern(pattern).fullmatch, self.topics(kind))):
                 found[robot_of(match["observer"])][match[0]] = robot_of(match["peer"])
         return found

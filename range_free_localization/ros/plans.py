@@ -5,7 +5,7 @@ An argument left empty leaves its parameter to the YAML file, or to the node's d
 """
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -94,6 +94,14 @@ SIMULATION_ARGUMENTS = {
     "params_file": Argument("A YAML file of these arguments, such as config/harsh_world.yaml."),
     "use_sim_time": Argument("Whether the simulator drives /clock. Normally false."),
 }
+
+
+def parse_arguments(words: Sequence[str]) -> dict[str, str]:
+    """Words such as `robots:=80`, as `ros2 launch` takes them."""
+    for word in words:
+        if ":=" not in word:
+            raise InputError(f"arguments look like robots:=80, and --help lists them; got {word!r}")
+    return dict(word.split(":=", 1) for word in words)
 
 
 def robot(arguments: Values) -> list[Process]:

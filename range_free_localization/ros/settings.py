@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from ..files.names import pair_pattern
 from ..model.errors import InputError, require_between, require_choice, require_positive
 from ..simulation.scenario import Scenario
 from ..simulation.world import World
@@ -41,10 +42,8 @@ class InputSettings:
         require_positive("neighbor_timeout", self.neighbor_timeout)
         if self.anchor_timeout is not None:
             require_positive("anchor_timeout", self.anchor_timeout)
-        pattern = self.pair_topics
-        shape = pattern[:1], pattern.count("<observer>"), pattern.count("<peer>")
-        if pattern and shape != ("/", 1, 1):
-            raise InputError(f"pair_topics must look like /uwb/<observer>/<peer>; got {pattern!r}")
+        if self.pair_topics:
+            pair_pattern(self.pair_topics)
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,7 @@ class RobotFrames:
             dated = messages.header(stamp + s.transform_tolerance, parent)
             child = frame_of(s.odom_frame, self._namespace)
             transforms.append(messages.transform(dated, child, origin, yaw))
-        for transform in transforms:
-            self._claim.publish(transform)
+        if self._claim.get_subscription_count():
+            for transform in transforms:
+                self._claim.publish(transform)
         return transforms

@@ -1,0 +1,83 @@
+"""The launch files, run by the real `ros2 launch` from a built and sourced workspace."""
+
+import shutil
+import signal
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped
+from rclpy.time import Time
+from ros_harness import ANCHORS, PLACES, mapped, position, ranges
+
+pytest.importorskip("launch_ros", reason="launch_ros is not installed; the rclpy wheels lack it")
+packages = pytest.importorskip("ament_index_python.packages")
+
+PACKAGE = "range_free_localization"
+if PACKAGE not in packages.get_packages_with_prefixes() or not shutil.which("ros2"):
+    reason = "launch_ros needs this package built with colcon and sourced, and the ros2 command"
+    pytest.skip(reason, allow_module_level=True)
+
+
+@pytest.fixture
+def launch(ros):
+    launched = []
+
+    def start(name, *arguments):
+        launched.append(ros.run(["ros2", "launch", "-n", PACKAGE, f"{name}.launch.py", *arguments]))
+
+    yield start
+    for child in launched:
+        child.send_signal(signal.SIGINT)
+    ros.until(lambda: all(child.poll() is not None for child in launched))
+    for child in launched:
+        output = child.output()
+        assert output.count("process started") == output.count("finished cleanly") > 0
+
+
+def test_a_simulation_with_a_process_per_agent(ros, launch):
+    world = ["robots:=2", "side:=5", "anchors:=unit", "measure:=range", "update_rate:=5"]
+    launch("simulation", *world, "agents:=processes", "rviz:=false")
+    truth = position(ros.next(ros.listen(PoseStamped, "/r1/ground_truth")))
+    for topic in ("/r1/pose", "/r1/central_pose"):
+        ros.arrives_at(ros.poses(topic), truth, within=0.5)
+
+
+def test_a_robot_keeps_its_id_and_reads_the_shipped_parameters(ros, launch):
+    config = f"{packages.get_package_share_directory(PACKAGE)}/config/agent.yaml"
+    launch("robot", "robot_id:=007", "anchor_position:=[1, 2.5]", f"params_file:={config}")
+    ros.arrives_at(ros.poses("/esc_007/pose"), (1, 2.5))
+    ros.status("agent_node: 007", status="anchor")
+
+
+def test_the_base_station_reads_an_anchors_file(ros, launch, tmp_path):
+    rows = [f"{robot},{x},{y}" for robot, (x, y) in ANCHORS.items()]
+    (tmp_path / "anchors.csv").write_text("\n".join(["id,x,y", *rows]))
+    for robot in PLACES:
+        ros.scans(f"/{robot}", ranges(robot))
+    launch("base_station", f"anchors_file:={tmp_path}/anchors.csv", "rviz:=false")
+    ros.arrives_at(ros.poses("/p/central_pose"), PLACES["p"])
+
+
+@pytest.mark.parametrize("broadcaster", ["agents", "central"])
+def test_a_tf_listener_finds_a_moving_robot(ros, launch, broadcaster):
+    tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
+    world = ["robots:=8", "side:=12", "measure:=range", "motion:=waypoint", "odometry:=1"]
+    only = "central:=false" if broadcaster == "agents" else "agents:=none"
+    launch("simulation", *world, "speed:=1", "update_rate:=3", only, "rviz:=false")
+    buffer, truth = tf2_ros.Buffer(), ros.listen(PoseStamped, "/r3/ground_truth")
+    listener = tf2_ros.TransformListener(buffer, ros.probe)
+
+    def found():
+        if len(truth) < 2:
+            return False
+        frames = "map", "r3/base_link", Time.from_msg(truth[-2].header.stamp)
+        if not buffer.can_transform(*frames):
+            return False
+        body, q = buffer.lookup_transform(*frames), truth[-2].pose.orientation
+        yaw = 2 * np.arctan2(q.z, q.w)
+        ahead = position(truth[-2]) + 3 * np.array([np.cos(yaw), np.sin(yaw), 0])
+        at, nose = mapped(body, (0, 0, 0)), mapped(body, (3, 0, 0))
+        return max(np.linalg.norm(at - position(truth[-2])), np.linalg.norm(nose - ahead)) < 0.5
+
+    ros.until(found)
+    listener.unregister()
