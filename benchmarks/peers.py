@@ -34,8 +34,8 @@ NETWORKS = {  # The nodes, the paper's C, and what differs from a perfect disc i
     "500-c-shape": (500, 1.0, {"shape": "c"}),
     "10000": (10_000, 1.0, {}),
 }
-LARGE = 5000  # nodes, past which one seed is run, and only the methods that take under minutes
-QUICK_WHEN_LARGE = ("auto", "mds-map", "dv-hop", "s_gd2")
+LARGE = 5000  # nodes, past which one seed is run
+MOST_NODES = {"distributed": 500, "kamada-kawai": LARGE, "isomap": LARGE}  # More take minutes.
 PIVOTS = 200  # for s_gd2's sparse approximation, which it needs on a large network
 
 Solver = Callable[[Snapshot], Array]
@@ -115,12 +115,12 @@ def main() -> None:
     results: dict[tuple[str, str], Array] = {}
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh_process:
         for network in args.networks:
-            large = NETWORKS[network][0] > LARGE
-            for method in (m for m in args.methods if m in QUICK_WHEN_LARGE or not large):
-                seeds = range(1 if large else args.seeds)
+            nodes = NETWORKS[network][0]
+            seeds = range(1 if nodes > LARGE else args.seeds)
+            for method in (m for m in args.methods if nodes <= MOST_NODES.get(m, nodes)):
                 runs = [fresh_process.apply(measure, (method, network, seed)) for seed in seeds]
                 results[method, network] = np.mean(runs, axis=0)
-                print(network, method, results[method, network].round(3), file=sys.stderr)
+                print(f"done: {method} on {network}", file=sys.stderr)
     for k, (title, spec) in enumerate([("Error (R)", ".3f"), ("Time (s)", ".2f"), ("MB", ".0f")]):
         print(f"\n| {title} | {' | '.join(args.networks)} |\n|---|" + "--:|" * len(args.networks))
         for method in args.methods:
