@@ -40,7 +40,7 @@ setup(
         "scipy>=1.8",
     ],
     extras_require={
-        "bags": ["rosbags>=0.10"],
+        "bags": ["rosbags>=0.11"],
         "benchmark": ["scikit-learn", "s_gd2"],
         "test": ["hypothesis", "pytest<9.1"],  # launch_testing's plugin breaks later versions.
     },

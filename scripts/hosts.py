@@ -2,7 +2,7 @@
 
     sudo make hosts [ARGS="--loss 0.3"]
 
-Each host runs `agent_node` and the example radio driver, which is told whom a disc radio would
+Each host runs an agent node and the example radio driver, which is told whom a disc radio would
 hear. A seventeenth runs `central_node`. They find each other by DDS multicast, as on Wi-Fi.
 This needs Linux, root, iproute2 and nftables.
 """
@@ -66,12 +66,11 @@ class Fleet:
         self._central: subprocess.Popen[bytes] | None = None
         self._drivers = {}
         cleanup.callback(processes.stop, self._children)
-        probe = [sys.executable, str(Path(__file__).with_name("hosts_probe.py"))]
+        script = str(Path(__file__).with_name("hosts_robot.py"))
         for robot in PLACES:
             position = ANCHORS.get(robot, "")
             (agent,) = plans.robot({"robot_id": robot, "anchor_position": position})
-            self._start(robot, processes.command(agent), f"{robot}.log")
-            command = [*probe, "--ros-args", "-r", f"__ns:=/{robot}"]
+            command = [sys.executable, script, *processes.ros_arguments(agent)]
             self._drivers[robot] = self._start(robot, command, f"{robot}.jsonl")
 
     def run_central(self, wanted: bool) -> None:

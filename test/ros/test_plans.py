@@ -161,3 +161,9 @@ def test_two_runs_never_share_a_domain():
     with processes.private_domain() as one, processes.private_domain() as other:
         assert one["ROS_DOMAIN_ID"] != other["ROS_DOMAIN_ID"]
         assert one["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+
+
+def test_the_reference_names_every_parameter_of_the_nodes():
+    reference = (ROOT / "docs/ros.md").read_text()
+    ours = PARAMETERS - defaults(Scenario).keys()
+    assert [name for name in ours if f"`{name}`" not in reference] == []
