@@ -110,7 +110,7 @@ def by_auto(
         scale**2 * solution.covariances,
         solution.fit.posterior.pinned,
         solution.ambiguous,
-        link_curve(network, solution, scale),
+        link_curve(network, points, solution.fit.posterior.radio, scale * solution.fit.reach),
         history,
     )
 

@@ -22,10 +22,14 @@ class CentralSettings:
     method: str = "auto"
     radio_range: float | None = None
     arena: tuple[float, ...] | None = None
+    odometry_noise: float = 0.06  # share of the distance covered in a second
+    heading_drift: float = 0.6  # degrees per root second of motion
 
     def __post_init__(self) -> None:
         require_choice("dimension", self.dimension, (2, 3))
         require_choice("method", self.method, METHODS)
+        require_positive("odometry_noise", self.odometry_noise)
+        require_positive("heading_drift", self.heading_drift)
         if self.radio_range is not None:
             require_positive("radio_range", self.radio_range)
         if self.arena is None:

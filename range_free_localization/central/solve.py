@@ -13,6 +13,7 @@ from ..model.estimate import Estimate, Status
 from ..model.geometry import fit_similarity
 from ..model.network import Network
 from .auto.anchors import Anchors
+from .auto.fit import Fit
 from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import CentralSettings
 
@@ -35,6 +36,12 @@ class Mapper:
     def __init__(self, settings: CentralSettings) -> None:
         self._settings = settings
         self._part_of: dict[str, Part] = {}
+
+    @property
+    def main_fit(self) -> Fit | None:
+        """What `auto` last fitted to the largest component that it mapped."""
+        part = next(iter(self._part_of.values()), None)
+        return part.history.solution.fit if part and part.history else None
 
     def solve(
         self,

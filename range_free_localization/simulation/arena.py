@@ -37,6 +37,15 @@ def scatter(scenario: Scenario, count: int, rng: np.random.Generator) -> Array:
     return points[:count]
 
 
+def waypoints(scenario: Scenario, count: int, rng: np.random.Generator) -> Array:
+    """(count, d) goals that favour the walls. Uniform ones would crowd a swarm into the middle."""
+    points = np.empty((0, scenario.dimension))
+    while len(points) < count:
+        drawn = rng.beta(0.25, 0.25, (2 * count, scenario.dimension)) * scenario.side
+        points = np.vstack([points, drawn[inside(scenario, drawn)]])
+    return points[:count]
+
+
 def place_anchors(scenario: Scenario, rng: np.random.Generator) -> Array:
     """The (k, d) anchor positions."""
     d, layout = scenario.dimension, scenario.anchors

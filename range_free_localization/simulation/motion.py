@@ -14,7 +14,7 @@ class Motion:
 
     def __init__(self, scenario: Scenario, robots: int, rng: np.random.Generator) -> None:
         self._scenario, self._rng = scenario, rng
-        self._goals = arena.scatter(scenario, robots, rng)
+        self._goals = arena.waypoints(scenario, robots, rng)
         self._directions = np.zeros_like(self._goals)
 
     def displacements(self, positions: Array, dt: float) -> Array:
@@ -28,7 +28,7 @@ class Motion:
             wish = _unit(self._directions + min(dt, 1) * (0.15 * wish + self._flock(positions)))
         blocked = ~arena.inside(s, positions + stride * wish) & arena.inside(s, positions)
         done = blocked | (lengths(self._goals - positions) <= stride)
-        self._goals[done] = arena.scatter(s, int(done.sum()), self._rng)
+        self._goals[done] = arena.waypoints(s, int(done.sum()), self._rng)
         self._directions = np.where(blocked[:, None], -wish, wish)
         return np.where(blocked[:, None], 0.0, stride * wish)
 

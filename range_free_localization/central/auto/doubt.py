@@ -17,8 +17,9 @@ from .extent import KnownBox
 from .fit import Fit
 from .problem import Problem
 
-CORRELATED = 0.1  # Simulated radios, whose pairs are independent, stay under 0.07.
-SIGNIFICANT = 4.0  # standard errors
+BESIDE = 3  # nearest robots that each is compared with
+CORRELATED = 0.05  # Where pairs are independent, the fit leaves a negative correlation.
+SIGNIFICANT = 2.5  # standard errors
 TRUST = 0.4
 ANCHOR_WALL = 0.03  # of the side of the anchors' box
 MODEL_ERROR = 0.25  # per axis, as a share of a robot's usual distance from an anchor
@@ -27,16 +28,16 @@ MODEL_ERROR = 0.25  # per axis, as a share of a robot's usual distance from an a
 def shares_luck(fit: Fit) -> bool:
     """Whether robots side by side are surprised in the same way by a third."""
     posterior, pairs = fit.posterior, fit.posterior.pairs
-    if posterior.radio.width < 1.5 * posterior.sharpest_edge and not posterior.evidence.grades:
-        return False  # The links are as clean as they can be shown to be.
+    clean = posterior.radio.width < 1.5 * posterior.sharpest_edge and not posterior.evidence.grades
+    if clean or pairs.robots <= 2 * BESIDE:
+        return False
     scores = posterior.scores(posterior.geometry(fit.state)).astype(float)
     upper = csr_matrix((scores, (pairs.first, pairs.second)), (pairs.robots,) * 2)
     surprises = (upper + upper.T).tocsr()
-    nearest = cKDTree(fit.axes.T).query(fit.axes.T, 2)[1]
-    beside = np.where(nearest[:, 1] == np.arange(pairs.robots), nearest[:, 0], nearest[:, 1])
-    products = surprises.multiply(surprises[beside]).data
-    least = max(CORRELATED * 2 * (scores @ scores), SIGNIFICANT * np.sqrt(2 * products @ products))
-    return bool(products.sum() > least)
+    beside = cKDTree(fit.axes.T).query(fit.axes.T, BESIDE + 1)[1][:, 1:]
+    products = np.concatenate([surprises.multiply(surprises[near]).data for near in beside.T])
+    correlated = products.sum() > CORRELATED * 2 * BESIDE * (scores @ scores)
+    return bool(correlated and products.sum() > SIGNIFICANT * np.sqrt(2 * products @ products))
 
 
 def doubting(problem: Problem, fit: Fit) -> Fit:

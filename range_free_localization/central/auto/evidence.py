@@ -30,9 +30,10 @@ class Evidence:
     second: Array  # (m,)
     weakness: Array  # (m,) from 0, the strongest link, to 1; NaN if nothing tells
     range: Array  # (m,) NaN if not measured
+    max_grades: int
 
     @classmethod
-    def of(cls, network: Network) -> Evidence:
+    def of(cls, network: Network, max_grades: int = MAX_GRADES) -> Evidence:
         pairs = network.pairs
         ranks = np.array([rank(-pairs.rssi), rank(-pairs.pdr)])
         with np.errstate(invalid="ignore"):
@@ -40,14 +41,14 @@ class Evidence:
         if np.isnan(weakness).all():
             weakness = rank(_one_way(network))
         first, second = np.ascontiguousarray(pairs.links.T)
-        return cls(len(network), first, second, weakness, pairs.range)
+        return cls(len(network), first, second, weakness, pairs.range, max_grades)
 
     @cached_property
     def outcome(self) -> Array:
         """Each pair's outcome, (m,). The grades cut a disc into rings of equal width."""
         outcome = np.full(len(self.first), UNGRADED)
         graded = np.isfinite(self.weakness)
-        count = np.clip(graded.sum() // LINKS_PER_GRADE, 3, MAX_GRADES)
+        count = np.clip(graded.sum() // LINKS_PER_GRADE, 3, self.max_grades)
         rings = np.floor(count * np.sqrt(self.weakness[graded]))
         used, grade = np.unique(rings, return_inverse=True)
         if len(used) > 1:

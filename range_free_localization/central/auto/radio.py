@@ -87,7 +87,7 @@ class Radio:
         return Tables(*(a.astype(np.float32).ravel() for a in (cost[:, :-1], rise, information)))
 
     def refitted(
-        self, counts: Array, unlinked: int, narrowest: float, rounds: int
+        self, counts: Array, unlinked: float, narrowest: float, rounds: int
     ) -> tuple[Radio, float]:
         """The curves that best explain (outcomes, CELLS) `counts`, of `unlinked` missing links in
         all; and the span at which their edge was found, which the caller moves into the gains."""
@@ -115,6 +115,14 @@ class Radio:
             grading[1] -= np.exp(grading[0]) * edge
             radio = replace(radio, grading=grading)
         return radio, float(edge)
+
+    def regraded(self, counts: Array) -> Radio:
+        """With grades fitted from nothing to (outcomes, CELLS) `counts`, which may have none."""
+        grading = np.zeros(0)
+        if len(counts) > FIRST_GRADE:
+            spans, counts = _pooled(counts, self.width)
+            grading = _fit_grading(grading, spans, counts[FIRST_GRADE:], rounds=0)
+        return replace(self, grading=grading)
 
     def cost(self, outcome: Array, spans: Array) -> tuple[Array, Array]:
         """Minus the log-likelihood of each outcome at its span, and the slope of that."""
