@@ -17,6 +17,7 @@ from .anchoring import Anchoring
 from .beacon import OUTVOTED, SEQUENCES, Beacon, Route
 from .clock import SteadyClock
 from .codec import decode, encode
+from .costs import link_costs
 from .detections import Detections
 from .distributed import Distributed
 from .keys import key_name, robot_key
@@ -108,14 +109,13 @@ class Agent:
         news = self._listen(now)
         self._route(news, now)
         trusted = [route for route in self.routes if route.doubt != OUTVOTED]
-        refiner = self._distributed and self._distributed.refiner
-        reach = refiner.radio.reach if refiner else 0.0
-        own = self._anchoring.announce(trusted, reach, robust=self._distributed is not None)
+        refiner = self._distributed.refiner if self._distributed else None
+        own = self._anchoring.announce(trusted, refiner, robust=self._distributed is not None)
         self.fix = self._locate(trusted, own, news, now)
         return self._speak(own, now)
 
     def report(self) -> Report:
-        refiner = self._distributed and self._distributed.refiner
+        refiner = self._distributed.refiner if self._distributed else None
         heard, twins = self._detections.heard, self._mailbox.twins()
         suspects = [key_name(route.anchor) for route in self.routes if route.doubt == OUTVOTED]
         return Report(
@@ -141,9 +141,10 @@ class Agent:
         return [news[key] for key in self._detections.listened if key in news]
 
     def _route(self, news: list[tuple[float, Beacon]], now: float) -> None:
-        for _, beacon in news:
-            detection = self._detections.heard[beacon.sender][2]
-            cost = hop_terrain.link_cost(detection.range, self.settings)
+        links = [self._detections.heard[beacon.sender][2] for _, beacon in news]
+        for (_, beacon), cost in zip(
+            news, link_costs(links, self.routes, self.settings), strict=True
+        ):
             if cost < math.inf:
                 self._table.merge(beacon.sender, cost, beacon.routes, now, self._patience)
             if self._anchoring.position is not None:
@@ -166,7 +167,7 @@ class Agent:
             fix = self._distributed.locate(routes, problem, seen, news, now)
             refiner = self._distributed.refiner
             if own and refiner and fix.position is not None:
-                anchoring.judge(fix.position, refiner.sigma, refiner.reach, others)
+                anchoring.judge(refiner, others)
         elif problem or own:
             fix = Fix(problem or Status.ANCHOR, stamp=seen.stamp)
         else:

@@ -7,7 +7,7 @@ from ..model.arrays import Array
 
 SEQUENCES = 1 << 16
 MAX_HOPS = 255
-OUTVOTED = 255  # The `doubt` of an anchor that has stepped down.
+OUTVOTED = math.inf  # The `doubt` of an anchor that has stepped down.
 
 
 class Route(NamedTuple):
@@ -20,8 +20,9 @@ class Route(NamedTuple):
     span: float  # The anchor's summed distances to the other anchors that it knows,
     span_cost: float  # and the summed costs of its routes to them.
     reach: float  # m, the radio range as learned around the anchor; 0 if unknown
-    doubt: int  # How far its links put it from its given position, in tenths of the reach.
+    doubt: float  # reaches by which its links put it off its given position, beyond their noise
     position: tuple[float, ...]
+    tug: tuple[float, ...]  # How far the map around it should move to fit it, in reaches.
 
 
 class Radio(NamedTuple):

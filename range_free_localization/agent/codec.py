@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.anchors import MAX_COORDINATE
 from ..model.errors import InputError
-from .beacon import Beacon, Radio, Route, Whereabouts
+from .beacon import OUTVOTED, Beacon, Radio, Route, Whereabouts
 from .settings import MAX_PACKET_BYTES
 
 VERSION = 1
@@ -20,7 +20,7 @@ MAX_HALF = 1000.0  # The largest float16 sent.
 
 _CHECKSUM = 4
 _HEADER = {d: struct.Struct(f"<BBIIHBB{d}i") for d in (2, 3)}
-_ROUTE = {d: struct.Struct(f"<IHBfffhB{d}f") for d in (2, 3)}
+_ROUTE = {d: struct.Struct(f"<IHBfffhe{d}f{d}e") for d in (2, 3)}
 _SENDER = {d: struct.Struct(f"<f6e{d}f") for d in (2, 3)}
 _ROBOT = {d: np.dtype([("key", "<u4"), ("state", "<f2", (1 + 2 * d,))]) for d in (2, 3)}
 _NO_REACH = -32768
@@ -45,7 +45,7 @@ def encode(beacon: Beacon) -> bytes:
     for route in routes:
         reach = round(1024 * math.log(route.reach)) if route.reach else _NO_REACH
         offset = map(float.__sub__, route.position, origin)
-        parts.append(_ROUTE[d].pack(*route[:6], reach, route.doubt, *offset))
+        parts.append(_ROUTE[d].pack(*route[:6], reach, route.doubt, *offset, *route.tug))
     if whereabouts is not None:
         parts += _encode_whereabouts(whereabouts, origin)
     body = b"".join(parts)
@@ -83,15 +83,17 @@ def _decode(packet: bytes) -> Beacon:
 
 def _decode_route(row: tuple, origin: list[float]) -> Route:
     anchor, sequence, hops, cost, span, span_cost, log_reach, doubt = row[:8]
-    position = tuple(map(float.__add__, row[8:], origin))
+    position, tug = tuple(map(float.__add__, row[8:], origin)), row[8 + len(origin) :]
     reach = 0.0 if log_reach == _NO_REACH else math.exp(log_reach / 1024)
     _require(
         0 <= cost <= MAX_LENGTH
         and 0 <= span <= MAX_LENGTH
         and 0 <= span_cost <= MAX_LENGTH
         and math.hypot(*position) <= 2 * MAX_COORDINATE
+        and (0 <= doubt <= MAX_HALF or doubt == OUTVOTED)
+        and math.hypot(*tug) <= 1
     )
-    return Route(anchor, sequence, hops, cost, span, span_cost, reach, doubt, position)
+    return Route(anchor, sequence, hops, cost, span, span_cost, reach, doubt, position, tug)
 
 
 def _encode_whereabouts(whereabouts: Whereabouts, origin: list[float]) -> list[bytes]:

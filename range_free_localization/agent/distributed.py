@@ -11,7 +11,7 @@ from ..model.observations import Odometry
 from .beacon import Beacon, Route, Whereabouts
 from .codec import MAX_REACH, MIN_REACH
 from .detections import Detections
-from .frame import REACH_PER_HOP, Frame, hop_size
+from .frame import REACH_PER_HOP, Frame, metres_per_cost
 from .peers import Peers
 from .refiner import Refiner
 from .settings import AgentSettings
@@ -86,12 +86,13 @@ class Distributed:
         return Whereabouts(refiner.radio, np.concatenate([[own], self._peers.to_relay(now)]))
 
     def _reframe(self, routes: Sequence[Route], now: float) -> Status | None:
-        size, given = hop_size(routes), self._settings.radio_range
-        if math.isnan(size) and given:
-            size = given / REACH_PER_HOP
-        if not 2 * MIN_REACH < size < MAX_REACH / 4:
+        scale, given = metres_per_cost(routes), self._settings.radio_range
+        if math.isnan(scale) and given and (cost := sum(route.cost for route in routes)):
+            scale = given / REACH_PER_HOP * sum(route.hops for route in routes) / cost
+        frame = Frame(routes, scale)
+        if not 2 * MIN_REACH < frame.hop_size < MAX_REACH / 4:
             return Status.UNRESOLVED
-        frame, self._framed = Frame(routes, size), now
+        self._framed = now
         if self.refiner:
             self.refiner.reframe(frame)
         else:

@@ -15,7 +15,7 @@ from .beacon import Radio
 
 PROBIT = 1.7  # expit(1.7 z) is close to the normal distribution function.
 NEAR = 0.3  # reaches; closer than this, the log of the distance is treated as straight.
-ANCHOR_WEIGHT = 3.0  # An anchor's few links must move the whole swarm, and soon.
+ANCHOR_WEIGHT = 2.0  # An anchor's few links must move the whole swarm, and soon.
 RANGE_DOF, RSSI_DOF = 3.0, 5.0  # of the Student's t errors
 
 
@@ -33,6 +33,8 @@ class Evidence:
         self.linked, self.range, self.rssi = measured
         self.distance = lengths(offsets) + 1e-9 * radio.reach
         self.blur = sigma**2 + peers[:, 1] ** 2  # The variance of each distance.
+        self._squared = self.distance**2 + self.blur  # Its mean square.
+        self.log_distance = np.log(self._squared) / 2
 
         force, stiffness = self._links()
         for model, known in ((self._ranges, radio.range_sigma), (self._rssi, radio.rssi_sigma)):
@@ -48,7 +50,7 @@ class Evidence:
         """The chance of a link is `plateau * within`, a logistic in the log of the distance."""
         reach, softness, plateau = self.radio[:3]
         self.width = np.sqrt(softness**2 + self.blur / reach**2) / PROBIT
-        self.margin = np.log(reach / self.distance) / self.width
+        self.margin = (math.log(reach) - self.log_distance) / self.width
         self.within = expit(self.margin)
         chance = plateau * self.within
         gain = (1 - self.within) / (1 - chance)
@@ -65,9 +67,8 @@ class Evidence:
 
     def _rssi(self) -> tuple[Array, Array]:
         level, loss, sigma = self.radio[4:]
-        squared = self.distance**2 + self.blur
-        residual = self.rssi - level + loss * np.log(squared) / 2
-        return _student(residual, -loss * self.distance / squared, sigma**2, RSSI_DOF)
+        residual = self.rssi - level + loss * self.log_distance
+        return _student(residual, -loss * self.distance / self._squared, sigma**2, RSSI_DOF)
 
 
 def _student(

@@ -16,13 +16,6 @@ PATH_ERROR = 0.15  # A path misjudges a distance by about this share of it,
 HOP_ERROR = 0.3  # and by this share of one hop.
 
 
-def link_cost(measured_range: float, settings: AgentSettings) -> float:
-    """What one link adds to a path; infinite if that cannot be told."""
-    if settings.metric != "ranges":
-        return 1.0
-    return (settings.radio_range or math.inf) if math.isnan(measured_range) else measured_range
-
-
 def metres_per_cost(hop_size: float, settings: AgentSettings) -> float:
     """What turns a path's cost into a distance, given the anchors' average `hop_size`."""
     if settings.metric == "hops":

@@ -19,7 +19,8 @@ LOWEST = Radio(MIN_REACH, 0.02, 0.1, 1e-3, -500.0, 1.0, 1.0)
 HIGHEST = Radio(MAX_REACH, 0.6, 0.99, 1.0, 500.0, 40.0, 30.0)
 MIN_RSSI_LINKS = 4
 TRUSTED_PLATEAU = 0.75, 0.95  # From where to where a given radio range gains its full say.
-GIVEN_PULL = 0.05
+GIVEN_PULL = 0.05  # The most by which it changes the learned reach in a round.
+PROTEST = 0.03  # reaches of tug from the anchors that silence it
 
 
 def learn(own: Radio, neighbours: Sequence[Radio], evidence: Evidence) -> Radio:
@@ -33,13 +34,17 @@ def learn(own: Radio, neighbours: Sequence[Radio], evidence: Evidence) -> Radio:
     return Radio(*np.minimum(np.maximum(mixed, LOWEST), HIGHEST).tolist())
 
 
-def reach_in_force(learned: float, given: float | None, plateau: float) -> float:
-    """The learned reach, nudged towards the given one unless the radio misses many links."""
+def reach_in_force(learned: float, given: float | None, plateau: float, growth: float) -> float:
+    """The learned reach, nudged towards the given one.
+
+    Not if the radio misses many links, nor against anchors that want the map to grow the other way.
+    """
     if given is None:
         return learned
-    low, high = TRUSTED_PLATEAU
-    trust = _clip((plateau - low) / (high - low), 0.0, 1.0)
-    return learned * math.exp(trust * _clip(math.log(given / learned), -GIVEN_PULL, GIVEN_PULL))
+    (low, high), gap = TRUSTED_PLATEAU, math.log(given / learned)
+    protest = -growth if gap > 0 else growth
+    trust = _clip((plateau - low) / (high - low), 0.0, 1.0) * _clip(1 - protest / PROTEST, 0.0, 1.0)
+    return learned * math.exp(trust * _clip(gap, -GIVEN_PULL, GIVEN_PULL))
 
 
 def _link_curve(e: Evidence) -> tuple[float, float, float]:
@@ -70,7 +75,7 @@ def _path_loss(e: Evidence) -> tuple[float, float, float]:
     count = np.count_nonzero(known)
     if count < MIN_RSSI_LINKS:
         return math.nan, math.nan, math.nan
-    both = np.array([np.log(e.distance**2 + e.blur) / 2, e.rssi])[:, known]
+    both = np.array([e.log_distance, e.rssi])[:, known]
     centre = both.sum(axis=1) / count
     x, y = both - centre[:, None]
     loss = _clip(math.sqrt((y @ y) / (x @ x + 0.01)), LOWEST.rssi_slope, HIGHEST.rssi_slope)

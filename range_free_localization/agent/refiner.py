@@ -24,10 +24,12 @@ MAX_MOVE = 0.3  # reaches per round
 DAMPING = 4.0  # per square reach: with no evidence, a robot is uncertain by half a reach
 START_SIGMA, MIN_SIGMA = 0.3, 2e-4  # reaches
 HOP_WEIGHT, HOP_FADING = 0.3, 0.9  # Hop counts weigh one more at first, which fades by the round.
+TUG, TRACK_TUG = 0.08, 0.3
+TUG_SIGMA = 0.15
 YOUNG = 10  # rounds in which any news of the anchors means a new start
-REFUTED = 8.0  # Later it takes this much misfit of the hop counts, over that of a new start.
+REFUTED = 8.0  # Later it takes these log odds from the routes.
 ASTRAY = 1.6  # reaches; a robot this far from most of those it hears has been carried off
-NOVELTY = 2.0  # Evidence is wholly new once pairs have moved by this many widths of the edge.
+NOVELTY = 3.0  # Evidence is wholly new once pairs have moved by this many widths of the edge.
 JITTER = 0.01  # reaches per round that peers seem to move when they stand still
 
 
@@ -35,7 +37,7 @@ class Refiner:
     """One robot's position, from its first guess on."""
 
     def __init__(self, frame: Frame, radio_range: float | None) -> None:
-        self._given, self._frame = radio_range, frame
+        self._given, self.frame = radio_range, frame
         self.radio = learning.START._replace(reach=REACH_PER_HOP * frame.hop_size)
         self.reach = self.radio.reach
         self._start(frame.first_guess())
@@ -46,8 +48,9 @@ class Refiner:
         self.sigma = self._typical = START_SIGMA * self.reach
         self._covariance = self.sigma**2 * np.eye(d)
         self._momentum, self._travel = np.zeros(d), 0.0
+        self.tug, self._growth = (0.0,) * d, 0.0
         self._track: Track | None = None
-        self._hop_size = self._frame.hop_size
+        self._hop_size = self.frame.hop_size
 
     @property
     def heading(self) -> tuple[float, float]:
@@ -72,21 +75,23 @@ class Refiner:
     def reframe(self, frame: Frame) -> None:
         """Take this round's routes, and start again if they put the robot somewhere else."""
         rescaled = not 0.9 < frame.hop_size / self._hop_size < 1.1
-        news, self._frame = rescaled or frame.keys != self._frame.keys, frame
+        news, self.frame = rescaled or frame.keys != self.frame.keys, frame
         if not news:
             return
         guess, self._hop_size = frame.first_guess(), frame.hop_size
-        if self.age < YOUNG or frame.misfit(self.position) > frame.misfit(guess) + REFUTED:
+        if self.age < YOUNG or frame.odds(guess, self.position) > REFUTED:
             self.radio = learning.START._replace(reach=REACH_PER_HOP * frame.hop_size)
             self.reach = self.radio.reach
             self._start(guess)
 
     def refine(self, peers: Array, measured: Array, radios: Sequence[Radio], period: float) -> None:
         """One round. `peers` and `measured` are as in `Evidence`, and `radios` the neighbours'."""
-        d, frame = len(self.position), self._frame
+        d, frame = len(self.position), self.frame
         learned = self.radio.reach if math.isnan(frame.reach) else frame.reach
         learned = min(max(learned, 0.6 * frame.hop_size), 3 * frame.hop_size)
-        self.reach = learning.reach_in_force(learned, self._given, self.radio.plateau)
+        shift, growth = frame.tug(self.position)
+        self._growth += (growth - self._growth) / 5
+        self.reach = learning.reach_in_force(learned, self._given, self.radio.plateau, self._growth)
         radio = self.radio._replace(reach=self.reach)
 
         at = self.position + self._momentum
@@ -116,26 +121,32 @@ class Refiner:
             )
             novelty = self._novelty(peers[:, 2 + d :], period)
             self._track.absorb(at, evidence.gradient, evidence.information, novelty)
-        self._step(gradient, information, fresh)
+        shift *= self.reach
+        if self._track:
+            self._track.shift(TRACK_TUG * (1 - fresh) * shift)
+        self._step(gradient, information, fresh, (TUG * fresh + TRACK_TUG * (1 - fresh)) * shift)
+        if frame.own is not None:
+            self.tug = _tug(frame.own, peers, measured, radio)
 
     def fix(self, stamp: float, drift: float) -> Fix:
         """The estimate, with the variance `drift` added."""
         covariance, mirrored = uncertainty.on_the_map(
-            self.position, self._covariance, self._typical**2, self._frame, self.reach, self.age
+            self.position, self._covariance, self._typical**2, self.frame, self.reach, self.age
         )
         covariance += drift * np.eye(len(covariance))
         if mirrored:
             return Fix(Status.AMBIGUOUS, self.position, covariance, stamp=stamp)
         return Fix(Status.LOCALIZED, self.position, covariance, *self.heading, stamp)
 
-    def _step(self, gradient: Array, information: Array, fresh: float) -> None:
+    def _step(self, gradient: Array, information: Array, fresh: float, shift: Array) -> None:
         """`fresh` is this scan's share of the information. The rest is not moved by neighbours."""
         self._covariance = np.linalg.inv(information)
-        move = self._momentum + (1 - fresh * (1 - STEP)) * (self._covariance @ gradient)
+        move = self._momentum + shift + (1 - fresh * (1 - STEP)) * (self._covariance @ gradient)
         move /= max(1.0, math.hypot(*move) / (MAX_MOVE * self.reach))
         self.position = np.minimum(
             np.maximum(self.position + move, -MAX_COORDINATE), MAX_COORDINATE
         )
+        self._fresh = fresh
         self._momentum = MOMENTUM * fresh**2 * move
         variance = (self.sigma**2 + self._covariance.trace() / len(move)) / 2
         self.sigma = max(math.sqrt(variance), MIN_SIGMA * self.reach)
@@ -147,6 +158,15 @@ class Refiner:
         moved = self._travel + max(speed * period - JITTER * self.reach, 0.0)
         width = math.hypot(self.radio.softness * self.reach, self.sigma, self._typical)
         return min(1.0, moved / (NOVELTY * width))
+
+
+def _tug(anchor: Array, peers: Array, measured: Array, radio: Radio) -> tuple[float, ...]:
+    """How far the robots around an `anchor` should all move to fit it, in reaches."""
+    robots = peers[:, 1] > 0
+    evidence = Evidence(anchor, 0.0, peers[robots], measured[:, robots], radio)
+    prior = np.eye(len(anchor)) / (TUG_SIGMA * radio.reach) ** 2
+    tug = np.linalg.solve(evidence.information + prior, evidence.gradient) / -radio.reach
+    return tuple((tug / max(1.0, math.hypot(*tug) / MAX_MOVE)).tolist())
 
 
 def _astray(distances: Array, radio: Radio) -> bool:

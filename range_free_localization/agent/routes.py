@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 
 from .beacon import MAX_HOPS, Route, ahead
+from .codec import MAX_LENGTH
 
 EXPIRY = 3  # Patiences without a newer beacon, after which an anchor is gone.
 MAX_LAG = 32  # Beacons by which a shorter route may trail a longer one and still replace it.
@@ -16,7 +17,8 @@ MAX_LAG = 32  # Beacons by which a shorter route may trail a longer one and stil
 
 @dataclass(slots=True)
 class _Entry:
-    route: Route
+    offer: Route  # As the neighbour `via` sent it.
+    cost: float
     via: int
     newest: int  # The latest sequence number taken,
     renewed: float  # and when.
@@ -37,16 +39,17 @@ class RouteTable:
         self, via: int, link: float, offers: tuple[Route, ...], now: float, patience: float
     ) -> None:
         """Consider a neighbour's routes, over a link that costs `link`."""
+        entries = self._entries
         for offer in offers:
-            cost = offer.cost + link
-            entry = self._entries.get(offer.anchor)
+            cost, entry = offer.cost + link, entries.get(offer.anchor)
             if entry is None:
                 if cost <= self._horizon and self._is_news(offer):
-                    route = _extended(offer, cost)
-                    self._entries[offer.anchor] = _Entry(route, via, offer.sequence, now)
+                    entries[offer.anchor] = _Entry(offer, cost, via, offer.sequence, now)
                 continue
-            longer = cost > entry.route.cost
-            if longer and via != entry.via and now - entry.renewed <= patience:
+            if longer := cost > entry.cost:
+                if via != entry.via and now - entry.renewed <= patience:
+                    continue
+            elif cost == entry.cost and offer.sequence == entry.newest:
                 continue
             lead = ahead(offer.sequence, entry.newest)
             if offer.hops == MAX_HOPS:
@@ -54,9 +57,9 @@ class RouteTable:
             if lead > 0:
                 entry.lag = lead if longer else min(entry.lag + lead, MAX_LAG)
                 entry.newest, entry.renewed = offer.sequence, now
-            elif -lead >= entry.lag or cost >= entry.route.cost:
+            elif -lead >= entry.lag or cost >= entry.cost:
                 continue
-            entry.route, entry.via = _extended(offer, cost), via
+            entry.offer, entry.cost, entry.via = offer, cost, via
 
     def prune(self, now: float, patience: float) -> None:
         """Drop the anchors that fell silent and all but the nearest, and update `routes`."""
@@ -64,11 +67,11 @@ class RouteTable:
         self._gone.update((k, e) for k, e in self._entries.items() if now - e.renewed > lifetime)
         recent = [(k, e) for k, e in self._gone.items() if now - e.renewed <= 3 * lifetime]
         self._gone = dict(recent[-self._capacity :])
-        alive = [(e.route.cost, k) for k, e in self._entries.items() if now - e.renewed <= lifetime]
+        alive = [(e.cost, k) for k, e in self._entries.items() if now - e.renewed <= lifetime]
         nearest = sorted(alive)[: self._capacity]
         self._horizon = nearest[-1][0] if len(nearest) == self._capacity else math.inf
         self._entries = {key: self._entries[key] for key in sorted(key for _, key in nearest)}
-        self.routes = [entry.route for entry in self._entries.values()]
+        self.routes = [_extended(entry.offer, entry.cost) for entry in self._entries.values()]
 
     def _is_news(self, offer: Route) -> bool:
         gone = self._gone.get(offer.anchor)
@@ -78,4 +81,6 @@ class RouteTable:
 
 
 def _extended(offer: Route, cost: float) -> Route:
-    return Route(offer.anchor, offer.sequence, offer.hops + 1, cost, *offer[4:])
+    return Route(
+        offer.anchor, offer.sequence, offer.hops + 1, min(cost, MAX_LENGTH / 2), *offer[4:]
+    )

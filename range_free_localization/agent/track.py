@@ -69,6 +69,9 @@ class Track:
         self._covariance = transition @ self._covariance @ transition.T + noise
         self._yaw, self._lag = stride.yaw, stride.lag
 
+    def shift(self, by: Array) -> None:
+        self._mean[: self._d] += by
+
     def challenge(self, at: Array, gradient: Array, information: Array) -> None:
         """If a scan, linearized `at`, contradicts the track, let go of it: a wheel has slipped."""
         d, spread = self._d, np.linalg.inv(information)

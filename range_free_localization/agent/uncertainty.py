@@ -14,6 +14,7 @@ from .frame import Frame
 OWN = 2.0  # times the robot's own covariance
 PER_HOP, PER_LEVERAGE = 0.5, 4.0  # times the variance that is typical of its neighbourhood
 UNSETTLED, SETTLING = 0.3, 0.85  # reaches at the start, and the share of its square left per round
+DOUBT = 1.0  # times the square of the errors that the anchors find in their own estimates
 THIN = 0.15  # reaches. Anchors that lie this near to a line or plane allow a mirror image.
 
 
@@ -27,6 +28,7 @@ def on_the_map(
     extents, axes = np.linalg.eigh(layout.T @ layout)
     leverage = 1 / count + offset @ offset / extents.sum()
     shared = typical * (PER_HOP * frame.hops.min() + PER_LEVERAGE * leverage)
+    shared += DOUBT * reach**2 * (frame.nearness @ np.minimum(frame.doubts, 2.0) ** 2)
     covariance = OWN * own + (shared + (UNSETTLED * reach) ** 2 * SETTLING**age) * np.eye(d)
     if extents[0] > count * (THIN * reach) ** 2:
         return covariance, False

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from ..agent.hop_terrain import link_cost, locate, metres_per_cost
+from ..agent.costs import published_cost
+from ..agent.hop_terrain import locate, metres_per_cost
 from ..agent.keys import robot_key
 from ..agent.settings import AgentSettings
 from ..model.anchors import frame_problem
@@ -59,7 +60,7 @@ def converged_estimate(
 
 def _cost_graph(network: Network, settings: AgentSettings) -> csr_matrix:
     ranges = network.pairs.range
-    costs = np.full(len(ranges), link_cost(np.nan, settings))
+    costs = np.full(len(ranges), published_cost(np.nan, settings))
     if settings.metric == "ranges":
         costs = np.where(np.isnan(ranges), costs, ranges)
     graph = network.adjacency(np.where(np.isfinite(costs), np.maximum(costs, 1e-12), 0))
