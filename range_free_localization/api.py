@@ -72,6 +72,8 @@ def track(
     *,
     odometry: PathLike | None = None,
     period: float | None = None,
+    odometry_noise: float | None = None,
+    heading_drift: float | None = None,
     method: MethodName = "auto",
     dimension: int = 2,
     radio_range: float | None = None,
@@ -86,7 +88,8 @@ def track(
     apart, with `links` as in `localize` and each robot's pose in its own odometry frame. Or it is
     the path of a bag, or of a table with a time column, to which `odometry` may add a table.
     """
-    chosen = Method(method, dimension, radio_range, None if arena is None else tuple(arena))
+    box = None if arena is None else tuple(arena)
+    chosen = Method(method, dimension, radio_range, box, odometry_noise, heading_drift)
     if period is not None:
         require_positive("period", period)
     if isinstance(run, str | os.PathLike):

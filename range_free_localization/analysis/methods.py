@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from ..agent.settings import MAX_ANCHORS, AgentSettings
 from ..agent.settings import METHODS as AGENT_METHODS
@@ -26,11 +27,14 @@ class Method:
     dimension: int = 2
     radio_range: float | None = None
     arena: tuple[float, ...] | None = None
+    odometry_noise: float | None = None
+    heading_drift: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.name, METHODS)
-        if self.arena is not None and self.name != "auto":
-            raise InputError(f"only the method auto uses an arena; {self.name} does not")
+        if self.name != "auto" and (given := self._for_auto()):
+            names = " and ".join(given).replace("_", " ")
+            raise InputError(f"only the method auto uses the {names}; {self.name} does not")
         if self.name == "hop-terrain" and self.radio_range is None:
             raise InputError("hop-terrain needs the radio range (--radio-range); dv-hop does not")
         self._settings()
@@ -67,9 +71,13 @@ class Method:
 
         return Swarm(settings, packet_loss).step
 
+    def _for_auto(self) -> dict[str, Any]:
+        names = ("arena", "odometry_noise", "heading_drift")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
     def _settings(self, period: float = 1.0) -> CentralSettings | AgentSettings:
         if self.name in CENTRAL_METHODS:
-            return CentralSettings(self.dimension, self.name, self.radio_range, self.arena)
+            return CentralSettings(self.dimension, self.name, self.radio_range, **self._for_auto())
         published = self.name != "distributed"  # These use every anchor, not only the nearest.
         return AgentSettings(
             self.dimension,

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..analysis.methods import AGENT_METHODS, METHODS, Method
 from ..analysis.runs import Frame, score_run
+from ..central.settings import CentralSettings
 from ..files.links import KINDS
 from ..files.matching import check_ids
 from ..files.positions import Poses, read_positions
@@ -66,6 +67,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pair-topics", default="", metavar="P", help="in a bag, such as /uwb/<observer>/<peer>")
     add = parser.add_argument_group("a run over time").add_argument
     add("--odometry", metavar="FILE", help="time,id,x,y[,z],yaw in each robot's own frame")
+    add("--odometry-noise", type=float, metavar="X", help=_NOISE_HELP)
+    add("--heading-drift", type=float, metavar="X", help=_DRIFT_HELP)
     add("--time", choices=("auto", "follow", "pool"), default="auto", help=_TIME_HELP)
     add("--period", type=float, metavar="S", help="between updates (default: as scanned, or 1)")
     add("--packet-loss", type=float, default=0.0, metavar="P", help="share of beacons agents miss")
@@ -77,6 +80,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 _METHOD_HELP = "auto (the default, the most accurate), " + ", ".join(METHODS[1:])
 _ARENA_HELP = "a box that holds every robot, lowest corner first, such as 0,0,30,20"
 _IGNORE_HELP = f"leave out any of {','.join(IGNORABLE)}"
+_NOISE_HELP = (
+    f"share of the distance covered in a second (default: {CentralSettings.odometry_noise})"
+)
+_DRIFT_HELP = f"degrees per root second of motion (default: {CentralSettings.heading_drift})"
 _TIME_HELP = (
     "follow gives a map per update, and pool one map from all samples "
     "(default: follow if there is odometry or the links show motion)"
@@ -85,7 +92,8 @@ _TIME_HELP = (
 
 def run(args: argparse.Namespace) -> None:
     arena = tuple(args.arena) if args.arena else None
-    method = Method(args.method, args.dimension, args.radio_range, arena)
+    noise = args.odometry_noise, args.heading_drift
+    method = Method(args.method, args.dimension, args.radio_range, arena, *noise)
     inputs = [args.links, args.anchors, args.truth, args.odometry]
     options.check_outputs([args.output, args.plot], inputs)
     if not _animated(args):

@@ -62,15 +62,18 @@ def xy(message):
     return message.pose.pose.position.x, message.pose.pose.position.y
 
 
-@pytest.mark.parametrize(("storage", "detections"), [("MCAP", "neighbors"), ("SQLITE3", "range")])
-def test_a_recorded_bag_gives_the_live_map(rfl, tmp_path, monkeypatch, storage, detections):
+@pytest.mark.parametrize(
+    ("storage", "detections", "method"),
+    [("MCAP", "neighbors", "auto"), ("SQLITE3", "range", "mds-map")],
+)
+def test_a_recorded_bag_gives_the_live_map(rfl, tmp_path, monkeypatch, storage, detections, method):
     from rclpy.signals import SignalHandlerOptions
 
     from range_free_localization.ros import processes
     from range_free_localization.ros.plans import Process
 
     plan = [
-        Process("central_node", {"method": "mds-map", "update_rate": 3.0}),
+        Process("central_node", {"method": method, "update_rate": 3.0}),
         Process("simulator_node", {**WORLD, "detections": detections}),
     ]
     with processes.private_domain() as variables:
@@ -83,6 +86,6 @@ def test_a_recorded_bag_gives_the_live_map(rfl, tmp_path, monkeypatch, storage, 
         finally:
             processes.stop(children)
             rclpy.shutdown()
-    rfl("localize bag --method mds-map -o map.csv")
+    rfl(f"localize bag --method {method} -o map.csv")
     offline = {row["id"]: (float(row["x"]), float(row["y"])) for row in rfl.rows("map.csv")}
     np.testing.assert_allclose([offline[robot] for robot in IDS], live, atol=1e-6)

@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 RUN = "simulate . --robots 15 --side 20 --radio-range 11 --motion waypoint --speed 0.8 --odometry 1"
+RUN += " --anchors '3,3;17,3;3,17;17,17'"
 ANCHORED = "localize links.csv --anchors anchors.csv"
 
 
@@ -36,7 +37,7 @@ def test_the_scans_of_a_still_swarm_are_pooled(rfl):
 
 @pytest.mark.parametrize("method", ["auto", "distributed"])
 def test_odometry_gives_headings(rfl, method):
-    rfl(f"{RUN} --duration 30")
+    rfl(f"{RUN} --duration 60")
     rfl(f"{ANCHORED} --odometry odometry.csv --method {method} -o poses.csv")
     last = score(rfl, "poses.csv truth.csv")["last_update"]
     assert last["placed"] == 15
