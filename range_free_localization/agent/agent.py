@@ -3,12 +3,11 @@
 import math
 import secrets
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.anchors import anchor_position, frame_problem
+from ..model.anchors import anchor_position
 from ..model.errors import InputError
 from ..model.estimate import Fix, Status
 from ..model.observations import Odometry, Scan
@@ -22,7 +21,7 @@ from .detections import Detections
 from .distributed import Distributed
 from .keys import key_name, robot_key
 from .mailbox import Mailbox
-from .routes import RouteTable
+from .routes import RouteTable, layout_problem
 from .settings import AgentSettings
 
 
@@ -161,13 +160,13 @@ class Agent:
         elif not seen.heard:
             problem = Status.ISOLATED
         else:
-            problem = _frame_problem(tuple(route.position for route in routes), s.dimension)
+            problem = layout_problem(routes)
 
         if self._distributed:
             fix = self._distributed.locate(routes, problem, seen, news, now)
             refiner = self._distributed.refiner
-            if own and refiner and fix.position is not None:
-                anchoring.judge(refiner, others)
+            if own:
+                anchoring.judge(own, others, None if fix.position is None else refiner)
         elif problem or own:
             fix = Fix(problem or Status.ANCHOR, stamp=seen.stamp)
         else:
@@ -195,8 +194,3 @@ class Agent:
         packet = encode(budget.fit(beacon, s.max_packet_bytes))
         self._bytes = len(packet)
         return packet
-
-
-@lru_cache(maxsize=256)
-def _frame_problem(anchors: tuple[tuple[float, ...], ...], dimension: int) -> Status | None:
-    return frame_problem(np.reshape(anchors, (-1, dimension)))

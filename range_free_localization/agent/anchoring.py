@@ -11,17 +11,19 @@ from statistics import median
 
 import numpy as np
 
-from ..model.anchors import frame_problem
 from ..model.arrays import Array
 from .beacon import OUTVOTED, SEQUENCES, Route, ahead
 from .codec import MAX_HALF, MAX_LENGTH
-from .frame import consensus
+from .frame import consensus, metres_per_cost
 from .refiner import Refiner
+from .routes import layout_problem
 
 EXPECTED_GAP = 2.0  # standard deviations that are no cause for doubt
 DOUBTFUL, CLEARED = 0.6, 0.3  # reaches of doubt, to which the softness of the radio is added
 STANDS_OUT = 2.5  # times the other anchors' median doubt
 REFUTED = 1.0  # log odds from the routes, for the position found and against the given one
+TOO_FAR, FAR_TOO_FAR = 1.8, 30.0  # times the other anchors' metres per hop
+SPREAD_OUT = 1.6  # hops between the others, below which only FAR_TOO_FAR counts
 HEARING = 10  # rounds for which a verdict must hold, so that the others' doubts arrive
 
 
@@ -49,30 +51,51 @@ class Anchoring:
         at = tuple(self.position.tolist())
         spans = [(math.dist(at, route.position), route.cost) for route in others]
         span, cost = sum(s for s, _ in spans), min(sum(c for _, c in spans), MAX_LENGTH / 2)
-        if robust and (scales := [s / c for s, c in spans if s and c]):
-            span = min(consensus(scales) * cost, MAX_LENGTH / 2)
+        if robust and (scale := consensus(spans)) > 0:
+            span = min(scale * cost, MAX_LENGTH / 2)
         self._sequence = (self._sequence + 1) % SEQUENCES
         doubt = OUTVOTED if self.outvoted else self._doubt
         reach = refiner.radio.reach if refiner else 0.0
         tug = refiner.tug if refiner and not self._rounds else (0.0,) * len(at)
         return Route(self._key, self._sequence, 0, 0.0, span, cost, reach, doubt, at, tug)
 
-    def judge(self, found: Refiner, others: Sequence[Route]) -> None:
-        """Compare the given position with the one `found` from the links."""
-        assert self.position is not None
-        gap, d = math.dist(found.position, self.position), len(self.position)
-        unexplained = max(gap**2 - d * (EXPECTED_GAP * found.sigma) ** 2, 0.0)
-        self._doubt = doubt = min(math.sqrt(unexplained) / found.reach, MAX_HALF)
-        beyond_radio, doubts = doubt - found.radio.softness, [route.doubt for route in others]
+    def judge(self, own: Route, others: Sequence[Route], found: Refiner | None) -> None:
+        """Compare the given position with the other anchors', and with the one `found`, if any."""
+        self._doubt = _doubt(own, found) if found else 0.0
+        absurd = _absurd(own, others)
         if self.outvoted:
-            overturned = beyond_radio < CLEARED and gap < found.reach
+            overturned = not absurd and found is not None and self._cleared(own, found)
         else:
-            overturned = (
-                beyond_radio > DOUBTFUL
-                and not frame_problem(np.reshape([route.position for route in others], (-1, d)))
-                and doubt >= max(*doubts, STANDS_OUT * median(doubts))
-                and found.frame.odds(found.position, self.position) > REFUTED
-            )
+            refuted = absurd or (found is not None and self._refuted(own, others, found))
+            overturned = refuted and not layout_problem(others)
         self._rounds = self._rounds + 1 if overturned else 0
         if self._rounds == HEARING:
             self.outvoted, self._rounds = not self.outvoted, 0
+
+    def _refuted(self, own: Route, others: Sequence[Route], found: Refiner) -> bool:
+        doubts = [route.doubt for route in others] or [math.inf]
+        return (
+            self._doubt > DOUBTFUL + found.radio.softness
+            and self._doubt >= max(*doubts, STANDS_OUT * median(doubts))
+            and found.frame.odds(found.position, np.array(own.position)) > REFUTED
+        )
+
+    def _cleared(self, own: Route, found: Refiner) -> bool:
+        near = math.dist(found.position, own.position) < found.reach
+        return near and self._doubt < CLEARED + found.radio.softness
+
+
+def _doubt(own: Route, found: Refiner) -> float:
+    expected = len(own.position) * (EXPECTED_GAP * found.sigma) ** 2
+    unexplained = max(math.dist(found.position, own.position) ** 2 - expected, 0.0)
+    return min(math.sqrt(unexplained) / found.reach, MAX_HALF)
+
+
+def _absurd(own: Route, others: Sequence[Route]) -> bool:
+    """Whether it claims to be far beyond where its routes to the others could reach."""
+    excess = metres_per_cost([own]) / metres_per_cost(others)
+    if not excess > TOO_FAR:
+        return False
+    per_hop = sum(route.cost for route in others) / sum(route.hops for route in others)
+    apart = sum(route.span_cost for route in others) / len(others) ** 2
+    return excess > FAR_TOO_FAR or apart > SPREAD_OUT * per_hop

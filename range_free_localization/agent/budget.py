@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .beacon import Beacon, Whereabouts
+from .beacon import Beacon, Route, Whereabouts
 from .codec import size
+from .routes import layout_problem
 from .settings import AgentSettings
 
 MAX_COUNT = 255  # A beacon counts its routes, and its robots, in one byte.
@@ -35,5 +36,14 @@ def fit(beacon: Beacon, limit: int) -> Beacon:
     if whereabouts is not None:
         turn = 1 + (beacon.sequence // 2 * others + np.arange(others)) % max(robots - 1, 1)
         whereabouts = Whereabouts(whereabouts.radio, whereabouts.robots[[0, *turn.tolist()]])
-    nearest = sorted(beacon.routes, key=lambda route: route.cost)[:routes]
-    return beacon._replace(routes=tuple(nearest), whereabouts=whereabouts)
+    return beacon._replace(routes=_nearest(beacon.routes, routes), whereabouts=whereabouts)
+
+
+def _nearest(routes: tuple[Route, ...], count: int) -> tuple[Route, ...]:
+    """The nearest `count`; but if those are collinear or coplanar, the last makes way."""
+    ranked = sorted(routes, key=lambda route: route.cost)
+    if ranked and count > len(ranked[0].position):
+        for last in ranked[count - 1 :]:
+            if not layout_problem(chosen := (*ranked[: count - 1], last)):
+                return chosen
+    return tuple(ranked[:count])

@@ -122,6 +122,7 @@ def _decode_whereabouts(data: bytes, origin: list[float]) -> Whereabouts:
         and 0 < radio.softness <= 1
         and 0 < radio.plateau <= 1
         and not any(abs(value) > MAX_HALF for value in radio[3:])
+        and len({math.isnan(value) for value in radio[4:]}) == 1
         and math.hypot(*centre) <= 2 * MAX_COORDINATE
     )
     robots[:, 1:] *= radio.reach

@@ -6,11 +6,14 @@ from collections.abc import Collection
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.network import MEASUREMENTS
 from ..model.observations import Detection, Scan
 from .keys import robot_key
 
 MAX_HEARD = 1024
+TURN = 2  # timeouts
 MEMORY = 0.98  # The weight that the past keeps at each absence, in telling flicker from parting.
+_RANGE, _RSSI, _PDR = (MEASUREMENTS[name] for name in Detection._fields)
 
 
 class Detections:
@@ -22,7 +25,7 @@ class Detections:
         self.listened: dict[int, float] = {}  # At most `capacity`, and since when.
         self.scanned = -math.inf
         self.stamp = math.nan
-        self._dismissed: dict[int, float] = {}  # When each lost its turn by being silent.
+        self._dismissed: dict[int, float] = {}  # When each one's last turn ended.
         self._flicker = 0.5  # The share of absences that end before the timeout.
 
     def add(self, scan: Scan, now: float) -> None:
@@ -31,7 +34,7 @@ class Detections:
             key = robot_key(robot)
             known = heard.get(key)
             returned += known is not None and known[0] < self.scanned
-            heard[key] = now, robot, detection
+            heard[key] = now, robot, detection if _sensible(detection) else Detection()
         heard.pop(self._owner, None)
         if len(heard) > MAX_HEARD:
             latest = sorted(heard, key=lambda key: (-heard[key][0], self._shuffled(key)))
@@ -45,19 +48,14 @@ class Detections:
         self._flicker *= MEMORY ** (before - len(self.heard))
 
     def choose(self, anchors: Collection[int], talking: Collection[int], now: float) -> None:
-        """Update `listened`. In a crowd anchors come first, then those already `talking`."""
+        """Update `listened`. In a crowd `anchors` come first, and the others take turns."""
         chosen: Collection[int] = self.heard
         if len(chosen) > self._capacity:
-            for key, since in self.listened.items():
-                if key not in talking and now - since > 2 * self._timeout:
-                    self._dismissed[key] = now
-            self._dismissed = {k: t for k, t in self._dismissed.items() if k in self.heard}
+            self._dismiss(anchors, talking, now)
 
-            def rank(key: int) -> tuple[bool, float, bool, int]:
-                dismissed = -math.inf if key in talking else self._dismissed.get(key, -math.inf)
-                if dismissed < self.listened.get(key, -math.inf):
-                    dismissed = -math.inf
-                return key not in anchors, dismissed, key not in self.listened, self._shuffled(key)
+            def rank(key: int) -> tuple[bool, bool, float, int]:
+                waiting = self._dismissed.get(key, -math.inf)
+                return key not in anchors, key not in self.listened, waiting, self._shuffled(key)
 
             chosen = sorted(chosen, key=rank)[: self._capacity]
         self.listened = {key: self.listened.get(key, now) for key in sorted(chosen)}
@@ -74,6 +72,25 @@ class Detections:
         linked = np.fmin(pdr, 1.0) * np.where(time < self.scanned, self._flicker, 1.0)
         return np.array([linked, distance, rssi])
 
+    def _dismiss(self, anchors: Collection[int], talking: Collection[int], now: float) -> None:
+        """End the turn of those not `talking`, and now and then the longest: an anchor may wait."""
+        turn = TURN * self._timeout
+        served = [(t, k) for k, t in self.listened.items() if now - t >= turn and k not in anchors]
+        done = {key for _, key in served if key not in talking}
+        if served and not done and now - max(self._dismissed.values(), default=-math.inf) >= turn:
+            done.add(min(served, key=lambda pair: (pair[0], self._shuffled(pair[1])))[1])
+        for key in done:
+            self._dismissed[key] = now
+            del self.listened[key]
+        self._dismissed = {k: t for k, t in self._dismissed.items() if k in self.heard}
+
     def _shuffled(self, key: int) -> int:
         """An order that differs from robot to robot, so that nobody is ignored by all."""
         return hash((key, self._owner))
+
+
+def _sensible(detection: Detection) -> bool:
+    """Whether each value is within its limits, or NaN."""
+    distance, rssi, pdr = detection
+    too_low = distance < _RANGE[0] or rssi < _RSSI[0] or pdr < _PDR[0]
+    return not (too_low or distance > _RANGE[1] or rssi > _RSSI[1] or pdr > _PDR[1])

@@ -16,6 +16,7 @@ from .beacon import Radio
 PROBIT = 1.7  # expit(1.7 z) is close to the normal distribution function.
 NEAR = 0.3  # reaches; closer than this, the log of the distance is treated as straight.
 ANCHOR_WEIGHT = 2.0  # An anchor's few links must move the whole swarm, and soon.
+FALSE_LINKS = 0.002  # The chance of a link at any distance.
 RANGE_DOF, RSSI_DOF = 3.0, 5.0  # of the Student's t errors
 
 
@@ -46,6 +47,21 @@ class Evidence:
         self.gradient = weighted @ force
         self.information = (weighted * stiffness) @ directions
 
+    def broken(self) -> Array:
+        """Which pairs could hardly be linked, or have their range, at this distance."""
+        return (self.within < 0.05) | (np.abs(self.range - self.distance) > 0.2 * self.radio.reach)
+
+    def misfit(self) -> float:
+        """The negative log-likelihood of the links and the ranges, up to a constant."""
+        chance = self.radio.plateau * self.within + FALSE_LINKS
+        links = self.linked @ np.log(chance) + (1 - self.linked) @ np.log1p(-chance)
+        squared = (self.range - self.distance) ** 2 / (RANGE_DOF * self._range_variance)
+        return float(np.nansum(np.log1p(squared)) * (RANGE_DOF + 1) / 2 - links)
+
+    @property
+    def _range_variance(self) -> Array:
+        return (self.radio.range_sigma * self.radio.reach) ** 2 + self.blur
+
     def _links(self) -> tuple[Array, Array]:
         """The chance of a link is `plateau * within`, a logistic in the log of the distance."""
         reach, softness, plateau = self.radio[:3]
@@ -62,8 +78,7 @@ class Evidence:
         return -self.score * slope, curvature * slope**2
 
     def _ranges(self) -> tuple[Array, Array]:
-        variance = (self.radio.range_sigma * self.radio.reach) ** 2 + self.blur
-        return _student(self.range - self.distance, 1.0, variance, RANGE_DOF)
+        return _student(self.range - self.distance, 1.0, self._range_variance, RANGE_DOF)
 
     def _rssi(self) -> tuple[Array, Array]:
         level, loss, sigma = self.radio[4:]

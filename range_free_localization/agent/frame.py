@@ -1,8 +1,9 @@
 """What the route table says about a robot's place, even if one anchor is wrong."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
-from statistics import median
+from itertools import accumulate
 
 import numpy as np
 
@@ -25,11 +26,10 @@ class Frame:
         table = np.array([(r.hops, r.cost, r.doubt, *r.position, *r.tug) for r in routes])
         d = len(routes[0].position)
         self.hops, self.doubts = table[:, 0], table[:, 2]
-        self.anchors, self._tugs = table[:, 3 : 3 + d], table[:, 3 + d :]
+        self.anchors, self.tugs = table[:, 3 : 3 + d], table[:, 3 + d :]
         self.own = self.anchors[-1] if routes[-1].hops == 0 else None  # If this robot is one.
         self.hop_size = scale * sum(r.cost for r in routes) / sum(r.hops for r in routes)
-        reaches = [route.reach for route in routes if route.reach]
-        self.reach = consensus(reaches) if reaches else math.nan
+        self.reach = consensus([(route.reach, 1.0) for route in routes])
         self.nearness = 1 / (1 + self.hops) ** 2
         self.nearness /= self.nearness.sum()
         self._distances = scale * table[:, 1]
@@ -47,9 +47,9 @@ class Frame:
 
     def odds(self, point: Array, rival: Array) -> float:
         """The log odds that the routes give for `point` against `rival`."""
-        return float(self._misfit(rival) - self._misfit(point))
+        return float(self.misfit(rival) - self.misfit(point))
 
-    def _misfit(self, points: Array) -> Array:
+    def misfit(self, points: Array) -> Array:
         """The routes' negative log-likelihood at (..., d) points."""
         excess = self._distances - lengths(points[..., None, :] - self.anchors)
         tail = _tail(excess)
@@ -65,34 +65,26 @@ class Frame:
         for _ in range(ITERATIONS):
             gradient, information = self.pull(points)
             points += np.linalg.solve(information + damping, gradient[..., None])[..., 0]
-        return points[self._misfit(points).argmin()]
-
-    def tug(self, point: Array) -> tuple[Array, float]:
-        """The similarity that best follows the anchors' tugs, in reaches.
-
-        Returns how it moves `point`, and how far it moves the anchors outwards.
-        """
-        centre = self.nearness @ self.anchors
-        arms, lever = self.anchors - centre, point - centre
-        weighted = arms.T * self.nearness
-        spread = (weighted * arms.T).sum() + self.hop_size**2
-        moment = weighted @ self._tugs / spread
-        growth = moment.trace()
-        shift = self.nearness @ self._tugs + growth * lever + lever @ (moment - moment.T)
-        return shift, growth * math.sqrt(spread)
+        return points[self.misfit(points).argmin()]
 
 
 def metres_per_cost(routes: Sequence[Route]) -> float:
     """The scale that the anchors agree on, or NaN if none has measured it yet."""
-    scales = [route.span / route.span_cost for route in routes if route.span and route.span_cost]
-    return consensus(scales) if scales else math.nan
+    return consensus([(route.span, route.span_cost) for route in routes])
 
 
-def consensus(values: Sequence[float]) -> float:
-    """The mean of those positive `values` that lie near their median."""
-    middle = median(values)
-    near = [value for value in values if middle / OUTLIER <= value <= middle * OUTLIER]
-    return sum(near) / len(near) if near else min(values)
+def consensus(fractions: Sequence[tuple[float, float]]) -> float:
+    """Summed numerators over summed denominators, of the fractions near the weighted median.
+
+    Those with a zero in them are left out, and if that is all of them the result is NaN.
+    """
+    ranked = sorted((top / bottom, bottom) for top, bottom in fractions if top and bottom)
+    if not ranked:
+        return math.nan
+    totals = list(accumulate(weight for _, weight in ranked))
+    middle = ranked[bisect_left(totals, totals[-1] / 2)][0]
+    near = [(value, w) for value, w in ranked if middle / OUTLIER <= value <= middle * OUTLIER]
+    return sum(value * w for value, w in near) / sum(w for _, w in near)
 
 
 def _tail(excess: Array) -> Array:

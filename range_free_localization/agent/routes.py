@@ -6,8 +6,14 @@ invent, so nothing counts to infinity; and a route whose numbers stop coming exp
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
+import numpy as np
+
+from ..model.anchors import frame_problem
+from ..model.estimate import Status
 from .beacon import MAX_HOPS, Route, ahead
 from .codec import MAX_LENGTH
 
@@ -78,6 +84,16 @@ class RouteTable:
         if gone is not None and -MAX_LAG < ahead(offer.sequence, gone.newest) <= 0:
             return False
         return offer.anchor != self._owner and offer.hops < MAX_HOPS
+
+
+def layout_problem(routes: Sequence[Route]) -> Status | None:
+    """Why the anchors of these routes cannot fix a frame, or None if they can."""
+    return _problem(tuple(route.position for route in routes)) if routes else Status.TOO_FEW_ANCHORS
+
+
+@lru_cache(maxsize=256)
+def _problem(anchors: tuple[tuple[float, ...], ...]) -> Status | None:
+    return frame_problem(np.array(anchors))
 
 
 def _extended(offer: Route, cost: float) -> Route:

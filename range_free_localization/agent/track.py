@@ -10,17 +10,17 @@ import math
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.estimate import UNKNOWN_HEADING_VARIANCE
 from ..model.geometry import wrap_angle
 from .wheels import Stride
 
-STEP_NOISE = 0.1  # of a step's length
+STEP_NOISE = 0.022  # reaches per root of a reach travelled
 TURN_NOISE = 0.04  # radians per root of a reach travelled
 CREEP = 0.003  # reaches per root second, so that even a parked robot forgets
 LATE_TURN = 0.2  # rad/s that a robot may have turned while its odometry is late
 OBSERVABLE = math.radians(20) ** 2  # A heading with more variance is not reported.
-SCALE_NOISE = 0.3  # how loosely (cos θ, sin θ) is held to the unit circle, per scan
+SCALE_NOISE = 0.08  # how loosely (cos θ, sin θ) is held to the unit circle, per scan
 SURPRISE = 14.0  # The squared Mahalanobis distance past which the odometry is not believed.
+PROBATION, SAME_SLIP = 1.0, 0.12  # reaches within which a second surprise counts, and does not
 HEADING_SHAKE = 0.02  # The variance that a surprise adds to cos θ and sin θ.
 
 
@@ -32,6 +32,7 @@ class Track:
         self._mean = np.concatenate([position, np.zeros(2)])
         self._covariance = np.diag([reach**2] * d + [0.5, 0.5])
         self._yaw = self._lag = 0.0
+        self._on_probation = 0.0  # reaches still to go
 
     @property
     def position(self) -> Array:
@@ -54,7 +55,7 @@ class Track:
         across, length = np.array([-sin, cos]), cos**2 + sin**2
         spread = float(across @ self._covariance[d:, d:] @ across)
         if length < 0.25 or spread > OBSERVABLE * length**2:
-            return math.nan, UNKNOWN_HEADING_VARIANCE
+            return math.nan, math.inf
         heading = float(wrap_angle(self._yaw + math.atan2(sin, cos)))
         return heading, spread / length**2 + (LATE_TURN * self._lag) ** 2
 
@@ -63,21 +64,29 @@ class Track:
         length = math.hypot(*stride.step)
         transition = np.eye(d + 2)
         transition[:2, d:] = [[x, -y], [y, x]]
-        slip = (STEP_NOISE * length) ** 2 + (CREEP * reach) ** 2 * stride.seconds
+        slip = STEP_NOISE**2 * length * reach + (CREEP * reach) ** 2 * stride.seconds
         noise = np.diag([slip] * d + [TURN_NOISE**2 * length / reach] * 2)
         self._mean[:d] += self.turned(stride.step)
         self._covariance = transition @ self._covariance @ transition.T + noise
         self._yaw, self._lag = stride.yaw, stride.lag
+        self._on_probation -= length / reach
 
     def shift(self, by: Array) -> None:
         self._mean[: self._d] += by
 
     def challenge(self, at: Array, gradient: Array, information: Array) -> None:
-        """If a scan, linearized `at`, contradicts the track, let go of it: a wheel has slipped."""
+        """If a scan, linearized `at`, contradicts the track, let go of it.
+
+        Once, a wheel has slipped. Twice in a short way, the heading is wrong.
+        """
         d, spread = self._d, np.linalg.inv(information)
         gap = at + spread @ gradient - self.position
         if gap @ np.linalg.solve(spread + self._covariance[:d, :d], gap) > SURPRISE:
             self._covariance += np.diag([gap @ gap] * d + [HEADING_SHAKE] * 2)
+            if 0 < self._on_probation < PROBATION - SAME_SLIP:
+                self._mean[d:], self._covariance[d:], self._covariance[:, d:] = 0.0, 0.0, 0.0
+                self._covariance[d:, d:] = 0.5 * np.eye(2)
+            self._on_probation = PROBATION
 
     def absorb(self, at: Array, gradient: Array, information: Array, weight: float) -> None:
         """Take in the share `weight` of a scan that is linearized `at`."""

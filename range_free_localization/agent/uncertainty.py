@@ -3,34 +3,63 @@
 The neighbours' errors are shared, so no amount of listening to them reveals those. They are
 modelled instead: each anchor pins the map about as well as a robot is pinned by its neighbours,
 and the error grows with the hops to the nearest anchor and the leverage of the anchors' layout.
+To that is added the error that the anchors really find when they localize themselves.
 The constants are fitted to simulation, so that 95% ellipses hold the truth about that often.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Array
 from .frame import Frame
 
-OWN = 2.0  # times the robot's own covariance
-PER_HOP, PER_LEVERAGE = 0.5, 4.0  # times the variance that is typical of its neighbourhood
-UNSETTLED, SETTLING = 0.3, 0.85  # reaches at the start, and the share of its square left per round
-DOUBT = 1.0  # times the square of the errors that the anchors find in their own estimates
-THIN = 0.15  # reaches. Anchors that lie this near to a line or plane allow a mirror image.
+OWN, OWN_FRESH = 0.5, 1.1  # times the robot's own covariance; more if it rests on one scan
+PER_HOP, PER_LEVERAGE = 0.2, 1.5  # times the variance that is typical of its neighbourhood
+BY_SOFTNESS, BY_BLUR = 0.4, 400.0  # One scan of a noisy radio also misjudges the map's scale.
+BY_DOUBT, MAX_DOUBT = 0.5, 2.0
+FLOOR = 0.018  # reaches
+UNSETTLED, SETTLING = 0.3, 0.88  # reaches at the start, and the share of its square left per round
+HEADING_OWN, HEADING_SHARED = 1.2, 8.0
+THIN = 0.15, 0.3  # reaches, by how noisy the radio is. Anchors this flat allow a mirror image.
 
 
-def on_the_map(
-    position: Array, own: Array, typical: float, frame: Frame, reach: float, age: int
-) -> tuple[Array, bool]:
-    """The covariance of `position`, and whether it spans a mirror image as well."""
+class Local(NamedTuple):
+    """What a robot knows of its own precision."""
+
+    covariance: Array  # (d, d), were its peers where they say
+    heading_variance: float  # likewise; infinite without a heading
+    typical: float  # m, the standard deviation among its neighbours
+    fresh: float  # the share of its information that the last scan gave
+    reach: float
+    softness: float
+    age: int  # rounds
+
+
+def on_the_map(position: Array, local: Local, frame: Frame) -> tuple[Array, float, bool]:
+    """The position's covariance, the heading's variance, and whether a mirror image fits too."""
     count, d = frame.anchors.shape
     centre = frame.anchors.sum(axis=0) / count
     layout, offset = frame.anchors - centre, position - centre
     extents, axes = np.linalg.eigh(layout.T @ layout)
-    leverage = 1 / count + offset @ offset / extents.sum()
-    shared = typical * (PER_HOP * frame.hops.min() + PER_LEVERAGE * leverage)
-    shared += DOUBT * reach**2 * (frame.nearness @ np.minimum(frame.doubts, 2.0) ** 2)
-    covariance = OWN * own + (shared + (UNSETTLED * reach) ** 2 * SETTLING**age) * np.eye(d)
-    if extents[0] > count * (THIN * reach) ** 2:
-        return covariance, False
+    extent = extents.sum()
+    leverage = 1 / count + offset @ offset / extent
+
+    blur = (local.typical / local.reach) ** 2
+    scale = local.fresh * (BY_SOFTNESS * local.softness**2 + BY_BLUR * min(blur, 0.04) ** 2)
+    shared = (
+        PER_HOP * blur * frame.hops.min()
+        + (PER_LEVERAGE * blur + scale) * leverage
+        + BY_DOUBT * frame.nearness @ np.minimum(frame.doubts, MAX_DOUBT) ** 2
+        + UNSETTLED**2 * SETTLING**local.age
+        + FLOOR**2 * local.fresh
+    )
+    covariance = (OWN + OWN_FRESH * local.fresh) * local.covariance
+    covariance += shared * local.reach**2 * np.eye(d)
+    heading = HEADING_OWN * local.heading_variance + HEADING_SHARED * local.typical**2 / extent
+
+    thin = min(max(2.5 * local.typical, THIN[0] * local.reach), THIN[1] * local.reach)
+    if extents[0] > count * thin**2 or heading < np.inf:  # A mirror would turn left into right.
+        return covariance, float(heading), False
     flip = 2 * (offset @ axes[:, 0]) * axes[:, 0]
-    return covariance + np.outer(flip, flip) / 2, bool(flip @ flip > covariance.trace())
+    return covariance + np.outer(flip, flip) / 2, np.inf, bool(flip @ flip > covariance.trace())
