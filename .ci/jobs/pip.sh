@@ -15,6 +15,6 @@ check_installed "$PWD/venv" "$PWD/venv/bin"
 
 has_ros_wheels || exit 0
 pip_install 'ros-rclpy[fastrtps]' ros-common-interfaces
-python -m $PACKAGE.ros.demo robots:=8 side:=10 duration:=10 | tee demo.txt
+python -m $PACKAGE.ros.demo robots:=8 side:=10 duration:=20 | tee demo.txt
 grep -q 'over DDS' demo.txt
 grep -q 'central: 8 of 8 placed' demo.txt

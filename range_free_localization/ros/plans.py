@@ -85,11 +85,9 @@ SIMULATION_ARGUMENTS = {
     "agent_method": Argument("distributed, hop-terrain or dv-hop. Normally distributed."),
     "central_method": Argument("auto or mds-map. Normally auto."),
     "tf": Argument("Who broadcasts map -> odom: agents, central or none.", "agents"),
+    **_parameters_as_arguments(*SETTINGS["simulator_node"], without=("publish_clock",)),
     **_parameters_as_arguments(
-        *SETTINGS["simulator_node"],
-        AgentSettings,
-        CentralSettings,
-        without=("method", "publish_clock"),
+        AgentSettings, CentralSettings, without=("method", *defaults(Scenario))
     ),
     "params_file": Argument("A YAML file of these arguments, such as config/harsh_world.yaml."),
     "use_sim_time": Argument("Whether the simulator drives /clock. Normally false."),
@@ -160,7 +158,9 @@ def agent_values(given: Values) -> dict[str, Any]:
 
 
 def central_values(given: Values) -> dict[str, Any]:
-    return {**given, "method": given.get("central_method")}
+    """The central node is told the simulated drift, unless that is none: no filter can use 0."""
+    drift = typed(CentralSettings, given).get("heading_drift") or None
+    return {**given, "method": given.get("central_method"), "heading_drift": drift}
 
 
 def _given(arguments: Values, known: Mapping[str, Argument]) -> dict[str, Any]:

@@ -55,6 +55,11 @@ def test_each_node_gets_the_arguments_that_concern_it_in_their_types():
     }
 
 
+def test_perfect_odometry_leaves_the_central_node_its_own_drift():
+    assert "heading_drift" not in started(plans.simulation({"heading_drift": "0"}))["central_node"]
+    assert started(plans.simulation({"heading_drift": "2"}))["central_node"]["heading_drift"] == 2
+
+
 def test_a_process_per_agent():
     plan = plans.simulation({"agents": "processes", "robots": "2", "anchors": "unit"})
     agents = [process.namespace for process in plan if process.executable == "agent_node"]

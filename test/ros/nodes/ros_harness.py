@@ -34,8 +34,8 @@ class Harness:
         self.probe.subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, RELIABLE)
 
     def start(self, node_class, namespace="", **parameters):
-        """A node in this process."""
-        values = {"update_rate": RATE, **parameters}
+        """A node in this process. On a busy computer a short timeout would expire by chance."""
+        values = {"update_rate": RATE, "neighbor_timeout": DEADLINE, **parameters}
         overrides = [Parameter(name, value=value) for name, value in values.items()]
         node = node_class(namespace=namespace, parameter_overrides=overrides)
         self._nodes.append(node)
@@ -126,6 +126,17 @@ class Harness:
 
         self._statuses.pop(name, None)
         return self.until(found)
+
+    def goes_stale(self, name, poses):
+        """Wait for two STALE entries in a row with no new pose between them."""
+
+        def silent():
+            self.status(name, "timed out")
+            published = len(poses)
+            entry = self.status(name, "timed out")
+            return entry.level == DiagnosticStatus.STALE and len(poses) == published
+
+        self.until(silent)
 
     def close(self):
         processes.stop(self._children)

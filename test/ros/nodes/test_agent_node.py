@@ -42,11 +42,8 @@ def test_it_listens_only_to_robots_it_detects_and_goes_stale_without_scans(ros):
     del heard["uav-a"]
     ros.until(lambda: ros.probe.count_subscribers("/swarm/beacons/esc_uav_2da") == 0)
     driver.cancel()
-    entry = ros.status("agent_node: p", "timed out", beacon_subscriptions="1")  # Its own.
-    assert entry.level == DiagnosticStatus.STALE
-    published = len(poses)
-    ros.status("agent_node: p", "timed out")
-    assert len(poses) == published
+    ros.goes_stale("agent_node: p", poses)
+    ros.status("agent_node: p", beacon_subscriptions="1")  # Its own.
     driver.reset()
     ros.next(poses)
 

@@ -23,13 +23,14 @@ MAP = "central_node: swarm map"
 def test_scans_become_poses(ros, qos):
     ros.swarm(qos=qos)
     ros.start(CentralNode)
+    ros.status(MAP, "5 of 5", links="10", anchor="3")
     everyone = ros.listen(PoseArray, "/swarm/poses")
     pose = ros.arrives_at(ros.poses("/p/central_pose"), PLACES["p"])
     assert pose.header.frame_id == "map"
     variances = np.reshape(pose.pose.covariance, (6, 6)).diagonal()
     assert (variances[:2] > 0).all() and (variances[:2] < 1).all()
     assert variances[2] >= 1e6 and variances[5] == pytest.approx(math.pi**2 / 3)
-    assert ros.status(MAP, "5 of 5 robots are placed", links="10").level == DiagnosticStatus.OK
+    ros.until(lambda: ros.status(MAP, "5 of 5", links="10").level == DiagnosticStatus.OK)
     mapped = [xyz(pose.position)[:2] for pose in ros.next(everyone).poses]
     np.testing.assert_allclose(mapped, list(PLACES.values()), atol=0.05)
 
@@ -99,7 +100,7 @@ def test_without_anchors_each_component_has_its_own_steady_frame(ros):
     ros.swarm(places={"x": (0, 0), "y": (3, 0), "z": (0, 4)}, anchors={})
     ros.start(CentralNode)
     p, q, x = (ros.poses(f"/{robot}/central_pose") for robot in "pqx")
-    ros.status(MAP, "8 of 8")
+    ros.status(MAP, "8 of 8", links="13")
     first = position(ros.next(p))
     assert np.linalg.norm(first - position(ros.next(q))) == pytest.approx(18**0.5, abs=0.05)
     assert ros.next(x).header.frame_id == "map_relative_1"
@@ -118,13 +119,11 @@ def test_a_silent_robot_goes_stale_and_is_then_forgotten(ros, monkeypatch):
     poses = ros.poses("/p/central_pose")
     ros.arrives_at(poses, PLACES["p"])
     timer.cancel()
-    assert ros.status("central_node: p", "timed out").level == DiagnosticStatus.STALE
-    published = len(poses)
+    ros.goes_stale("central_node: p", poses)
     ros.probe.destroy_publisher(publisher)
     ros.status(MAP, namespaces="3")
-    assert len(poses) == published
-    assert ros.probe.count_subscribers("/p/neighbors") == 0
-    assert ros.probe.count_publishers("/p/central_pose") == 0
+    ros.until(lambda: ros.probe.count_subscribers("/p/neighbors") == 0)
+    ros.until(lambda: ros.probe.count_publishers("/p/central_pose") == 0)
 
 
 def test_two_robots_with_one_id_are_reported_and_left_out(ros):

@@ -118,7 +118,7 @@ def test_the_example_driver_feeds_an_agent(ros):
 
 
 def test_the_demo_runs_over_dds_until_interrupted_and_leaves_a_picture(ros, tmp_path):
-    words = ["robots:=6", "side:=10", "update_rate:=3", "duration:=100", "agent_method:=dv-hop"]
+    words = ["robots:=6", "side:=10", "update_rate:=3", "duration:=50", "agent_method:=dv-hop"]
     module = "range_free_localization.ros.demo"
     demo = ros.run([sys.executable, "-m", module, *words, f"picture:={tmp_path}/demo.png"])
     ros.until(lambda: re.search(r"central: 6 of 6 .* agents: 6 of 6", demo.output()))

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import TransformStamped
-from ros_harness import PLACES, mapped, xyz
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from nav_msgs.msg import Odometry as OdometryMessage
+from ros_harness import PLACES, mapped, position, xyz
 
 from range_free_localization.files.messages import read_stamp
 from range_free_localization.model.estimate import Fix, Status
@@ -13,6 +14,8 @@ from range_free_localization.model.observations import Odometry
 from range_free_localization.ros.agent_node import AgentNode
 from range_free_localization.ros.central_node import CentralNode
 from range_free_localization.ros.settings import FrameSettings
+from range_free_localization.ros.simulator_node import SimulatorNode
+from range_free_localization.ros.swarm_node import SwarmNode
 from range_free_localization.ros.transforms import RobotFrames
 
 ODOMETRY = Odometry(50.0, np.array([1.0, 0.0, 0.5]), 0.25)
@@ -27,13 +30,13 @@ def frames(ros, namespace="/fleet/r7", **settings):
 
 def test_map_to_odom_puts_the_body_at_the_fix(ros):
     fix = Fix(Status.LOCALIZED, HERE, heading=0.25 + math.pi / 2)
-    position, odom = frames(ros).publish(fix, 50.0, ODOMETRY)
+    placed, odom = frames(ros).publish(fix, 50.0, ODOMETRY)
     assert (odom.header.frame_id, odom.child_frame_id) == ("map", "fleet/r7/odom")
     assert xyz(odom.transform.translation) == pytest.approx([10, 19, 1.5])
     assert mapped(odom, ODOMETRY.position) == pytest.approx(HERE)
-    assert position.child_frame_id == "fleet/r7/position"
-    assert mapped(position, (1, 0, 0)).tolist() == [11, 20, 2]
-    assert (read_stamp(position), read_stamp(odom)) == (50, 53)
+    assert placed.child_frame_id == "fleet/r7/position"
+    assert mapped(placed, (1, 0, 0)).tolist() == [11, 20, 2]
+    assert (read_stamp(placed), read_stamp(odom)) == (50, 53)
 
 
 def test_only_what_is_known_is_broadcast_and_only_once(ros):
@@ -65,3 +68,27 @@ def test_the_central_node_broadcasts_only_while_no_agent_does(ros):
     ros.stop(agent)
     ros.status("central_node: p", broadcasts_tf="True")
     ros.next(sent)
+
+
+@pytest.mark.parametrize("node_class", [SwarmNode, CentralNode])
+def test_map_to_odom_carries_a_moving_robots_odometry_to_the_truth(ros, node_class):
+    world = {"robots": 5, "side": 10, "motion": "waypoint", "odometry": 1, "measure": "range"}
+    timing = {"use_sim_time": True, "update_rate": 1}
+    ros.start(SimulatorNode, **world, **timing, publish_clock=True, real_time_factor=8)
+    ros.start(node_class, **timing)
+    sent = ros.listen(TransformStamped, "/r2/map_tf")
+    odometry = ros.listen(OdometryMessage, "/r2/odom")
+    truth = ros.listen(PoseStamped, "/r2/ground_truth")
+
+    def right_over_a_stretch():
+        """An old pose lands on its truth only if the rotation is right too."""
+        corrections = [transform for transform in sent if transform.child_frame_id == "r2/odom"]
+        true = {read_stamp(pose): position(pose) for pose in truth}
+        stretch = [pose for pose in odometry[-8:] if read_stamp(pose) in true]
+        if not corrections or len(stretch) < 7:
+            return False
+        errors = [mapped(corrections[-1], position(p)) - true[read_stamp(p)] for p in stretch]
+        moved = np.linalg.norm(position(stretch[0]) - position(stretch[-1]))
+        return moved > 2 and np.linalg.norm(errors, axis=1).max() < 0.4
+
+    ros.until(right_over_a_stretch)
