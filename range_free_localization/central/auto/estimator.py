@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ...model.arrays import Array
 from .doubt import doubting, shares_luck
-from .fit import TIE, Fit
+from .fit import Fit, tied
 from .patches import first_maps
 from .pinning import pin
 from .problem import Problem, Solution
@@ -27,15 +27,12 @@ def locate(
     if hint is not None:
         maps.insert(0, hint)
     progress(0.3)
-    fits = [Fit.starting_at(evidence, axes).annealed() for axes in maps]
+    fits = tied([Fit.starting_at(evidence, axes).annealed() for axes in maps])
     progress(0.7)
-    least = min(fit.surprise for fit in fits)
-    fit, *rivals = (fit for fit in fits if fit.surprise <= least + TIE)
-    doubted = shares_luck(fit)
+    doubted, strained = shares_luck(fits[0]), False
     if len(problem.anchors.robots):
-        fit, strained = pin(problem, fit, doubted)
-        doubted, rivals = doubted or strained, []
-    if doubted:
-        fit = doubting(problem, fit)
+        fits, strained = pin(problem, fits, doubted)
+    if doubted or strained:
+        fits = [doubting(problem, fits[0])]
     progress(0.9)
-    return summarize(problem, fit, rivals, BLOCKS)
+    return summarize(problem, fits[0], fits[1:], BLOCKS)

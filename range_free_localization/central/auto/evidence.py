@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...model.network import Network
 UNLINKED, UNGRADED, FIRST_GRADE = 0, 1, 2
 MAX_GRADES = 16
 LINKS_PER_GRADE = 25
+FLOPPY = 9.0  # links per robot
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,9 @@ class Evidence:
     first: Array  # (m,)
     second: Array  # (m,)
     weakness: Array  # (m,) from 0, the strongest link, to 1; NaN if nothing tells
+    outcome: Array  # (m,)
+    grades: int
     range: Array  # (m,) NaN if not measured
-    max_grades: int
 
     @classmethod
     def of(cls, network: Network, max_grades: int = MAX_GRADES) -> Evidence:
@@ -41,23 +43,14 @@ class Evidence:
         if np.isnan(weakness).all():
             weakness = rank(_one_way(network))
         first, second = np.ascontiguousarray(pairs.links.T)
-        return cls(len(network), first, second, weakness, pairs.range, max_grades)
+        outcome = _outcomes(weakness, max_grades)
+        grades = int(outcome.max(initial=UNGRADED)) + 1 - FIRST_GRADE
+        return cls(len(network), first, second, weakness, outcome, grades, pairs.range)
 
-    @cached_property
-    def outcome(self) -> Array:
-        """Each pair's outcome, (m,). The grades cut a disc into rings of equal width."""
-        outcome = np.full(len(self.first), UNGRADED)
-        graded = np.isfinite(self.weakness)
-        count = np.clip(graded.sum() // LINKS_PER_GRADE, 3, self.max_grades)
-        rings = np.floor(count * np.sqrt(self.weakness[graded]))
-        used, grade = np.unique(rings, return_inverse=True)
-        if len(used) > 1:
-            outcome[graded] = FIRST_GRADE + grade
-        return outcome
-
-    @cached_property
-    def grades(self) -> int:
-        return int(self.outcome.max(initial=UNGRADED)) + 1 - FIRST_GRADE
+    def where(self, kept: Array) -> Evidence:
+        """With only the `kept` links."""
+        per_link = ("first", "second", "weakness", "outcome", "range")
+        return replace(self, **{name: getattr(self, name)[kept] for name in per_link})
 
     @cached_property
     def ranged(self) -> Array:
@@ -78,6 +71,11 @@ class Evidence:
         return csr_matrix((np.r_[ahead, behind] + 1.0, (rows, columns)), (len(robots), self.robots))
 
     @property
+    def floppy(self) -> bool:
+        """Whether links are so few that the map can fold in many ways."""
+        return bool(self.degree.mean() < FLOPPY)
+
+    @property
     def unlinked(self) -> int:
         """How many pairs have no link."""
         return self.robots * (self.robots - 1) // 2 - len(self.first)
@@ -91,6 +89,16 @@ def rank(values: Array) -> Array:
     if len(count) > 1:
         ranks[known] = (np.cumsum(count) - count / 2)[group] / known.sum()
     return ranks
+
+
+def _outcomes(weakness: Array, max_grades: int) -> Array:
+    """The grades cut a disc into rings of equal width."""
+    outcome, graded = np.full(len(weakness), UNGRADED), np.isfinite(weakness)
+    count = np.clip(graded.sum() // LINKS_PER_GRADE, 3, max_grades)
+    used, grade = np.unique(np.floor(count * np.sqrt(weakness[graded])), return_inverse=True)
+    if len(used) > 1:
+        outcome[graded] = FIRST_GRADE + grade
+    return outcome
 
 
 def _one_way(network: Network) -> Array:

@@ -61,7 +61,8 @@ class UnknownBox:
     pressure: float
 
     @classmethod
-    def around(cls, axes: Array, reach: float) -> UnknownBox:
+    def around(cls, axes: Array, reach: float, filled: bool) -> UnknownBox:
+        """If `filled`, the map is taken to be box-shaped whatever its gaps."""
         box = cls(np.eye(len(axes)), BLUR * reach, 1.0)
         for span in (np.pi / 4, np.pi / 4, np.pi / 16):
             box = box.following(axes, span, 15)
@@ -69,7 +70,7 @@ class UnknownBox:
         low, high = np.quantile(along, [0.03, 0.97], axis=1)
         ticks = np.linspace(low, high, 12).T
         gaps = cKDTree(along.T).query(list(itertools.product(*ticks)))[0]
-        share = 1.0 if np.mean(gaps < GAP * reach) >= FILLED else CONCAVE_PRESSURE
+        share = 1.0 if filled or np.mean(gaps < GAP * reach) >= FILLED else CONCAVE_PRESSURE
         return cls(box.frame, box.blur, share * axes.shape[1])
 
     def following(self, axes: Array, span: float = 0.03, tries: int = 7) -> UnknownBox:

@@ -110,3 +110,9 @@ class Fit:
         fit = Fit(self.posterior, state)
         vars(fit)["stiffness"] = self.stiffness  # Nothing moved far, so it still holds.
         return fit
+
+
+def tied(fits: list[Fit]) -> list[Fit]:
+    """Those that explain the links about as well as the best, in their order."""
+    least = min(fit.surprise for fit in fits)
+    return [fit for fit in fits if fit.surprise <= least + TIE]

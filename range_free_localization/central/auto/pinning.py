@@ -1,57 +1,70 @@
 """Pin a free map to the anchors that it believes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...model.arrays import Array
 from ...model.geometry import spans_space
 from . import path_stress
 from .anchors import Anchors, bent, outvoted, placed, redundancy
-from .fit import TIE, Fit
+from .fit import TIE, Fit, tied
 from .problem import Problem
 
 STRAIN = 5.0  # nats, plus one per redundant anchor coordinate, of which a right model pays half
 PROOF = 8.0  # nats that dropping an anchor must gain
-MAX_TRIED_ALONE = 8  # anchors; with more, the vote among them finds the culprit
 WARY_PROOF = 20.0  # the same where walls may be to blame, plus one for each of its links
+MAX_TRIED_ALONE = 8  # anchors; with more, the vote among them finds the culprit
 
 
-def pin(problem: Problem, free: Fit, doubted: bool) -> tuple[Fit, bool]:
-    """The pinned fit, and whether even the anchors that it kept strain the links."""
-    anchors, d = problem.anchors, problem.dimension
+class Pinned(NamedTuple):
+    fits: list[Fit]  # the best, then those that tie with it
+    strained: bool  # whether even the anchors that were kept fit the links badly
+
+
+def pin(problem: Problem, frees: list[Fit], doubted: bool) -> Pinned:
+    """`frees` are the best fits that ignore the anchors."""
+    anchors, d, free = problem.anchors, problem.dimension, frees[0]
     variances = np.trace(free.stiffness.covariances()[anchors.robots], axis1=1, axis2=2) / d
     variances += doubted * (0.1 * free.axes.std()) ** 2
     # Walls distort signal strengths in step, so those must contradict an anchor more clearly.
     wary = doubted or problem.evidence.grades > 2
     accused = [outvoted(free, anchors, np.sqrt(variances), 6 if doubted else 4 if wary else 2.5)]
-    fit = _pinned(problem, free, anchors)
-    if _strained(fit, free) and not wary and len(anchors.robots) <= MAX_TRIED_ALONE:
+    best = _pinned(problem, frees, anchors)
+    if _strained(best[0], free) and not wary and len(anchors.robots) <= MAX_TRIED_ALONE:
         accused += list(np.eye(len(anchors.robots), dtype=bool))
 
-    best, least = fit, fit.surprise
+    least = best[0].surprise
     for suspects in accused:
         kept = anchors.where(~suspects)
-        if suspects.any() and spans_space(kept.positions) and len(kept.robots) > d + doubted:
-            links = problem.evidence.degree[anchors.robots[suspects]]
-            proof = (WARY_PROOF + links).sum() if wary else PROOF * suspects.sum()
-            without = _pinned(problem, free, kept)
-            if without.surprise + proof < least:
-                best, least = without, without.surprise + proof - TIE
-    return best, _strained(best, free)
+        if not (suspects.any() and spans_space(kept.positions) and len(kept.robots) > d + doubted):
+            continue
+        links = problem.evidence.degree[anchors.robots[suspects]]
+        proof = (WARY_PROOF + links).sum() if wary else PROOF * suspects.sum()
+        without = _pinned(problem, [free], kept)
+        if without[0].surprise + proof < least:
+            again = _pinned(problem, without, anchors)  # Pinning them all may just have got stuck.
+            for option, price in ((again, 0.0), (without, proof)):
+                if option[0].surprise + price < least:
+                    best, least = option, option[0].surprise + max(price - TIE, 0)
+    return Pinned(best, _strained(best[0], free))
 
 
-def _pinned(problem: Problem, free: Fit, anchors: Anchors) -> Fit:
-    state = placed(free, anchors)
+def _pinned(problem: Problem, starts: list[Fit], anchors: Anchors) -> list[Fit]:
     pinned = np.isin(np.arange(problem.evidence.robots), anchors.robots)
 
-    def from_map(axes: Array) -> Fit:
-        start = np.vstack([axes, state[-1]])
-        return free.moved(start, pinned=pinned, extent=problem.box).annealed()
+    def annealed(start: Fit, axes: Array) -> Fit:
+        state = np.vstack([axes, placed(start, anchors)[-1]])
+        return start.moved(state, pinned=pinned, extent=problem.box).annealed()
 
-    fit = from_map(bent(state[:-1], anchors))
-    if _strained(fit, free) and len(pinned) <= path_stress.MAX_ROBOTS:  # Perhaps it is twisted.
-        other = from_map(path_stress.stress_map(problem.graph, fit.axes, anchors, problem.box))
-        return min(fit, other, key=lambda fit: fit.surprise)
-    return fit
+    floppy = problem.evidence.floppy and not problem.hurried
+    maps = [bent(placed(start, anchors)[:-1], anchors) for start in starts]
+    fits = [annealed(*pair) for pair in zip(starts, maps[: None if floppy else 1], strict=False)]
+    if (floppy or _strained(fits[0], starts[0])) and len(pinned) <= path_stress.MAX_ROBOTS:
+        unfolded = path_stress.stress_map(problem.graph, maps[0], anchors, problem.box)
+        fresh = Fit.starting_at(problem.evidence, unfolded)
+        fits.append(annealed(fresh, unfolded))
+    return sorted(tied(fits), key=lambda fit: fit.axes.var(axis=1).sum())  # Compact is likelier.
 
 
 def _strained(pinned: Fit, free: Fit) -> bool:

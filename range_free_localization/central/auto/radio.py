@@ -23,6 +23,7 @@ SKEW = 1 / 3  # of the edge: 1 is a logistic, and 0 the Gumbel curve of Rayleigh
 KNEE = 8.0  # How sharply the paper's min(1, ·) is rounded.
 MISGRADED = 0.002  # The share of links whose strength says nothing of their length.
 RANGE_TAIL = 3.0  # Degrees of freedom of the Student's t that range errors follow.
+NEVER = -60.0  # The `log_false` of a radio whose links are all true. It is not refitted.
 FAINT = 3.0  # Edge widths past which a missing link is no news.
 
 # ln α, β, ln(edge width), the span of the edge, ln(chance of a false link)
@@ -94,17 +95,19 @@ class Radio:
         radio, edge = self, 0.0
         spans, counts = _pooled(counts, self.width)
         if not self.all_linked:
-            near = spans < self.horizon
-            seen = np.array([counts[UNLINKED], counts[1:].sum(axis=0)])
-            far = [[max(unlinked - seen[0, near].sum(), 0)], [seen[1, ~near].sum()]]
-            at = np.r_[spans[near], 100.0]
-            low = _DETECTION_PRIOR.low.copy()
+            # Missing links past the horizon are not all listed, so they go in one far bin.
+            missed, linked = counts[UNLINKED] * (spans < self.horizon), counts[1:].sum(axis=0)
+            seen = np.array([np.r_[missed, max(unlinked - missed.sum(), 0)], np.r_[linked, 0]])
+            at, seen = np.r_[spans, 100.0][seen.any(axis=0)], seen[:, seen.any(axis=0)]
+            low, high = _DETECTION_PRIOR.low.copy(), _DETECTION_PRIOR.high.copy()
             low[2] = np.log(narrowest)
+            if self.log_false == NEVER:
+                low[4] = high[4] = NEVER
             log_alpha, beta, log_width, edge, log_false = fit_counts(
                 lambda parameters: _detection_chances(parameters, at),
-                np.hstack([seen[:, near], far]),
+                seen,
                 self._detection,
-                _DETECTION_PRIOR._replace(low=low),
+                _DETECTION_PRIOR._replace(low=low, high=high),
                 rounds,
             )
             radio = replace(

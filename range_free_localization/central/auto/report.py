@@ -1,5 +1,7 @@
 """The learned radio, in the units that a user reads."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...model.arrays import Array
@@ -9,21 +11,28 @@ from ...model.network import Network
 from .radio import Radio
 
 POINTS = 200
+LEAST_LINKS = 10  # to fit a path loss
 
 
 def link_curve(network: Network, points: Array, radio: Radio, reach: float) -> LinkCurve:
     """The curve between two average radios, in the units of the (n, d) `points`."""
     pairs = network.pairs
     distance = np.linspace(0, max(np.exp(radio.horizon), 1.25), POINTS + 1)[1:]
-    range_sigma = radio.range_sigma if np.isfinite(pairs.range).any() else None
-    path_loss: list[float | None] = [None] * 3
-    first, second = pairs.links[np.isfinite(pairs.rssi)].T
-    if len(first) > 5:
-        apart = lengths(points[first] - points[second])
-        terms = np.column_stack([np.ones(len(first)), -10 * np.log10(apart + 0.01 * reach)])
-        rssi = pairs.rssi[np.isfinite(pairs.rssi)]
-        line = np.linalg.lstsq(terms, rssi, rcond=None)[0]
-        path_loss = [*line.tolist(), float(np.std(rssi - terms @ line))]
-    at_unit, exponent, sigma = path_loss
-    chance = radio.detection(np.log(distance))
-    return LinkCurve(reach * distance, chance, at_unit, exponent, sigma, range_sigma)
+    curve = LinkCurve(reach * distance, radio.detection(np.log(distance)))
+    if np.isfinite(pairs.range).any():
+        curve = replace(curve, range_sigma=radio.range_sigma)
+    measured = np.isfinite(pairs.rssi)
+    if measured.sum() < LEAST_LINKS:
+        return curve
+    first, second = pairs.links[measured].T
+    apart, rssi = lengths(points[first] - points[second]), pairs.rssi[measured]
+    # Near the edge only lucky links are heard, and they would flatten the line.
+    near = apart <= max(reach * np.exp(-radio.width), np.sort(apart)[LEAST_LINKS - 1])
+    terms = np.column_stack([np.ones(near.sum()), -10 * np.log10(apart[near] + 0.01 * reach)])
+    line = np.linalg.lstsq(terms, rssi[near], rcond=None)[0]
+    return replace(
+        curve,
+        rssi_at_unit_distance=float(line[0]),
+        path_loss_exponent=float(line[1]),
+        rssi_sigma=float(np.std(rssi[near] - terms @ line)),
+    )

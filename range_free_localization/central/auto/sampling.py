@@ -6,6 +6,7 @@ is a covariance that assumes no Gaussian. The warmth also shakes a map out of sh
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...model.geometry import fit_similarity
 from .extent import UnknownBox
 from .fit import Fit
 from .posterior import Posterior, reach_of
+from .radio import NEVER, SPANS
 
 STEP = 0.7  # of the fastest vibration's period over 2π
 PERSISTENCE = 0.97  # share of its velocity that a robot keeps at each step
@@ -34,8 +36,10 @@ class Samples(NamedTuple):
 def sample(fit: Fit, blocks: int) -> Samples:
     """The BAOAB scheme of Leimkuhler and Matthews, from a fixed seed."""
     state = fit.state.copy()
-    extent = fit.posterior.extent or UnknownBox.around(fit.axes, fit.reach)
-    posterior = fit.moved(state).posterior
+    posterior = _believing(fit)
+    # A floppy map has gaps whatever its shape, and would swell around its anchors if let.
+    filled = posterior.evidence.floppy and bool(posterior.pinned.any())
+    extent = posterior.extent or UnknownBox.around(fit.axes, fit.reach, filled)
     learning = posterior.trust == 1  # Tempered samples would teach a softer and softer radio.
     rng = np.random.default_rng(0)
     velocity = rng.standard_normal(state.shape)
@@ -57,7 +61,17 @@ def sample(fit: Fit, blocks: int) -> Samples:
     mean = np.mean(kept, axis=0)
     scatter = (np.array(kept) - mean)[:, :-1]
     covariances = np.einsum("kan,kbn->nab", scatter, scatter) / len(scatter)
-    return Samples(fit.moved(mean, radio=posterior.radio), covariances)
+    radio = replace(posterior.radio, log_false=fit.posterior.radio.log_false)
+    return Samples(fit.moved(mean, radio=radio), covariances)
+
+
+def _believing(fit: Fit) -> Posterior:
+    """Without the links that `fit` found false, and sure of the rest, which so cannot snap."""
+    evidence, radio = fit.posterior.evidence, fit.posterior.radio
+    cells = fit.posterior.geometry(fit.state).cell[: len(evidence.first)]
+    true = radio.detection(SPANS[cells]) > 2 * np.exp(radio.log_false)
+    sure = replace(radio, log_false=NEVER)
+    return fit.moved(fit.state, evidence=evidence.where(true), radio=sure).posterior
 
 
 def _run_block(

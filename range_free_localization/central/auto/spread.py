@@ -56,7 +56,9 @@ def _other_places(fit: Fit, rivals: Sequence[Fit]) -> tuple[Fit, Array]:
     points = fit.axes.T
     elsewhere = np.full(points.shape, np.nan)
     for rival in rivals:
-        theirs = fit_similarity(rival.axes.T, points)(rival.axes.T)
+        theirs = rival.axes.T
+        if not fit.posterior.pinned.any():
+            theirs = fit_similarity(theirs, points)(theirs)
         farther = lengths(theirs - points) > np.nan_to_num(lengths(elsewhere - points))
         elsewhere[farther] = theirs[farther]
     elsewhere[robots[costs < TIE]] = images[costs < TIE]

@@ -17,7 +17,7 @@ MESH = 1.5  # radio ranges between the knots of the sheet, at the finest
 MAX_UNKNOWNS = 1500  # of the sheet, which is solved densely
 ROBOTS_PER_KNOT = 25
 PAIRS_PER_KNOT = 150  # sampled to build the sheet
-BENDING = 2.0  # A coarse sheet is stiffer than the map, by about this.
+BENDING = 1.6  # A coarse sheet is stiffer than the map, by about this.
 EXACT_UNKNOWNS = 600  # Up to this, a map with ranges has a knot per robot.
 SLACK = 0.5  # radio ranges that a robot strays when no pair holds it
 
@@ -92,7 +92,7 @@ class Stiffness:
                 knots[:, i], knots[:, j]
             ]
         if not self._exact:
-            bending = BENDING * bending + self._calibration * self._local.transpose(2, 0, 1)
+            bending = self._calibration * (BENDING * bending + self._local.transpose(2, 0, 1))
         return bending * self._free[:, None, None]
 
     def _whole_moves(self) -> list[Array]:
