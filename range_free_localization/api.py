@@ -14,7 +14,7 @@ from .analysis.metrics import Score, score
 from .analysis.replay import replay
 from .files.columns import TableFormat
 from .files.matching import check_ids
-from .files.objects import as_ids, as_network, as_positions
+from .files.objects import as_ids, as_network, as_positions, as_snapshot
 from .files.positions import read_anchors, read_positions
 from .files.sources import read_recording, read_truth
 from .files.text import PathLike
@@ -23,7 +23,6 @@ from .model.arrays import Array
 from .model.errors import InputError, require_positive
 from .model.estimate import Estimate
 from .model.network import Network
-from .model.observations import Odometry, Snapshot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -108,7 +107,7 @@ def track(
         raise InputError("an odometry file goes with a file of links; put poses in the run's items")
     else:
         known = _anchors(anchors, dimension)
-        snapshots = (_snapshot(item, known, dimension, ids, values) for item in run)
+        snapshots = (as_snapshot(item, known, dimension, ids, values) for item in run)
     chosen.check_anchors(known)
     update = chosen.follower(period or 1.0)
     return ((snapshot.time, update(snapshot)) for snapshot in snapshots)
@@ -169,32 +168,3 @@ def _truth(truth: Positions, estimate: Estimate) -> Array:
     known, unknown = as_positions(truth, dimension), np.full(dimension, np.nan)
     check_ids("the truth's ids", known, estimate.ids, quiet=True)
     return np.reshape([known.get(robot, unknown) for robot in estimate.ids], (-1, dimension))
-
-
-def _snapshot(
-    item: tuple[Any, ...],
-    anchors: dict[str, Array],
-    dimension: int,
-    ids: Sequence[Any] | None,
-    values: str | None,
-) -> Snapshot:
-    if not isinstance(item, Sequence) or len(item) not in (2, 3) or not _finite(item[0], ()):
-        raise InputError("each item of a run is (time, links) or (time, links, odometry)")
-    time, poses = float(item[0]), item[2] if len(item) == 3 else {}
-    if not isinstance(poses, Mapping):
-        raise InputError(f"odometry maps ids to poses; got {type(poses).__name__}")
-    odometry = {}
-    for robot, name in as_ids(poses).items():
-        if not _finite(poses[robot], (dimension + 1,)):
-            raise InputError(f"odometry is {dimension} coordinates and a yaw; got {poses[robot]!r}")
-        *position, yaw = map(float, poses[robot])
-        odometry[name] = Odometry(time, np.array(position), yaw)
-    network = as_network(item[1], ids, values)
-    return Snapshot(time, network, anchors, odometry, dict.fromkeys(network.ids, time))
-
-
-def _finite(value: Any, shape: tuple[int, ...]) -> bool:
-    try:
-        return np.shape(value) == shape and bool(np.isfinite(value).all())
-    except (TypeError, ValueError):
-        return False

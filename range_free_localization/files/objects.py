@@ -1,4 +1,4 @@
-"""Links from what Python users have: a NetworkX graph, a matrix or a list of edges."""
+"""Links and positions from what Python users have: graphs, matrices, edges and mappings."""
 
 import math
 import numbers
@@ -11,6 +11,7 @@ from scipy.sparse import coo_matrix, issparse
 from ..model.arrays import Array
 from ..model.errors import InputError, require_choice
 from ..model.network import MEASUREMENTS, Network
+from ..model.observations import Odometry, Snapshot
 
 
 def as_network(links: Any, ids: Sequence[Any] | None = None, values: str | None = None) -> Network:
@@ -39,6 +40,29 @@ def as_network(links: Any, ids: Sequence[Any] | None = None, values: str | None 
         )
     edges = links.tolist() if isinstance(links, np.ndarray) else links
     return _from_edges(edges, robots, values)
+
+
+def as_snapshot(
+    item: tuple[Any, ...],
+    anchors: dict[str, Array],
+    dimension: int,
+    ids: Sequence[Any] | None,
+    values: str | None,
+) -> Snapshot:
+    """One item of a run: `(time, links)` or `(time, links, {id: (x, y[, z], yaw)})`."""
+    if not isinstance(item, Sequence) or len(item) not in (2, 3) or not _finite(item[0], ()):
+        raise InputError("each item of a run is (time, links) or (time, links, odometry)")
+    time, poses = float(item[0]), item[2] if len(item) == 3 else {}
+    if not isinstance(poses, Mapping):
+        raise InputError(f"odometry maps ids to poses; got {type(poses).__name__}")
+    odometry = {}
+    for robot, name in as_ids(poses).items():
+        if not _finite(poses[robot], (dimension + 1,)):
+            raise InputError(f"odometry is {dimension} coordinates and a yaw; got {poses[robot]!r}")
+        *position, yaw = map(float, poses[robot])
+        odometry[name] = Odometry(time, np.array(position), yaw)
+    network = as_network(item[1], ids, values)
+    return Snapshot(time, network, anchors, odometry, dict.fromkeys(network.ids, time))
 
 
 def as_positions(positions: Any, dimension: int) -> dict[str, Array]:
@@ -125,3 +149,10 @@ def _from_matrix(matrix: coo_matrix, ids: Sequence[Any] | None, values: str | No
         raise InputError("the matrix holds more than ones; say values='range', rssi or pdr")
     links = np.column_stack([matrix.row, matrix.col])[heard]
     return Network.from_indices(names, links, **({values: entries[heard]} if values else {}))
+
+
+def _finite(value: Any, shape: tuple[int, ...]) -> bool:
+    try:
+        return np.shape(value) == shape and bool(np.isfinite(value).all())
+    except (TypeError, ValueError):
+        return False

@@ -1,0 +1,56 @@
+"""The options of `rfl localize`."""
+
+import argparse
+
+from ..analysis.methods import METHODS
+from ..central.settings import CentralSettings
+from ..files.links import KINDS
+from ..model.network import MEASUREMENTS
+from . import options
+
+EXAMPLES = """examples:
+  rfl localize links.csv                       a relative map, on standard output
+  rfl localize links.csv --anchors anchors.csv -o map.csv --plot map.png
+  rfl localize links.csv --anchors anchors.csv --truth truth.csv --method dv-hop
+  rfl localize log.txt --columns source,target,pdr     a table without a header
+  rfl localize links.csv --anchors anchors.csv --odometry odometry.csv -o poses.csv
+  rfl localize my_bag --truth my_bag -o poses.csv --plot run.gif"""
+IGNORABLE = (*MEASUREMENTS, "odometry")
+
+_METHOD_HELP = "auto (the default, the most accurate), " + ", ".join(METHODS[1:])
+_ARENA_HELP = "a box that holds every robot, lowest corner first, such as 0,0,30,20"
+_IGNORE_HELP = f"leave out any of {','.join(IGNORABLE)}"
+_NOISE_HELP = (
+    f"share of the distance covered in a second (default: {CentralSettings.odometry_noise})"
+)
+_DRIFT_HELP = f"degrees per root second of motion (default: {CentralSettings.heading_drift})"
+_TIME_HELP = (
+    "follow gives a map per update, and pool one map from all samples "
+    "(default: follow if there is odometry or the links show motion)"
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("links", metavar="LINKS")
+    add("--anchors", metavar="FILE", help="robots at known places: id,x,y[,z]")
+    add("--method", choices=METHODS, default="auto", metavar="NAME", help=_METHOD_HELP)
+    add("--radio-range", type=float, metavar="R", help="in metres; only hop-terrain must have it")
+    add("--dimension", type=int, choices=(2, 3), default=2, help="default: 2")
+    add("--arena", type=options.numbers, metavar="BOX", help=_ARENA_HELP)
+    add("--ignore", type=options.names, default=[], metavar="NAMES", help=_IGNORE_HELP)
+    add("-o", "--output", metavar="FILE", default="-", help="default: standard output")
+    add("--plot", metavar="FILE", help="draw the map, as .png, .pdf or .svg; a run as .gif")
+    add("--truth", metavar="FILE", help="true positions, or a bag, only to report the error")
+    add("--format", choices=KINDS, help="what LINKS is (default: told from its content)")
+    add("--pair-topics", default="", metavar="P", help="in a bag, such as /uwb/<observer>/<peer>")
+    add = parser.add_argument_group("a run over time").add_argument
+    add("--odometry", metavar="FILE", help="time,id,x,y[,z],yaw in each robot's own frame")
+    add("--odometry-noise", type=float, metavar="X", help=_NOISE_HELP)
+    add("--heading-drift", type=float, metavar="X", help=_DRIFT_HELP)
+    add("--time", choices=("auto", "follow", "pool"), default="auto", help=_TIME_HELP)
+    add("--period", type=float, metavar="S", help="between updates (default: as scanned, or 1)")
+    add("--packet-loss", type=float, default=0.0, metavar="P", help="share of beacons agents miss")
+    tables = {"--columns": "of LINKS; for a matrix, one of range, rssi, pdr"}
+    tables |= {f"--{name}-columns": "of that file" for name in ("anchor", "truth", "odometry")}
+    options.add_format_options(parser, tables)
