@@ -166,7 +166,7 @@ class Agent:
             fix = self._distributed.locate(routes, problem, seen, news, now)
             refiner = self._distributed.refiner
             if own:
-                anchoring.judge(own, others, None if fix.position is None else refiner)
+                anchoring.judge(own, self.routes, None if fix.position is None else refiner)
         elif problem or own:
             fix = Fix(problem or Status.ANCHOR, stamp=seen.stamp)
         else:

@@ -59,12 +59,15 @@ class Anchoring:
         tug = refiner.tug if refiner and not self._rounds else (0.0,) * len(at)
         return Route(self._key, self._sequence, 0, 0.0, span, cost, reach, doubt, at, tug)
 
-    def judge(self, own: Route, others: Sequence[Route], found: Refiner | None) -> None:
+    def judge(self, own: Route, routes: Sequence[Route], found: Refiner | None) -> None:
         """Compare the given position with the other anchors', and with the one `found`, if any."""
+        others = [route for route in routes if route.doubt != OUTVOTED]
         self._doubt = _doubt(own, found) if found else 0.0
         absurd = _absurd(own, others)
         if self.outvoted:
-            overturned = not absurd and found is not None and self._cleared(own, found)
+            too_many_left = len(others) < len(routes) and layout_problem(others) is not None
+            cleared = too_many_left or (found is not None and self._cleared(own, found))
+            overturned = cleared and not absurd
         else:
             refuted = absurd or (found is not None and self._refuted(own, others, found))
             overturned = refuted and not layout_problem(others)

@@ -8,6 +8,7 @@ from .beacon import Route
 from .settings import AgentSettings
 
 TOLL = 0.1  # of the longest link, added to each, lest noise favour a route of many short hops
+MIN_COST, MAX_COST = 1e-6, 1e9
 NOMINAL_RSSI, NOMINAL_LOSS = -40.0, 40.0  # dBm at 1 m, and dB per decade; the anchors fix the scale
 
 
@@ -23,7 +24,8 @@ def link_costs(
         return [toll + (length if length == length else usual) for length in lengths]
     # One per hop, unless the routes show that other robots measure.
     hops = sum(route.hops for route in routes)
-    return [sum(route.cost for route in routes) / hops if hops else 1.0] * len(links)
+    usual = sum(route.cost for route in routes) / hops if hops else 1.0
+    return [usual if MIN_COST < usual < MAX_COST else 1.0] * len(links)
 
 
 def published_cost(measured_range: float, settings: AgentSettings) -> float:

@@ -37,6 +37,16 @@ JITTER = 0.01  # reaches per round that peers seem to move when they stand still
 class Refiner:
     """One robot's position, from its first guess on."""
 
+    position: Array
+    sigma: float  # m, the uncertainty against its neighbours
+    radio: Radio  # as learned around this robot
+    reach: float  # m, the one in force
+    tug: tuple[float, ...]  # if this robot is an anchor
+    _age: int  # rounds since the last new start or jump
+    _hop_size: float  # at the last news
+    _momentum: Array
+    _track: Track | None
+
     def __init__(self, frame: Frame, radio_range: float | None) -> None:
         self._given, self.frame, self._rounds = radio_range, frame, 0
         self._start(frame.first_guess())
@@ -118,7 +128,7 @@ class Refiner:
         self.sigma = START_SIGMA * self.reach
         self._covariance = self.sigma**2 * np.eye(len(position))
         self._momentum, self._travel = np.zeros(len(position)), 0.0
-        self._track: Track | None = None
+        self._track = None
         self._fresh = 1.0  # The last scan's share of the information; the rest is the track's.
 
     def _radio_in_force(self, growth: float) -> Radio:
@@ -138,7 +148,7 @@ class Refiner:
         gradient, information = evidence.gradient + weight * gradient, scan + weight * information
         fresh = 1.0
         if track := self._track:
-            track.challenge(at, evidence.gradient, scan)
+            track.challenge(at, evidence.gradient, scan, self.reach)
             past = track.information
             fresh = information.trace() / (information + past).trace()
             width = math.hypot(self.radio.softness * self.reach, self.sigma, self._typical)

@@ -19,8 +19,10 @@ CREEP = 0.003  # reaches per root second, so that even a parked robot forgets
 LATE_TURN = 0.2  # rad/s that a robot may have turned while its odometry is late
 OBSERVABLE = math.radians(20) ** 2  # A heading with more variance is not reported.
 SCALE_NOISE = 0.08  # how loosely (cos θ, sin θ) is held to the unit circle, per scan
-SURPRISE = 14.0  # The squared Mahalanobis distance past which the odometry is not believed.
-PROBATION, SAME_SLIP = 1.0, 0.12  # reaches within which a second surprise counts, and does not
+SURPRISE = 9.0  # The squared Mahalanobis distance past which the odometry is not believed.
+VEER, VEER_SIGMAS = 0.08, 3.5  # The corrections, in reaches plus deviations, that refute a heading
+VEER_STRETCH = 0.5  # reaches over which they add up
+ESTABLISHED = 0.85  # The length of (cos θ, sin θ) from which they count.
 HEADING_SHAKE = 0.02  # The variance that a surprise adds to cos θ and sin θ.
 
 
@@ -28,11 +30,14 @@ class Track:
     """Starts with the position known to a `reach`, and the heading not at all."""
 
     def __init__(self, position: Array, reach: float) -> None:
-        self._d = d = len(position)
-        self._mean = np.concatenate([position, np.zeros(2)])
-        self._covariance = np.diag([reach**2] * d + [0.5, 0.5])
+        self._d = len(position)
         self._yaw = self._lag = 0.0
-        self._on_probation = 0.0  # reaches still to go
+        self._restart(position, reach)
+
+    def _restart(self, position: Array, reach: float) -> None:
+        self._mean = np.concatenate([position, np.zeros(2)])
+        self._covariance = np.diag([reach**2] * self._d + [0.5, 0.5])
+        self._corrections = np.zeros(self._d)  # Summed over the last stretch of the way.
 
     @property
     def position(self) -> Array:
@@ -69,24 +74,24 @@ class Track:
         self._mean[:d] += self.turned(stride.step)
         self._covariance = transition @ self._covariance @ transition.T + noise
         self._yaw, self._lag = stride.yaw, stride.lag
-        self._on_probation -= length / reach
+        established = math.hypot(*self._mean[d:]) > ESTABLISHED
+        self._corrections *= established * math.exp(-length / (VEER_STRETCH * reach))
 
     def shift(self, by: Array) -> None:
         self._mean[: self._d] += by
 
-    def challenge(self, at: Array, gradient: Array, information: Array) -> None:
-        """If a scan, linearized `at`, contradicts the track, let go of it.
+    def challenge(self, at: Array, gradient: Array, information: Array, reach: float) -> None:
+        """Let go of what a scan, linearized `at`, contradicts.
 
-        Once, a wheel has slipped. Twice in a short way, the heading is wrong.
+        A sudden gap is a wheel that slipped. Corrections that keep adding up are a wrong heading.
         """
         d, spread = self._d, np.linalg.inv(information)
-        gap = at + spread @ gradient - self.position
-        if gap @ np.linalg.solve(spread + self._covariance[:d, :d], gap) > SURPRISE:
+        own, gap = self._covariance[:d, :d], at + spread @ gradient - self.position
+        limit = VEER * reach + VEER_SIGMAS * math.sqrt(own.trace() / d)
+        if math.hypot(*self._corrections) > limit:
+            self._restart(self.position, reach)
+        elif gap @ np.linalg.solve(spread + own, gap) > SURPRISE:
             self._covariance += np.diag([gap @ gap] * d + [HEADING_SHAKE] * 2)
-            if 0 < self._on_probation < PROBATION - SAME_SLIP:
-                self._mean[d:], self._covariance[d:], self._covariance[:, d:] = 0.0, 0.0, 0.0
-                self._covariance[d:, d:] = 0.5 * np.eye(2)
-            self._on_probation = PROBATION
 
     def absorb(self, at: Array, gradient: Array, information: Array, weight: float) -> None:
         """Take in the share `weight` of a scan that is linearized `at`."""
@@ -100,4 +105,5 @@ class Track:
             pull[d:] = firmness * (1 - length) * radial
             precision[d:, d:] += firmness * radial[:, None] * radial
         self._covariance = np.linalg.inv((precision + precision.T) / 2)
-        self._mean = self._mean + self._covariance @ pull
+        correction = self._covariance @ pull
+        self._mean, self._corrections = self._mean + correction, self._corrections + correction[:d]

@@ -17,7 +17,7 @@ from ..model.observations import Snapshot
 from .swarm_tables import converged_estimate
 
 MAX_AGENTS = 20_000
-REFINING_ROUNDS = 70
+REFINING_ROUNDS = 60
 Progress = Callable[[float], None]  # Called with the share of the work that is done.
 
 
