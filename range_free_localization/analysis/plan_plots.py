@@ -25,7 +25,8 @@ def plan_figure(options: Sequence[Option], goal: Goal, critical_range: float) ->
             axes.plot(ranges, values, color=colour, marker=marker, ms=4, label=f"{count} anchors")
     errors.axhline(goal.error, color=BLACK, linestyle="--", linewidth=1, label="wanted")
     chances.axvline(critical_range, color=GREY, linestyle=":", label="critical range")
-    errors.set_ylim(bottom=0)
+    best = min((o.rmse_median for o in options if o.placed), default=0.0)
+    errors.set_ylim(0, min(errors.get_ylim()[1], 3 * max(goal.error, best)))  # Failures run off it.
     chances.set_ylim(-0.03, 1.03)
     title = f"Error of {goal.method}: median, and 80% of worlds"
     style_chart(errors, "radio range (m)", "RMSE of placed robots (m)", title)

@@ -35,7 +35,7 @@ def find_layout(name: str, text: str, schema: Schema, form: TableFormat) -> Layo
     at = find_header(rows, schema)
     if at is None:
         rows = without_title(name, rows)
-        if _is_unknown_header(rows):
+        if _is_unknown_header(rows, schema):
             _log.warning(f"{name}: line {rows[0].line} is taken as the header")
             at = 0
     if at is None:
@@ -145,11 +145,13 @@ def _resemble(names: list[str], rows: list[Row]) -> bool:
     return any(re.sub(r"\d+", "0", name) in shapes for name in names)
 
 
-def _is_unknown_header(rows: list[Row]) -> bool:
-    """Whether the first row is words above a column of numbers, or above numbered ids."""
+def _is_unknown_header(rows: list[Row], schema: Schema) -> bool:
+    """Whether the first row is words above numbers or numbered ids, or has a role's own name."""
     first, data = rows[0].cells, rows[1:]
     if not data or any(map(is_number, first)) or _resemble(first, data):
         return False
+    if any(len(name) > 1 and name in schema.names for name in map(plain_name, first)):
+        return True
     digits = (re.search(r"\d", cell) for row in data for cell in row.cells[-1:])
     return sum(map(bool, digits)) > 0.9 * len(data) and not re.search(r"\d.*\d", first[-1])
 

@@ -66,7 +66,7 @@ def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None
     if kind == "graphml" or (kind is None and "<graphml" in text[:10_000]):
         from .graphml import parse_graphml  # Only now, as NetworkX is slow to import.
 
-        return parse_graphml(name, data, LINKS, form)
+        return parse_graphml(name, data, text, LINKS, form)
     del data
     separator, sample = find_separator(name, text, LINKS)
     unsure = kind is None and find_header(sample, LINKS) is None

@@ -146,6 +146,7 @@ def test_options_settle_what_the_file_leaves_open(read, content, form):
         ("graph [\n  node [\n", "is GML"),
         ("%%MatrixMarket matrix\n3 3 1\n1 2\n", "is Matrix Market"),
         ("a b {'range': 2}\n", "NetworkX edge list"),
+        ("source,friend\na,b\nb,c\n", "line 1: no column is called target"),
         (HEADER, "has a header but no rows"),
         ("\n \n", "is empty"),
         (b"PK\x03\x04", "save the table as CSV"),

@@ -94,6 +94,13 @@ def test_graphml_keeps_direction_measurements_and_lone_robots(read):
     np.testing.assert_array_equal([network.range, network.rssi], [[np.nan, 2.5], [np.nan, -60]])
 
 
+@pytest.mark.parametrize(("declared", "saved"), [("utf-8", "utf-16"), ("latin-1", "latin-1")])
+def test_graphml_is_read_in_the_encoding_that_it_has(tmp_path, declared, saved):
+    content = f"<?xml version='1.0' encoding='{declared}'?>" + graphml(nx.Graph([("a", "b")]))
+    (tmp_path / "links").write_text(content.replace('"b"', '"é"'), encoding=saved)
+    assert read_links(tmp_path / "links").ids == ["a", "é"]
+
+
 def test_a_graphml_weight_is_used_only_when_named(read, caplog):
     content = graphml(nx.Graph([("a", "b", {"weight": 4.0})]))
     assert np.isnan(read(content).range).all()
