@@ -74,7 +74,7 @@ def draw_map(
     for status, (label, marker, colour, weight) in _STYLES.items():
         chosen = points[np.array([s is status for s in shown.status], bool) & shown.placed]
         if len(chosen):
-            area = size if weight == 1 else max(size, 15) * weight
+            area = size if label == "estimate" else max(size, 15) * weight
             dots = axes.scatter(
                 chosen[:, 0], chosen[:, 1], area, colour, marker=marker, label=label
             )
