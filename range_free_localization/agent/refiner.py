@@ -99,7 +99,8 @@ class Refiner:
         """The estimate, with the variance `drift` added."""
         heading, variance = self.heading
         precision = self._covariance, variance, self._typical, self._fresh
-        local = uncertainty.Local(*precision, self.reach, self.radio.softness, self._age)
+        radio = self.reach, self.radio.softness, self.radio.plateau
+        local = uncertainty.Local(*precision, *radio, self._age)
         covariance, variance, mirrored = uncertainty.on_the_map(self.position, local, self.frame)
         covariance += drift * np.eye(len(covariance))
         status = Status.AMBIGUOUS if mirrored else Status.LOCALIZED

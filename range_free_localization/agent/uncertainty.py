@@ -14,12 +14,12 @@ import numpy as np
 from ..model.arrays import Array
 from .frame import Frame
 
-OWN, OWN_FRESH = 0.5, 1.1  # times the robot's own covariance; more if it rests on one scan
-PER_HOP, PER_LEVERAGE = 0.2, 1.5  # times the variance that is typical of its neighbourhood
-BY_SOFTNESS, BY_BLUR = 0.4, 400.0  # One scan of a noisy radio also misjudges the map's scale.
-BY_DOUBT, MAX_DOUBT = 0.5, 2.0
-FLOOR = 0.018  # reaches
-UNSETTLED, SETTLING = 0.3, 0.88  # reaches at the start, and the share of its square left per round
+OWN, OWN_FRESH = 0.45, 0.6  # times the robot's own covariance; more if it rests on one scan
+PER_HOP, PER_LEVERAGE = 0.17, 1.2  # times the variance that is typical of its neighbourhood
+BY_SOFTNESS, BY_MISSES = 70.0, 9.0  # One scan of a noisy radio also misjudges the map's scale.
+BY_DOUBT, MAX_DOUBT = 0.4, 2.0
+FLOOR = 0.021  # reaches, for one scan
+UNSETTLED, SETTLING = 0.25, 0.88  # reaches at the start, and the share of its square left per round
 HEADING_OWN, HEADING_SHARED = 1.2, 8.0
 THIN = 0.15, 0.3  # reaches, by how noisy the radio is. Anchors this flat allow a mirror image.
 
@@ -33,6 +33,7 @@ class Local(NamedTuple):
     fresh: float  # the share of its information that the last scan gave
     reach: float
     softness: float
+    plateau: float
     age: int  # rounds
 
 
@@ -46,15 +47,14 @@ def on_the_map(position: Array, local: Local, frame: Frame) -> tuple[Array, floa
     leverage = 1 / count + offset @ offset / extent
 
     blur = (local.typical / local.reach) ** 2
-    scale = local.fresh * (BY_SOFTNESS * local.softness**2 + BY_BLUR * min(blur, 0.04) ** 2)
+    noise = BY_SOFTNESS * local.softness + BY_MISSES * (1 - local.plateau)
     shared = (
-        PER_HOP * blur * frame.hops.min()
-        + (PER_LEVERAGE * blur + scale) * leverage
+        blur * (PER_HOP * frame.hops.min() + (PER_LEVERAGE + local.fresh**2 * noise) * leverage)
         + BY_DOUBT * frame.nearness @ np.minimum(frame.doubts, MAX_DOUBT) ** 2
         + UNSETTLED**2 * SETTLING**local.age
         + FLOOR**2 * local.fresh
     )
-    covariance = (OWN + OWN_FRESH * local.fresh) * local.covariance
+    covariance = (OWN + OWN_FRESH * local.fresh) / local.plateau**2 * local.covariance
     covariance += shared * local.reach**2 * np.eye(d)
     heading = HEADING_OWN * local.heading_variance + HEADING_SHARED * local.typical**2 / extent
 

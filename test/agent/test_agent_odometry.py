@@ -1,0 +1,130 @@
+"""Agents that have odometry."""
+
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from agent_harness import Run
+
+MOVING = {"motion": "waypoint", "odometry": 1.0, "side": 18.0, "robots": 18}
+
+
+@pytest.fixture(scope="module")
+def converged():
+    return Run(**MOVING).go(70)
+
+
+@pytest.fixture
+def run(converged):
+    return deepcopy(converged)
+
+
+def heading_error(run, robot):
+    return run.heading_errors[int(robot[1:])]
+
+
+def test_odometry_gives_a_heading_and_halves_the_error(run):
+    assert run.error < min(0.1, Run(**{**MOVING, "odometry": 0.0}).go(70).error / 2)
+    assert np.median(run.heading_errors) < 6
+    assert (run.mahalanobis < 5.99).mean() >= 0.85
+    sigmas = np.degrees(np.sqrt(run.estimate.heading_variances[run.robots]))
+    assert (run.heading_errors < 3 * sigmas).mean() >= 0.9
+    assert np.median(sigmas) < 10
+    assert run.agent("r0").fix.stamp == run.world.time
+
+
+def test_robots_that_never_move_have_no_heading_and_lose_nothing():
+    parked = Run(odometry=1.0).go(45)
+    assert np.isnan(parked.estimate.headings).all()
+    assert (parked.estimate.heading_variances > 3).all()
+    assert parked.error < 1.15 * Run().go(45).error
+
+
+def test_robots_that_stop_keep_their_pose(run):
+    run.world.mobile[:] = False
+    assert run.go(40).error < 0.1
+    assert np.median(run.heading_errors) < 6
+
+
+def test_odometry_on_some_robots_only():
+    run = Run(**{**MOVING, "odometry": 0.5}).go(70)
+    equipped = run.world.has_odometry[len(run.world.anchor_ids) :]
+    assert np.isnan(run.heading_errors[~equipped]).all()
+    assert np.median(run.heading_errors[equipped]) < 10
+    assert run.error < 0.15
+
+
+def test_in_3d_only_yaw_is_estimated():
+    run = Run(**{**MOVING, "dimension": 3, "side": 15.0, "robots": 12}).go(80)
+    assert run.error < 0.12
+    assert np.median(np.nan_to_num(run.heading_errors, nan=180)) < 10
+
+
+def slip(world, i):
+    world.odometers.positions[i] += 4.0, 0.0
+
+
+def reset(world, i):
+    world.odometers.reset(i)
+
+
+def kidnap(world, i):
+    world.positions[i] = np.where(world.positions[i] > 9, 3.0, 15.0)
+    world.headings[i] += 2.0
+
+
+def spin(world, i):
+    world.odometers.yaws[i] += 1.5
+
+
+@pytest.mark.parametrize("mishap", [slip, reset, kidnap, spin])
+def test_it_recovers_from(mishap, run):
+    victims = ("r0", "r1", "r2")
+    for robot in victims:
+        mishap(run.world, run.world.index[robot])
+    run.go(30)
+    assert max(run.error_of(robot) for robot in victims) < 0.35
+    run.go(25)
+    assert max(run.error_of(robot) for robot in victims) < 0.2
+    assert all(heading_error(run, robot) < 20 for robot in victims)
+
+
+def test_a_short_gap_in_the_odometry_is_bridged_and_a_long_one_ends_the_heading(run):
+    def silent(snapshot):
+        return replace(snapshot, odometry={})
+
+    assert np.median(run.go(2, silent).go(1).heading_errors) < 8
+    assert np.isnan(run.go(8, silent).heading_errors).all()
+    assert run.error < 0.25
+    assert np.nanmedian(run.go(35).heading_errors) < 10
+
+
+def test_odometry_that_always_comes_after_the_scan():
+    sent = [{}]
+
+    def late(snapshot):
+        sent.append(snapshot.odometry)
+        return replace(snapshot, odometry=sent.pop(0))
+
+    run = Run(**MOVING).go(70, late)
+    assert run.error < 0.1
+    assert np.median(run.heading_errors) < 8
+
+
+def test_odometry_that_is_not_a_number_is_ignored(run):
+    def broken(snapshot):
+        odometry = {
+            k: replace(v, position=v.position * np.nan) for k, v in snapshot.odometry.items()
+        }
+        return replace(snapshot, odometry=odometry)
+
+    assert run.go(1, broken).go(2).error < 0.12
+
+
+def test_it_coasts_while_the_anchors_are_gone_but_not_for_ever(run):
+    before = run.estimate.covariances[run.robots].trace(axis1=1, axis2=2).mean()
+    run.world.alive[: len(run.world.anchor_ids)] = False
+    assert run.go(25).error < 0.2
+    assert run.estimate.covariances.trace(axis1=1, axis2=2).mean() > 2 * before
+    assert not run.go(25).estimate.placed.any()

@@ -1,0 +1,129 @@
+"""The default method on still swarms."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from agent_harness import REACH, Run, exchange, network_from
+
+from range_free_localization.agent.settings import AgentSettings
+from range_free_localization.model.network import Network
+from range_free_localization.simulation.swarm import Swarm, settle
+
+WIDE = {"robots": 32, "side": 25.0, "anchors": [(2, 3), (23, 1), (1, 22), (22, 24), (11, 13)]}
+
+
+def against_dv_hop(run):
+    snapshot, d = run.world.snapshot(), run.world.scenario.dimension
+    baseline = settle(snapshot.network, snapshot.anchors, AgentSettings(d, "dv-hop"))
+    offsets = (baseline.positions - run.world.truth(baseline.ids))[run.robots]
+    return run.error * REACH / np.sqrt((offsets**2).sum(axis=1).mean())
+
+
+@pytest.mark.parametrize(
+    ("scenario", "ratio"),
+    [
+        ({}, 0.6),
+        ({"dimension": 3, "side": 17.0, "anchors": "corners"}, 0.6),
+        ({"alpha": 0.6, "robots": 60}, 0.8),
+        ({"shadowing": 4}, 0.7),
+        ({"flicker": 0.3}, 0.6),
+        ({"one_way": 0.3, "robots": 60}, 0.8),
+        ({"false_links": 0.03}, 0.6),
+        ({"shadowing": 4, "measure": ("rssi",)}, 0.5),
+        ({"measure": ("pdr",)}, 0.5),
+        ({"measure": ("range",), "range_noise": 0.2, "range_outliers": 0.05}, 0.15),
+    ],
+    ids=str,
+)
+def test_it_beats_dv_hop_told_nothing_of_the_radio(scenario, ratio):
+    run = Run(**{**WIDE, **scenario}).go(32)
+    assert against_dv_hop(run) < ratio
+    assert not any(agent.report().suspect_anchors for agent in run.swarm.agents.values())
+
+
+def test_exact_ranges_give_the_exact_map():
+    assert Run(measure=("range",)).go(70).error < 0.01
+
+
+def test_ranges_on_some_robots_only_still_help():
+    def half_the_robots(snapshot):
+        network = snapshot.network
+        ranges = np.where(network.links[:, 1] % 2, network.range, np.nan)
+        return replace(snapshot, network=replace(network, range=ranges))
+
+    assert Run(measure=("range",)).go(40, half_the_robots).error < 0.7 * Run().go(40).error
+
+
+@pytest.mark.parametrize("given", [None, 7.0, 14.0])
+def test_the_radio_range_is_learned_even_if_given_wrong(given):
+    run = Run({"radio_range": given}, **WIDE).go(35)
+    assert run.agent("r0").report().radio_range == pytest.approx(REACH, rel=0.2)
+
+
+def test_ellipses_hold_the_truth_and_are_not_idly_wide():
+    distances = np.concatenate([Run(seed=seed).go(40).mahalanobis for seed in range(4)])
+    assert (distances < 5.99).mean() >= 0.9
+    assert np.median(distances) > 0.4  # 1.39 for a perfect Gaussian
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1, (5e5, 5.4e6)), (1e-3, (0, 0)), (1e4, (0, 0))])
+def test_units_and_origin_change_nothing(scale, shift):
+    snapshot = Run().world.snapshot()
+    moved = {robot: at * scale + shift for robot, at in snapshot.anchors.items()}
+    plain = exchange(Swarm(AgentSettings()), snapshot.network, snapshot.anchors, 25)
+    other = exchange(Swarm(AgentSettings()), snapshot.network, moved, 25)
+    np.testing.assert_allclose((other.positions - shift) / scale, plain.positions, atol=0.2)
+
+
+def test_the_order_of_scans_and_packets_changes_nothing():
+    class Backwards(Swarm):
+        def _deliver(self, network, now):
+            super()._deliver(replace(network, links=network.links[::-1]), now)
+
+    class Reversed(type(Run().world.snapshot())):
+        def scans(self):
+            return [replace(s, heard=dict(reversed(s.heard.items()))) for s in super().scans()]
+
+    options = {"max_neighbors": 8}
+    other = Run(options, Backwards).go(12, lambda snapshot: Reversed(**vars(snapshot)))
+    assert np.array_equal(other.estimate.positions, Run(options).go(12).estimate.positions)
+
+
+def test_a_grid_and_a_ring_are_recovered():
+    grid = {f"{x}{y}": (x, y) for x in range(5) for y in range(5)}
+    turns = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    ring = {f"{i:02}": (4 * np.cos(turn), 4 * np.sin(turn)) for i, turn in enumerate(turns)}
+    for places, anchors, reach in (
+        (grid, ("00", "04", "40", "44"), 1.5),
+        (ring, list(ring)[::4], 2.5),
+    ):
+        known = {robot: places[robot] for robot in anchors}
+        estimate = exchange(Swarm(AgentSettings()), network_from(places, reach), known, 30)
+        errors = np.linalg.norm(estimate.positions - list(places.values()), axis=1)
+        assert errors.max() < 0.5 * reach
+
+
+def test_when_everyone_hears_everyone_the_ellipses_say_how_little_that_tells():
+    run = Run(robots=12, radio_range=40.0).go(40)
+    assert (run.mahalanobis < 5.99).mean() > 0.9
+
+
+def test_nearly_collinear_anchors_leave_a_mirror_image():
+    run = Run(anchors=[(0, 10), (7, 10.5), (14, 9.6), (20, 10)]).go(25)
+    off_the_line = np.abs(run.world.truth(run.estimate.ids)[:, 1] - 10) > 6
+    statuses = [str(status) for status in np.array(run.estimate.status, object)[off_the_line]]
+    assert statuses.count("ambiguous") > 0.7 * len(statuses)
+    assert (run.mahalanobis < 5.99).mean() > 0.85
+
+
+def test_settle_takes_each_pair_listed_once_and_shows_progress():
+    run, shares = Run(robots=15), []
+    snapshot = run.world.snapshot()
+    run.estimate = settle(snapshot.network.pairs, snapshot.anchors, AgentSettings(), shares.append)
+    assert against_dv_hop(run) < 0.8
+    assert shares == sorted(shares) and shares[-1] == 1
+
+
+def test_settle_on_nothing():
+    assert settle(Network.from_links([], []), {"a": (0, 0)}, AgentSettings()).ids == ()
