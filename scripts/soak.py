@@ -3,7 +3,8 @@
     make soak [ARGS="--minutes 2 robots:=100"]
 
 One robot has an `agent_node` of its own, whose subscriptions change with its neighbours; the rest
-share `swarm_node`. The run fails if memory or subscriptions grow in its second half. Linux only.
+share `swarm_node`. The run fails if a node logs an error, or if its memory or its subscriptions
+grow in the second half. Linux only.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import sys
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,7 @@ WORLD = {
     "failure_rate": "0.0005",
     "rviz": "false",
 }
+LOG = Path("out/soak.log")
 SAMPLES = 20
 MEMORY_GROWTH = 1.03  # allowed from the middle of the run to its end
 SPARE_SUBSCRIPTIONS = 10  # allowed above the first half's peak: neighbourhoods vary
@@ -63,10 +65,10 @@ def measure(monitor: MonitorNode, process: plans.Process, pid: int) -> Sample:
     )
 
 
-def soak(plan: list[plans.Process], seconds: float) -> dict[str, list[Sample]]:
+def soak(plan: list[plans.Process], seconds: float, log: IO[bytes]) -> dict[str, list[Sample]]:
     *watched, observer = plan
     samples: dict[str, list[Sample]] = {process.executable: [] for process in watched}
-    children = [processes.start(process) for process in watched]
+    children = [processes.start(process, log) for process in watched]
     try:
         arguments = processes.ros_arguments(observer)
         with running(lambda: MonitorNode(log=False), arguments) as (monitor, executor):
@@ -76,7 +78,7 @@ def soak(plan: list[plans.Process], seconds: float) -> dict[str, list[Sample]]:
                     executor.spin_once(timeout_sec=0.1)
                 for process, child in zip(watched, children, strict=True):
                     if child.poll() is not None:
-                        sys.exit(f"FAILED: {process.executable} ended with status {child.poll()}")
+                        sys.exit(f"FAILED: {process.executable} ended; see {log.name}")
                     if process.executable in monitor.get_node_names():
                         samples[process.executable].append(measure(monitor, process, child.pid))
                 errors = "; ".join(f"{k}: {summary(v)}" for k, v in monitor.scores().items())
@@ -108,10 +110,16 @@ def main() -> int:
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("arguments", nargs="*", help="of simulation.launch.py, as name:=value")
     given = parser.parse_args()
+    if not given.minutes >= 1:
+        parser.error(f"--minutes must be at least 1; got {given.minutes}")
     plan = make_plan(plans.parse_arguments(given.arguments))
-    with processes.private_domain() as variables:
+    LOG.parent.mkdir(exist_ok=True)
+    with processes.private_domain() as variables, LOG.open("wb") as log:
         os.environ.update(variables)
-        return 0 if report(soak(plan, 60 * given.minutes)) else 1
+        steady = report(soak(plan, 60 * given.minutes, log))
+    errors = LOG.read_bytes().count(b"[ERROR]")
+    print(f"\nThe nodes logged {errors} errors in {LOG}.")
+    return 0 if steady and not errors else 1
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 """Collect every robot's scans, and publish the map of the whole swarm."""
 
 import sys
+import traceback
 from collections import Counter
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from ..central.settings import CentralSettings
+from ..model.errors import InputError
 from ..model.estimate import Fix, Status
 from ..model.link_curve import LinkCurve
 from ..model.network import id_order
@@ -59,7 +61,8 @@ class CentralNode(BaseNode):
             solution = self._solver.collect()
         except Exception as error:  # One bad snapshot must not end the node; the next may do.
             self._solution, self._failure = None, f"no map: {type(error).__name__}: {error}"
-            self.get_logger().error(self._failure, throttle_duration_sec=WARNING_PERIOD)
+            detail = "" if isinstance(error, InputError) else f"\n{traceback.format_exc()}"
+            self.get_logger().error(self._failure + detail, throttle_duration_sec=WARNING_PERIOD)
             return None
         return solution if solution and solution.snapshot.time <= self.now() else None
 
