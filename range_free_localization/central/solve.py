@@ -33,8 +33,8 @@ def solve(
 class Mapper:
     """Solves one network after another, each from the last, and in the last one's frame."""
 
-    def __init__(self, settings: CentralSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: CentralSettings, hurried: bool = False) -> None:
+        self._settings, self._unhurried = settings, 0 if hurried else MAX_UNHURRIED
         self._part_of: dict[str, Part] = {}
 
     @property
@@ -70,7 +70,7 @@ class Mapper:
             if obstacle := _obstacle(piece, own, estimate.anchored):
                 status[members] = [obstacle] * len(members)
             else:
-                part = self._map(piece, own, afresh, label >= MAX_UNHURRIED, advance)
+                part = self._map(piece, own, afresh, label >= self._unhurried, advance)
                 part_of.update(dict.fromkeys(piece.ids, part))
                 estimate.positions[members] = part.positions
                 estimate.covariances[members] = part.covariances

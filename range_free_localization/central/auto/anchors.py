@@ -12,6 +12,7 @@ from ...model.geometry import fit_similarity, lengths, spans_space
 from .fit import Fit
 
 HARMLESS = 0.1  # radio ranges by which an anchor may always be off
+WELL_LINKED = 6  # links; an anchor with fewer may be anywhere around them, and counts less
 MAX_SUSPECTS = 16
 ACCUSED = 12  # Anchors, worst first, whose removal is tried at each step.
 
@@ -26,8 +27,10 @@ class Anchors(NamedTuple):
 
 def placed(free: Fit, anchors: Anchors) -> Array:
     """The state of a `free` map moved onto the anchors, which set its size if no range does."""
-    ranged = len(free.posterior.evidence.ranged) > 0
-    move = fit_similarity(free.axes.T[anchors.robots], anchors.positions, scale=not ranged)
+    evidence = free.posterior.evidence
+    weights = np.minimum(evidence.degree[anchors.robots], WELL_LINKED) ** 2.0
+    mapped = free.axes.T[anchors.robots]
+    move = fit_similarity(mapped, anchors.positions, not len(evidence.ranged), weights)
     return np.vstack([move(free.axes.T).T, free.state[-1] + np.log(move.scale) / 2])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...model.arrays import Array
 
 MEMORY = 8
+GAIN_STRIDE = 0.5
 SUFFICIENT = 1e-4  # Armijo's share of the promised decrease
 
 
@@ -25,8 +26,8 @@ def descend(
     scale, gained = 0.5, np.inf
     for _ in range(iterations):
         step = -_inverse_hessian(history, precondition, scale, gradient)
-        step *= min(1.0, stride / max(float(np.abs(step[:-1]).max()), 1e-300))
-        step /= max(1.0, 2 * float(np.abs(step[-1]).max()))
+        longest = np.abs(step).max(axis=1)
+        step /= np.max([1.0, *longest[:-1] / stride, longest[-1] / GAIN_STRIDE])
         for _ in range(8):
             new_cost, new_gradient = objective(point + step)
             if new_cost <= cost + SUFFICIENT * min(np.vdot(step, gradient), 0.0):

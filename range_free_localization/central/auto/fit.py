@@ -14,6 +14,7 @@ from .descent import descend
 from .evidence import Evidence
 from .posterior import GAIN_SIGMAS, Posterior, reach_of
 from .radio import Radio
+from .seating import adrift, seated
 from .stiffness import Stiffness
 
 SOFT_EDGE = 0.15  # in span: soft enough for robots to slide past each other
@@ -69,7 +70,20 @@ class Fit:
 
     def annealed(self) -> Fit:
         """From a rough map: a round with a soft edge and equal radios, then rounds to settle."""
-        return self.relearned(SOFT_EDGE, gains=False).descended().settled()
+        fit = self.relearned(SOFT_EDGE, gains=False).descended()
+        fit = fit.gathered().settled()
+        gathered = fit.gathered()
+        if gathered is fit:
+            return fit
+        return min(fit, gathered.descended(), key=lambda option: option.surprise)
+
+    def gathered(self) -> Fit:
+        """With any robots that have come adrift put back among their neighbours."""
+        posterior = self.posterior
+        everyone = np.ones(posterior.evidence.robots, bool)
+        kept = posterior.pinned | ~adrift(posterior.evidence, posterior.radio, self.state, everyone)
+        state = None if kept.all() else seated(posterior.evidence, self.state, kept)
+        return self if state is None else self.moved(state)
 
     def settled(self) -> Fit:
         """Rounds of learning and descent, until the radio stops getting sharper."""
@@ -92,9 +106,7 @@ class Fit:
         narrowest = max(softness, posterior.sharpest_edge)
         state = posterior.learn_curves(state, posterior.histogram(geometry), narrowest, rounds)
         if gains:
-            support = posterior.gain_evidence(state, posterior.geometry(state))
-            believed = support.max() > GAIN_EVIDENCE
-            state = posterior.set_gain_sigma(state, GAIN_SIGMAS[support.argmax()] * believed)
+            state = posterior.set_gain_sigma(state, _gain_sigma(posterior, state))
         if posterior.outgrew_pairs(state):
             posterior.list_pairs(state)
         return Fit(posterior, state)
@@ -110,6 +122,20 @@ class Fit:
         fit = Fit(self.posterior, state)
         vars(fit)["stiffness"] = self.stiffness  # Nothing moved far, so it still holds.
         return fit
+
+
+def _gain_sigma(posterior: Posterior, state: Array) -> float:
+    """How unequal the radios are. A soft edge can hide that, so there equality is not presumed."""
+    support = posterior.gain_evidence(state, posterior.geometry(state))
+    if posterior.radio.width > SOFT_EDGE:
+        return float(
+            np.sqrt(
+                np.average(
+                    GAIN_SIGMAS**2, weights=np.exp(support - support.max()) * GAIN_SIGMAS + 1e-300
+                )
+            )
+        )
+    return float(GAIN_SIGMAS[support.argmax()] * (support.max() > GAIN_EVIDENCE))
 
 
 def tied(fits: list[Fit]) -> list[Fit]:

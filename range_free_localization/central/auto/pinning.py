@@ -34,7 +34,7 @@ def pin(problem: Problem, frees: list[Fit], doubted: bool) -> Pinned:
     if _strained(best[0], free) and not wary and len(anchors.robots) <= MAX_TRIED_ALONE:
         accused += list(np.eye(len(anchors.robots), dtype=bool))
 
-    least = best[0].surprise
+    options = [(best[0].surprise, best)]
     for suspects in accused:
         kept = anchors.where(~suspects)
         if not (suspects.any() and spans_space(kept.positions) and len(kept.robots) > d + doubted):
@@ -42,11 +42,11 @@ def pin(problem: Problem, frees: list[Fit], doubted: bool) -> Pinned:
         links = problem.evidence.degree[anchors.robots[suspects]]
         proof = (WARY_PROOF + links).sum() if wary else PROOF * suspects.sum()
         without = _pinned(problem, [free], kept)
-        if without[0].surprise + proof < least:
+        if without[0].surprise + proof < best[0].surprise:
             again = _pinned(problem, without, anchors)  # Pinning them all may just have got stuck.
-            for option, price in ((again, 0.0), (without, proof)):
-                if option[0].surprise + price < least:
-                    best, least = option, option[0].surprise + max(price - TIE, 0)
+            options += [(again[0].surprise, again), (without[0].surprise + proof, without)]
+    least = min(price for price, _ in options)
+    best = next(fits for price, fits in options if price <= least + TIE)
     return Pinned(best, _strained(best[0], free))
 
 

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 from scipy.sparse import block_diag
 
 from ...model.arrays import Array
-from ...model.geometry import lengths, wrap_angle
-from ...model.observations import Odometry
+from ...model.geometry import lengths
 from ..settings import CentralSettings
 from .belief import COS, GAIN, POSITION, SIN, TURN, Belief
+from .tracks import Steps
 
-JUMP = 4.0  # times its usual speed, past which a robot's odometry was reset
-LEAST_JUMP = 0.15  # radio ranges
+WANDER = 1.5  # A real course is straighter than a random walk, and so goes farther.
 RESET_TURN = 0.5  # radians that a robot may have turned while its odometry was reset
 TURN_NOISE = 0.005  # share of a turn
 CREEP = 0.001  # radio ranges per root second, whatever odometry says
@@ -25,35 +21,8 @@ SCALE_DRIFT = 0.002  # per root second of motion
 OBSERVED = np.radians(20)  # The deviation under which a heading is known.
 
 
-class Steps(NamedTuple):
-    """What each robot's odometry says of one interval."""
-
-    moves: Array  # (n, d) in its odometry frame; zero unless `measured`
-    turns: Array  # (n,)
-    measured: Array  # (n,)
-    reset: Array  # (n,) whether its odometry frame jumped
-
-    @classmethod
-    def between(
-        cls,
-        before: Sequence[Odometry | None],
-        after: Sequence[Odometry | None],
-        plausible: Array,
-        dimension: int,
-    ) -> Steps:
-        """`plausible` is the longest step to believe of each robot."""
-        moves, turns = np.full((len(after), dimension), np.nan), np.zeros(len(after))
-        for i, (old, new) in enumerate(zip(before, after, strict=True)):
-            if old and new:
-                moves[i], turns[i] = (new.position - old.position)[:dimension], new.yaw - old.yaw
-        measured, reset = lengths(moves) <= plausible, lengths(moves) > plausible
-        return cls(np.where(measured[:, None], moves, 0.0), wrap_angle(turns), measured, reset)
-
-
-def drive(
-    belief: Belief, steps: Steps, wander: Array, dt: float, reach: float, settings: CentralSettings
-) -> Belief:
-    """A robot without a measured step takes a random one, of `wander` per axis."""
+def drive(belief: Belief, steps: Steps, dt: float, settings: CentralSettings) -> Belief:
+    """A robot without a measured step takes a random one."""
     n, k = belief.mean.shape
     linear, shift, noise = np.tile(np.eye(k), (n, 1, 1)), np.zeros((n, k)), np.zeros((n, k, k))
     dx, dy = steps.moves[:, :2].T
@@ -64,9 +33,10 @@ def drive(
     linear[:, COS, COS] = linear[:, SIN, SIN] = np.cos(back)
     linear[:, SIN, COS], linear[:, COS, SIN] = np.sin(back), -np.sin(back)
 
-    distance = lengths(steps.moves)
+    distance, reach = lengths(steps.moves), belief.reach
+    wander = (WANDER * steps.usual_speed) ** 2 * dt * max(dt, 1)
     slip = (settings.odometry_noise * distance) ** 2 / max(dt, 0.01) + (CREEP * reach) ** 2 * dt
-    variance = np.where(steps.measured, slip, wander**2)
+    variance = np.where(steps.measured, slip, wander)
     noise[:, POSITION, POSITION] = variance[:, None, None] * np.eye(k - 3)
     noise[:, GAIN, GAIN] = GAIN_DRIFT**2 * dt
     moving = dt * (~steps.measured | (distance > 0))

@@ -38,7 +38,7 @@ class Sightings:
     def __init__(self, evidence: Evidence, belief: Belief, radio: Radio) -> None:
         points, gains = belief.mean[:, POSITION], belief.mean[:, GAIN]
         n, d = points.shape
-        self.evidence, self.reach = evidence, float(np.exp(2 * gains.mean()))
+        self.evidence, self.reach = evidence, belief.reach
         self._belief, self._radio = belief, radio
         radius = self.reach * (np.exp(radio.horizon + 2 * gains.std()) + 0.3)
         first, second = missing_links(evidence, points, radius)
@@ -62,7 +62,7 @@ class Sightings:
     def log_chances(self, widening: float = 0.0) -> Array:
         """How probable the belief makes each pair's outcome, were it `widening` less sure."""
         sigma = np.sqrt(self.variance + widening**2)
-        weights = self._tilted(np.zeros(len(sigma)), sigma, 1.0)[1]
+        weights = self._tilted(np.zeros(len(sigma)), sigma)[1]
         return np.log(weights.sum(axis=1) + 1e-300)
 
     def update(self, novelty: Array, range_novelty: Array, anchors: Array) -> tuple[Belief, Lesson]:
@@ -84,10 +84,6 @@ class Sightings:
         shift, variance = np.zeros(len(slopes)), self._variances(prior, slopes, columns)
         precisions, pulls = np.zeros((2, len(slopes)))
         for sweep in range(SWEEPS):
-            if sweep:
-                covariance = np.linalg.solve(np.eye(self._size) + (precision @ prior).T, prior)
-                shift = rows @ (covariance @ pull)
-                variance = self._variances(covariance, slopes, columns)
             spans, weights, *factors = self._factors(
                 shift[:m], variance[:m], precisions[:m], pulls[:m], novelty
             )
@@ -99,6 +95,10 @@ class Sightings:
             pulls[m:] = precisions[m:] * range_misses
             precision = (rows.T @ diags(precisions) @ rows + diags(held)).tocsr()
             pull = rows.T @ pulls + held * np.nan_to_num(misses).ravel()
+            if sweep < SWEEPS - 1:
+                covariance = np.linalg.solve(np.eye(self._size) + (precision @ prior).T, prior)
+                shift = rows @ (covariance @ pull)
+                variance = self._variances(covariance, slopes, columns)
         unknowns = np.zeros(belief.mean.shape, bool)
         unknowns[:, SEEN] = True
         if len(ranged):
@@ -111,18 +111,19 @@ class Sightings:
         """Each pair's spans and their chances, and the precision and pull of its new factor."""
         without = variance / np.maximum(1 - precisions * variance, 0.01)
         centre, sigma = without * (shift / variance - pulls), np.sqrt(without)
-        spans, weights = self._tilted(centre, sigma, novelty[:, None])
+        spans, weights = self._tilted(centre, sigma)
         weights /= weights.sum(axis=1, keepdims=True)
         mean = weights @ NODES
         narrowed = np.clip((weights @ NODES**2 - mean**2) / (PRIOR_WEIGHTS @ NODES**2), 0.05, 1)
         precisions = (1 / narrowed - 1) / without
-        return spans, weights, precisions, precisions * centre + mean / (narrowed * sigma)
+        pulls = precisions * centre + mean / (narrowed * sigma)
+        return spans, weights, novelty * precisions, novelty * pulls
 
-    def _tilted(self, centre: Array, sigma: Array, power: Array | float) -> tuple[Array, Array]:
+    def _tilted(self, centre: Array, sigma: Array) -> tuple[Array, Array]:
         apparent = (self.distance + centre)[:, None] + sigma[:, None] * NODES
         spans = np.log(apparent**2 + self._sideways[:, None]) / 2 - self._gains[:, None]
         costs = self._radio.cost(self.outcome[:, None], spans)[0]
-        return spans, PRIOR_WEIGHTS * np.exp(-power * costs)
+        return spans, PRIOR_WEIGHTS * np.exp(-costs)
 
     def _variances(self, covariance: Array, slopes: Array, columns: Array) -> Array:
         among = covariance[columns[:, :, None], columns[:, None, :]]
