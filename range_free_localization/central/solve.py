@@ -12,7 +12,7 @@ from ..model.arrays import Array
 from ..model.estimate import Estimate, Status
 from ..model.geometry import fit_similarity
 from ..model.network import Network
-from .auto.anchors import Anchors
+from .auto.anchors import Anchors, outlandish
 from .auto.fit import Fit
 from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import CentralSettings
@@ -62,15 +62,16 @@ class Mapper:
             known = [i for i, robot in enumerate(piece.ids) if robot in anchors]
             at = np.reshape([anchors[piece.ids[i]] for i in known], (-1, settings.dimension))
             own = Anchors(np.array(known, int), at.astype(float))
-            believed = np.ones(len(known), bool)
+            sane = np.ones(len(known), bool) if settings.method == "mds-map" else ~outlandish(own)
+            believed = sane.copy()
 
             def advance(share: float, done: int = done, size: int = len(piece)) -> None:
                 report((done + share * size) / len(network))
 
-            if obstacle := _obstacle(piece, own, estimate.anchored):
+            if obstacle := _obstacle(piece, own.where(sane), estimate.anchored):
                 status[members] = [obstacle] * len(members)
             else:
-                part = self._map(piece, own, afresh, label >= self._unhurried, advance)
+                part = self._map(piece, own.where(sane), afresh, label >= self._unhurried, advance)
                 part_of.update(dict.fromkeys(piece.ids, part))
                 estimate.positions[members] = part.positions
                 estimate.covariances[members] = part.covariances

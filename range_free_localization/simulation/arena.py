@@ -55,5 +55,6 @@ def place_anchors(scenario: Scenario, rng: np.random.Generator) -> Array:
     if layout == "unit":
         return np.vstack([np.eye(d), np.zeros(d)]) * scenario.side
     if layout == "corners":
-        return np.array(list(itertools.product((0.0, scenario.side), repeat=d)))
+        corners = np.array(list(itertools.product((0.0, scenario.side), repeat=d)))
+        return corners[inside(scenario, corners)]
     return scatter(scenario, scenario.anchor_count if layout == "random" else 0, rng)

@@ -13,6 +13,7 @@ from .fit import Fit
 
 HARMLESS = 0.1  # radio ranges by which an anchor may always be off
 WELL_LINKED = 6  # links; an anchor with fewer may be anywhere around them, and counts less
+OUTLANDISH = 30.0  # times as far from the middle as the others
 MAX_SUSPECTS = 16
 ACCUSED = 12  # Anchors, worst first, whose removal is tried at each step.
 
@@ -23,6 +24,16 @@ class Anchors(NamedTuple):
 
     def where(self, kept: Array) -> Anchors:
         return Anchors(self.robots[kept], self.positions[kept])
+
+
+def outlandish(anchors: Anchors) -> Array:
+    """A few anchors so far from the rest, as on a lost GNSS fix, that no map could hold both."""
+    k, d = anchors.positions.shape
+    if k < d + 2:
+        return np.zeros(k, bool)
+    distances = lengths(anchors.positions - np.median(anchors.positions, axis=0))
+    far = distances > OUTLANDISH * np.sort(distances)[max(k // 2, d)]
+    return far & spans_space(anchors.positions[~far]) & (not spans_space(anchors.positions))
 
 
 def placed(free: Fit, anchors: Anchors) -> Array:

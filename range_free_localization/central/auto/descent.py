@@ -27,10 +27,10 @@ def descend(
     for _ in range(iterations):
         step = -_inverse_hessian(history, precondition, scale, gradient)
         longest = np.abs(step).max(axis=1)
-        step /= np.max([1.0, *longest[:-1] / stride, longest[-1] / GAIN_STRIDE])
+        step /= float(np.r_[1.0, longest[:-1] / stride, longest[-1] / GAIN_STRIDE].max())
         for _ in range(8):
             new_cost, new_gradient = objective(point + step)
-            if new_cost <= cost + SUFFICIENT * min(np.vdot(step, gradient), 0.0):
+            if new_cost <= cost + SUFFICIENT * min(float(np.vdot(step, gradient)), 0.0):
                 break
             step *= 0.3
         else:

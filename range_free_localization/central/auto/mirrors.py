@@ -10,8 +10,11 @@ from ...model.arrays import Array
 from ...model.geometry import lengths
 from .evidence import UNLINKED
 from .fit import Fit
+from .radio import RANGE_TAIL, student
 
 THIN = 0.15  # radio ranges of scatter among the neighbours, across their line or plane
+FEW = 6  # links, with which one bad range can put a robot on the wrong side of anything
+STEPS = 40
 MAX_DEGREE = 12  # More neighbours are never that thin by chance.
 
 
@@ -28,15 +31,36 @@ def mirror_images(fit: Fit) -> tuple[Array, Array, Array]:
         "ka,kb->kab", centres, centres
     )
     variances, directions = np.linalg.eigh(scatter)
-    thin = variances[:, 0] < (THIN * fit.reach) ** 2
+    thin = (variances[:, 0] < (THIN * fit.reach) ** 2) | (evidence.degree[robots] <= FEW)
     robots, links, normals = robots[thin], links[thin], directions[thin, :, 0]
     if not len(robots):
         return robots, points[:0], np.zeros(0)
     heights = ((points[robots] - centres[thin]) * normals).sum(axis=1, keepdims=True)
     images = points[robots] - 2 * heights * normals
+    if len(evidence.ranged):
+        images = _onto_ranges(fit, links, images)
     tree = cKDTree(points, balanced_tree=False)
     here, there = (_cost_at(fit, tree, robots, links, at) for at in (points[robots], images))
     return robots, images, there - here
+
+
+def _onto_ranges(fit: Fit, links: csr_matrix, places: Array) -> Array:
+    """(k, d) `places` moved to where their ranges are best met, which an image is only near."""
+    entries = links.tocoo()
+    ranges = fit.posterior.evidence.range[entries.data.astype(int) - 1]
+    row, others = entries.row[ranges >= 0], fit.axes.T[entries.col[ranges >= 0]]
+    ranges = ranges[ranges >= 0]
+    for sigma in np.geomspace(0.2 * fit.reach, fit.posterior.radio.range_sigma, STEPS):
+        offsets = places[row] - others
+        distance = lengths(offsets) + 1e-12 * fit.reach
+        errors = distance - ranges
+        weights = csr_matrix(
+            (student(errors, sigma, RANGE_TAIL)[1], (row, np.arange(len(row)))),
+            (len(places), len(row)),
+        )
+        total = weights @ np.ones((len(row), 1)) + 1e-300
+        places = places - weights @ (offsets * (errors / distance)[:, None]) / total
+    return places
 
 
 def _cost_at(fit: Fit, tree: cKDTree, robots: Array, links: csr_matrix, places: Array) -> Array:

@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from central_helpers import error, miss, scored, solved, world_of
+
+from range_free_localization.central.settings import CentralSettings
+from range_free_localization.central.solve import solve
+from range_free_localization.model.estimate import Status
+from range_free_localization.model.network import Network
+
+SWARM = {"robots": 450, "radio_range": 4.5, "anchors": "random", "anchor_count": 8}
+
+
+@pytest.mark.parametrize(
+    ("change", "most"),
+    [
+        ({}, 0.095),
+        ({"anchors": "none"}, 0.07),
+        ({"shape": "c", "radio_range": 4.0}, 0.09),
+        ({"shape": "ring"}, 0.08),
+        ({"clustering": 0.9}, 0.09),
+        ({"dimension": 3, "radio_range": 8.5}, 0.09),
+        ({"alpha": 0.5, "beta": 1.0, "radio_range": 6.0}, 0.09),
+        ({"false_links": 0.05}, 0.095),
+        ({"one_way": 0.3}, 0.095),
+        ({"shadowing": 4.0, "gain_spread": 2.0}, 0.2),
+        ({"shadowing": 4.0, "gain_spread": 2.0, "measure": ("rssi",)}, 0.13),
+        ({"shadowing": 4.0, "measure": ("pdr",)}, 0.14),
+        ({"measure": ("range",), "range_noise": 0.1, "range_outliers": 0.1}, 0.015),
+    ],
+    ids=str,
+)
+def test_error_is_small_and_the_ellipses_hold_the_truth(change, most):
+    world = world_of(**SWARM | change)
+    estimate = solved(world)
+    assert estimate.placed.all()
+    assert error(world, estimate) < most
+    if estimate.anchored:
+        assert scored(world, estimate).ellipse_coverage > 0.87
+
+
+def test_sampled_ellipses_are_neither_too_small_nor_too_large():
+    worlds = [world_of(robots=80, radio_range=8, seed=seed) for seed in range(4)]
+    assert 0.9 <= np.mean([scored(w, solved(w)).ellipse_coverage for w in worlds]) <= 0.99
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_exact_ranges_between_neighbours_give_the_exact_map(dimension):
+    world = world_of(dimension=dimension, radio_range=7 * dimension, measure=("range",))
+    assert error(world, solved(world)) < 1e-5
+
+
+def test_ranges_on_some_links_help_and_give_a_relative_map_its_scale():
+    world = world_of(**SWARM | {"anchors": "none", "measure": ("range",), "range_noise": 0.05})
+    full = world.snapshot().network.pairs
+    some = np.where(np.arange(len(full.links)) % 4 == 0, full.range, np.nan)
+    estimate = solve(Network.from_indices(full.ids, full.links, range=some), {}, CentralSettings())
+    assert error(world, estimate) < 0.04
+    assert estimate.positions.std() == pytest.approx(world.positions.std(axis=0).mean(), rel=0.02)
+
+
+def test_the_link_curve_is_learned():
+    world = world_of(**SWARM | {"alpha": 0.5, "beta": 1.0, "radio_range": 6.0})
+    curve = solved(world).link_curve
+    chances = np.interp([2.0, 4.0, 5.2, 7.0], curve.distance, curve.probability)
+    assert chances == pytest.approx([1.0, 0.75, 0.58, 0.0], abs=0.1)
+
+
+def test_the_path_loss_is_learned():
+    curve = solved(world_of(**SWARM, shadowing=3.0, measure=("rssi",))).link_curve
+    assert curve.path_loss_exponent == pytest.approx(3.0, abs=0.35)
+    assert curve.rssi_sigma == pytest.approx(3.0, abs=0.6)
+
+
+def test_robots_outside_the_anchors_box_are_not_pulled_into_it():
+    inner = [(12, 12), (18, 12), (12, 18), (18, 18)]
+    world = world_of(robots=120, anchors=inner, shadowing=2.0, measure=("rssi",))
+    assert error(world, solved(world)) < 0.12
+
+
+def test_a_given_arena_holds_every_robot_and_lowers_the_error():
+    world = world_of(shadowing=6.0, gain_spread=2.0)
+    told = solved(world, arena=(0, 0, 30, 30))
+    assert (np.abs(told.positions - 15) < 15.1).all()
+    assert error(world, told) < 0.8 * error(world, solved(world))
+
+
+def test_a_wall_that_weakens_many_links_at_once_widens_the_ellipses():
+    world = world_of(robots=60, radio_range=25, shadowing=2.0, measure=("rssi",))
+    snapshot = world.snapshot()
+    open_air = snapshot.network
+    rooms = world.truth(open_air.ids) // 10
+    walls = np.abs(rooms[open_air.links[:, 0]] - rooms[open_air.links[:, 1]]).sum(axis=1)
+    indoors = Network.from_indices(open_air.ids, open_air.links, rssi=open_air.rssi - 8 * walls)
+    result = scored(world, solve(indoors, snapshot.anchors, CentralSettings()))
+    assert result.ellipse_coverage > 0.85
+    assert result.rmse < 4.0
+
+
+@pytest.mark.parametrize("offset", [(12, 0), (-20, 15), (5e5, 4e6)])
+def test_one_wrong_anchor_is_outvoted_and_placed_by_its_links(offset):
+    world = world_of(robots=100, radio_range=8, anchors="random")
+    anchors = dict(world.snapshot().anchors)
+    anchors["a2"] = anchors["a2"] + offset
+    estimate = solved(world, anchors=anchors)
+    suspects = [robot for robot in estimate if estimate[robot].status is Status.SUSPECT_ANCHOR]
+    assert suspects == ["a2"]
+    assert miss(world, estimate, "a2") < 0.3
+    assert error(world, estimate) < 0.15
+
+
+def test_a_sparse_map_does_not_fly_apart():
+    anchors = [(3, 3), (27, 3), (3, 27), (27, 27)]
+    world = world_of(radio_range=6.3, anchors=anchors, seed=1)
+    assert error(world, solved(world)) < error(world, solved(world, "mds-map"))
