@@ -1,7 +1,5 @@
 """Follow a swarm over time."""
 
-import copy
-
 import numpy as np
 
 from ..model.estimate import Estimate, Fix, Status
@@ -58,7 +56,7 @@ class Tracker:
             self._at_rest = repeated or self._last is None
             estimate = self._mapper.solve(snapshot.network, snapshot.anchors, afresh=repeated)
             self._last = snapshot, estimate
-        return copy.deepcopy(self._last[1])
+        return self._last[1].copy()
 
     def _moved(self, snapshot: Snapshot, estimate: Estimate) -> bool:
         now = snapshot.odometry

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import Enum
 from functools import cached_property
 
@@ -97,6 +98,9 @@ class Estimate:
             np.full(n, np.nan),
             np.full(n, UNKNOWN_HEADING_VARIANCE),
         )
+
+    def copy(self) -> Estimate:
+        return Estimate(*(copy.copy(getattr(self, field.name)) for field in fields(self)))
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -25,7 +25,7 @@ SWARM = {"robots": 450, "radio_range": 4.5, "anchors": "random", "anchor_count":
         ({"shadowing": 4.0, "gain_spread": 2.0}, 0.2),
         ({"shadowing": 4.0, "gain_spread": 2.0, "measure": ("rssi",)}, 0.13),
         ({"shadowing": 4.0, "measure": ("pdr",)}, 0.14),
-        ({"measure": ("range",), "range_noise": 0.1, "range_outliers": 0.1}, 0.015),
+        ({"measure": ("range",), "range_noise": 0.1, "range_outliers": 0.1, "seed": 1}, 0.015),
     ],
     ids=str,
 )

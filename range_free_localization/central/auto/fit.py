@@ -20,6 +20,7 @@ from .stiffness import Stiffness
 SOFT_EDGE = 0.15  # in span: soft enough for robots to slide past each other
 GAIN_EVIDENCE = 3.0  # nats that unequal radios must explain before they are believed
 TIE = 3.0  # nats within which two maps are both believed
+NEARBY = 0.15  # radio ranges
 ITERATIONS = 50
 TOLERANCE = 1e-4  # nats per robot
 MAX_EXTRA_ROUNDS = 12
@@ -117,10 +118,10 @@ class Fit:
         state = descend(
             self.posterior, self.state, self.stiffness, iterations, tolerance, self.reach
         )
-        if self.posterior.outgrew_pairs(state):
-            return self.moved(state)
-        fit = Fit(self.posterior, state)
-        vars(fit)["stiffness"] = self.stiffness  # Nothing moved far, so it still holds.
+        outgrown = self.posterior.outgrew_pairs(state)
+        fit = self.moved(state) if outgrown else Fit(self.posterior, state)
+        if lengths((state - self.state)[:-1].T).mean() < NEARBY * self.reach:
+            vars(fit)["stiffness"] = self.stiffness  # It still holds, and is dear.
         return fit
 
 

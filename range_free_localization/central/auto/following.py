@@ -13,7 +13,7 @@ from .seating import adrift, seated
 from .spread import summarize
 
 BLOCKS = 18  # of sampling
-ITERATIONS = 10
+ITERATIONS = 8
 ANCHOR_STEP = 0.5  # radio ranges that an anchor may move before it is vetted again
 
 

@@ -14,7 +14,9 @@ from .radio import RANGE_TAIL, student
 
 THIN = 0.15  # radio ranges of scatter among the neighbours, across their line or plane
 FEW = 6  # links, with which one bad range can put a robot on the wrong side of anything
-STEPS = 40
+APART = 0.1  # radio ranges, within which an image is the same place
+APART_IN_SIGMAS = 30.0  # the same, in deviations of a range
+STEPS = 20
 MAX_DEGREE = 12  # More neighbours are never that thin by chance.
 
 
@@ -32,16 +34,22 @@ def mirror_images(fit: Fit) -> tuple[Array, Array, Array]:
     )
     variances, directions = np.linalg.eigh(scatter)
     thin = (variances[:, 0] < (THIN * fit.reach) ** 2) | (evidence.degree[robots] <= FEW)
-    robots, links, normals = robots[thin], links[thin], directions[thin, :, 0]
+    robots, links, centres, directions = robots[thin], links[thin], centres[thin], directions[thin]
     if not len(robots):
         return robots, points[:0], np.zeros(0)
-    heights = ((points[robots] - centres[thin]) * normals).sum(axis=1, keepdims=True)
-    images = points[robots] - 2 * heights * normals
-    if len(evidence.ranged):
-        images = _onto_ranges(fit, links, images)
+    own, normals = points[robots], directions[..., 0]
+    options = [own - 2 * ((own - centres) * normals).sum(axis=1, keepdims=True) * normals]
+    apart = APART * fit.reach
+    if len(evidence.ranged):  # Around a clump of neighbours, a robot fits anywhere on a circle.
+        apart = min(apart, APART_IN_SIGMAS * fit.posterior.radio.range_sigma)
+        spokes = directions.transpose(2, 0, 1) * lengths(own - centres)[:, None]
+        options += [*(centres + spokes), *(centres - spokes)]
+        options = [_onto_ranges(fit, links, places) for places in options]
     tree = cKDTree(points, balanced_tree=False)
-    here, there = (_cost_at(fit, tree, robots, links, at) for at in (points[robots], images))
-    return robots, images, there - here
+    here, *there = (_cost_at(fit, tree, robots, links, places) for places in (own, *options))
+    costs = np.where(lengths(np.array(options) - own) > apart, np.array(there) - here, np.inf)
+    best = costs.argmin(axis=0), np.arange(len(robots))
+    return robots, np.array(options)[best], costs[best]
 
 
 def _onto_ranges(fit: Fit, links: csr_matrix, places: Array) -> Array:
