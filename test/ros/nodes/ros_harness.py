@@ -45,6 +45,8 @@ class Harness:
     def stop(self, node):
         self._nodes.remove(node)
         self._executor.remove_node(node)
+        for _ in range(2):  # Callbacks that were already queued still run, and need their node.
+            self.until(self._executor.create_task(lambda: None).done)
         node.destroy_node()
 
     def spawn(self, executable, namespace="", **parameters):
@@ -142,8 +144,9 @@ class Harness:
         processes.stop(self._children)
         for child in self._children:
             print(child.output())  # pytest shows this if the test failed.
-        for node in self._nodes[::-1]:
-            self.stop(node)
+        for node in self._nodes:
+            self._executor.remove_node(node)
+            node.destroy_node()
         self._executor.shutdown()
         rclpy.shutdown()
 
