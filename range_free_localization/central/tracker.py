@@ -49,6 +49,16 @@ class Tracker:
             self._filter.update(snapshot)
         return estimate
 
+    def unused_odometry(self, snapshot: Snapshot) -> str | None:
+        """Why the odometry in `snapshot` can give no headings, if it has any and cannot."""
+        if not snapshot.odometry or self._filter:
+            return None
+        if self._settings.method != "auto":
+            return f"{self._settings.method} does not use odometry"
+        if len(snapshot.network) > MAX_ROBOTS:
+            return f"odometry is not used past {MAX_ROBOTS} robots; got {len(snapshot.network):,}"
+        return None if snapshot.anchors else "odometry is not used without anchors"
+
     def _map(self, snapshot: Snapshot) -> Estimate:
         """A swarm at rest gets the map that `solve` would give, whatever came before."""
         repeated = self._last is not None and _same(self._last[0], snapshot)

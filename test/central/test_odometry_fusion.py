@@ -175,6 +175,16 @@ def test_a_clock_that_jumps_back_starts_afresh(run):
     run.assert_found(run.go(45), "r3")
 
 
+@pytest.mark.parametrize(
+    ("scenario", "reason"),
+    [({"anchors": "none"}, "without anchors"), ({"robots": 500, "side": 70}, "past 500 robots")],
+)
+def test_odometry_that_cannot_be_used_is_reported(scenario, reason):
+    run = Run(**scenario)
+    assert run.go(3).placed.all()
+    assert reason in run.tracker.unused_odometry(run.world.snapshot())
+
+
 def test_memory_does_not_grow_with_the_run(run):
     size = len(pickle.dumps(run.tracker))
     run.go(60)
