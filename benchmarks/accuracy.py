@@ -79,7 +79,8 @@ def main() -> None:
         if not args.names or any(part in name for part in args.names):
             runs = [measure(replace(scenario, seed=seed)) for seed in range(args.seeds)]
             plain, auto, coverage, seconds = np.mean(runs, axis=0)
-            print(f"| {name} | {plain:.3f} | {auto:.3f} | {coverage:.1%} | {seconds:.2f} |")
+            held = f"{coverage:.1%}" if np.isfinite(coverage) else ""
+            print(f"| {name} | {plain:.3f} | {auto:.3f} | {held} | {seconds:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -77,11 +77,9 @@ def by_auto(
 ) -> Part:
     """Follow on from `last` while that explains the links as well as ever; else start anew."""
     given = {network.ids[i]: at for i, at in zip(*anchors, strict=True)}
-    past = (
-        last.history
-        if last and last.history and bool(last.history.anchors) == bool(given)
-        else None
-    )
+    past = last.history if last else None
+    if past and bool(past.anchors) != bool(given):  # Its frame is of the other kind.
+        past = None
     origin = past.origin if past else anchors.positions.sum(axis=0) / max(len(given), 1)
     arena = settings.box - origin if given and settings.box is not None else None
     local = Anchors(anchors.robots, anchors.positions - origin)

@@ -86,7 +86,8 @@ class Mapper:
             estimate.covariances[members[own.robots[believed]]] = 0.0
             advance(1.0)
             done += len(piece)
-        estimate.status, self._part_of = status.tolist(), part_of
+        estimate.status = status.tolist()
+        self._part_of = part_of or self._part_of  # A moment of silence must not lose the frame.
         return estimate
 
     def _map(

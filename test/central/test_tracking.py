@@ -25,6 +25,14 @@ def test_a_relative_map_neither_flips_nor_spins_as_robots_move_and_fail(method):
         last = now
 
 
+def test_a_moment_of_silence_does_not_turn_a_relative_map():
+    whole, tracker = world_of(anchors="none").snapshot(), Tracker(CentralSettings())
+    tracker.update(Snapshot(0.0, whole.network.subset(np.arange(25, 50))))
+    before = tracker.update(whole)
+    tracker.update(Snapshot(1.0, whole.network.subset(np.arange(0))))
+    assert tracker.update(whole).positions == pytest.approx(before.positions, abs=0.25)
+
+
 def test_updates_build_on_each_other_and_stay_as_accurate(monkeypatch):
     cold, locate = [], parts.locate
     monkeypatch.setattr(parts, "locate", lambda *given: cold.append(1) or locate(*given))

@@ -8,15 +8,13 @@ import itertools
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse import csr_matrix, diags, identity
+from scipy.sparse import diags, identity
 
 from ...model.arrays import Array
-from .posterior import Geometry, Posterior, reach_of
+from .posterior import Posterior, reach_of
+from .sheet import mesh, sheet_information
 
 MESH = 1.5  # radio ranges between the knots of the sheet, at the finest
-MAX_UNKNOWNS = 1500  # of the sheet, which is solved densely
-ROBOTS_PER_KNOT = 25
-PAIRS_PER_KNOT = 150  # sampled to build the sheet
 BENDING = 1.6  # A coarse sheet is stiffer than the map, by about this.
 EXACT_UNKNOWNS = 600  # Up to this, a map with ranges has a knot per robot.
 SLACK = 0.5  # radio ranges that a robot strays when no pair holds it
@@ -47,18 +45,15 @@ class Stiffness:
         self._calibration = 1.3 - 0.65 * clean**2 * (not self._scaled)
 
         self._exact = n * d <= EXACT_UNKNOWNS and self._scaled
-        self._knots = (
-            identity(n, format="csr") if self._exact else _mesh(state[:-1].T, MESH * reach)
-        )
-        self._spread = self._knots.T.tocsr()
-        sheet = _sheet(posterior, geometry, self._knots, springs, of_span)
-        k = self._knots.shape[1]
-        held = self._knots[np.flatnonzero(posterior.pinned)]
-        for a, b in itertools.product(range(d), repeat=2):
-            ties = blocks[posterior.pinned, a, b] * (1e3 if self._exact else 1)
-            sheet[a * k : (a + 1) * k, b * k : (b + 1) * k] += (
-                held.T @ diags(ties) @ held
-            ).toarray()
+        knots = identity(n, format="csr") if self._exact else mesh(state[:-1].T, MESH * reach)
+        self._knots, self._spread, k = knots, knots.T.tocsr(), knots.shape[1]
+        sheet = sheet_information(posterior, geometry, knots, springs, of_span)
+        if posterior.pinned.any():
+            held = knots[np.flatnonzero(posterior.pinned)]
+            ties = blocks[posterior.pinned] * (1e3 if self._exact else 1)
+            for a, b in itertools.product(range(d), repeat=2):
+                tied = held.T @ diags(ties[:, a, b]) @ held
+                sheet[a * k : (a + 1) * k, b * k : (b + 1) * k] += tied.toarray()
         loose = np.arange(d * k)
         sheet[loose, loose] *= 1 + 1e-10
         sheet[loose, loose] += 1 / (reach**2 + state[:-1].var(axis=1).sum())
@@ -88,9 +83,8 @@ class Stiffness:
         by_knot = inverse.reshape(d, k, d, k).transpose(1, 3, 0, 2)
         bending = np.zeros((n, d, d))
         for i, j in itertools.product(range(knots.shape[1]), repeat=2):
-            bending += (weights[:, i] * weights[:, j])[:, None, None] * by_knot[
-                knots[:, i], knots[:, j]
-            ]
+            share = weights[:, i] * weights[:, j]
+            bending += share[:, None, None] * by_knot[knots[:, i], knots[:, j]]
         if not self._exact:
             bending = self._calibration * (BENDING * bending + self._local.transpose(2, 0, 1))
         return bending * self._free[:, None, None]
@@ -104,61 +98,3 @@ class Stiffness:
         for a, b in itertools.combinations(unit, 2):
             moves.append((np.outer(a, b) - np.outer(b, a)) @ centred)
         return moves if self._scaled else [*moves, centred]
-
-
-def _sheet(
-    posterior: Posterior, geometry: Geometry, knots: csr_matrix, springs: Array, of_span: Array
-) -> Array:
-    """The information on the k knots' moves, axis by axis, and last on the gain that all share."""
-    d, k = len(geometry.offsets), knots.shape[1]
-    chosen, weight = _sample(springs * geometry.squared, PAIRS_PER_KNOT * d * k // 2)
-    moves = (posterior.pairs.difference[chosen] @ knots).tocsr()
-    rows = np.repeat(np.arange(len(chosen)), np.diff(moves.indptr))
-    offsets = np.array([offset[chosen] for offset in geometry.offsets], float)
-    strain = csr_matrix(
-        (
-            (moves.data * (offsets * np.sqrt(weight * springs[chosen]))[:, rows]).T.ravel(),
-            (moves.indices[:, None] + k * np.arange(d)).ravel(),
-            moves.indptr * d,
-        ),
-        (len(chosen), d * k),
-    )
-    lever = (
-        -2
-        * of_span[chosen]
-        / geometry.squared[chosen]
-        * np.sqrt(weight / (springs[chosen].astype(float) + 1e-300))
-    )
-    sheet = np.zeros((d * k + 1,) * 2)
-    sheet[:-1, :-1] = (strain.T @ strain).toarray()
-    sheet[-1, :-1] = sheet[:-1, -1] = strain.T @ lever
-    sheet[-1, -1] = 4 * weight @ of_span[chosen] * (1 + 1e-5) + 1
-    return sheet
-
-
-def _mesh(points: Array, finest: float) -> csr_matrix:
-    """The (n, k) weights that interpolate each point from the corners of its cell in a grid."""
-    n, d = points.shape
-    limit = min(max(n // ROBOTS_PER_KNOT, 4**d), MAX_UNKNOWNS // d)
-    corners = np.array(list(itertools.product((0, 1), repeat=d)))
-    points = points - points.min(axis=0)
-    size = max(finest, float(np.prod(points.max(axis=0)) / limit / 4) ** (1 / d))
-    while True:
-        cell = np.floor(points / size).astype(np.int64)
-        strides = np.cumprod(np.r_[1, cell.max(axis=0)[:-1] + 2])
-        cells, home = np.unique(cell @ strides, return_inverse=True)
-        used, knots = np.unique(cells[:, None] + corners @ strides, return_inverse=True)
-        if len(used) <= limit:
-            break
-        size *= max((len(used) / limit) ** (1 / d), 1.1)
-    share = (points / size - cell)[:, None]
-    weights = np.where(corners, share, 1 - share).prod(axis=2)
-    layout = (knots.reshape(-1, 2**d)[home].ravel(), np.arange(n + 1) * 2**d)
-    return csr_matrix((weights.ravel(), *layout), (n, len(used)))
-
-
-def _sample(importance: Array, count: int) -> tuple[Array, Array]:
-    """About `count` indices, drawn by `importance`, and how many each stands for."""
-    chance = np.minimum(importance * (count / (importance.sum(dtype=float) + 1e-300)), 1)
-    chosen = np.flatnonzero(np.diff(np.floor(np.cumsum(chance, dtype=float)), prepend=0.0))
-    return chosen, 1 / chance[chosen].astype(float)

@@ -69,13 +69,12 @@ class Sightings:
         """Each pair's outcome and range count by their novelty. `anchors` is (n, d), or NaN."""
         belief, ranged, finest = self._belief, self.evidence.ranged, FINEST * self.reach
         d = anchors.shape[1]
-        slopes = np.vstack([self._slopes, self._slopes[ranged] * np.tile(np.r_[[1] * d, 0], 2)])
+        without_gains = np.tile(np.arange(d + 1) < d, 2)  # A row per outcome, then one per range.
+        slopes = np.vstack([self._slopes, self._slopes[ranged] * without_gains])
         columns = np.vstack([self._columns, self._columns[ranged]])
         layout = (columns.ravel(), np.arange(len(slopes) + 1) * (2 * d + 2))
         rows = csr_matrix((slopes.ravel(), *layout), (len(slopes), self._size))
-        misses = np.pad(
-            anchors - belief.mean[:, POSITION], ((0, 0), (0, 1)), constant_values=np.nan
-        )
+        misses = np.c_[anchors - belief.mean[:, POSITION], np.full(len(anchors), np.nan)]
         held = np.isfinite(misses).ravel() / finest**2
         range_misses = self.evidence.range[ranged] - self.distance[ranged]
         sigma = max(self._radio.range_sigma, finest)
