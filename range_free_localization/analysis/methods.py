@@ -1,5 +1,6 @@
 """The five methods behind one pair of calls: a still network, or a run over time."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,8 @@ from ..model.observations import Snapshot
 METHODS = (*CENTRAL_METHODS, *AGENT_METHODS)
 
 Progress = Callable[[float], None]  # Called with the share of the work that is done.
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,17 @@ class Method:
         if isinstance(settings, CentralSettings):
             from ..central.tracker import Tracker
 
-            return Tracker(settings).update
+            tracker, noted = Tracker(settings), False
+
+            def update(snapshot: Snapshot) -> Estimate:
+                nonlocal noted
+                estimate = tracker.update(snapshot)
+                if not noted and (reason := tracker.unused_odometry(snapshot)):
+                    _log.warning(f"at {snapshot.time:.1f} s: {reason}")
+                    noted = True
+                return estimate
+
+            return update
         from ..simulation.swarm import Swarm
 
         return Swarm(settings, packet_loss).step

@@ -74,7 +74,9 @@ def test_odometry_of_other_robots_is_refused(rfl):
 def test_odometry_on_another_clock_is_pointed_out(rfl):
     rfl(f"{RUN} --duration 1")
     line = f"{ANCHORED} --odometry odometry.csv --method mds-map"
-    assert "not using" not in rfl(line).err
+    assert (
+        rfl(line).err.count("note: ") == rfl(line).err.count("mds-map does not use odometry") == 1
+    )
     header, *rows = Path("odometry.csv").read_text().splitlines()
     Path("odometry.csv").write_text("\n50".join([header, *rows]))
     assert "not using the odometry of 15 robots" in rfl(line).err
