@@ -108,6 +108,11 @@ def test_one_wrong_anchor_is_outvoted_and_placed_by_its_links(offset):
     assert error(world, estimate) < 0.15
 
 
+def test_a_clean_radio_is_not_doubted_for_an_uneven_swarm():
+    world = world_of(**SWARM | {"robots": 200, "radio_range": 6, "clustering": 0.9, "seed": 3})
+    assert error(world, solved(world)) < 0.18
+
+
 def test_a_sparse_map_does_not_fly_apart():
     anchors = [(3, 3), (27, 3), (3, 27), (27, 27)]
     world = world_of(radio_range=6.3, anchors=anchors, seed=1)

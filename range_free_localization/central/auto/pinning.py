@@ -12,6 +12,7 @@ from .fit import TIE, Fit, tied
 from .problem import Problem
 
 STRAIN = 5.0  # nats, plus one per redundant anchor coordinate, of which a right model pays half
+SLOP = 0.008  # nats by which descents differ: per robot to try harder, per link to blame the radio
 PROOF = 8.0  # nats that dropping an anchor must gain
 WARY_PROOF = 20.0  # the same where walls may be to blame, plus one for each of its links
 MAX_TRIED_ALONE = 8  # anchors; with more, the vote among them finds the culprit
@@ -47,7 +48,7 @@ def pin(problem: Problem, frees: list[Fit], doubted: bool) -> Pinned:
             options += [(again[0].surprise, again), (without[0].surprise + proof, without)]
     least = min(price for price, _ in options)
     best = next(fits for price, fits in options if price <= least + TIE)
-    return Pinned(best, _strained(best[0], free))
+    return Pinned(best, _strained(best[0], free, SLOP * len(problem.evidence.first)))
 
 
 def _pinned(problem: Problem, starts: list[Fit], anchors: Anchors) -> list[Fit]:
@@ -67,7 +68,7 @@ def _pinned(problem: Problem, starts: list[Fit], anchors: Anchors) -> list[Fit]:
     return sorted(tied(fits), key=lambda fit: fit.axes.var(axis=1).sum())  # Compact is likelier.
 
 
-def _strained(pinned: Fit, free: Fit) -> bool:
-    d, robots = free.axes.shape
+def _strained(pinned: Fit, free: Fit, slop: float = 0.0) -> bool:
+    d = len(free.axes)
     redundant = redundancy(pinned.posterior.pinned.sum(), d)
-    return bool(pinned.surprise - free.surprise > STRAIN + redundant + 0.01 * robots)
+    return bool(pinned.surprise - free.surprise > STRAIN + redundant + max(slop, SLOP * free.axes.shape[1]))
