@@ -141,9 +141,8 @@ class Agent:
 
     def _route(self, news: list[tuple[float, Beacon]], now: float) -> None:
         links = [self._detections.heard[beacon.sender][2] for _, beacon in news]
-        for (_, beacon), cost in zip(
-            news, link_costs(links, self.routes, self.settings), strict=True
-        ):
+        costs = link_costs(links, self.routes, self.settings)
+        for (_, beacon), cost in zip(news, costs, strict=True):
             if cost < math.inf:
                 self._table.merge(beacon.sender, cost, beacon.routes, now, self._patience)
             if self._anchoring.position is not None:
@@ -176,11 +175,9 @@ class Agent:
             return fix
         if anchoring.outvoted:
             return fix if fix.position is None else replace(fix, status=Status.SUSPECT_ANCHOR)
-        exact = np.zeros((s.dimension, s.dimension))
+        at, exact = anchoring.position, np.zeros((s.dimension, s.dimension))
         stamp = math.nan if problem is Status.STALE else seen.stamp
-        return Fix(
-            Status.ANCHOR, anchoring.position, exact, fix.heading, fix.heading_variance, stamp
-        )
+        return replace(fix, status=Status.ANCHOR, position=at, covariance=exact, stamp=stamp)
 
     def _speak(self, own: Route | None, now: float) -> bytes:
         s, whereabouts = self.settings, None

@@ -21,7 +21,7 @@ from .routes import layout_problem
 EXPECTED_GAP = 2.0  # standard deviations that are no cause for doubt
 DOUBTFUL, CLEARED = 0.6, 0.3  # reaches of doubt, to which the softness of the radio is added
 STANDS_OUT = 2.5  # times the other anchors' median doubt
-REFUTED = 1.0  # log odds from the routes, for the position found and against the given one
+HINTED, REFUTED = 1.0, 2.5  # log odds from the routes, against the given position
 TOO_FAR, FAR_TOO_FAR = 1.8, 30.0  # times the other anchors' metres per hop
 SPREAD_OUT = 1.6  # hops between the others, below which only FAR_TOO_FAR counts
 HEARING = 10  # rounds for which a verdict must hold, so that the others' doubts arrive
@@ -69,19 +69,16 @@ class Anchoring:
             cleared = too_many_left or (found is not None and self._cleared(own, found))
             overturned = cleared and not absurd
         else:
-            refuted = absurd or (found is not None and self._refuted(own, others, found))
+            refuted = absurd or (found is not None and self._most_doubted(others, found))
             overturned = refuted and not layout_problem(others)
         self._rounds = self._rounds + 1 if overturned else 0
         if self._rounds == HEARING:
             self.outvoted, self._rounds = not self.outvoted, 0
 
-    def _refuted(self, own: Route, others: Sequence[Route], found: Refiner) -> bool:
+    def _most_doubted(self, others: Sequence[Route], found: Refiner) -> bool:
         doubts = [route.doubt for route in others] or [math.inf]
-        return (
-            self._doubt > DOUBTFUL + found.radio.softness
-            and self._doubt >= max(*doubts, STANDS_OUT * median(doubts))
-            and found.frame.odds(found.position, np.array(own.position)) > REFUTED
-        )
+        limit = max(DOUBTFUL + found.radio.softness, *doubts, STANDS_OUT * median(doubts))
+        return self._doubt > limit
 
     def _cleared(self, own: Route, found: Refiner) -> bool:
         near = math.dist(found.position, own.position) < found.reach
@@ -89,9 +86,19 @@ class Anchoring:
 
 
 def _doubt(own: Route, found: Refiner) -> float:
-    expected = len(own.position) * (EXPECTED_GAP * found.sigma) ** 2
-    unexplained = max(math.dist(found.position, own.position) ** 2 - expected, 0.0)
-    return min(math.sqrt(unexplained) / found.reach, MAX_HALF)
+    """In reaches. It passes `DOUBTFUL` only if the routes to the other anchors bear it out.
+
+    Then it is the gap to where the routes alone point, since a wrong anchor drags its neighbours,
+    and so its own estimate, after it.
+    """
+    given, frame = np.array(own.position), found.frame
+    expected = len(given) * (EXPECTED_GAP * found.sigma) ** 2
+    gap = math.sqrt(max(math.dist(found.position, given) ** 2 - expected, 0.0))
+    if gap > 0 and frame.odds(found.position, given) > HINTED:
+        guess = frame.first_guess()
+        if frame.odds(guess, given) > REFUTED:
+            return min(max(gap, math.dist(guess, given)) / found.reach, MAX_HALF)
+    return min(gap / found.reach, DOUBTFUL)
 
 
 def _absurd(own: Route, others: Sequence[Route]) -> bool:

@@ -56,11 +56,8 @@ class Distributed:
 
         problem = problem or self._reframe(routes, now)
         adrift = now - self._framed
-        if (
-            self.refiner
-            and problem
-            and (math.isnan(self.refiner.heading[0]) or adrift > COAST * s.neighbor_timeout)
-        ):
+        has_heading = self.refiner is not None and not math.isnan(self.refiner.heading[0])
+        if problem and not (has_heading and adrift <= COAST * s.neighbor_timeout):
             self.refiner = None
         if self.refiner is None or problem in (Status.STALE, Status.ISOLATED):
             return Fix(problem or Status.UNRESOLVED, stamp=stamp)
