@@ -7,6 +7,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
+from ..central.fusion.filter import MAX_ROBOTS as MAX_FUSED
 from ..central.settings import CentralSettings
 from ..model.errors import InputError
 from ..model.estimate import Fix, Status
@@ -48,7 +49,7 @@ class CentralNode(BaseNode):
         """Publish a finished map, and start the next if it is due. Updates never queue up."""
         if solution := self._collect():
             self._solution, self._failure = solution, ""
-            snapshot, estimate, _ = solution
+            snapshot, estimate, *_ = solution
             namespaces = {robot: i.namespace for robot, i in self._collector.sources().items()}
             self._outlets.publish(snapshot, estimate, namespaces, self._collector.roster.graph)
             self._drawing.show(snapshot.network, estimate)
@@ -128,13 +129,15 @@ def _map_findings(solution: Solution, period: float) -> list[Finding]:
     for status in (Status.AMBIGUOUS, Status.SUSPECT_ANCHOR):
         if robots := [r for r, s in zip(estimate.ids, estimate.status, strict=True) if s is status]:
             findings.append((WARN, f"{status}: {', '.join(robots)}"))
+    if solution.unused_odometry:  # A fault only if the swarm has outgrown the filter.
+        findings.append((WARN if total > MAX_FUSED else OK, solution.unused_odometry))
     if solution.seconds > period:
         findings.append((WARN, "solving takes longer than an update"))
     return findings
 
 
 def _map_values(solution: Solution) -> dict[str, object]:
-    snapshot, estimate, seconds = solution
+    snapshot, estimate, seconds, _ = solution
     return {
         "robots": len(estimate.ids),
         "links": len(snapshot.network.pairs.links),

@@ -80,7 +80,9 @@ BASE_STATION_ARGUMENTS = {
 }
 SIMULATION_ARGUMENTS = {
     "rviz": Argument(_RVIZ, "true"),
-    "agents": Argument("swarm (one process for all), processes (one each) or none.", "swarm"),
+    "agents": Argument(
+        "swarm (one process for all), processes (one each; heavy) or none.", "swarm"
+    ),
     "central": Argument("Whether to run the central node.", "true"),
     "agent_method": Argument("distributed, hop-terrain or dv-hop. Normally distributed."),
     "central_method": Argument("auto or mds-map. Normally auto."),

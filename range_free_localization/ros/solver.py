@@ -18,6 +18,7 @@ class Solution(NamedTuple):
     snapshot: Snapshot
     estimate: Estimate
     seconds: float
+    unused_odometry: str | None  # why it gives no headings
 
 
 class Solver:
@@ -52,4 +53,6 @@ class Solver:
         if snapshot.time < self._time:  # The clock jumped back, so the past is no guide.
             self._tracker = Tracker(self._settings)
         self._time, start = snapshot.time, time.monotonic()
-        return Solution(snapshot, self._tracker.update(snapshot), time.monotonic() - start)
+        estimate = self._tracker.update(snapshot)
+        seconds = time.monotonic() - start
+        return Solution(snapshot, estimate, seconds, self._tracker.unused_odometry(snapshot))

@@ -81,3 +81,9 @@ def test_both_estimators_find_a_3d_swarm_from_ranges_on_simulated_time(ros):
     stamp = read_stamp(ros.next(ros.listen(Range, "/r0/range")))
     clock = ros.next(ros.listen(Clock, "/clock"), 3).clock
     assert 0 < stamp < clock.sec + 1 < 10_000
+
+
+def test_diagnostics_say_why_odometry_gives_no_headings(ros):
+    ros.start(SimulatorNode, **SMALL, motion="waypoint", odometry=1)
+    ros.start(CentralNode, method="mds-map")
+    assert "odometry" in ros.status("central_node: swarm map", "mds-map").message
