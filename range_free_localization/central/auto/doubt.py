@@ -1,7 +1,7 @@
 """Indoors the radio model is wrong: walls weaken many links in step. Notice that, and hedge.
 
 A doubted fit counts its links at a fraction, stays among the anchors if they surround the swarm,
-and is averaged with a map that assumes no radio model.
+and is averaged with maps that assume no radio model.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from ...model.arrays import Array
 from ...model.geometry import fit_similarity
+from ..mds import mds_map
 from . import path_stress
 from .anchors import Anchors
 from .extent import KnownBox
@@ -20,6 +21,9 @@ from .problem import Problem
 BESIDE = 3  # nearest robots that each is compared with
 CORRELATED = 0.05  # Where pairs are independent, the fit leaves a negative correlation.
 SIGNIFICANT = 2.5  # standard errors
+TOO_FEW_TO_TELL = 100  # robots; there, any correlation among signal strengths is enough
+ONE_ROOM = 0.5  # share of the pairs that are linked, past which no path bends around a wall
+MDS_SHARE = 0.3  # of the answer, in one room
 TRUST = 0.4
 ANCHOR_WALL = 0.03  # of the side of the anchors' box
 MODEL_ERROR = 0.25  # per axis, as a share of a robot's usual distance from an anchor
@@ -36,6 +40,8 @@ def shares_luck(fit: Fit) -> bool:
     surprises = (upper + upper.T).tocsr()
     beside = cKDTree(fit.axes.T).query(fit.axes.T, BESIDE + 1)[1][:, 1:]
     products = np.concatenate([surprises.multiply(surprises[near]).data for near in beside.T])
+    if posterior.evidence.grades > 2 and pairs.robots < TOO_FEW_TO_TELL:
+        return bool(products.sum() > 0)
     correlated = products.sum() > CORRELATED * 2 * BESIDE * (scores @ scores)
     return bool(correlated and products.sum() > SIGNIFICANT * np.sqrt(2 * products @ products))
 
@@ -50,16 +56,23 @@ def doubting(problem: Problem, fit: Fit) -> Fit:
 
 
 def hedged(problem: Problem, fit: Fit, covariances: Array) -> tuple[Array, Array]:
-    """The (d, n) map halfway to the model-free one, and covariances that allow for either."""
-    half, pinned = (_model_free(problem, fit) - fit.axes) / 2, fit.posterior.pinned
+    """A (d, n) average with the model-free maps, and covariances that allow for any of them."""
+    evidence, pinned = problem.evidence, fit.posterior.pinned
     if pinned.all():
         return fit.axes, covariances
+    maps, shares = [fit.axes, _model_free(problem, fit)], [0.5, 0.5]
+    linked = len(evidence.first) / (len(evidence.first) + evidence.unlinked)
+    if linked > ONE_ROOM and len(pinned) <= path_stress.MAX_ROBOTS:
+        maps.append(_classical(problem, fit))
+        shares = [(1 - MDS_SHARE) / 2] * 2 + [MDS_SHARE]
+    axes = np.average(maps, axis=0, weights=shares)
+    gaps = np.array(maps) - axes
     if pinned.any():
         apart = cKDTree(fit.axes.T[pinned]).query(fit.axes.T[~pinned])[0].mean()
     else:
         apart = fit.axes.std(axis=1).mean()
-    unmodelled = (MODEL_ERROR * apart) ** 2 * np.eye(len(half)) * ~pinned[:, None, None]
-    return fit.axes + half, covariances + np.einsum("an,bn->nab", half, half) + unmodelled
+    unmodelled = (MODEL_ERROR * apart) ** 2 * np.eye(len(axes)) * ~pinned[:, None, None]
+    return axes, covariances + np.einsum("k,kan,kbn->nab", shares, gaps, gaps) + unmodelled
 
 
 def _surrounded(graph: csr_matrix, anchors: Array, axes: Array, box: KnownBox) -> bool:
@@ -68,6 +81,14 @@ def _surrounded(graph: csr_matrix, anchors: Array, axes: Array, box: KnownBox) -
     outer = np.quantile(paths.max(axis=0), 0.95) <= 1.15 * paths[:, anchors].max()
     sides = np.ptp(np.quantile(axes, [0.1, 0.9], axis=1), axis=0)
     return bool(outer and (sides < 1.8 * (box.high - box.low).ravel()).all())
+
+
+def _classical(problem: Problem, fit: Fit) -> Array:
+    """MDS-MAP over the guessed link lengths, in the frame of `fit`."""
+    pinned, extent = fit.posterior.pinned, fit.posterior.extent
+    points, on = mds_map(problem.graph, problem.dimension), pinned | ~pinned.any()
+    axes = np.where(pinned, fit.axes, fit_similarity(points[on], fit.axes.T[on])(points).T)
+    return extent.clip(axes) if isinstance(extent, KnownBox) else axes
 
 
 def _model_free(problem: Problem, fit: Fit) -> Array:

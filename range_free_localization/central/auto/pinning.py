@@ -71,4 +71,6 @@ def _pinned(problem: Problem, starts: list[Fit], anchors: Anchors) -> list[Fit]:
 def _strained(pinned: Fit, free: Fit, slop: float = 0.0) -> bool:
     d = len(free.axes)
     redundant = redundancy(pinned.posterior.pinned.sum(), d)
-    return bool(pinned.surprise - free.surprise > STRAIN + redundant + max(slop, SLOP * free.axes.shape[1]))
+    return bool(
+        pinned.surprise - free.surprise > STRAIN + redundant + max(slop, SLOP * free.axes.shape[1])
+    )
