@@ -78,4 +78,4 @@ def rotate(vectors: Array, yaw: Array | float) -> Array:
 
 def wrap_angle(angle: Array | float) -> Array:
     """The same direction within [-π, π)."""
-    return (np.asarray(angle) + np.pi) % (2 * np.pi) - np.pi
+    return angle - 2 * np.pi * np.floor((angle + np.pi) / (2 * np.pi))

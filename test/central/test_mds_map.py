@@ -24,7 +24,7 @@ def test_exact_distances_are_recovered_exactly(seed, dimension, n):
 def test_the_map_is_the_best_rank_two_fit_to_the_hop_distances(robots):
     world = world_of(robots=robots, anchors="none")
     graph = nx.Graph(world.snapshot().network.links.tolist())
-    squared = (10 * nx.floyd_warshall_numpy(graph, range(robots))) ** 2
+    squared = (10 * np.asarray(nx.floyd_warshall_numpy(graph, range(robots)))) ** 2
     centring = np.eye(robots) - 1 / robots
     values, vectors = np.linalg.eigh(-centring @ squared @ centring / 2)
     expected = vectors[:, -2:] * np.sqrt(values[-2:])

@@ -17,9 +17,10 @@ def build(links):
     )
 
 
-@given(rows, st.randoms())
-def test_the_order_of_rows_changes_nothing(links, random):
-    assert build(links).same_as(build(random.sample(links, len(links))))
+@given(rows, st.integers(0, 100))
+def test_the_order_of_rows_changes_nothing(links, seed):
+    order = np.random.default_rng(seed).permutation(len(links))
+    assert build(links).same_as(build([links[i] for i in order]))
 
 
 @given(rows)
