@@ -6,7 +6,6 @@ Prints a Markdown table. Errors are RMSE in radio ranges, averaged over the seed
 """
 
 import argparse
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -54,19 +53,17 @@ CASES = {
 
 
 def measure(scenario: Scenario) -> list[float]:
-    """MDS-MAP's error, then the error, coverage and seconds of `auto`."""
+    """MDS-MAP's error, then the error and coverage of `auto`."""
     world = connected_world(scenario)
     snapshot = world.snapshot()
     figures = []
     for method in ("mds-map", "auto"):
-        started = time.process_time()
         settings = CentralSettings(scenario.dimension, method)
         estimate = solve(snapshot.network, snapshot.anchors, settings)
-        seconds = time.process_time() - started
         result = score(estimate, world.truth(estimate.ids))
         error = result.rmse if estimate.anchored else result.aligned_rmse
         figures.append(error / scenario.radio_range)
-    return [*figures, result.ellipse_coverage, seconds]
+    return [*figures, result.ellipse_coverage]
 
 
 def main() -> None:
@@ -74,13 +71,13 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="only cases whose name contains one of these")
     parser.add_argument("--seeds", type=int, default=5)
     args = parser.parse_args()
-    print("| Swarm | `mds-map` | `auto` | In the 95% ellipse | CPU (s) |\n|---|---|---|---|---|")
+    print("| Swarm | `mds-map` | `auto` | In the 95% ellipse |\n|---|---|---|---|")
     for name, scenario in CASES.items():
         if not args.names or any(part in name for part in args.names):
             runs = [measure(replace(scenario, seed=seed)) for seed in range(args.seeds)]
-            plain, auto, coverage, seconds = np.mean(runs, axis=0)
+            plain, auto, coverage = np.mean(runs, axis=0)
             held = f"{coverage:.1%}" if np.isfinite(coverage) else ""
-            print(f"| {name} | {plain:.3f} | {auto:.3f} | {held} | {seconds:.2f} |", flush=True)
+            print(f"| {name} | {plain:.3f} | {auto:.3f} | {held} |", flush=True)
 
 
 if __name__ == "__main__":
