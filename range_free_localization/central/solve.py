@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..model.anchors import frame_problem
 from ..model.arrays import Array
@@ -17,6 +19,7 @@ from .auto.fit import Fit
 from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import CentralSettings
 
+REORDERED = 20_000  # robots, past which a component is renumbered
 MAX_UNHURRIED = 20  # components, largest first, that get several starts and sampling
 
 
@@ -59,6 +62,8 @@ class Mapper:
         part_of: dict[str, Part] = {}
         done = 0
         for label, (members, piece) in enumerate(network.split(estimate.component)):
+            if len(piece) > REORDERED:
+                members, piece = _by_locality(members, piece)
             known = [i for i, robot in enumerate(piece.ids) if robot in anchors]
             at = np.reshape([anchors[piece.ids[i]] for i in known], (-1, settings.dimension))
             own = Anchors(np.array(known, int), at.astype(float))
@@ -105,6 +110,13 @@ class Mapper:
         source = last.source_of(network)
         now, then = part.positions[source >= 0], last.positions[source[source >= 0]]
         return part.moved(fit_similarity(now, then, scale=False))
+
+
+def _by_locality(members: Array, network: Network) -> tuple[Array, Network]:
+    """The same with neighbours numbered alike, so that a huge map stays in the CPU's cache."""
+    order = reverse_cuthill_mckee(network.adjacency(), symmetric_mode=True)
+    ids = tuple(network.ids[i] for i in order.tolist())
+    return members[order], replace(network, ids=ids, links=np.argsort(order)[network.links])
 
 
 def _obstacle(network: Network, anchors: Anchors, anchored: bool) -> Status | None:

@@ -113,6 +113,14 @@ def test_a_clean_radio_is_not_doubted_for_an_uneven_swarm():
     assert error(world, solved(world)) < 0.18
 
 
+def test_renumbering_a_huge_network_keeps_each_robot_its_own_answer(monkeypatch):
+    monkeypatch.setattr("range_free_localization.central.solve.REORDERED", 100)
+    world = world_of(**SWARM, shadowing=2.0, measure=("rssi",))
+    estimate = solved(world)
+    assert error(world, estimate) < 0.08
+    assert tuple(r for r in estimate if estimate[r].status is Status.ANCHOR) == world.anchor_ids
+
+
 def test_a_sparse_map_does_not_fly_apart():
     anchors = [(3, 3), (27, 3), (3, 27), (27, 27)]
     world = world_of(radio_range=6.3, anchors=anchors, seed=1)
