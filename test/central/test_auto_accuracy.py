@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from central_helpers import error, miss, scored, solved, world_of
+from scipy.special import expit
 
+from range_free_localization.central.auto.scoring import Prior, fit_counts
 from range_free_localization.central.settings import CentralSettings
 from range_free_localization.central.solve import solve
 from range_free_localization.model.estimate import Status
@@ -125,3 +127,14 @@ def test_a_sparse_map_does_not_fly_apart():
     anchors = [(3, 3), (27, 3), (3, 27), (27, 27)]
     world = world_of(radio_range=6.3, anchors=anchors, seed=1)
     assert error(world, solved(world)) < error(world, solved(world, "mds-map"))
+
+
+def test_a_bound_on_one_parameter_of_the_radio_does_not_stall_the_others():
+    def chances(parameters):
+        linked = expit(parameters[:, :1] + parameters[:, 1:] * np.array([1.0, 1.001]))
+        return np.stack([1 - linked, linked], axis=1)
+
+    counts = np.array([[1e5, 2e5], [9e5, 8e5]])
+    prior = Prior(np.zeros(2), np.full(2, 1e3), np.array([-9.0, -1e-9]), np.array([1e4, 9.0]))
+    best = fit_counts(chances, counts, np.array([3.0, 0.0]), prior, rounds=8)
+    assert chances(best[None])[0, 1] == pytest.approx(0.85, abs=0.01)

@@ -47,7 +47,9 @@ def fit_counts(
         free = np.where(ascent < 0, best > prior.low, best < prior.high)
         step = np.zeros(p)
         step[free] = np.linalg.solve(information[free][:, free], ascent[free])
-        candidates = np.vstack([best, np.clip(best + 2 * FRACTIONS * step, prior.low, prior.high)])
+        # A bound can spoil the joint step, so each parameter also tries its own.
+        steps = np.vstack([2 * FRACTIONS * step, np.diag(ascent / information.diagonal())])
+        candidates = np.vstack([best, np.clip(best + steps, prior.low, prior.high)])
         costs = cost(candidates)
         best = candidates[costs.argmin()]
         if costs[0] - costs.min() < TOLERANCE:
