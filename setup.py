@@ -47,7 +47,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"rfl = {NAME}.cli.main:main",
-            *(f"{node} = {NAME}.ros.{node}:main" for node in NODES),
+            *(f"{node} = {NAME}.ros.nodes.{node}:main" for node in NODES),
         ]
     },
 )

@@ -52,7 +52,7 @@ check_installed() (
   done
   test -f "$1/share/ament_index/resource_index/packages/$PACKAGE"
   for node in simulator agent swarm central monitor; do test -x "$2/${node}_node"; done
-  python -c "from $PACKAGE.ros.processes import PROFILE; PROFILE.read_text()"
+  python -c "from $PACKAGE.ros.launching.processes import PROFILE; PROFILE.read_text()"
   "$2/rfl" simulate swarm
   "$2/rfl" localize swarm/links.csv --anchors swarm/anchors.csv --output map.csv --plot map.png
   grep -q localized map.csv

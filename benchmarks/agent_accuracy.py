@@ -10,8 +10,8 @@ import numpy as np
 
 from range_free_localization.agent.settings import MAX_ANCHORS, AgentSettings
 from range_free_localization.analysis.metrics import score
+from range_free_localization.runners.swarm import Swarm, settle
 from range_free_localization.simulation.scenario import Scenario
-from range_free_localization.simulation.swarm import Swarm, settle
 from range_free_localization.simulation.world import connected_world
 
 BASE = Scenario(robots=80, side=36.0, anchors="random", anchor_count=8)

@@ -13,8 +13,8 @@ import numpy as np
 
 from range_free_localization.agent.settings import AgentSettings
 from range_free_localization.analysis.metrics import score
+from range_free_localization.runners.swarm import Swarm
 from range_free_localization.simulation.scenario import Scenario
-from range_free_localization.simulation.swarm import Swarm
 from range_free_localization.simulation.world import connected_world
 
 NEIGHBOURS, REACH = 20, Scenario.radio_range

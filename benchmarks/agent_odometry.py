@@ -14,8 +14,8 @@ import numpy as np
 from range_free_localization.agent.settings import AgentSettings
 from range_free_localization.analysis.metrics import score
 from range_free_localization.model.geometry import wrap_angle
+from range_free_localization.runners.swarm import Swarm
 from range_free_localization.simulation.scenario import Scenario
-from range_free_localization.simulation.swarm import Swarm
 from range_free_localization.simulation.world import connected_world
 
 BASE = Scenario(motion="waypoint", odometry=1.0)

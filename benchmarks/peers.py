@@ -18,8 +18,8 @@ from functools import partial
 
 import numpy as np
 
-from range_free_localization.analysis.methods import AGENT_METHODS, Method
 from range_free_localization.analysis.metrics import aligned_rmse
+from range_free_localization.methods import AGENT_METHODS, Method
 from range_free_localization.model.arrays import Array
 from range_free_localization.model.observations import Snapshot
 from range_free_localization.simulation.scenario import Scenario, paper_range

@@ -5,8 +5,8 @@
 `--show-args` lists every argument.
 """
 
-from range_free_localization.ros import launching, plans
+from range_free_localization.ros.launching import description, plans
 
 
 def generate_launch_description():
-    return launching.describe(plans.robot, plans.ROBOT_ARGUMENTS)
+    return description.describe(plans.robot, plans.ROBOT_ARGUMENTS)

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .analysis.methods import Method
 from .analysis.metrics import Score, score
-from .analysis.replay import replay
-from .files.columns import TableFormat
 from .files.matching import check_ids
 from .files.objects import as_ids, as_network, as_positions, as_snapshot
-from .files.positions import read_anchors, read_positions
 from .files.sources import read_recording, read_truth
+from .files.tables.columns import TableFormat
+from .files.tables.positions import read_anchors, read_positions
 from .files.text import PathLike
+from .methods import Method
 from .model.anchors import checked_anchors
 from .model.arrays import Array
 from .model.errors import InputError, require_positive
 from .model.estimate import Estimate
 from .model.network import Network
+from .runners.replay import replay
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -132,7 +132,7 @@ def plot(
     columns: str | None = None,
 ) -> Figure:
     """A Matplotlib figure of the map, to `savefig`. The links are as in `localize`."""
-    from .analysis.plots import map_figure
+    from .analysis.plots.maps import map_figure
 
     dimension = estimate.positions.shape[1]
     network = None if links is None else _network(links, dimension, ids, values, columns)[0]

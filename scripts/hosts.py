@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from hosts_network import Switch, network
 
-from range_free_localization.ros import plans, processes
+from range_free_localization.ros.launching import plans, processes
 
 RADIO_RANGE = 10.0  # m
 ANCHORS = {"a0": (0, 0), "a1": (0, 16), "a2": (9, 8), "a3": (17, 8), "a4": (26, 0), "a5": (26, 16)}

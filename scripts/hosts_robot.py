@@ -11,8 +11,8 @@ from pathlib import Path
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
-from range_free_localization.ros.agent_node import AgentNode
-from range_free_localization.ros.processes import stop_signals
+from range_free_localization.ros.launching.processes import stop_signals
+from range_free_localization.ros.nodes.agent_node import AgentNode
 from range_free_localization.ros.runtime import best_effort, running
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "examples/radio_driver.py"))

@@ -17,10 +17,10 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from range_free_localization.ros import plans, processes
-from range_free_localization.ros.comparison import summary
-from range_free_localization.ros.monitor_node import MonitorNode
+from range_free_localization.ros.launching import plans, processes
+from range_free_localization.ros.nodes.monitor_node import MonitorNode
 from range_free_localization.ros.runtime import running
+from range_free_localization.ros.visualization.comparison import summary
 
 WORLD = {
     "robots": "200",

@@ -11,17 +11,18 @@ from ..model.anchors import anchor_position
 from ..model.errors import InputError
 from ..model.estimate import Fix, Status
 from ..model.observations import Odometry, Scan
-from . import budget, hop_terrain
-from .anchoring import Anchoring
-from .beacon import OUTVOTED, SEQUENCES, Beacon, Route
-from .clock import SteadyClock
-from .codec import decode, encode
-from .costs import link_costs
-from .detections import Detections
-from .distributed import Distributed
-from .keys import key_name, robot_key
-from .mailbox import Mailbox
-from .routes import RouteTable, layout_problem
+from . import hop_terrain
+from .estimation.anchoring import Anchoring
+from .estimation.distributed import Distributed
+from .protocol import budget
+from .protocol.beacon import OUTVOTED, SEQUENCES, Beacon, Route
+from .protocol.clock import SteadyClock
+from .protocol.codec import decode, encode
+from .protocol.costs import link_costs
+from .protocol.detections import Detections
+from .protocol.keys import key_name, robot_key
+from .protocol.mailbox import Mailbox
+from .protocol.routes import RouteTable, layout_problem
 from .settings import AgentSettings
 
 

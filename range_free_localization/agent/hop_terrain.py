@@ -9,7 +9,7 @@ from ..model.anchors import MAX_COORDINATE
 from ..model.arrays import Array
 from ..model.estimate import Fix, Status
 from ..model.geometry import laterate, min_max
-from .beacon import Route
+from .protocol.beacon import Route
 from .settings import AgentSettings
 
 PATH_ERROR = 0.15  # A path misjudges a distance by about this share of it,

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..methods import Method, Progress
 from ..model.arrays import Array
 from ..model.estimate import Estimate
 from ..model.network import Network
@@ -19,7 +20,6 @@ from ..model.observations import Snapshot
 from ..simulation.scenario import Scenario, paper_range
 from ..simulation.world import World
 from .bounds import hop_terrain_bound, mds_map_bound
-from .methods import Method, Progress
 from .metrics import score
 
 DETECTION = ((0.25, 1.0), (0.5, 0.0), (0.5, 1.0), (0.5, 2.0), (1.0, 1.0))  # The paper's (α, β).

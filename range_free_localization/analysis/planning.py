@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..methods import Method, Progress
 from ..model.arrays import Array
 from ..model.errors import InputError, require_between, require_choice, require_positive
 from ..model.geometry import lengths
@@ -16,7 +17,6 @@ from ..simulation.arena import inside
 from ..simulation.scenario import Scenario
 from ..simulation.world import World
 from .bounds import critical_range
-from .methods import Method, Progress
 from .metrics import Score, score
 
 LAYOUTS = ("spread", "random")

@@ -11,14 +11,14 @@ from ..model.arrays import Array
 from ..model.geometry import Similarity, fit_similarity
 from ..model.link_curve import LinkCurve
 from ..model.network import Network
-from .auto.anchors import Anchors
-from .auto.estimator import locate
-from .auto.evidence import Evidence
-from .auto.following import follow
-from .auto.problem import Problem, Solution
-from .auto.report import link_curve
 from .mds import link_lengths, mds_map
 from .settings import CentralSettings
+from .snapshot.anchors import Anchors
+from .snapshot.estimator import locate
+from .snapshot.evidence import Evidence
+from .snapshot.optimize.following import follow
+from .snapshot.problem import Problem, Solution
+from .snapshot.report import link_curve
 
 Progress = Callable[[float], None]  # Called with the share of the work that is done.
 
@@ -33,7 +33,7 @@ class History:
     solution: Solution
     origin: Array  # (d,) of the solution's frame, which keeps UTM-sized numbers out of it
     anchors: dict[str, Array]  # as given
-    baseline: float  # surprise per link when last solved from nothing
+    baseline: float  # objective per link when last solved from nothing
     age: int  # updates since
 
 
@@ -91,12 +91,12 @@ def by_auto(
         believed = np.array([not _still_suspect(*item, last, past) for item in given.items()], bool)
         followed = follow(replace(problem, anchors=local.where(believed)), past.solution, source)
         if followed:
-            hint, excess = followed.fit.axes, followed.fit.surprise / links - past.baseline
+            hint, excess = followed.fit.axes, followed.fit.objective / links - past.baseline
             if past.age < MAX_AGE and excess < 0.05 + 0.3 * abs(past.baseline):
                 history = History(followed, origin, given, past.baseline, past.age + 1)
     if history is None:
         solution = locate(problem, progress, hint)
-        history = History(solution, origin, given, solution.fit.surprise / links, 0)
+        history = History(solution, origin, given, solution.fit.objective / links, 0)
 
     solution, scale = history.solution, 1.0
     if not given and not len(problem.evidence.ranged):

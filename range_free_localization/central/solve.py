@@ -14,10 +14,10 @@ from ..model.arrays import Array
 from ..model.estimate import Estimate, Status
 from ..model.geometry import fit_similarity
 from ..model.network import Network
-from .auto.anchors import Anchors, outlandish
-from .auto.fit import Fit
 from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import CentralSettings
+from .snapshot.anchors import Anchors, outlandish
+from .snapshot.optimize.fit import Fit
 
 REORDERED = 20_000  # robots, past which a component is renumbered
 MAX_UNHURRIED = 20  # components, largest first, that get several starts and sampling

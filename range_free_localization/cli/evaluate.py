@@ -8,9 +8,9 @@ import argparse
 from dataclasses import asdict
 
 from ..analysis.runs import Frame, score_run
-from ..files.estimates import estimates_of
 from ..files.matching import check_ids
-from ..files.positions import read_positions
+from ..files.tables.estimates import estimates_of
+from ..files.tables.positions import read_positions
 from ..model.errors import InputError, require_between
 from . import options, summary
 
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     frames = _frames(args)
     whole, last = score_run(frames), frames[-1].score()
     if args.plot:
-        from ..analysis.run_plots import run_figure
+        from ..analysis.plots.runs import run_figure
 
         options.write_figure(args.plot, run_figure(frames, None, args.estimate))
     if args.json:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.methods import AGENT_METHODS, Method
 from ..analysis.runs import Frame, score_run
 from ..files.matching import check_ids
-from ..files.positions import Poses, read_positions
 from ..files.recording import Recording
 from ..files.sources import read_recording
+from ..files.tables.positions import Poses, read_positions
+from ..files.tables.writing import estimate_columns, open_table, time_cells
 from ..files.text import STANDARD_STREAM, whole_file
-from ..files.writing import estimate_columns, open_table, time_cells
+from ..methods import AGENT_METHODS, Method
 from ..model.arrays import Array
 from ..model.errors import InputError, require_choice
 from ..model.estimate import Estimate
@@ -115,7 +115,7 @@ def _pool(
 def _follow(
     args: argparse.Namespace, method: Method, recording: Recording, truth: Poses | None
 ) -> _Result:
-    from ..analysis.replay import replay
+    from ..runners.replay import replay
 
     period = recording.usual_period() if args.period is None else args.period
     times = recording.update_times(period)
@@ -125,7 +125,7 @@ def _follow(
     unmatched = recording.odometry_robots()
     networks, wanted = {}, {len(times) - 1}
     if _animated(args):
-        from ..analysis.animation import pictured
+        from ..analysis.plots.animation import pictured
 
         wanted = pictured(len(times))
     with open_table(args.output) as table, progress("following") as report:
@@ -162,8 +162,8 @@ def _animated(args: argparse.Namespace) -> bool:
 
 
 def _plot(args: argparse.Namespace, result: _Result) -> None:
-    from ..analysis.animation import animate
-    from ..analysis.run_plots import run_figure
+    from ..analysis.plots.animation import animate
+    from ..analysis.plots.runs import run_figure
 
     title = f"{args.method} on {Path(args.links).name}"
     if not _animated(args):

@@ -2,9 +2,9 @@
 
 import argparse
 
-from ..analysis.methods import METHODS
 from ..central.settings import CentralSettings
-from ..files.links import KINDS
+from ..files.tables.links import KINDS
+from ..methods import METHODS
 from ..model.network import MEASUREMENTS
 from . import options
 

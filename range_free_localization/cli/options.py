@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..files.columns import TableFormat
-from ..files.positions import Poses
 from ..files.sources import read_truth
+from ..files.tables.columns import TableFormat
+from ..files.tables.positions import Poses
 from ..files.text import STANDARD_STREAM, PathLike, whole_file
 from ..model.errors import InputError
 from .notes import progress
@@ -70,13 +70,13 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = 
 
 def check_plot(path: str | None) -> None:
     if path is not None:
-        from ..analysis.figures import figure_format
+        from ..analysis.plots.figures import figure_format
 
         figure_format(path)
 
 
 def write_figure(path: PathLike, figure: "Figure") -> None:
-    from ..analysis.figures import figure_format, render
+    from ..analysis.plots.figures import figure_format, render
 
     content = render(figure, figure_format(path))
     with whole_file(path) as draft:

@@ -10,8 +10,8 @@ from dataclasses import asdict
 
 from ..analysis import planning
 from ..analysis.bounds import Bound, critical_range, hop_terrain_bound, mds_map_bound
-from ..analysis.methods import METHODS
 from ..analysis.planning import Goal, Option
+from ..methods import METHODS
 from ..simulation.scenario import Scenario
 from . import options
 from .notes import progress
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
     chosen = planning.deployed(scenario, goal.layout, best.anchors, best.radio_range)
     bounds = [mds_map_bound(chosen), hop_terrain_bound(chosen)]
     if args.plot:
-        from ..analysis.plan_plots import plan_figure
+        from ..analysis.plots.planning import plan_figure
 
         options.write_figure(args.plot, plan_figure(tried, goal, critical))
     if args.json:

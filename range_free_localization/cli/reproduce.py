@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analysis import paper, paper_plots
+from ..analysis import paper
 from ..analysis.bounds import bin_width, hop_bounds
-from ..analysis.methods import Progress
-from ..files.writing import value_cells, write_table
+from ..analysis.plots import paper as paper_plots
+from ..files.tables.writing import value_cells, write_table
+from ..methods import Progress
 from ..model.errors import require_between, require_choice
 from . import options, summary
 from .notes import progress

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import fields, replace
 from typing import Any
 
-from ..ros.descriptions import DESCRIPTIONS  # Plain text: this imports no ROS.
+from ..simulation.descriptions import DESCRIPTIONS
 from ..simulation.scenario import ANCHOR_LAYOUTS, Scenario
 from . import options
 

@@ -14,9 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.bag_writing import MAX_ROBOTS, STORAGES, open_bag
-from ..files.text import whole_file
-from ..files.writing import (
+from ..files.bags.writing import MAX_ROBOTS, STORAGES, open_bag
+from ..files.tables.writing import (
     TableWriter,
     link_columns,
     number_cells,
@@ -24,6 +23,7 @@ from ..files.writing import (
     pose_columns,
     time_cells,
 )
+from ..files.text import whole_file
 from ..model.errors import InputError, require_between, require_positive
 from ..model.network import MAX_LINKS
 from ..model.observations import Snapshot

@@ -17,7 +17,7 @@ from ..model.observations import Odometry, Scan, Snapshot
 from ..model.odometry_buffer import MAX_GAP
 from .change import shows_motion, split_rounds
 from .link_log import LinkLog
-from .positions import Poses
+from .tables.positions import Poses
 
 MAX_UPDATES = 1_000_000  # Eleven days at 1 Hz.
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from .columns import TableFormat
-from .links import read_links
-from .positions import Poses, read_positions
 from .recording import Recording
+from .tables.columns import TableFormat
+from .tables.links import read_links
+from .tables.positions import Poses, read_positions
 from .text import PathLike
 
 _BAG_MARKS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG", b"\x28\xb5\x2f\xfd")  # The last: zstd.
@@ -34,7 +34,7 @@ def read_recording(
     """`form` and `kind` are for a text file, and `pair_topics` is for a bag."""
     if not is_bag(path):
         return Recording(read_links(path, form, kind))
-    from .bag import read_bag
+    from .bags.reading import read_bag
 
     return read_bag(path, dimension, pair_topics, progress)
 
@@ -48,6 +48,6 @@ def read_truth(
     """True positions from a table, or from a bag's `ground_truth` topics."""
     if not is_bag(path):
         return read_positions(path, dimension, form, gaps=True)
-    from .bag import read_bag_truth
+    from .bags.reading import read_bag_truth
 
     return read_bag_truth(path, dimension, progress)

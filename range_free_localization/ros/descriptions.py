@@ -1,6 +1,8 @@
 """One line per parameter, for `ros2 param describe`, `ros2 launch --show-args` and the demo."""
 
-DESCRIPTIONS = {
+from ..simulation.descriptions import DESCRIPTIONS as OF_THE_WORLD
+
+DESCRIPTIONS = OF_THE_WORLD | {
     # Nodes
     "update_rate": "Updates per second (Hz).",
     "map_frame": "The frame that anchors are given in, and poses published in.",
@@ -10,7 +12,6 @@ DESCRIPTIONS = {
     "anchor_position": "x, y[, z] in metres, if this robot stands at a known place.",
     "anchors_file": "A table of id,x,y[,z]. An anchor topic overrides its entry.",
     # Inputs and frames
-    "dimension": "2 or 3.",
     "neighbor_timeout": "Seconds until a scan or a neighbour is forgotten; at least three rounds.",
     "anchor_timeout": "Seconds until an anchor message is forgotten. If unset, never.",
     "pair_topics": "Where per-pair Range topics are, such as /uwb/from_<observer>/to_<peer>.",
@@ -20,7 +21,6 @@ DESCRIPTIONS = {
     "transform_tolerance": "Seconds by which map -> odom is dated after its measurement.",
     # Estimators
     "method": "Central: auto or mds-map. Agents: distributed, hop-terrain or dv-hop.",
-    "radio_range": "How far a radio reaches (m).",
     "arena": "A box that holds every robot: its lowest corner, then its highest (m).",
     "odometry_noise": "The error expected of odometry, as a share of the distance in a second.",
     "max_packet_bytes": "The largest beacon that an agent sends.",
@@ -32,31 +32,4 @@ DESCRIPTIONS = {
     "detections": "The topic that detections are published on: neighbors or range.",
     "publish_clock": "Whether to publish /clock, for nodes with use_sim_time.",
     "real_time_factor": "Simulated seconds per real second, with publish_clock.",
-    "robots": "How many robots there are, besides the anchors.",
-    "side": "The arena's side (m).",
-    "shape": "The arena's floor plan: box, c, ring or l.",
-    "clustering": "From 0, uniform, to 0.99, crowded in a few places.",
-    "anchors": "none, random, unit, corners, or positions such as 0,0;30,0;0,30.",
-    "anchor_count": "How many anchors the random layout has.",
-    "seed": "The same seed gives the same world.",
-    "alpha": "The paper's α: a link's chance is min(1, α (z/R)^-β) within R.",
-    "beta": "The paper's β, in [0, 3).",
-    "shadowing": "Log-normal shadowing per pair (dB).",
-    "gain_spread": "The spread of the radios' gains (dB).",
-    "path_loss_exponent": "How fast a signal fades with distance.",
-    "one_way": "The share of links heard in one direction only.",
-    "false_links": "Links between random robots, as a share of the true ones.",
-    "flicker": "The chance that one scan misses a link.",
-    "measure": "What a detection carries: any of range, rssi, pdr.",
-    "range_noise": "The standard deviation of a range (m).",
-    "range_outliers": "The share of ranges that are too long, by up to the radio range.",
-    "motion": "still, waypoint or flocking.",
-    "speed": "How fast robots move (m/s).",
-    "anchors_move": "Whether the anchors move too, as robots with GNSS do.",
-    "odometry": "The share of the robots that have odometry.",
-    "distance_noise": "Odometry's error, as a share of the distance covered in a second.",
-    "heading_drift": "Odometry's drift, in degrees per root second of motion.",
-    "packet_loss": "The chance that an agent misses a beacon. For simulation only.",
-    "failure_rate": "The chance per second that a robot fails.",
-    "downtime": "Seconds until a failed robot restarts; 0 is never.",
 }

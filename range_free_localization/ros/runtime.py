@@ -17,8 +17,8 @@ from rclpy.subscription import Subscription
 
 from ..model.errors import InputError
 from .descriptions import DESCRIPTIONS
+from .launching.processes import stop_signals
 from .options import Settings, as_parameter, defaults, settings_from
-from .processes import stop_signals
 from .settings import NodeSettings
 
 try:

@@ -1,1 +1,1 @@
-"""Worlds, radios and motion, and a swarm of agents in memory."""
+"""Worlds, radios and motion."""

@@ -9,8 +9,8 @@ from ..model.errors import InputError, require_positive
 from ..model.geometry import lengths, rotate, wrap_angle
 from ..model.observations import Odometry, Snapshot
 from . import arena
+from .channel import Channel
 from .motion import Motion, Odometers
-from .radio import Radio
 from .scenario import Scenario
 
 
@@ -40,7 +40,7 @@ class World:
         mobile = placing.permutation(np.flatnonzero(self.mobile))
         self.has_odometry[mobile[: round(scenario.odometry * len(mobile))]] = True
         self.odometers = Odometers(scenario, n, drift)
-        self._radio = Radio(scenario, n, radio)
+        self._radio = Channel(scenario, n, radio)
         self._motion = Motion(scenario, n, motion)
         self._travelled = np.zeros(n)
         self._restart_at = np.full(n, np.inf)

@@ -6,8 +6,8 @@ from range_free_localization.agent.settings import AgentSettings
 from range_free_localization.model.geometry import wrap_angle
 from range_free_localization.model.network import Network
 from range_free_localization.model.observations import Snapshot
+from range_free_localization.runners.swarm import Swarm, mutual
 from range_free_localization.simulation.scenario import Scenario
-from range_free_localization.simulation.swarm import Swarm, mutual
 from range_free_localization.simulation.world import connected_world
 
 REACH = Scenario.radio_range

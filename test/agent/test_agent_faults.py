@@ -10,7 +10,7 @@ from range_free_localization.agent.agent import Agent
 from range_free_localization.agent.settings import METHODS, AgentSettings
 from range_free_localization.model.network import Network
 from range_free_localization.model.observations import Detection, Scan
-from range_free_localization.simulation.swarm import Swarm
+from range_free_localization.runners.swarm import Swarm
 
 RECOVERY_ROUNDS = 30
 

@@ -12,11 +12,16 @@ from agent_harness import Run
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from range_free_localization.agent import budget
 from range_free_localization.agent.agent import Agent
-from range_free_localization.agent.beacon import Beacon, Radio, Route, Whereabouts
-from range_free_localization.agent.codec import decode, encode
-from range_free_localization.agent.keys import key_name, robot_key
+from range_free_localization.agent.protocol import budget
+from range_free_localization.agent.protocol.beacon import (
+    Beacon,
+    RadioParameters,
+    Route,
+    Whereabouts,
+)
+from range_free_localization.agent.protocol.codec import decode, encode
+from range_free_localization.agent.protocol.keys import key_name, robot_key
 from range_free_localization.agent.settings import METHODS, AgentSettings
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.observations import Detection, Odometry, Scan
@@ -31,7 +36,7 @@ EXAMPLE = Beacon(
     12,
     (Route(A0, 9, 2, 2.0, 60.0, 8.0, 1.0, 0.0, (500_000.0, 5_400_000.0), (0.0, 0.125)),),
     Whereabouts(
-        Radio(8.0, 0.125, 0.75),
+        RadioParameters(8.0, 0.125, 0.75),
         np.array([[R7, 1, 500_010, 5_400_004, 0.5, 0], [R8, 2, 500_014, 5_400_002, 0, -0.25]]),
     ),
 )
@@ -149,7 +154,9 @@ ROUTE = st.builds(
     extreme((0.0, 0.0), (1.0, 0.0)),
 )
 HALF = extreme(0.0, -1000.0, 1000.0, 1e-7, math.nan)
-RADIO = st.builds(Radio, extreme(1e-9, 10.0, 1e10), *[extreme(1e-7, 1.0)] * 2, *[HALF] * 4)
+RADIO = st.builds(
+    RadioParameters, extreme(1e-9, 10.0, 1e10), *[extreme(1e-7, 1.0)] * 2, *[HALF] * 4
+)
 ROBOT = st.tuples(st.integers(1, 6), extreme(0.0, 1e-6, 1e9), *[COORDINATE] * 4)
 SEEN = st.builds(
     Detection,

@@ -7,11 +7,11 @@ from agent_harness import Run, exchange, network_from
 from hypothesis import given
 from hypothesis import strategies as st
 
-from range_free_localization.agent.keys import key_name
+from range_free_localization.agent.protocol.keys import key_name
 from range_free_localization.agent.settings import METHODS, AgentSettings
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.network import Network
-from range_free_localization.simulation.swarm import MAX_AGENTS, Swarm, mutual, settle
+from range_free_localization.runners.swarm import MAX_AGENTS, Swarm, mutual, settle
 
 TRIANGLE = {"a": (0, 0), "b": (8, 0), "c": (0, 8)}
 DV_HOP = AgentSettings(method="dv-hop")

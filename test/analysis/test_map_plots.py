@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from matplotlib.collections import PolyCollection
 
-from range_free_localization.analysis.figures import render, save_figure
-from range_free_localization.analysis.plots import map_figure
-from range_free_localization.analysis.run_plots import run_figure
+from range_free_localization.analysis.plots.figures import render, save_figure
+from range_free_localization.analysis.plots.maps import map_figure
+from range_free_localization.analysis.plots.runs import run_figure
 from range_free_localization.analysis.runs import Frame
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.estimate import Estimate, Fix, Status

@@ -3,8 +3,8 @@ import pytest
 from central_helpers import error, miss, scored, solved, world_of
 from scipy.special import expit
 
-from range_free_localization.central.auto.scoring import Prior, fit_counts
 from range_free_localization.central.settings import CentralSettings
+from range_free_localization.central.snapshot.optimize.scoring import Prior, fit_counts
 from range_free_localization.central.solve import solve
 from range_free_localization.model.estimate import Status
 from range_free_localization.model.network import Network

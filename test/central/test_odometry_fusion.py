@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.tracker import Tracker
+from range_free_localization.central.tracking.tracker import Tracker
 from range_free_localization.model.estimate import UNKNOWN_HEADING_VARIANCE, Status
 from range_free_localization.model.geometry import wrap_angle
 from range_free_localization.model.observations import Odometry

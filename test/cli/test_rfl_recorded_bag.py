@@ -69,8 +69,8 @@ def xy(message):
 def test_a_recorded_bag_gives_the_live_map(rfl, tmp_path, monkeypatch, storage, detections, method):
     from rclpy.signals import SignalHandlerOptions
 
-    from range_free_localization.ros import processes
-    from range_free_localization.ros.plans import Process
+    from range_free_localization.ros.launching import processes
+    from range_free_localization.ros.launching.plans import Process
 
     plan = [
         Process("central_node", {"method": method, "update_rate": 3.0}),

@@ -3,13 +3,13 @@ import shutil
 import numpy as np
 import pytest
 
-from range_free_localization.analysis.replay import replay
-from range_free_localization.files import bag_messages
-from range_free_localization.files.bag_writing import START, STORAGES, open_bag
+from range_free_localization.files.bags import topics as bag_messages
+from range_free_localization.files.bags.writing import START, STORAGES, open_bag
 from range_free_localization.files.sources import read_recording, read_truth
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.network import Network
 from range_free_localization.model.observations import Snapshot
+from range_free_localization.runners.replay import replay
 from range_free_localization.simulation.scenario import Scenario
 from range_free_localization.simulation.world import World
 

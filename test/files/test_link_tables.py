@@ -10,9 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from range_free_localization.files import rows, text
-from range_free_localization.files.columns import TableFormat
-from range_free_localization.files.links import read_links
+from range_free_localization.files import text
+from range_free_localization.files.tables import rows
+from range_free_localization.files.tables.columns import TableFormat
+from range_free_localization.files.tables.links import read_links
 from range_free_localization.model.errors import InputError
 
 CLEAN = "source,target,range,pdr\nr1,r2,8.25,0.5\nr2,r3,1250.5,1\nr3,r1,3,0.25\n"

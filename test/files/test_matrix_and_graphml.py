@@ -2,8 +2,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from range_free_localization.files.columns import TableFormat
-from range_free_localization.files.links import read_links
+from range_free_localization.files.tables.columns import TableFormat
+from range_free_localization.files.tables.links import read_links
 from range_free_localization.model.errors import InputError
 
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from range_free_localization.files.columns import TableFormat
 from range_free_localization.files.matching import check_ids
-from range_free_localization.files.positions import Poses, read_anchors, read_positions
+from range_free_localization.files.tables.columns import TableFormat
+from range_free_localization.files.tables.positions import Poses, read_anchors, read_positions
 from range_free_localization.model.errors import InputError
 
 

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from range_free_localization.files.estimates import estimates_of
-from range_free_localization.files.links import read_links
-from range_free_localization.files.positions import read_positions
-from range_free_localization.files.writing import (
+from range_free_localization.files.tables.estimates import estimates_of
+from range_free_localization.files.tables.links import read_links
+from range_free_localization.files.tables.positions import read_positions
+from range_free_localization.files.tables.writing import (
     estimate_columns,
     link_columns,
     open_table,

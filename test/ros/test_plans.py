@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from range_free_localization.model.errors import InputError
-from range_free_localization.ros import plans, processes
 from range_free_localization.ros.descriptions import DESCRIPTIONS
+from range_free_localization.ros.launching import plans, processes
 from range_free_localization.ros.options import as_parameter, defaults, settings_from
 from range_free_localization.ros.settings import RobotSettings
 from range_free_localization.simulation.scenario import Scenario

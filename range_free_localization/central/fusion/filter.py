@@ -10,11 +10,11 @@ from ...model.estimate import Estimate, Fix, Status
 from ...model.geometry import lengths, wrap_angle
 from ...model.network import Network
 from ...model.observations import Snapshot
-from ..auto.evidence import Evidence
-from ..auto.fit import Fit
-from ..auto.report import link_curve
-from ..auto.spread import VAGUE
 from ..settings import CentralSettings
+from ..snapshot.evidence import Evidence
+from ..snapshot.optimize.fit import Fit
+from ..snapshot.report import link_curve
+from ..snapshot.uncertainty.spread import VAGUE
 from .belief import POSITION, Belief
 from .driving import OBSERVED, drive, frame_turns, with_unit_turns
 from .learning import RadioLearner

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.geometry import lengths
-from ..auto.evidence import FIRST_GRADE, Evidence
-from ..auto.radio import CELL, CELLS, LOWEST, Radio
+from ..snapshot.evidence import FIRST_GRADE, Evidence
+from ..snapshot.link_model import CELL, CELLS, LOWEST, LinkModel
 from .belief import GAIN, POSITION, Belief
 from .sightings import Lesson, Sightings
 
@@ -23,7 +23,7 @@ STALE_NEWS = 0.01  # share of a new measurement that a second at rest is worth
 
 
 class RadioLearner:
-    def __init__(self, radio: Radio) -> None:
+    def __init__(self, radio: LinkModel) -> None:
         self.radio = radio
         self._counts, self._unlinked = np.zeros((0, CELLS)), 0.0
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.geometry import lengths
-from ..auto.evidence import Evidence
+from ..snapshot.evidence import Evidence
 from .belief import POSITION, Belief
 from .learning import RadioLearner
 from .search import find, slip_evidence

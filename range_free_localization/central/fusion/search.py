@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...model.arrays import Array
-from ..auto.evidence import UNLINKED, Evidence
-from ..auto.radio import RANGE_TAIL, Radio, student
-from ..auto.seating import TORN
+from ..snapshot.evidence import UNLINKED, Evidence
+from ..snapshot.initialize.placement import TORN
+from ..snapshot.link_model import RANGE_TAIL, LinkModel, student
 from .belief import GAIN, POSITION, Belief
 from .sightings import Sightings
 
@@ -19,7 +19,7 @@ TEMPER = 0.5  # The neighbours' own places are not exact.
 LEAST_SIGMA = 0.1  # radio ranges
 
 
-def slip_evidence(sightings: Sightings, novelty: Array, radio: Radio) -> tuple[Array, Array]:
+def slip_evidence(sightings: Sightings, novelty: Array, radio: LinkModel) -> tuple[Array, Array]:
     """By how many nats each robot's pairs prefer that it slipped: what is news, and all of it.
 
     The second is infinite for a robot whose links show that it was carried off.
@@ -41,7 +41,7 @@ def slip_evidence(sightings: Sightings, novelty: Array, radio: Radio) -> tuple[A
 
 
 def find(
-    robot: int, evidence: Evidence, belief: Belief, known: Array, radio: Radio
+    robot: int, evidence: Evidence, belief: Belief, known: Array, radio: LinkModel
 ) -> tuple[Array, Array] | None:
     """A position and covariance among the `known` robots, or None if it is linked to none."""
     link = evidence.link_numbers(np.array([robot])).toarray()[0, known].astype(int) - 1

@@ -13,9 +13,9 @@ from scipy.sparse import csr_matrix, diags
 
 from ...model.arrays import Array
 from ...model.geometry import lengths
-from ..auto.evidence import UNLINKED, Evidence
-from ..auto.pairs import missing_links
-from ..auto.radio import RANGE_TAIL, Radio
+from ..snapshot.evidence import UNLINKED, Evidence
+from ..snapshot.link_model import RANGE_TAIL, LinkModel
+from ..snapshot.pairs import missing_links
 from .belief import GAIN, POSITION, SEEN, Belief
 
 NODES = np.linspace(-3.6, 3.6, 19)  # deviations, at which a likelihood is summed
@@ -35,7 +35,7 @@ class Lesson(NamedTuple):
 class Sightings:
     """Every link, and every missing link that is news, linearized at a belief's mean."""
 
-    def __init__(self, evidence: Evidence, belief: Belief, radio: Radio) -> None:
+    def __init__(self, evidence: Evidence, belief: Belief, radio: LinkModel) -> None:
         points, gains = belief.mean[:, POSITION], belief.mean[:, GAIN]
         n, d = points.shape
         self.evidence, self.reach = evidence, belief.reach

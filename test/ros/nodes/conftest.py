@@ -6,7 +6,7 @@ import platform
 
 import pytest
 
-from range_free_localization.ros.processes import private_domain
+from range_free_localization.ros.launching.processes import private_domain
 
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Else a mistyped field is sent as garbage.
 

@@ -12,8 +12,9 @@ from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from scipy.spatial.transform import Rotation
 
-from range_free_localization.ros import messages, processes
-from range_free_localization.ros.plans import Process
+from range_free_localization.ros import messages
+from range_free_localization.ros.launching import processes
+from range_free_localization.ros.launching.plans import Process
 from range_free_localization.ros.runtime import LATCHED, RELIABLE, BaseNode, BestExecutor
 
 DEADLINE = 60  # s; only a failing test waits this long

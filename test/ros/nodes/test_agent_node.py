@@ -8,9 +8,9 @@ from sensor_msgs.msg import Range
 from std_msgs.msg import UInt8MultiArray
 
 from range_free_localization.ros import messages
-from range_free_localization.ros.agent_node import AgentNode
+from range_free_localization.ros.nodes.agent_node import AgentNode
+from range_free_localization.ros.nodes.swarm_node import SwarmNode
 from range_free_localization.ros.runtime import LATCHED, best_effort
-from range_free_localization.ros.swarm_node import SwarmNode
 
 EXACT = {"method": "hop-terrain", "radio_range": 20}  # With exact ranges, lateration is exact.
 

@@ -9,11 +9,12 @@ from ros_harness import ANCHORS, PLACES, position, ranges, scan, values_of, xyz
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Range
 
-from range_free_localization.central.tracker import Tracker
+from range_free_localization.central.tracking.tracker import Tracker
 from range_free_localization.files.messages import read_stamp
-from range_free_localization.ros import messages, outlets, roster
-from range_free_localization.ros.central_node import CentralNode
+from range_free_localization.ros import messages, roster
 from range_free_localization.ros.names import namespace_of
+from range_free_localization.ros.nodes import outlets
+from range_free_localization.ros.nodes.central_node import CentralNode
 from range_free_localization.ros.runtime import RELIABLE, best_effort
 
 MAP = "central_node: swarm map"

@@ -10,10 +10,11 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from range_free_localization.model.estimate import Estimate, Fix, Status
 from range_free_localization.model.network import Network
-from range_free_localization.ros import drawing, markers, messages
-from range_free_localization.ros.central_node import CentralNode
-from range_free_localization.ros.monitor_node import MonitorNode
-from range_free_localization.ros.swarm_node import SwarmNode
+from range_free_localization.ros import messages
+from range_free_localization.ros.nodes.central_node import CentralNode
+from range_free_localization.ros.nodes.monitor_node import MonitorNode
+from range_free_localization.ros.nodes.swarm_node import SwarmNode
+from range_free_localization.ros.visualization import drawing, markers
 
 
 class Viewer:

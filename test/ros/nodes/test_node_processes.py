@@ -12,14 +12,14 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.serialization import serialize_message
 from ros_harness import PLACES, ranges, scan
 
-from range_free_localization.ros.agent_node import AgentNode
-from range_free_localization.ros.central_node import CentralNode
-from range_free_localization.ros.monitor_node import MonitorNode
+from range_free_localization.ros.launching.plans import SETTINGS, Process
+from range_free_localization.ros.launching.processes import command
+from range_free_localization.ros.nodes.agent_node import AgentNode
+from range_free_localization.ros.nodes.central_node import CentralNode
+from range_free_localization.ros.nodes.monitor_node import MonitorNode
+from range_free_localization.ros.nodes.simulator_node import SimulatorNode
+from range_free_localization.ros.nodes.swarm_node import SwarmNode
 from range_free_localization.ros.options import defaults
-from range_free_localization.ros.plans import SETTINGS, Process
-from range_free_localization.ros.processes import command
-from range_free_localization.ros.simulator_node import SimulatorNode
-from range_free_localization.ros.swarm_node import SwarmNode
 
 ROOT = Path(__file__).parents[3]
 NODES = (AgentNode, CentralNode, MonitorNode, SimulatorNode, SwarmNode)

@@ -8,11 +8,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Range
 
 from range_free_localization.files.messages import read_scan, read_stamp
-from range_free_localization.ros.central_node import CentralNode
-from range_free_localization.ros.monitor_node import MonitorNode
+from range_free_localization.ros.nodes.central_node import CentralNode
+from range_free_localization.ros.nodes.monitor_node import MonitorNode
+from range_free_localization.ros.nodes.simulator_node import SimulatorNode
+from range_free_localization.ros.nodes.swarm_node import SwarmNode
 from range_free_localization.ros.runtime import LATCHED
-from range_free_localization.ros.simulator_node import SimulatorNode
-from range_free_localization.ros.swarm_node import SwarmNode
 from range_free_localization.simulation.scenario import Scenario
 from range_free_localization.simulation.world import World
 

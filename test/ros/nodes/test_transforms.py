@@ -11,11 +11,11 @@ from ros_harness import PLACES, mapped, position, xyz
 from range_free_localization.files.messages import read_stamp
 from range_free_localization.model.estimate import Fix, Status
 from range_free_localization.model.observations import Odometry
-from range_free_localization.ros.agent_node import AgentNode
-from range_free_localization.ros.central_node import CentralNode
+from range_free_localization.ros.nodes.agent_node import AgentNode
+from range_free_localization.ros.nodes.central_node import CentralNode
+from range_free_localization.ros.nodes.simulator_node import SimulatorNode
+from range_free_localization.ros.nodes.swarm_node import SwarmNode
 from range_free_localization.ros.settings import FrameSettings
-from range_free_localization.ros.simulator_node import SimulatorNode
-from range_free_localization.ros.swarm_node import SwarmNode
 from range_free_localization.ros.transforms import RobotFrames
 
 ODOMETRY = Odometry(50.0, np.array([1.0, 0.0, 0.5]), 0.25)

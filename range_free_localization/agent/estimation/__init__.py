@@ -1,0 +1,1 @@
+"""How an agent places itself among its neighbours."""

@@ -1,0 +1,1 @@
+"""What agents tell each other: beacons, routes, and what fits into a packet."""

@@ -1,0 +1,1 @@
+"""Pictures of maps, runs, plans and the paper's experiments."""

@@ -1,0 +1,196 @@
+"""A map of an estimate: links, anchors, truth, errors, ellipses and headings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+
+from ...model.arrays import Array
+from ...model.estimate import Estimate, Status
+from ...model.geometry import fit_similarity
+from ...model.link_curve import LinkCurve
+from ...model.network import Network
+from ..metrics import CHI2_95
+from .figures import BLACK, BLUE, GREY, ORANGE, PURPLE, RED, literal, new_figure, style_chart
+
+# Past these counts, a layer would only blot out the map.
+MAX_LINKS = 30_000
+MAX_ELLIPSES = 1_100
+MAX_LABELS = 60
+
+LEGEND: dict[str, Any] = {
+    "ncol": 8,
+    "frameon": False,
+    "fontsize": 8,
+    "columnspacing": 1,
+    "handletextpad": 0.4,
+}
+_STYLES = {  # The label, marker, colour and relative size of each kind of robot.
+    Status.LOCALIZED: ("estimate", "o", BLUE, 1.0),
+    Status.RELATIVE: ("estimate", "o", BLUE, 1.0),
+    Status.AMBIGUOUS: ("ambiguous", "D", PURPLE, 1.0),
+    Status.SUSPECT_ANCHOR: ("suspect anchor", "X", RED, 3.0),
+    Status.ANCHOR: ("anchor", "^", ORANGE, 3.0),
+}
+
+
+def draw_map(
+    axes: Axes,
+    estimate: Estimate,
+    network: Network | None = None,
+    truth: Array | None = None,
+    title: str = "",
+    *,
+    plane: tuple[int, int] = (0, 1),
+    labels: bool = True,
+    legend: bool = True,
+) -> None:
+    """Draw the coordinates in `plane`. `truth` is (n, d) in the order of `estimate.ids`.
+
+    A relative map is moved onto the truth, or without one has its components set side by side.
+    """
+    shown = estimate if estimate.anchored else _arranged(estimate, truth)
+    points = shown.positions[:, plane]
+    size = float(np.clip(2500 / max(len(points), 1), 0.4, 20))
+    if network is not None:
+        _draw_links(axes, network, estimate, points)
+    if truth is not None:
+        _draw_truth(axes, points, truth[:, plane], size)
+    for status, (label, marker, colour, weight) in _STYLES.items():
+        chosen = points[np.array([s is status for s in shown.status], bool) & shown.placed]
+        if len(chosen):
+            area = size if label == "estimate" else max(size, 15) * weight
+            dots = axes.scatter(
+                chosen[:, 0], chosen[:, 1], area, colour, marker=marker, label=label
+            )
+            dots.set(edgecolor=BLACK, linewidth=0.5 * (weight > 1), zorder=4 + weight)
+    if len(points) <= MAX_ELLIPSES:
+        _draw_ellipses(axes, points, shown.covariances[:, plane][:, :, plane])
+    if plane == (0, 1):
+        _draw_headings(axes, points, shown.headings)
+    if labels and len(points) <= MAX_LABELS:
+        for i in np.flatnonzero(shown.placed):
+            text = literal(shown.ids[i][:24])
+            axes.annotate(text, points[i], (3, 3), textcoords="offset points", size=6, zorder=8)
+    unit = "m" if shown.metric else "radio ranges"
+    axes.set(xlabel=f"{'xyz'[plane[0]]} ({unit})", ylabel=f"{'xyz'[plane[1]]} ({unit})")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_title(literal(title), fontsize=11)
+    if missing := int((~shown.placed).sum()):
+        note = f"{missing:,} of {len(points):,} robots not placed"
+        axes.text(0.01, 0.99, note, transform=axes.transAxes, va="top", size=8, color=RED)
+    if legend:
+        draw_legend(axes)
+
+
+def draw_legend(axes: Axes) -> None:
+    """Below the map, where it hides no robot."""
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), **LEGEND)
+
+
+def draw_link_curve(axes: Axes, curve: LinkCurve, unit: str = "m") -> None:
+    axes.plot(curve.distance, curve.probability, color=BLUE)
+    axes.set(xlim=(0, None), ylim=(0, 1.03))
+    style_chart(axes, f"distance ({unit})", "chance of a link", "Link curve, as learned")
+
+
+def map_figure(
+    estimate: Estimate,
+    network: Network | None = None,
+    truth: Array | None = None,
+    title: str = "",
+    charts: int = 0,
+) -> tuple[Figure, Sequence[Axes]]:
+    """The map, with a side view in 3D and the link curve if there is one.
+
+    Also returns the map's axes, followed by those of `charts` more panels for the caller to fill.
+    """
+    solid, curve = estimate.positions.shape[1] == 3, estimate.link_curve
+    panels = solid + (curve is not None) + charts
+    figure = new_figure(10.5 if panels else 7, 6.8)
+    widths = [1.8, 1] if panels else [1]
+    grid = figure.add_gridspec(max(panels, 2), len(widths), width_ratios=widths)
+    main = figure.add_subplot(grid[:, 0])
+    side = [figure.add_subplot(grid[row, 1]) for row in range(panels)]
+    draw_map(main, estimate, network, truth, title)
+    if solid:
+        view: dict[str, Any] = {"plane": (0, 2), "labels": False, "legend": False}
+        draw_map(side.pop(0), estimate, network, truth, "From the side", **view)
+    if curve is not None:
+        draw_link_curve(side.pop(0), curve, "m" if estimate.metric else "radio ranges")
+    return figure, [main, *side]
+
+
+def _arranged(estimate: Estimate, truth: Array | None) -> Estimate:
+    """A relative map's components in one frame, for display only."""
+    positions, covariances = estimate.positions.copy(), estimate.covariances.copy()
+    headings, metric = estimate.headings.copy(), estimate.metric
+    edge, gap = None, 0.0
+    for label in np.unique(estimate.component[estimate.placed]):
+        members = np.flatnonzero((estimate.component == label) & estimate.placed)
+        known = members[:0] if truth is None else members[np.isfinite(truth[members]).all(axis=1)]
+        if truth is not None and len(known) > 1:
+            move = fit_similarity(positions[known], truth[known])
+            positions[members], metric = move(positions[members]), True
+            covariances[members] = move.linear.T @ covariances[members] @ move.linear
+            facing = np.c_[np.cos(headings[members]), np.sin(headings[members])]
+            headings[members] = np.arctan2(*(facing @ move.linear[:2, :2]).T[::-1])
+        elif edge is not None:
+            positions[members, 0] += edge + gap - positions[members, 0].min()
+        gap = gap or 0.15 * np.ptp(positions[members], axis=0).max()
+        edge = max(positions[members, 0].max(), -np.inf if edge is None else edge)
+    return replace(
+        estimate, metric=metric, positions=positions, covariances=covariances, headings=headings
+    )
+
+
+def _draw_links(axes: Axes, network: Network, estimate: Estimate, points: Array) -> None:
+    if not 0 < len(network.pairs.links) <= MAX_LINKS:
+        return
+    rows = np.array([estimate.index.get(robot, -1) for robot in network.ids])
+    ends = np.vstack([points, [np.nan, np.nan]])[rows[network.pairs.links]]
+    ends = ends[np.isfinite(ends).all(axis=(1, 2))]
+    alpha = float(np.clip(12 / np.sqrt(len(ends) + 1), 0.12, 0.5))
+    lines = LineCollection(ends, colors=GREY, linewidths=0.4, alpha=alpha, zorder=1)
+    axes.add_collection(lines, autolim=False)
+    axes.plot([], [], color=GREY, linewidth=0.6, label="link")
+
+
+def _draw_truth(axes: Axes, points: Array, truth: Array, size: float) -> None:
+    width = min(size / 8, 0.7)
+    rings = axes.scatter(truth[:, 0], truth[:, 1], size, label="truth")
+    rings.set(facecolor="none", edgecolor=BLACK, linewidth=width, zorder=3)
+    broken = np.stack([points, truth, np.full_like(truth, np.nan)], axis=1).reshape(-1, 2)
+    axes.plot(*broken.T, color=RED, linewidth=max(1.3 * width, 0.3), zorder=3, label="error")
+
+
+def _draw_ellipses(axes: Axes, points: Array, covariances: Array) -> None:
+    known = np.isfinite(points).all(axis=1) & (np.trace(covariances, axis1=1, axis2=2) > 0)
+    if not known.any():
+        return
+    variances, directions = np.linalg.eigh(covariances[known])
+    semi_axes = directions * np.sqrt(CHI2_95[2] * variances.clip(0))[:, None]
+    turn = np.linspace(0, 2 * np.pi, 48)
+    outlines = points[known, None] + np.einsum(
+        "nij,jk->nki", semi_axes, [np.cos(turn), np.sin(turn)]
+    )
+    ellipses = PolyCollection(list(outlines), zorder=2, linewidths=0.4)
+    area = np.pi * CHI2_95[2] * np.sqrt(variances.clip(0).prod(axis=1)).sum()
+    overlap = max(area / (np.ptp(points[known], axis=0).prod() or area or 1.0), 1.0)
+    shades = to_rgba(BLUE, 0.09 / overlap), to_rgba(BLUE, 0.4 / overlap**0.3)  # Fainter in a crowd.
+    ellipses.set(facecolor=shades[0], edgecolor=shades[1])
+    axes.add_collection(ellipses, autolim=False)
+    axes.scatter([], [], 90, BLUE + "22", edgecolors=BLUE + "66", label="95% ellipse")
+
+
+def _draw_headings(axes: Axes, points: Array, headings: Array) -> None:
+    known = np.isfinite(points).all(axis=1) & np.isfinite(headings)
+    if known.any():
+        facing = np.cos(headings[known]), np.sin(headings[known])
+        axes.quiver(*points[known].T, *facing, scale=28, width=0.003, color=BLUE, zorder=4)

@@ -1,0 +1,87 @@
+"""A picture of a run: the last map with trails, and the errors over time."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ...model.arrays import Array
+from ...model.network import Network
+from ..runs import Frame
+from .figures import BLUE, GREEN, RED, style_chart
+from .maps import map_figure
+
+TRAIL = 10  # updates
+
+
+class Series(NamedTuple):
+    """An error at each update of a run."""
+
+    values: Array
+    label: str
+    title: str
+    colour: str
+
+
+def run_figure(frames: Sequence[Frame], network: Network | None, title: str) -> Figure:
+    """`network` is that of the last frame, whose error is added to the title."""
+    last, series = frames[-1], error_series(frames)
+    if len(frames) > 1:
+        title += f", after {last.time - frames[0].time:.0f} s"
+    score = last.score()
+    if np.isfinite(error := score.rmse if last.estimate.anchored else score.aligned_rmse):
+        title += f": {'' if last.estimate.anchored else 'aligned '}RMSE {error:.3g} m"
+    errors = last.errors() if len(frames) == 1 else np.zeros(0)
+    panels = len(series) + bool(len(errors))
+    figure, (main, *charts) = map_figure(last.estimate, network, last.known_truth, title, panels)
+    draw_trails(main, frames[-TRAIL:])
+    if len(errors):
+        _draw_distribution(charts.pop(), errors)
+    elapsed = np.array([frame.time for frame in frames]) - frames[0].time
+    for axes, one in zip(charts, series, strict=True):
+        draw_series(axes, elapsed, one)
+    return figure
+
+
+def error_series(frames: Sequence[Frame]) -> list[Series]:
+    """The errors of position and of heading, as far as the truth gives them."""
+    if len(frames) < 2:
+        return []
+    anchored, scores = frames[-1].estimate.anchored, [frame.score() for frame in frames]
+    errors = np.array([s.rmse if anchored else s.aligned_rmse for s in scores])
+    turns = np.array([s.median_heading_error for s in scores])
+    series = [
+        Series(errors, "RMSE (m)", "Position error" + ", aligned" * (not anchored), BLUE),
+        Series(turns, "median (degrees)", "Heading error", GREEN),
+    ]
+    return [one for one in series if np.isfinite(one.values).any()]
+
+
+def draw_series(axes: Axes, elapsed: Array, series: Series) -> Line2D:
+    marker = "." if len(elapsed) < 30 else ""
+    [line] = axes.plot(elapsed, series.values, color=series.colour, marker=marker)
+    axes.set(xlim=(0, elapsed[-1] or 1), ylim=(0, None))
+    style_chart(axes, "time (s)", series.label, series.title)
+    return line
+
+
+def draw_trails(axes: Axes, frames: Sequence[Frame]) -> None:
+    """Where the robots of the last frame were estimated to be in the frames before."""
+    if len(frames) < 2 or not frames[-1].estimate.anchored:
+        return
+    ids = frames[-1].estimate.ids
+    trails = np.full((len(ids), len(frames) + 1, 2), np.nan)  # The last point parts the lines.
+    for k, (_, estimate, *_) in enumerate(frames):
+        rows = np.array([estimate.index.get(robot, -1) for robot in ids], int)
+        if estimate.anchored:
+            trails[rows >= 0, k] = estimate.positions[rows[rows >= 0], :2]
+    axes.plot(*trails.reshape(-1, 2).T, color=BLUE, linewidth=0.7, alpha=0.35, zorder=2)
+
+
+def _draw_distribution(axes: Axes, errors: Array) -> None:
+    axes.step(np.r_[0, np.sort(errors)], np.linspace(0, 1, len(errors) + 1), RED, where="post")
+    axes.set(xlim=(0, None), ylim=(0, 1.03))
+    style_chart(axes, "error (m)", "share of robots within it", "Errors")

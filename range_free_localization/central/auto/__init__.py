@@ -1,1 +1,0 @@
-"""The default estimator: the map and the radio that together best explain the links."""

@@ -1,0 +1,1 @@
+"""The estimator of a network at one moment."""

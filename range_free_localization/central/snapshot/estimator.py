@@ -1,0 +1,38 @@
+"""Localize one connected network from nothing."""
+
+from collections.abc import Callable
+
+from ...model.arrays import Array
+from .initialize.patches import first_maps
+from .optimize.fit import Fit, tied
+from .optimize.pinning import pin
+from .problem import Problem, Solution
+from .uncertainty.mismatch import shares_luck, tempered
+from .uncertainty.spread import summarize
+
+LINKS_FOR_STARTS = 13_000  # A network gets as many first maps as its links go into this.
+BLOCKS = 60  # of sampling
+
+
+def locate(
+    problem: Problem, progress: Callable[[float], None], hint: Array | None = None
+) -> Solution:
+    """MDS-MAP, the most probable map from there, the anchors, and the spread around that.
+
+    `hint` is a (d, n) map to try as well, which wins a tie.
+    """
+    evidence = problem.evidence
+    starts = 1 if problem.hurried else max(LINKS_FOR_STARTS // len(evidence.first), 1)
+    maps = list(first_maps(problem.graph, problem.dimension, starts))
+    if hint is not None:
+        maps.insert(0, hint)
+    progress(0.3)
+    fits = tied([Fit.starting_at(evidence, axes).annealed() for axes in maps])
+    progress(0.7)
+    mismatched, strained = shares_luck(fits[0]), False
+    if len(problem.anchors.robots):
+        fits, strained = pin(problem, fits, mismatched)
+    if mismatched or strained:
+        fits = [tempered(problem, fits[0])]
+    progress(0.9)
+    return summarize(problem, fits[0], fits[1:], BLOCKS)

@@ -1,0 +1,1 @@
+"""First maps, for the optimizer to start from."""

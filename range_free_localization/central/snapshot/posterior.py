@@ -1,0 +1,172 @@
+"""How improbable a map is, given the links: the function that is minimized and sampled.
+
+A *state* is (d + 1, n): a row per axis, then a row of gains.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Array
+from .evidence import Evidence
+from .extent import KnownBox, UnknownBox
+from .link_model import CELL, CELLS, LOWEST, RANGE_TAIL, LinkModel, student
+from .pairs import Pairs
+
+NEAR_FIELD = 0.03  # radio ranges, within which signal strength stops growing
+SKIN = 0.15  # radio ranges that a pair may close in before the pairs are listed again
+GAIN_TAIL = 5.0  # Degrees of freedom of the gains, so that a radio may be nearly dead.
+GAIN_SIGMAS = np.r_[0.0, np.geomspace(0.01, 0.4, 17)]  # The spreads of gains that are tried.
+MAX_REACH = 30.0  # radii of the map; where nearly all are linked, nothing else bounds it
+FINEST_RANGE = 1e-7  # radio ranges
+
+
+def reach_of(state: Array) -> float:
+    """The radio range between two average radios."""
+    return float(np.exp(2 * state[-1].mean()))
+
+
+class Geometry(NamedTuple):
+    offsets: list[Array]  # (m,) per axis
+    squared: Array  # (m,) distance squared, with the near field added
+    cell: Array  # (m,) of the radio's tables
+    within: Array  # (m,) share of that cell
+
+
+class Posterior:
+    """The links' likelihood under `radio`, with priors on gains and on the swarm's extent."""
+
+    def __init__(self, evidence: Evidence, radio: LinkModel, state: Array) -> None:
+        self.evidence, self.radio = evidence, radio
+        self.pinned = np.zeros(evidence.robots, bool)
+        self.extent: KnownBox | UnknownBox | None = None
+        self.trust = 1.0  # The share of their face value at which links count.
+        self.list_pairs(state)
+
+    @property
+    def sharpest_edge(self) -> float:
+        """The likelihood is blurred by about the map's error, which puts its peak near the mean.
+
+        That error falls with the number of links, and with how many pairs link inside the edge.
+        """
+        return float(min(0.8 / (self.evidence.degree.mean() * self.radio.contrast**0.75), 0.1))
+
+    def list_pairs(self, state: Array, skin: float = SKIN) -> None:
+        reach = reach_of(state)
+        self._listed = state[:-1], self._horizon(state) + skin * reach
+        self.pairs = Pairs.within(self.evidence, state[:-1].T, self._listed[1])
+        self._row = self.pairs.outcome.astype(np.intp) * CELLS
+        self._near_field = (NEAR_FIELD * reach) ** 2
+
+    def outgrew_pairs(self, state: Array) -> bool:
+        """Whether pairs that matter may be missing from the list, or it is far too long."""
+        axes, radius = self._listed
+        moves = np.sqrt(((state[:-1] - axes) ** 2).sum(axis=0))
+        needed = self._horizon(state)
+        return bool(needed + np.quantile(moves, 0.99) > radius or needed < 0.75 * radius)
+
+    def _horizon(self, state: Array) -> float:
+        return reach_of(state) * float(np.exp(self.radio.horizon + min(2 * state[-1].std(), 2)))
+
+    def __call__(self, state: Array) -> tuple[float, Array]:
+        """Minus the log-posterior, and its gradient, shaped like `state`."""
+        pairs, radio, ranged = self.pairs, self.radio, self.evidence.ranged
+        geometry = self.geometry(state)
+        entry = geometry.cell + self._row
+        rise = radio.tables.rise.take(entry)
+        costs = radio.tables.cost.take(entry) + rise * geometry.within
+        cost = self.trust * float(costs.sum(dtype=float))
+        slope = rise / geometry.squared
+        if len(ranged):
+            distance, error = self.range_errors(geometry)
+            costs, weight = radio.range_cost(error)
+            cost += costs.sum()
+            slope[ranged] += CELL / self.trust * weight * error / distance
+        gradient = np.empty_like(state)
+        for axis, offset in enumerate(geometry.offsets):
+            gradient[axis] = pairs.scatter @ (slope * offset)
+        gradient[-1] = -(pairs.gather @ rise if radio.gain_sigma else 2 * rise.sum() / pairs.robots)
+        gradient *= self.trust / CELL
+        if radio.gain_sigma:
+            unusual = state[-1] - state[-1].mean()
+            costs, weight = student(unusual, radio.gain_sigma, GAIN_TAIL)
+            cost += costs.sum()
+            gradient[-1] += weight * unusual - weight @ unusual / pairs.robots
+        if self.extent:
+            outside, push = self.extent(state[:-1])
+            cost += outside
+            gradient[:-1] += push
+        gradient[:-1, self.pinned] = 0
+        return cost, gradient
+
+    def geometry(self, state: Array) -> Geometry:
+        offsets = self.pairs.offsets(state[:-1])
+        squared = offsets[0] * offsets[0] + self._near_field
+        for offset in offsets[1:]:
+            squared += offset * offset
+        place = np.log(squared)
+        if self.radio.gain_sigma:
+            place -= self.pairs.sum @ (2 * state[-1] + LOWEST).astype(place.dtype)
+        else:
+            place -= float(4 * state[-1, 0] + 2 * LOWEST)
+        place *= 0.5 / CELL
+        np.minimum(np.maximum(place, 0, out=place), CELLS - 1, out=place)
+        whole = np.floor(place)
+        return Geometry(offsets, squared, whole.astype(np.intp), place - whole)
+
+    def range_errors(self, geometry: Geometry) -> tuple[Array, Array]:
+        """The distance of each pair that has a range, and by how much it exceeds that range."""
+        ranged = self.evidence.ranged
+        distance = np.sqrt(np.maximum(geometry.squared[ranged] - self._near_field, 1e-30))
+        return distance, distance - self.evidence.range[ranged]
+
+    def scores(self, geometry: Geometry) -> Array:
+        """How much each pair's cost rises with its span, (m,)."""
+        return self.radio.tables.rise.take(geometry.cell + self._row) / CELL
+
+    def information(self, geometry: Geometry) -> tuple[Array, Array]:
+        """What each pair tells of its span, and of its distance through its range; both (m,)."""
+        of_range = np.zeros_like(geometry.squared)
+        if len(self.evidence.ranged):
+            weight = self.radio.range_cost(self.range_errors(geometry)[1])[1]
+            of_range[self.evidence.ranged] = weight * RANGE_TAIL / (RANGE_TAIL + 2)
+        return self.trust * self.radio.tables.information.take(geometry.cell), of_range
+
+    def histogram(self, geometry: Geometry) -> Array:
+        """How many pairs have each outcome in each cell, (outcomes, CELLS)."""
+        size = (2 + self.evidence.grades) * CELLS
+        return np.bincount(geometry.cell + self._row, minlength=size).reshape(-1, CELLS)
+
+    def learn_curves(self, state: Array, counts: Array, narrowest: float, rounds: int) -> Array:
+        """Refit the radio's curves, and return `state` with the gains moved to their edge."""
+        self.radio, edge = self.radio.refitted(counts, self.evidence.unlinked, narrowest, rounds)
+        size = state[:-1].std() * np.sqrt(len(state) - 1)
+        edge = min(edge, np.log(MAX_REACH * size / reach_of(state)))
+        return np.vstack([state[:-1], state[-1] + edge / 2])
+
+    def learn_range_noise(self, state: Array, errors: Array) -> None:
+        sigma = np.median(np.abs(errors)) + FINEST_RANGE * reach_of(state)
+        for _ in range(5):  # Expectation-maximization for the scale of a Student's t.
+            squared = errors**2
+            sigma = np.sqrt(np.mean((RANGE_TAIL + 1) * squared / (RANGE_TAIL + squared / sigma**2)))
+            sigma = max(sigma, FINEST_RANGE * reach_of(state))
+        self.radio = replace(self.radio, range_sigma=float(sigma))
+
+    def gain_evidence(self, state: Array, geometry: Geometry) -> Array:
+        """The log-likelihood of each of `GAIN_SIGMAS`, with every gain integrated out."""
+        precision = self.pairs.gather @ self.information(geometry)[0] + 1e-9
+        score = self.pairs.gather @ self.scores(geometry) * self.trust
+        score = score + precision * (state[-1] - state[-1].mean())
+        variance = GAIN_SIGMAS[:, None] ** 2
+        shrink = 1 + precision * variance
+        return (score**2 * variance / shrink - np.log(shrink)).sum(axis=1) / 2
+
+    def set_gain_sigma(self, state: Array, sigma: float) -> Array:
+        if sigma != self.radio.gain_sigma:
+            self.radio = replace(self.radio, gain_sigma=float(sigma))
+        if sigma:
+            return state
+        return np.vstack([state[:-1], np.full(state.shape[1], state[-1].mean())])

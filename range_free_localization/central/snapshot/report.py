@@ -1,0 +1,38 @@
+"""The learned radio, in the units that a user reads."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.geometry import lengths
+from ...model.link_curve import LinkCurve
+from ...model.network import Network
+from .link_model import LinkModel
+
+POINTS = 200
+LEAST_LINKS = 10  # to fit a path loss
+
+
+def link_curve(network: Network, points: Array, radio: LinkModel, reach: float) -> LinkCurve:
+    """The curve between two average radios, in the units of the (n, d) `points`."""
+    pairs = network.pairs
+    distance = np.linspace(0, max(np.exp(radio.horizon), 1.25), POINTS + 1)[1:]
+    curve = LinkCurve(reach * distance, radio.detection(np.log(distance)))
+    if np.isfinite(pairs.range).any():
+        curve = replace(curve, range_sigma=radio.range_sigma)
+    measured = np.isfinite(pairs.rssi)
+    if measured.sum() < LEAST_LINKS:
+        return curve
+    first, second = pairs.links[measured].T
+    apart, rssi = lengths(points[first] - points[second]), pairs.rssi[measured]
+    # Near the edge only lucky links are heard, and they would flatten the line.
+    near = apart <= max(reach * np.exp(-radio.width), np.sort(apart)[LEAST_LINKS - 1])
+    terms = np.column_stack([np.ones(near.sum()), -10 * np.log10(apart[near] + 0.01 * reach)])
+    line = np.linalg.lstsq(terms, rssi[near], rcond=None)[0]
+    return replace(
+        curve,
+        rssi_at_unit_distance=float(line[0]),
+        path_loss_exponent=float(line[1]),
+        rssi_sigma=float(np.std(rssi[near] - terms @ line)),
+    )

@@ -1,0 +1,1 @@
+"""From the most probable map to means, covariances and ambiguities."""

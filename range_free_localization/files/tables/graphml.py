@@ -1,0 +1,76 @@
+"""Read GraphML, whose edges may carry measurements under the names that columns may have."""
+
+import io
+import logging
+import re
+import warnings
+from contextlib import suppress
+from xml.etree.ElementTree import ParseError
+
+import networkx as nx
+import numpy as np
+
+from ...model.errors import InputError
+from ...model.network import MEASUREMENTS
+from ..link_log import LinkLog
+from .columns import Schema, TableFormat
+from .ids import CellError, Labels
+from .numbers import Numbers
+from .roles import named_columns
+
+MAX_BYTES = 200_000_000  # The whole document is parsed at once, at some 15 times its size.
+
+_log = logging.getLogger(__name__)
+
+
+def parse_graphml(name: str, data: bytes, text: str, schema: Schema, form: TableFormat) -> LinkLog:
+    """In a directed graph, the target of an edge hears its source.
+
+    `text` is `data` decoded. If that worked, it outranks the declared encoding, which an editor
+    leaves as it was when it saves in another.
+    """
+    with suppress(UnicodeEncodeError):
+        data = re.sub(r"\A\s*<\?xml.*?\?>", "", text).encode()
+    graph = _parse(name, data)
+    edges = list(graph.edges(data=True))
+    keys = sorted({key for *_, attributes in edges for key in attributes} - {"id"})
+    defaults = graph.graph.get("edge_default", {})
+    keys += [key for key in defaults if key not in keys]
+    columns = named_columns(name, ["source", "target", *keys], schema, form)
+    columns = {role: column for role, column in columns.items() if role in MEASUREMENTS}
+    used = {role: keys[column.place - 2] for role, column in columns.items()}
+    if unused := [key for key in keys if key not in used.values()]:
+        _log.warning(
+            f"{name}: not using the edge attributes {', '.join(map(repr, unused[:8]))}; "
+            f"{form.flag} range={unused[0]} would take one as the range"
+        )
+
+    def refusal(edge: int, problem: str) -> InputError:
+        return InputError(f"{name}, edge {edges[edge][0]!r} to {edges[edge][1]!r}: {problem}")
+
+    labels = Labels()
+    try:
+        labels.read(list(graph.nodes))
+    except CellError as error:
+        raise InputError(f"{name}: a node's id {error}") from None
+    measured = {}
+    for role, key in used.items():
+        cells = [str(attributes.get(key, defaults.get(key, ""))) for *_, attributes in edges]
+        try:
+            measured[role] = Numbers(role, columns[role].unit, form.decimal, "").read(cells)
+        except CellError as error:
+            raise refusal(cells.index(error.cell), f"{role} {error}") from None
+    ends = np.column_stack([labels.read([edge[end] for edge in edges]) for end in (0, 1)])
+    units = {role: column.unit for role, column in columns.items()}
+    return LinkLog(list(labels.numbers), ends, measured).checked(name, units, form.flag, refusal)
+
+
+def _parse(name: str, data: bytes) -> nx.Graph:
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{name} is past the limit of {MAX_BYTES / 1e6:g} MB for GraphML; use CSV")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Of ports and untyped keys, which do not matter here.
+            return nx.read_graphml(io.BytesIO(data))
+    except (ParseError, nx.NetworkXError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{name} is not readable GraphML: {error}") from None

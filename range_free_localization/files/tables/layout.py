@@ -1,0 +1,167 @@
+"""Work out a table's separator, header and columns from its first lines."""
+
+import itertools
+import logging
+import re
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+
+from ...model.errors import InputError
+from .columns import UNITS, Column, Schema, TableFormat, plain_name, unit_name
+from .foreign import refuse_foreign
+from .numbers import is_number
+from .roles import named_columns, unnamed_columns
+from .rows import SEPARATORS, SPACES, Row, rows_of
+
+SAMPLE = 200  # rows looked at
+SAMPLE_CHARACTERS = 100_000  # in which the separator must turn up
+MAX_TITLE = 50  # rows above a header
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    header: list[str] | None
+    first_line: int  # of the data
+    width: int
+    columns: dict[str, Column]
+
+
+def find_layout(name: str, text: str, schema: Schema, form: TableFormat) -> Layout:
+    separator, rows = find_separator(name, text, schema)
+    at = find_header(rows, schema)
+    if at is None:
+        rows = without_title(name, rows)
+        if _is_unknown_header(rows, schema):
+            _log.warning(f"{name}: line {rows[0].line} is taken as the header")
+            at = 0
+    if at is None:
+        widest, listed = max(len(row.cells) for row in rows), (form.columns or "").count(",") + 1
+        width = max(_usual_width(rows), min(widest, listed))
+        columns = unnamed_columns(f"{name}, line {rows[0].line}", width, schema, form)
+        return Layout(separator, None, rows[0].line, width, columns)
+    header, data = _header_cells(rows[at], separator), rows[at + 1 :]
+    columns = named_columns(f"{name}, line {rows[at].line}", header, schema, form)
+    if data and (units := _units_row(data[0], columns)):
+        columns, data = units, data[1:]
+    for role, column in columns.items():
+        if role in UNITS and column.unit and column.unit not in UNITS[role]:
+            raise InputError(
+                f"{name}, line {rows[at].line}: {role} is in the unknown unit {column.unit!r}; "
+                f"known are {', '.join(UNITS[role])}"
+            )
+    first_line = data[0].line if data else text.count("\n") + 2
+    return Layout(separator, header, first_line, len(header), columns)
+
+
+def find_separator(name: str, text: str, schema: Schema) -> tuple[str, list[Row]]:
+    """The separator that reveals a header, or else the one that splits most rows alike."""
+    refuse_foreign(name, text)
+    start = text[:SAMPLE_CHARACTERS]
+    samples = {s: _sample(name, text, s) for s in SEPARATORS if s in start or s == SPACES}
+    if not samples[SPACES]:
+        raise InputError(f"{name} is empty")
+
+    def merit(separator: str) -> tuple[bool, bool, float]:
+        rows = samples[separator]
+        data = [row for row in rows if not row.is_remark]
+        split = sum(len(row.cells) > 1 for row in data) / max(len(data), 1)
+        return find_header(rows, schema) is not None and split > 0.5, split > 0.9, split > 0.5
+
+    separator = max(samples, key=merit)
+    if separator == "," and not merit(",")[0] and _has_decimal_commas(samples[SPACES]):
+        separator = SPACES
+    if not any(merit(separator)):  # No table at all, or only a header.
+        separator = max(samples, key=lambda s: find_header(samples[s], schema) is not None)
+    return separator, samples[separator] or list(rows_of(name, text, separator))
+
+
+def without_title(name: str, rows: list[Row]) -> list[Row]:
+    """The rows from the first that is like the table's others."""
+    rows = [row for row in rows if not row.is_remark]
+    width = _usual_width(rows)
+    if width < 2:
+        raise InputError(f"{name} has no table: no commas, tabs, semicolons or spaces part cells")
+    numeric = sum(is_number(row.cells[-1]) for row in rows) > len(rows) / 2
+
+    def is_title(row: Row) -> bool:
+        wordy = len(row.cells) != width and not all(map(is_number, filter(None, row.cells)))
+        return len(row.cells) == 1 or (numeric and wordy and not is_number(row.cells[0]))
+
+    kept = list(itertools.dropwhile(is_title, rows)) or rows
+    if kept[0] is not rows[0]:
+        _log.warning(f"{name}: what is above line {kept[0].line} is taken as a title")
+    return kept
+
+
+def _sample(name: str, text: str, separator: str) -> list[Row]:
+    rows: list[Row] = []
+    with suppress(InputError):  # Quotes may be unbalanced under the wrong separator.
+        for row in itertools.islice(rows_of(name, text, separator), SAMPLE):
+            rows.append(row)
+    return rows
+
+
+def _usual_width(rows: list[Row]) -> int:
+    widths = Counter(len(row.cells) for row in rows)
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _has_decimal_commas(rows: list[Row]) -> bool:
+    """Whether the commas of rows split at spaces all lie within numbers, as in `7 9 8,25`."""
+    cells = [cell for row in rows if not row.is_remark for cell in row.cells[1:]]
+    numbers = all(is_number(cell) for cell in cells if "," in cell)
+    return numbers and _usual_width(rows) >= 3 and not rows[-1].cells[0].endswith(",")
+
+
+def _header_cells(row: Row, separator: str) -> list[str]:
+    """NumPy and others write the header as a comment."""
+    return row.cells[1:] if separator == SPACES and row.cells[0] in ("#", "%") else row.cells
+
+
+def find_header(rows: list[Row], schema: Schema) -> int | None:
+    """The first row that names the required columns, and is not data such as `node1,node2`."""
+    for at, row in enumerate(rows[:MAX_TITLE]):
+        if all(map(is_number, row.cells[:2])):
+            continue
+        found = schema.recognize(row.cells)
+        if not all(role in found for role in schema.required):
+            continue
+        names = [row.cells[found[role][0].place] for role in schema.required]
+        others = [other for other in rows if other.cells != row.cells]
+        standard = tuple(map(plain_name, names)) == schema.required
+        prose = len(row.cells) > 1 + max((len(r.cells) for r in rows[at + 1 :]), default=99)
+        if standard or not (prose or _resemble(names, others)):
+            return at
+    return None
+
+
+def _resemble(names: list[str], rows: list[Row]) -> bool:
+    """Whether any name turns up in `rows`, at least with other digits in it."""
+    shapes = {re.sub(r"\d+", "0", cell) for row in rows for cell in row.cells}
+    return any(re.sub(r"\d+", "0", name) in shapes for name in names)
+
+
+def _is_unknown_header(rows: list[Row], schema: Schema) -> bool:
+    """Whether the first row is words above numbers or numbered ids, or has a role's own name."""
+    first, data = rows[0].cells, rows[1:]
+    if not data or any(map(is_number, first)) or _resemble(first, data):
+        return False
+    if any(len(name) > 1 and name in schema.names for name in map(plain_name, first)):
+        return True
+    digits = (re.search(r"\d", cell) for row in data for cell in row.cells[-1:])
+    return sum(map(bool, digits)) > 0.9 * len(data) and not re.search(r"\d.*\d", first[-1])
+
+
+def _units_row(row: Row, columns: dict[str, Column]) -> dict[str, Column] | None:
+    """`columns` with the units in `row`, if it holds units or only dashes."""
+    cells = dict(enumerate(map(unit_name, row.cells)))
+    units = {role: cells.get(column.place, "") for role, column in columns.items()}
+    known = {role: unit for role, unit in units.items() if unit in UNITS.get(role, ())}
+    ruled = not "".join(row.cells).strip("-–=:[]() ")
+    if not (known or ruled) or any(map(is_number, row.cells)):
+        return None
+    return {role: Column(c.place, c.unit or known.get(role, "")) for role, c in columns.items()}

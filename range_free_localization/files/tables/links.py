@@ -1,0 +1,126 @@
+"""Read who hears whom: a list of links, a square matrix, or GraphML."""
+
+import logging
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.network import MEASUREMENTS
+from ..link_log import LinkLog
+from ..matching import note_twins
+from ..text import PathLike, decode, read_bytes
+from .columns import TIME_NAMES, Schema, TableFormat
+from .layout import find_header, find_separator
+from .matrix import is_matrix, parse_matrix
+from .table import Table, parse_table
+
+KINDS = ("list", "matrix", "graphml")
+
+
+def _spellings(names: str) -> str:
+    """Each name by itself, and as in `tx_id` or `src_addr`."""
+    endings = ("", "id", "node", "robot", "mac", "addr", "address")
+    return " ".join(name + ending for name in names.split() for ending in endings)
+
+
+# The target hears the source, so in a log of `node,neighbor` the node is the target.
+LINKS = Schema(
+    names={
+        "source": _spellings(
+            "source src from sender transmitter tx neighbor neighbour neighbors neighbours peer "
+            "node1 nodea robot1 robota id1 ida anchor beacon initiator"
+        )
+        + " u i",
+        "target": _spellings(
+            "target dst dest destination to receiver rx observer listener node2 nodeb robot2 "
+            "robotb id2 idb tag responder node robot"
+        )
+        + " id v j",
+        "range": "range distance dist measuredrange measureddistance",
+        "rssi": "rssi rss meanrssi rssimean avgrssi signalstrength rxpower signal",
+        "pdr": "pdr prr deliveryratio packetdeliveryratio deliveryrate delivery "
+        "packetreceptionratio receptionratio probability",
+        "time": TIME_NAMES + " stamp",
+        "heard": "heard connected detected linked inrange",
+    },
+    required=("source", "target"),
+    unnamed=("source", "target"),
+    ids=("source", "target"),
+    words=("heard",),
+)
+_TRUTH_VALUES = dict.fromkeys(("true", "yes", "y", "t"), 1) | dict.fromkeys(
+    ("false", "no", "n", "f"), 0
+)
+
+_ITEM = re.compile(r"[^\s,;|\[\]{}()'\"]+")
+
+_log = logging.getLogger(__name__)
+
+
+def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None = None) -> LinkLog:
+    """`kind` is one of `KINDS`, or None to go by the content."""
+    name, form, data = str(path), form or TableFormat(), read_bytes(path)
+    text = decode(data, path, form.encoding)
+    if kind == "graphml" or (kind is None and "<graphml" in text[:10_000]):
+        from .graphml import parse_graphml  # Only now, as NetworkX is slow to import.
+
+        return parse_graphml(name, data, text, LINKS, form)
+    del data
+    separator, sample = find_separator(name, text, LINKS)
+    unsure = kind is None and find_header(sample, LINKS) is None
+    if kind == "matrix" or (unsure and is_matrix(sample, form)):
+        return parse_matrix(name, text, separator, LINKS, form)
+    return _link_list(parse_table(name, text, LINKS, form), form)
+
+
+def _link_list(table: Table, form: TableFormat) -> LinkLog:
+    columns = table.columns
+    if unused := table.unused():
+        _log.warning(
+            f"{table.name}: not using {', '.join(map(repr, unused[:8]))}; "
+            f"to use a column, say for example {form.flag} range=NAME"
+        )
+    note_twins(table.name, table.labels["source"])
+    _refuse_lists(table)
+    sources = columns["source"]
+    if "heard" in columns:  # A self link keeps the row's listener and time, and is no link.
+        sources = np.where(_heard(table), sources, columns["target"])
+    log = LinkLog(
+        table.labels["source"],
+        np.column_stack([sources, columns["target"]]),
+        {role: columns[role] for role in MEASUREMENTS if role in columns},
+    )
+    units = {role: column.unit for role, column in table.layout.columns.items()}
+    log = log.checked(table.name, units, form.flag, table.refusal)
+    if "time" not in columns:
+        return log
+    for row in np.flatnonzero(np.isnan(columns["time"]))[:1]:
+        _log.warning(table.refusal(row, "not using the times: this is not seconds or ISO 8601"))
+        return log
+    return replace(log, times=columns["time"])
+
+
+def _heard(table: Table) -> Array:
+    """Which rows are links, by a column of yes and no, or of counts."""
+    answers = []
+    for label, word in enumerate(table.labels["heard"]):
+        try:
+            answers.append(float(_TRUTH_VALUES.get(word.lower(), word)) != 0)
+        except ValueError:
+            row = int(np.argmax(table.columns["heard"] == label))
+            raise table.refusal(row, f"heard {word[:40]!r} is not yes, no or a number") from None
+    return np.array(answers)[table.columns["heard"]]
+
+
+def _refuse_lists(table: Table) -> None:
+    """A cell such as `r2;r3` would pass for one robot."""
+    ids = table.labels["source"]
+    split = {i: parts for i, robot in enumerate(ids) if len(parts := _ITEM.findall(robot)) > 1}
+    known = set(ids) if split else set()
+    lists = [i for i, parts in split.items() if known.issuperset(parts)]
+    if len(lists) > len(ids) / 5:
+        rows = (table.columns["source"] == lists[0]) | (table.columns["target"] == lists[0])
+        problem = f"{ids[lists[0]][:40]!r} lists several robots; give each link a row of its own"
+        raise table.refusal(int(np.argmax(rows)), problem)

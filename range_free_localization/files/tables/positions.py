@@ -1,0 +1,155 @@
+"""Read where robots are: anchors, ground truth, odometry, or an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ...model.anchors import MAX_COORDINATE
+from ...model.arrays import Array
+from ...model.errors import InputError
+from ...model.geometry import wrap_angle
+from ..text import PathLike, decode, read_bytes
+from .columns import TIME_NAMES, Schema, TableFormat
+from .table import Table, parse_table
+
+AXES = "xyz"
+COVARIANCES = {f"cov_{AXES[i]}{AXES[j]}": (i, j) for j in range(3) for i in range(j + 1)}
+MAX_EXTRAPOLATION = 1.0  # s by which a time may lie outside a robot's poses
+
+POSITIONS = Schema(
+    names={
+        "id": "id robot robotid node nodeid anchor anchorid name label mote moteid sensor sensorid "
+        "tag tagid device deviceid beacon mac address",
+        "x": "x posx xpos positionx xposition posepositionx xcoord xcoordinate easting east",
+        "y": "y posy ypos positiony yposition posepositiony ycoord ycoordinate northing north",
+        "z": "z posz zpos positionz zposition posepositionz zcoord zcoordinate height altitude "
+        "alt elevation up",
+        "heading": "heading yaw theta",
+        "time": TIME_NAMES,
+        **{role: role.replace("_", "") for role in ("stamp", "status", "component", *COVARIANCES)},
+    },
+    required=("id", "x", "y"),
+    unnamed=("id", "x", "y", "z"),
+    ids=("id",),
+    words=("status",),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Poses:
+    """Rows of a robot, its position and its heading (NaN if unknown), and perhaps a time."""
+
+    ids: Sequence[str]
+    robots: Array  # (k,), indexing `ids`
+    positions: Array  # (k, d)
+    headings: Array  # (k,)
+    times: Array | None = None
+    extra: Mapping[str, Array] = field(default_factory=dict)  # An estimate's other columns.
+
+    @cached_property
+    def _sorted(self) -> tuple[Array, Array]:
+        """The rows by robot and then by time, and where in them each robot's begin and end."""
+        order = np.lexsort((self.robots if self.times is None else self.times, self.robots))
+        return order, np.searchsorted(self.robots[order], np.arange(len(self.ids) + 1))
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {robot: i for i, robot in enumerate(self.ids)}
+
+    @property
+    def rows(self) -> dict[str, Array]:
+        """Each robot's rows, in order of time."""
+        order, bounds = self._sorted
+        return dict(zip(self.ids, np.split(order, bounds[1:-1]), strict=True))
+
+    def of(self, ids: Sequence[str]) -> Array:
+        """The last (n, d) position of each of `ids`, or NaN."""
+        return self.at(ids, None)[0]
+
+    def at(self, ids: Sequence[str], times: Array | None) -> tuple[Array, Array]:
+        """The (n, d) positions and (n,) headings of `ids`, each interpolated at its own time."""
+        order, bounds = self._sorted
+        robots = np.array([self._index.get(robot, -1) for robot in ids], int)
+        known, robots = robots >= 0, robots.clip(0)
+        first, last = bounds[robots], bounds[robots + 1] - 1
+        before, after, share = order[last], order[last], np.zeros(len(ids))
+        if times is not None and self.times is not None:
+            start, end = self.times[order[first]], self.times[order[last]]
+            known &= (start - MAX_EXTRAPOLATION <= times) & (times <= end + MAX_EXTRAPOLATION)
+            while (last - first > 1).any():  # A bisection for all robots at once.
+                middle = (first + last) // 2
+                passed = self.times[order[middle]] <= times
+                narrow = last - first > 1
+                first = np.where(narrow & passed, middle, first)
+                last = np.where(narrow & ~passed, middle, last)
+            before, after = order[first], order[last]
+            span = self.times[after] - self.times[before]
+            share = ((times - self.times[before]) / np.where(span > 0, span, np.inf)).clip(0, 1)
+            before, after = np.where(share == 1, after, before), np.where(share == 0, before, after)
+        step = self.positions[after] - self.positions[before]
+        turn = wrap_angle(self.headings[after] - self.headings[before])
+        positions = self.positions[before] + share[:, None] * step
+        headings = wrap_angle(self.headings[before] + share * turn)
+        return np.where(known[:, None], positions, np.nan), np.where(known, headings, np.nan)
+
+
+def read_anchors(
+    path: PathLike, dimension: int, form: TableFormat | None = None
+) -> dict[str, Array]:
+    """Anchors that stand still, as `id,x,y[,z]`. In 2D, a height is dropped."""
+    poses = read_positions(path, dimension, form, timed=False)
+    return dict(zip(poses.ids, poses.of(poses.ids), strict=True))
+
+
+def read_positions(
+    path: PathLike,
+    dimension: int | None,
+    form: TableFormat | None = None,
+    *,
+    timed: bool = True,
+    gaps: bool = False,
+) -> Poses:
+    """A robot may have one position, or if `timed`, one per time. `gaps` allows unplaced robots.
+
+    Without a `dimension`, it is that of the file.
+    """
+    form = form or TableFormat()
+    text = decode(read_bytes(path), path, form.encoding)
+    table = parse_table(str(path), text, POSITIONS, form, gaps)
+    columns = dict(table.columns)
+    axes = AXES[: dimension or (3 if "z" in columns else 2)]
+    if axes[-1] not in columns:
+        raise InputError(f"{path} has no z column, which {len(axes)} dimensions need")
+    for axis in axes:
+        table.check(axis, -MAX_COORDINATE, MAX_COORDINATE)
+        for row in np.flatnonzero(np.isnan(columns[axis]))[: 0 if gaps else 1]:
+            raise table.refusal(row, f"{axis} is missing")
+    times = columns.pop("time", columns.get("stamp")) if timed else None
+    if times is not None:
+        for row in np.flatnonzero(np.isnan(times))[:1]:
+            raise table.refusal(row, "the time is not seconds or ISO 8601")
+    if "status" in columns:
+        columns["status"] = np.array(table.labels["status"], object)[columns["status"]]
+    robots, positions = columns.pop("id"), np.column_stack([columns.pop(axis) for axis in axes])
+    _check_agreement(table, robots, positions, times)
+    headings = columns.pop("heading", np.full(len(robots), np.nan))
+    return Poses(table.labels["id"], robots, positions, headings, times, columns)
+
+
+def _check_agreement(table: Table, robots: Array, positions: Array, times: Array | None) -> None:
+    """A row may be repeated, but a robot cannot be in two places at once."""
+    moments = np.zeros(len(robots)) if times is None else times
+    order = np.lexsort((moments, robots))
+    repeated = (np.diff(robots[order]) == 0) & (np.diff(moments[order]) == 0)
+    moved = (np.abs(np.diff(positions[order], axis=0)) > 0).any(axis=1)
+    for i in np.flatnonzero(repeated & moved)[:1]:
+        first, second = order[i], order[i + 1]
+        raise table.refusal(
+            second,
+            f"{table.labels['id'][robots[first]]!r} is at {positions[second].tolist()}, but at "
+            f"{positions[first].tolist()} on line {table.lines[first]}",
+        )

@@ -1,0 +1,76 @@
+"""Give each role its column, by the header and by what the user says."""
+
+import re
+
+from ...model.errors import InputError
+from .columns import SKIP, UNITS, Column, Schema, TableFormat, plain_name, unit_name
+
+
+def named_columns(
+    where: str, header: list[str], schema: Schema, form: TableFormat
+) -> dict[str, Column]:
+    if form.columns and "=" not in form.columns:
+        return _listed_columns(where, len(header), schema, form)
+    given = _mapped_columns(where, header, schema, form)
+    taken = {column.place for column in given.values()}
+    found = schema.recognize(["" if place in taken else name for place, name in enumerate(header)])
+    for role, columns in found.items():
+        if len(columns) > 1 and role not in given:
+            both = " and ".join(repr(header[column.place]) for column in columns[:2])
+            raise InputError(f"{where}: {both} could both be {role}; choose with {form.flag}")
+    chosen = {role: columns[0] for role, columns in found.items()} | given
+    if missing := [role for role in schema.required if role not in chosen]:
+        degrees = {"lat", "latitude"} & set(map(plain_name, header))
+        hint = f"say which with {form.flag} {','.join(f'{role}=NAME' for role in missing)}"
+        raise InputError(
+            f"{where}: no column is called {' or '.join(missing)} among {_listing(header)}; "
+            + ("project latitude and longitude to metres first, as with UTM" if degrees else hint)
+        )
+    return chosen
+
+
+def _mapped_columns(
+    where: str, header: list[str], schema: Schema, form: TableFormat
+) -> dict[str, Column]:
+    columns = {}
+    for entry in form.columns.split(",") if form.columns else ():
+        wanted, _, name = entry.partition("=")
+        role, unit = schema.role(wanted, form.flag)
+        places = [i for i, cell in enumerate(header) if cell == name.strip()]
+        places += [i for i, cell in enumerate(header) if plain_name(cell) == plain_name(name)]
+        if not places:
+            raise InputError(f"{where}: no column is called {name!r} among {_listing(header)}")
+        own = re.split(r"[\s_/(\[]+", header[places[0]])[-1]
+        own = unit_name(own) if unit_name(own) in UNITS.get(role, ()) else ""
+        columns[role] = Column(places[0], unit or own)
+    return columns
+
+
+def _listed_columns(where: str, width: int, schema: Schema, form: TableFormat) -> dict[str, Column]:
+    names = [name.strip() for name in (form.columns or "").split(",")]
+    if len(names) > width:
+        raise InputError(f"{where}: {form.flag} names {len(names)} columns, but there are {width}")
+    roles = [(i, *schema.role(n, form.flag)) for i, n in enumerate(names) if n.lower() not in SKIP]
+    columns = {role: Column(place, unit) for place, role, unit in roles}
+    if len(columns) < len(roles) or not all(role in columns for role in schema.required):
+        required = " and ".join(schema.required)
+        raise InputError(f"{form.flag} must name {required}, and nothing twice; got {form.columns}")
+    return columns
+
+
+def unnamed_columns(where: str, width: int, schema: Schema, form: TableFormat) -> dict[str, Column]:
+    if form.columns and "=" not in form.columns:
+        return _listed_columns(where, width, schema, form)
+    if not form.columns and len(schema.required) <= width <= len(schema.unnamed):
+        return {role: Column(place) for place, role in enumerate(schema.unnamed[:width])}
+    optional = [role for role in schema.names if role not in schema.required][:4]
+    example = ",".join([*schema.required, *["NAME"] * min(width - len(schema.required), 3)])
+    choices = f", where NAME is {', '.join(optional)} or skip" * ("NAME" in example)
+    raise InputError(
+        f"{where}: no header says what these {width} columns are; name them in order, as in "
+        f"{form.flag} {example}{choices}"
+    )
+
+
+def _listing(header: list[str]) -> str:
+    return ", ".join(repr(name[:30]) for name in header[:12])

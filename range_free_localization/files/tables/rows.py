@@ -1,0 +1,93 @@
+"""Text to rows of cells, a block at a time, so that a large file is never all Python strings."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...model.errors import InputError
+
+SPACES = " "  # As a separator: any run of white space.
+SEPARATORS = ("\t", ";", "|", ",", SPACES)  # The rarer inside a cell, the earlier.
+BLOCK = 1 << 18  # characters
+
+_SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+(?:\s+[(\[][^\s()\[\]]+[)\]])?)')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # Stripped, and without the empty ones at the end.
+
+    @property
+    def is_remark(self) -> bool:
+        """A comment, or the fence of a pasted code block. An id such as `#7` is neither."""
+        first = self.cells[0]
+        alone = len(self.cells) == 1 and first.startswith(("#", "```"))
+        return alone or first.split(" ")[0] in ("#", "%") or first.startswith("##")
+
+
+def blocks(text: str, first_line: int = 1) -> Iterator[tuple[int, str]]:
+    """Runs of whole lines from `first_line` on, each with the number of its first line."""
+    start = 0
+    for _ in range(first_line - 1):
+        start = text.find("\n", start) + 1 or len(text)
+    while start < len(text):
+        end = text.find("\n", start + BLOCK) + 1 or len(text)
+        block = text[start:end]
+        yield first_line, block.removesuffix("\n")
+        start, first_line = end, first_line + block.count("\n")
+
+
+def split_rows(name: str, lines: Iterator[str], separator: str, first_line: int) -> Iterator[Row]:
+    """The rows that have any content. Quoted cells may hold separators and line ends."""
+    rows: Iterator[tuple[int, list[str]]]
+    if separator == SPACES:
+        rows = enumerate(map(_split_spaces, lines), first_line)
+    else:
+        rows = _split_quoted(name, lines, separator, first_line)
+    for line, raw in rows:
+        cells = [cell.strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(line, cells)
+
+
+def rows_of(name: str, text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
+    lines = itertools.chain.from_iterable(b.split("\n") for _, b in blocks(text, first_line))
+    return split_rows(name, lines, separator, first_line)
+
+
+def split_columns(block: str, separator: str, width: int) -> list[list[str]] | None:
+    """The quick way to read unquoted lines that all have `width` cells; None if they do not."""
+    if "#" in block or "% " in block:
+        return None
+    marked = (block + "\n").replace("\n", f"{separator}\0{separator}")  # No text has a NUL.
+    cells = marked.split() if separator == SPACES else marked.split(separator)[:-1]
+    count = block.count("\n") + 1
+    if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\0") != count:
+        return None
+    return [cells[place :: width + 1] for place in range(width)]
+
+
+def _split_spaces(line: str) -> list[str]:
+    """A unit in brackets stays with the name before it."""
+    return [bare or quoted.replace('""', '"') for quoted, bare in _SPACED_CELL.findall(line)]
+
+
+def _split_quoted(
+    name: str, lines: Iterator[str], separator: str, first_line: int
+) -> Iterator[tuple[int, list[str]]]:
+    # A last empty line is appended: it is swallowed only by a quote that is never closed.
+    ended = itertools.chain((line + "\n" for line in lines), ["\n"])
+    reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
+    line, held = first_line, (first_line, list[str]())
+    try:
+        for cells in reader:
+            yield held
+            held, line = (line, cells), first_line + reader.line_num
+    except csv.Error:
+        held = (line, ["unclosed"])
+    if held[1]:
+        raise InputError(f"{name}, line {held[0]}: a quote is never closed, or a cell is too long")

@@ -1,0 +1,123 @@
+"""Read a table, as people save them, into arrays."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.errors import InputError
+from .columns import Schema, TableFormat
+from .ids import CellError, Labels
+from .layout import Layout, find_layout
+from .numbers import Numbers, Times
+from .rows import SPACES, Row, blocks, rows_of, split_columns, split_rows
+
+ROWS_PER_BLOCK = 20_000
+
+_Block = tuple[Array, Sequence[Sequence[str]]]  # Each row's line, and the cells by column.
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A column per role that the file has. Columns of text index their `labels`."""
+
+    name: str
+    layout: Layout
+    lines: Array
+    columns: dict[str, Array]
+    labels: dict[str, list[str]]
+
+    def refusal(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.name}, line {self.lines[row]}: {problem}")
+
+    def check(self, role: str, low: float, high: float, hint: str = "") -> None:
+        values = self.columns[role]
+        for row in np.flatnonzero((values < low) | (values > high))[:1]:
+            raise self.refusal(row, f"{role} {values[row]:g} is outside {low:g} to {high:g}{hint}")
+
+    def unused(self) -> list[str]:
+        """The names of the columns that were not read."""
+        used = {column.place for column in self.layout.columns.values()}
+        return [name for i, name in enumerate(self.layout.header or ()) if name and i not in used]
+
+
+def parse_table(
+    name: str, text: str, schema: Schema, form: TableFormat, gaps: bool = False
+) -> Table:
+    """With `gaps`, a number may be spelled NaN or NA; otherwise only an empty cell is a gap."""
+    layout = find_layout(name, text, schema, form)
+    ids = Labels()
+    readers: dict[str, Labels | Numbers] = {}
+    for role, column in sorted(layout.columns.items(), key=lambda item: item[1]):
+        if role in schema.ids or role in schema.words:
+            readers[role] = ids if role in schema.ids else Labels()
+        else:
+            kind = Times if role in ("time", "stamp") else Numbers
+            readers[role] = kind(role, column.unit, form.decimal, layout.separator, gaps)
+
+    line_blocks = []
+    parts: dict[str, list[Array]] = {role: [] for role in readers}
+    for lines, cells in _read_blocks(name, text, layout):
+        line_blocks.append(lines)
+        for role, reader in readers.items():
+            column_cells = cells[layout.columns[role].place]
+            try:
+                parts[role].append(reader.read(column_cells))
+            except CellError as error:
+                line = lines[column_cells.index(error.cell)]
+                raise InputError(f"{name}, line {line}: {role} {error}") from None
+    if not line_blocks:
+        raise InputError(f"{name} has a header but no rows")
+    return Table(
+        name,
+        layout,
+        np.concatenate(line_blocks),
+        {role: np.concatenate(arrays) for role, arrays in parts.items()},
+        {role: list(r.numbers) for role, r in readers.items() if isinstance(r, Labels)},
+    )
+
+
+def _read_blocks(name: str, text: str, layout: Layout) -> Iterator[_Block]:
+    """Regular blocks are split at once, and the others row by row."""
+    separator = layout.separator
+    if '"' in text:
+        rows = rows_of(name, text, separator, layout.first_line)
+        yield from _even_out(name, rows, layout)
+        return
+    for line, block in blocks(text, layout.first_line):
+        cells = split_columns(block, separator, layout.width)
+        if cells and _is_all_data(block, cells[0], layout):
+            yield np.arange(line, line + len(cells[0]), dtype=np.int32), cells
+        else:
+            rows = split_rows(name, iter(block.split("\n")), separator, line)
+            yield from _even_out(name, rows, layout)
+
+
+def _is_all_data(block: str, first_column: list[str], layout: Layout) -> bool:
+    """Whether there is surely no blank row, nor the header again as in joined files."""
+    name = layout.header[0] if layout.header else "\0"
+    return "" not in first_column and not (name in block and name in map(str.strip, first_column))
+
+
+def _even_out(name: str, rows: Iterable[Row], layout: Layout) -> Iterator[_Block]:
+    data = (row for row in rows if not row.is_remark and row.cells != layout.header)
+    width = max(layout.width, 1 + max(column.place for column in layout.columns.values()))
+    while batch := list(itertools.islice(data, ROWS_PER_BLOCK)):
+        for row in batch:
+            if len(row.cells) != width:
+                _check_width(name, row, width, layout)
+                row.cells.extend([""] * (width - len(row.cells)))
+        cells = list(zip(*(row.cells for row in batch), strict=True))
+        yield np.array([row.line for row in batch], np.int32), cells
+
+
+def _check_width(name: str, row: Row, width: int, layout: Layout) -> None:
+    """A short row lacks its last cells, unless spaces leave open which cells it lacks."""
+    where = f"{name}, line {row.line}: {len(row.cells)} cells where the table has {width}"
+    if len(row.cells) > width:
+        hint = "; is there a decimal comma?" if layout.separator == "," else ""
+        raise InputError(where + hint)
+    if layout.separator == SPACES and len(row.cells) > 2:
+        raise InputError(f"{where}, and spaces do not show which is missing")

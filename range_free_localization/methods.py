@@ -1,0 +1,101 @@
+"""The five methods behind one pair of calls: a still network, or a run over time."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .agent.settings import MAX_ANCHORS, AgentSettings
+from .agent.settings import METHODS as AGENT_METHODS
+from .central.settings import METHODS as CENTRAL_METHODS
+from .central.settings import CentralSettings
+from .model.arrays import Array
+from .model.errors import InputError, require_choice
+from .model.estimate import Estimate
+from .model.network import Network
+from .model.observations import Snapshot
+
+METHODS = (*CENTRAL_METHODS, *AGENT_METHODS)
+
+Progress = Callable[[float], None]  # Called with the share of the work that is done.
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method by name, with what the user knows. Estimators are imported only when they run."""
+
+    name: str = "auto"
+    dimension: int = 2
+    radio_range: float | None = None
+    arena: tuple[float, ...] | None = None
+    odometry_noise: float | None = None
+    heading_drift: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.name, METHODS)
+        if self.name != "auto" and (given := self._for_auto()):
+            names = " and ".join(given).replace("_", " ")
+            raise InputError(f"only the method auto uses the {names}; {self.name} does not")
+        if self.name == "hop-terrain" and self.radio_range is None:
+            raise InputError("hop-terrain needs the radio range (--radio-range); dv-hop does not")
+        self._settings()
+
+    def check_anchors(self, anchors: Mapping[str, Array]) -> None:
+        if self.arena is not None and not anchors:
+            raise InputError("an arena is in the anchors' frame, so it needs anchors")
+        if self.name in AGENT_METHODS and not anchors:
+            raise InputError(f"{self.name} needs anchors; auto and mds-map give a map without them")
+
+    def solve(
+        self, network: Network, anchors: Mapping[str, Array], progress: Progress | None = None
+    ) -> Estimate:
+        settings = self._settings()
+        if isinstance(settings, CentralSettings):
+            from .central.solve import solve
+
+            return solve(network, anchors, settings, progress)
+        from .runners.swarm import settle
+
+        return settle(network, anchors, settings, progress)
+
+    def follower(self, period: float, packet_loss: float = 0.0) -> Callable[[Snapshot], Estimate]:
+        """A function to call with each snapshot of a run, `period` seconds apart.
+
+        Agents exchange one round of beacons per snapshot, and miss the share `packet_loss`.
+        """
+        settings = self._settings(period)
+        if isinstance(settings, CentralSettings):
+            from .central.tracking.tracker import Tracker
+
+            tracker, noted = Tracker(settings), False
+
+            def update(snapshot: Snapshot) -> Estimate:
+                nonlocal noted
+                estimate = tracker.update(snapshot)
+                if not noted and (reason := tracker.unused_odometry(snapshot)):
+                    _log.warning(f"at {snapshot.time:.1f} s: {reason}")
+                    noted = True
+                return estimate
+
+            return update
+        from .runners.swarm import Swarm
+
+        return Swarm(settings, packet_loss).step
+
+    def _for_auto(self) -> dict[str, Any]:
+        names = ("arena", "odometry_noise", "heading_drift")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def _settings(self, period: float = 1.0) -> CentralSettings | AgentSettings:
+        if self.name in CENTRAL_METHODS:
+            return CentralSettings(self.dimension, self.name, self.radio_range, **self._for_auto())
+        published = self.name != "distributed"  # These use every anchor, not only the nearest.
+        return AgentSettings(
+            self.dimension,
+            self.name,
+            self.radio_range,
+            neighbor_timeout=AgentSettings.neighbor_timeout * period,
+            max_anchors=MAX_ANCHORS if published else AgentSettings.max_anchors,
+        )

@@ -1,0 +1,1 @@
+"""A simulated swarm that localizes itself: `make demo`."""

@@ -1,0 +1,116 @@
+"""A simulated swarm localizes itself, and leaves a picture: `make demo`."""
+
+import importlib.util
+import sys
+from collections import defaultdict
+from collections.abc import Generator, Sequence
+from pathlib import Path
+
+from ...agent.settings import AgentSettings
+from ...analysis.plots import figures
+from ...analysis.plots.maps import draw_map
+from ...central.settings import CentralSettings
+from ...central.tracking.tracker import Tracker
+from ...model.errors import InputError, require_between
+from ...runners.swarm import Swarm
+from ...simulation.scenario import Scenario
+from ...simulation.world import World
+from ..launching import plans
+from ..launching.processes import stop_signals
+from ..options import convert, settings_from
+from ..settings import DAY, NodeSettings
+from ..visualization.comparison import Comparison, Moment, error, summary
+
+OWN_ARGUMENTS = {
+    "duration": plans.Argument("Seconds to run for.", "30"),
+    "picture": plans.Argument("Where the result is drawn.", "out/demo.png"),
+    "in_memory": plans.Argument("Whether to do without ROS even where it is installed.", "false"),
+}
+LINES = 15  # of progress, however long the run
+TITLES = {"central": "Central node", "agents": "Agents"}
+
+History = dict[str, list[tuple[float, float]]]  # Each estimator's (time, error).
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    if {"-h", "--help"} & set(words):
+        print('usage: make demo ARGS="name:=value ..."\n')
+        for name, (description, default) in (OWN_ARGUMENTS | plans.SIMULATION_ARGUMENTS).items():
+            if name != "rviz":
+                print(f"  {name:19}{description}{f' Normally {default}.' * bool(default)}")
+        return 0
+    try:
+        with stop_signals() as signals:
+            _demonstrate(plans.parse_arguments(words), signals)
+    except (InputError, OSError) as problem:
+        print(f"error: {problem}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _demonstrate(arguments: dict[str, str], signals: list[int]) -> None:
+    own = {name: arguments.pop(name, default) for name, (_, default) in OWN_ARGUMENTS.items()}
+    duration, picture = convert("duration", own["duration"], float), Path(own["picture"])
+    require_between("duration", duration, 1, DAY)
+    figures.figure_format(picture)
+    plan = plans.simulation({**arguments, "rviz": "false"})
+    picture.parent.mkdir(parents=True, exist_ok=True)
+
+    if convert("in_memory", own["in_memory"], bool):
+        moments = _in_memory(plans.simulation_values(arguments), signals)
+    elif importlib.util.find_spec("rclpy") is None:
+        print("No ROS 2 here, so the same swarm runs in memory, without DDS.")
+        moments = _in_memory(plans.simulation_values(arguments), signals)
+    else:
+        from .live import over_dds
+
+        moments = over_dds(plan, signals)
+
+    history: History = defaultdict(list)
+    moment, next_line = None, 0.0
+    for moment in moments:
+        scores = {name: comparison.score() for name, comparison in moment.comparisons.items()}
+        for name, result in scores.items():
+            history[name].append((moment.time, error(result)))
+        if moment.time >= min(next_line, duration):
+            next_line += duration / LINES
+            columns = "".join(f"{name}: {summary(s):46}" for name, s in scores.items())
+            print(f"{moment.time:4.0f} s   {columns.rstrip()}", flush=True)
+        if moment.time >= duration:
+            break
+    moments.close()
+    if moment is not None:
+        _draw(moment, history, picture)
+        print(f"The result is drawn in {picture}")
+
+
+def _in_memory(given: plans.Values, signals: list[int]) -> Generator[Moment, None, None]:
+    scenario = settings_from(Scenario, given)
+    world, period = World(scenario), 1 / settings_from(NodeSettings, given).update_rate
+    tracker = Tracker(settings_from(CentralSettings, plans.central_values(given)))
+    agents = settings_from(AgentSettings, plans.agent_values(given))
+    swarm = Swarm(agents, scenario.packet_loss, scenario.seed)
+    while not signals:
+        snapshot, comparisons = world.snapshot(), {}
+        for name, update in (("central", tracker.update), ("agents", swarm.step)):
+            estimate = update(snapshot)
+            rows = [world.index[robot] for robot in estimate.ids]
+            comparisons[name] = Comparison(estimate, world.positions[rows], world.headings[rows])
+        yield Moment(world.time, snapshot.network, comparisons)
+        world.step(period)
+
+
+def _draw(moment: Moment, history: History, picture: Path) -> None:
+    figure = figures.new_figure(13, 5.2)
+    *maps, chart = figure.subplots(1, 3, gridspec_kw={"width_ratios": [1, 1, 0.7]})
+    for axes, (name, comparison), colour in zip(
+        maps, moment.comparisons.items(), figures.SERIES, strict=False
+    ):
+        title = f"{TITLES[name]}: {summary(comparison.score())}"
+        draw_map(axes, comparison.estimate, moment.network, comparison.truth, title, labels=False)
+        chart.plot(*zip(*history[name], strict=True), color=colour, label=TITLES[name])
+    figures.style_chart(chart, "time (s)", "RMSE (m)", "Error against the truth")
+    chart.set(xlim=(0, None), ylim=(0, None))
+    chart.legend(frameon=False)
+    figures.save_figure(figure, picture)

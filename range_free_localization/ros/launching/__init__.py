@@ -1,0 +1,1 @@
+"""Which processes to start, and how, with or without `ros2 launch`."""

@@ -1,0 +1,65 @@
+"""Turn a plan into a launch description."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
+from launch.action import Action
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
+from launch.launch_context import LaunchContext
+from launch.launch_description import LaunchDescription
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from ..settings import NodeSettings
+from .plans import Argument, Process, Values
+from .processes import PACKAGE, environment
+
+
+def describe(
+    plan: Callable[[Values], list[Process]], arguments: Mapping[str, Argument]
+) -> LaunchDescription:
+    def start(context: LaunchContext) -> list[Action]:
+        processes = plan({name: context.launch_configurations[name] for name in arguments})
+        extra = environment(len(processes), os.environ)
+        return [_rviz(p) if p.executable == "rviz2" else _node(p, extra) for p in processes]
+
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (description, default) in arguments.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=start)])
+
+
+def _node(process: Process, extra_environment: dict[str, str]) -> Node:
+    # Without a type, launch would read the id 007 as the number 7.
+    parameters = {
+        name: ParameterValue(value, value_type=str) if isinstance(value, str) else value
+        for name, value in process.parameters.items()
+    }
+    return Node(
+        package=PACKAGE,
+        executable=process.executable,
+        namespace=process.namespace or None,
+        parameters=[source for source in (process.params_file, parameters) if source],
+        additional_env=extra_environment,
+        output="screen",
+    )
+
+
+def _rviz(process: Process) -> Action:
+    try:
+        get_package_share_directory("rviz2")
+    except PackageNotFoundError:
+        return LogInfo(msg="rviz2 is not installed, so there is no window; the nodes run as usual")
+    given = process.parameters
+    config = Path(get_package_share_directory(PACKAGE), "config", "swarm.rviz")
+    prefix = given.get("swarm_prefix", NodeSettings.swarm_prefix)
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        arguments=["-d", str(config), "-f", given.get("map_frame", NodeSettings.map_frame)],
+        parameters=[{"use_sim_time": given.get("use_sim_time", False)}],
+        remappings=[("/swarm/markers", f"{prefix}/markers")],
+    )

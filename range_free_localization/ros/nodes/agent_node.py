@@ -1,0 +1,56 @@
+"""One robot localizes itself from its own scans and its neighbours' beacons."""
+
+import sys
+from typing import Any
+
+from geometry_msgs.msg import PointStamped
+from sensor_msgs.msg import Range
+
+from ...files.messages import read_id
+from ...model.anchors import anchor_position
+from ...model.errors import InputError
+from .. import messages
+from ..graph import DISCOVERY_PERIOD, Graph
+from ..runtime import LATCHED, run
+from ..settings import RobotSettings
+from .hosting import Host, HostedRobot
+
+
+class AgentNode(Host):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("agent_node", **options)
+        given = self.declare(RobotSettings)
+        if isinstance(self.get_parameter("robot_id").value, int):
+            self.get_logger().warning(
+                f"robot_id was read as the number {given.robot_id}; quote it to keep leading zeros"
+            )
+        robot_id = given.robot_id and read_id(given.robot_id)
+        robot = HostedRobot(self, self.get_namespace().rstrip("/"), robot_id)
+        self.robots, self._inputs = [robot], robot.inputs
+        if robot.agent is None:
+            self.get_logger().warning("no robot_id or namespace: waiting for a scan's frame_id")
+        if given.anchor_position is not None:
+            self._latch_anchor(given.anchor_position)
+        self._connect()
+        self.every(DISCOVERY_PERIOD, self._connect)
+
+    def _latch_anchor(self, given: tuple[float, ...]) -> None:
+        """The agent reads it back from the topic, as the central node does."""
+        if self.input_settings.anchor_timeout is not None:
+            raise InputError("anchor_position never expires, so anchor_timeout cannot be set")
+        position = anchor_position(self._inputs.robot, given, self.agent_settings.dimension)
+        message = messages.anchor_message(position, self.now(), self.settings.map_frame)
+        self.advertise(PointStamped, "anchor", LATCHED).publish(message)
+
+    def _connect(self) -> None:
+        graph = Graph(self)
+        pairs = graph.pairs(Range, self.input_settings.pair_topics)
+        self._inputs.connect(graph, pairs.get(self._inputs.robot, {}), eager=True)
+
+
+def main(args: list[str] | None = None) -> int:
+    return run(AgentNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,169 @@
+"""Collect every robot's scans, and publish the map of the whole swarm."""
+
+import sys
+import traceback
+from collections import Counter
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+
+from ...central.fusion.filter import MAX_ROBOTS as MAX_FUSED
+from ...central.settings import CentralSettings
+from ...model.errors import InputError
+from ...model.estimate import Fix, Status
+from ...model.link_curve import LinkCurve
+from ...model.network import id_order
+from .. import diagnostics
+from ..diagnostics import ERROR, OK, WARN, Finding
+from ..inputs import Inputs
+from ..runtime import WARNING_PERIOD, BaseNode, run
+from ..settings import MAX_ROBOTS
+from ..visualization.drawing import MapDrawing
+from .collector import Collector
+from .outlets import Outlets
+from .solver import Solution, Solver
+
+POLL_PERIOD = 0.05  # s; rclpy's EventsExecutor has no guard conditions for the solver to trigger
+CURVE_POINTS = 8  # of the link curve, in diagnostics
+
+
+class CentralNode(BaseNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("central_node", **options)
+        self._solver = Solver(self.declare(CentralSettings))
+        self._collector = Collector(self)
+        self._outlets = Outlets(self)
+        self._drawing = MapDrawing(self)
+        self._solution: Solution | None = None
+        self._failure = ""
+        self._due = False
+        diagnostics.Reporter(self, self._statuses)
+        self.each_update(self._request)
+        self.every(POLL_PERIOD, self._poll)
+
+    def _request(self) -> None:
+        self._due = True
+        self._poll()
+
+    def _poll(self) -> None:
+        """Publish a finished map, and start the next if it is due. Updates never queue up."""
+        if solution := self._collect():
+            self._solution, self._failure = solution, ""
+            snapshot, estimate, *_ = solution
+            namespaces = {robot: i.namespace for robot, i in self._collector.sources().items()}
+            self._outlets.publish(snapshot, estimate, namespaces, self._collector.roster.graph)
+            self._drawing.show(snapshot.network, estimate)
+        if self._due and not self._solver.busy:
+            self._due = False
+            self._solver.start(self._collector.snapshot(self.now()))
+
+    def _collect(self) -> Solution | None:
+        try:
+            solution = self._solver.collect()
+        except Exception as error:  # One bad snapshot must not end the node; the next may do.
+            self._solution, self._failure = None, f"no map: {type(error).__name__}: {error}"
+            detail = "" if isinstance(error, InputError) else f"\n{traceback.format_exc()}"
+            self.get_logger().error(self._failure + detail, throttle_duration_sec=WARNING_PERIOD)
+            return None
+        return solution if solution and solution.snapshot.time <= self.now() else None
+
+    def _statuses(self) -> list[DiagnosticStatus]:
+        sources, twins = self._collector.sources(), self._collector.twins(self.now())
+        mapped = self._solution.estimate.ids if self._solution else ()
+        robots = sorted({*sources, *mapped}, key=id_order)
+        each = [self._robot_status(robot, sources.get(robot), twins.get(robot)) for robot in robots]
+        return [self._map_status(twins), *each]
+
+    def _map_status(self, twins: dict[str, list[str]]) -> DiagnosticStatus:
+        roster, solution = self._collector.roster, self._solution
+        findings: list[Finding] = []
+        values: dict[str, object] = {
+            "namespaces": len(roster),
+            "dropped_inputs": sum(source.inputs.faults.count for source in roster),
+        }
+        if self._failure:
+            findings.append((ERROR, self._failure))
+        elif solution is None or not solution.estimate.ids:
+            findings.append((WARN, "no scans are arriving"))
+        else:
+            findings += _map_findings(solution, 1 / self.settings.update_rate)
+            values |= _map_values(solution)
+        if twins:
+            findings.append((ERROR, f"duplicate ids: {', '.join(twins)}"))
+        if roster.full:
+            findings.append((ERROR, f"robots past the first {MAX_ROBOTS:,} are ignored"))
+        return diagnostics.status("swarm map", findings, values)
+
+    def _robot_status(
+        self, robot: str, inputs: Inputs | None, twins: list[str] | None
+    ) -> DiagnosticStatus:
+        fix = Fix(Status.UNRESOLVED if twins or self._failure else Status.STALE)
+        findings: list[Finding] = []
+        values: dict[str, object] = {}
+        if self._solution and robot in (estimate := self._solution.estimate).index:
+            fix = estimate[robot]
+            values["component"] = estimate.component[estimate.index[robot]]
+        if twins:
+            findings.append((ERROR, f"duplicate id: it scans in {' and '.join(twins)}"))
+        if inputs:
+            topic = f"{inputs.namespace}/neighbors"
+            if (count := self._collector.roster.graph.publishers(DiagnosticArray, topic)) > 1:
+                findings.append((WARN, f"possible duplicate id: {count} publishers on {topic}"))
+            findings += inputs.faults.findings()
+            values |= inputs.faults.values()
+            values["namespace"] = inputs.namespace or "/"
+            values["broadcasts_tf"] = self._outlets.broadcasts(inputs.namespace)
+        return diagnostics.robot_status(robot, fix, findings, values)
+
+
+def _map_findings(solution: Solution, period: float) -> list[Finding]:
+    estimate = solution.estimate
+    placed, total = estimate.placed.sum(), len(estimate.ids)
+    findings = [(OK if placed == total else WARN, f"{placed} of {total} robots are placed")]
+    if not estimate.anchored:
+        findings.append((OK, "no anchors: each component has a frame of its own"))
+    if not estimate.metric:
+        findings.append((WARN, "the unit is one radio range: set radio_range to get metres"))
+    if parts := estimate.component.max():
+        findings.append((WARN, f"the network is split into {parts + 1} components"))
+    for status in (Status.AMBIGUOUS, Status.SUSPECT_ANCHOR):
+        if robots := [r for r, s in zip(estimate.ids, estimate.status, strict=True) if s is status]:
+            findings.append((WARN, f"{status}: {', '.join(robots)}"))
+    if solution.unused_odometry:  # A fault only if the swarm has outgrown the filter.
+        findings.append((WARN if total > MAX_FUSED else OK, solution.unused_odometry))
+    if solution.seconds > period:
+        findings.append((WARN, "solving takes longer than an update"))
+    return findings
+
+
+def _map_values(solution: Solution) -> dict[str, object]:
+    snapshot, estimate, seconds, _ = solution
+    return {
+        "robots": len(estimate.ids),
+        "links": len(snapshot.network.pairs.links),
+        "components": estimate.component.max() + 1,
+        "solve_seconds": seconds,
+        **Counter(map(str, estimate.status)),
+        **(_curve_values(estimate.link_curve) if estimate.link_curve else {}),
+    }
+
+
+def _curve_values(curve: LinkCurve) -> dict[str, object]:
+    stride = max(len(curve.distance) // CURVE_POINTS, 1)
+    return {
+        "link_reach": curve.reach,
+        "link_distances": curve.distance[::stride].tolist(),
+        "link_probabilities": curve.probability[::stride].round(3).tolist(),
+        "rssi_at_unit_distance": curve.rssi_at_unit_distance,
+        "path_loss_exponent": curve.path_loss_exponent,
+        "rssi_sigma": curve.rssi_sigma,
+        "range_sigma": curve.range_sigma,
+    }
+
+
+def main(args: list[str] | None = None) -> int:
+    return run(CentralNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,60 @@
+"""Gather every robot's reports into snapshots."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...central.tracking.inbox import Inbox
+from ...files.tables.positions import read_anchors
+from ...model.observations import Snapshot
+from ..inputs import Inputs
+from ..roster import Roster
+from ..runtime import BaseNode
+from ..settings import InputSettings, SurveySettings
+
+
+@dataclass
+class _Source:
+    inputs: Inputs
+
+    def close(self) -> None:
+        self.inputs.close()
+
+
+class Collector:
+    def __init__(self, node: BaseNode) -> None:
+        settings, path = node.declare(InputSettings), node.declare(SurveySettings).anchors_file
+        self._surveyed = read_anchors(path, settings.dimension) if path else {}
+        self._inbox = inbox = Inbox(settings.dimension, settings.neighbor_timeout)
+        self.roster = Roster(node, lambda at: _Source(Inputs(node, settings, at, inbox)))
+
+    def sources(self) -> dict[str, Inputs]:
+        """Each id's inputs. If it has reported in several namespaces, the latest counts."""
+        by_age = sorted((source.inputs for source in self.roster), key=lambda i: i.last_scan)
+        return {inputs.robot: inputs for inputs in by_age if inputs.robot}
+
+    def twins(self, now: float) -> dict[str, list[str]]:
+        """The ids that scan in more than one namespace, and those namespaces."""
+        namespaces = defaultdict(list)
+        for source in self.roster:
+            if source.inputs.scanning(now):
+                namespaces[source.inputs.robot].append(source.inputs.namespace or "/")
+        return {robot: found for robot, found in namespaces.items() if len(found) > 1}
+
+    def snapshot(self, now: float) -> Snapshot:
+        """Twins are left out: one id in two places would fold the map."""
+        anchors = dict(self._surveyed)
+        for source in self.roster:
+            source.inputs.flush(now)
+            if source.inputs.robot and (position := source.inputs.anchor(now)) is not None:
+                anchors[source.inputs.robot] = position
+        snapshot, twins = self._inbox.snapshot(now), self.twins(now)
+        single = np.flatnonzero([robot not in twins for robot in snapshot.network.ids])
+        return replace(
+            snapshot,
+            network=snapshot.network.subset(single),
+            anchors=anchors,
+            odometry={k: v for k, v in snapshot.odometry.items() if k not in twins},
+            stamps={k: v for k, v in snapshot.stamps.items() if k not in twins},
+        )

@@ -1,0 +1,58 @@
+"""Run the tracker in a thread, so that a long solve never blocks the subscriptions."""
+
+import math
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
+
+from ...central.settings import CentralSettings
+from ...central.tracking.tracker import Tracker
+from ...model.errors import InputError
+from ...model.estimate import Estimate
+from ...model.observations import Snapshot
+
+MAX_MAPPED = 10_000  # ids, counting those that are only heard
+
+
+class Solution(NamedTuple):
+    snapshot: Snapshot
+    estimate: Estimate
+    seconds: float
+    unused_odometry: str | None  # why it gives no headings
+
+
+class Solver:
+    """Solves one snapshot at a time."""
+
+    def __init__(self, settings: CentralSettings) -> None:
+        self._settings = settings
+        self._tracker = Tracker(settings)
+        self._time = -math.inf
+        self._thread = ThreadPoolExecutor(1, "solver")
+        self._work: Future[Solution] | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self._work is not None
+
+    def start(self, snapshot: Snapshot) -> None:
+        self._work = self._thread.submit(self._solve, snapshot)
+
+    def collect(self) -> Solution | None:
+        """The solution, once it is ready. Raises whatever the tracker raised."""
+        if self._work is None or not self._work.done():
+            return None
+        work, self._work = self._work, None
+        if work.exception():  # It may have been left halfway through an update.
+            self._tracker = Tracker(self._settings)
+        return work.result()
+
+    def _solve(self, snapshot: Snapshot) -> Solution:
+        if (size := len(snapshot.network)) > MAX_MAPPED:
+            raise InputError(f"the scans name {size:,} robots; the limit is {MAX_MAPPED:,}")
+        if snapshot.time < self._time:  # The clock jumped back, so the past is no guide.
+            self._tracker = Tracker(self._settings)
+        self._time, start = snapshot.time, time.monotonic()
+        estimate = self._tracker.update(snapshot)
+        seconds = time.monotonic() - start
+        return Solution(snapshot, estimate, seconds, self._tracker.unused_odometry(snapshot))
