@@ -15,9 +15,9 @@
 
     # radio_range: 10.0  # m; gives a map its scale when neither anchors nor ranges do
 
-    # How far odometry can be trusted.
-    odometry_noise: 0.06  # share of the distance covered in a second
-    heading_drift: 0.6  # degrees per root second of motion
+    # Where the learning of the odometry's noise starts.
+    odometry_noise: 0.1  # share of the distance covered in a second
+    heading_drift: 2.0  # degrees per root second of motion
 
     update_rate: 1.0  # Hz
     neighbor_timeout: 3.0  # s; keep it at least three scans long

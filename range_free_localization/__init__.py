@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 __all__ = [
+    "Calibration",
     "Estimate",
     "Fix",
     "InputError",
@@ -28,12 +29,14 @@ __all__ = [
 if TYPE_CHECKING:
     from .analysis.metrics import Score
     from .api import evaluate, localize, plot, track
+    from .model.calibration import Calibration
     from .model.errors import InputError
     from .model.estimate import Estimate, Fix, Status
     from .model.link_curve import LinkCurve
 else:
     _HOMES = {
         "Score": "analysis.metrics",
+        "Calibration": "model.calibration",
         "InputError": "model.errors",
         "LinkCurve": "model.link_curve",
         **dict.fromkeys(("Estimate", "Fix", "Status"), "model.estimate"),

@@ -17,7 +17,7 @@ from .files.tables.columns import TableFormat
 from .files.tables.positions import read_anchors, read_positions
 from .files.text import PathLike
 from .methods import Method
-from .model.anchors import checked_anchors
+from .model.anchors import anchor_place, checked_anchors
 from .model.arrays import Array
 from .model.errors import InputError, require_positive
 from .model.estimate import Estimate
@@ -59,7 +59,7 @@ def localize(
     """
     chosen = Method(method, dimension, radio_range, None if arena is None else tuple(arena))
     network, known = _network(links, dimension, ids, values, columns)
-    given = _anchors(anchors, dimension)
+    given = checked_anchors(_anchors(anchors, dimension), dimension)
     check_ids("the anchors", given, network.ids)
     chosen.check_anchors(known | given)
     return chosen.solve(network, known | given)
@@ -99,10 +99,10 @@ def track(
             recording = recording.with_anchors(_anchors(anchors, dimension))
         if odometry is not None:
             recording = recording.with_odometry(read_positions(odometry, dimension), str(odometry))
-        known, period = recording.last_anchors(), period or recording.usual_period()
+        known = recording.last_anchors(dimension)
         check_ids("the anchors", known, recording.links.ids)
-        times = recording.update_times(period)
-        snapshots = replay(recording.timeline(period), times, recording.anchors, dimension, period)
+        playback = recording.playback(period, tracked=method == "auto")
+        snapshots, period = replay(*playback, recording.anchors, dimension), playback.period
     elif odometry is not None:
         raise InputError("an odometry file goes with a file of links; put poses in the run's items")
     else:
@@ -150,13 +150,16 @@ def _network(
     if not isinstance(links, str | os.PathLike):
         return as_network(links, ids, values), {}
     recording = read_recording(links, dimension, TableFormat(columns or values, flag="columns"))
-    return recording.links.network(), recording.last_anchors()
+    return recording.links.network(), recording.last_anchors(dimension)
 
 
 def _anchors(anchors: Positions | None, dimension: int) -> dict[str, Array]:
+    """Their (3,) places, of which the last is a height in 2D."""
     if isinstance(anchors, str | os.PathLike):
-        return read_anchors(anchors, dimension)
-    return {} if anchors is None else checked_anchors(as_positions(anchors, dimension), dimension)
+        given = read_anchors(anchors, dimension)
+    else:
+        given = {} if anchors is None else as_positions(anchors, dimension)
+    return {robot: anchor_place(robot, at, dimension) for robot, at in given.items()}
 
 
 def _truth(truth: Positions, estimate: Estimate) -> Array:
@@ -167,4 +170,5 @@ def _truth(truth: Positions, estimate: Estimate) -> Array:
         return poses.of(estimate.ids)
     known, unknown = as_positions(truth, dimension), np.full(dimension, np.nan)
     check_ids("the truth's ids", known, estimate.ids, quiet=True)
-    return np.reshape([known.get(robot, unknown) for robot in estimate.ids], (-1, dimension))
+    rows = [known.get(robot, unknown)[:dimension] for robot in estimate.ids]
+    return np.reshape(rows, (-1, dimension))

@@ -69,14 +69,15 @@ class Method:
         if isinstance(settings, CentralSettings):
             from .central.tracking.tracker import Tracker
 
-            tracker, noted = Tracker(settings), False
+            tracker, noted = Tracker(settings), set()
 
             def update(snapshot: Snapshot) -> Estimate:
-                nonlocal noted
                 estimate = tracker.update(snapshot)
-                if not noted and (reason := tracker.unused_odometry(snapshot)):
-                    _log.warning(f"at {snapshot.time:.1f} s: {reason}")
-                    noted = True
+                notes = tracker.unused_odometry(snapshot), tracker.listening
+                for kind, note in enumerate(notes):
+                    if note and kind not in noted:
+                        _log.warning(f"at {snapshot.time:.1f} s: {note}")
+                        noted.add(kind)
                 return estimate
 
             return update

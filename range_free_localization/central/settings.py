@@ -22,8 +22,8 @@ class CentralSettings:
     method: str = "auto"
     radio_range: float | None = None
     arena: tuple[float, ...] | None = None
-    odometry_noise: float = 0.06  # share of the distance covered in a second
-    heading_drift: float = 0.6  # degrees per root second of motion
+    odometry_noise: float = 0.1  # share of the distance covered in a second
+    heading_drift: float = 2.0  # degrees per root second of motion
 
     def __post_init__(self) -> None:
         require_choice("dimension", self.dimension, (2, 3))

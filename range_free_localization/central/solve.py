@@ -17,7 +17,6 @@ from ..model.network import Network
 from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import CentralSettings
 from .snapshot.anchors import Anchors, outlandish
-from .snapshot.optimize.fit import Fit
 
 REORDERED = 20_000  # robots, past which a component is renumbered
 MAX_UNHURRIED = 20  # components, largest first, that get several starts and sampling
@@ -39,12 +38,6 @@ class Mapper:
     def __init__(self, settings: CentralSettings, hurried: bool = False) -> None:
         self._settings, self._unhurried = settings, 0 if hurried else MAX_UNHURRIED
         self._part_of: dict[str, Part] = {}
-
-    @property
-    def main_fit(self) -> Fit | None:
-        """What `auto` last fitted to the largest component that it mapped."""
-        part = next(iter(self._part_of.values()), None)
-        return part.history.solution.fit if part and part.history else None
 
     def solve(
         self,

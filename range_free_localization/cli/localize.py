@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
     if not _animated(args):
         options.check_plot(args.plot)
     recording = _read(args)
-    method.check_anchors(recording.last_anchors())
+    method.check_anchors(recording.last_anchors(args.dimension))
     truth = None
     if args.truth:
         truth = options.read_given_truth(args, args.dimension)
@@ -107,7 +107,7 @@ def _pool(
 ) -> _Result:
     network = recording.links.network()
     with open_table(args.output) as table, progress("localizing") as report:
-        estimate = method.solve(network, recording.last_anchors(), report)
+        estimate = method.solve(network, recording.last_anchors(args.dimension), report)
         table.write(estimate_columns(estimate))
     return _Result([_frame(0.0, estimate, truth, None)], {0: network}, None)
 
@@ -117,10 +117,9 @@ def _follow(
 ) -> _Result:
     from ..runners.replay import replay
 
-    period = recording.usual_period() if args.period is None else args.period
-    times = recording.update_times(period)
-    snapshots = replay(recording.timeline(period), times, recording.anchors, args.dimension, period)
-    update = method.follower(period, args.packet_loss)
+    playback = recording.playback(args.period, tracked=method.name == "auto")
+    times, snapshots = playback.times, replay(*playback, recording.anchors, args.dimension)
+    update = method.follower(playback.period, args.packet_loss)
     frames: list[Frame] = []
     unmatched = recording.odometry_robots()
     networks, wanted = {}, {len(times) - 1}
@@ -131,9 +130,10 @@ def _follow(
     with open_table(args.output) as table, progress("following") as report:
         for number, snapshot in enumerate(snapshots):
             estimate = update(snapshot)
-            unmatched -= snapshot.odometry.keys()
-            stamps = np.array([snapshot.stamps.get(robot, np.nan) for robot in estimate.ids])
-            stamps[np.isnan(stamps)] = max(snapshot.stamps.values(), default=snapshot.time)
+            unmatched -= {*snapshot.odometry, *snapshot.news.odometry}
+            latest = max(snapshot.stamps.values(), default=snapshot.time)
+            stamps = np.array([snapshot.stamps.get(robot, latest) for robot in estimate.ids])
+            stamps = stamps if estimate.stamps is None else estimate.stamps
             moment = time_cells(np.full(len(stamps), snapshot.time))
             poses = estimate_columns(estimate, headings=True)
             table.write({"time": moment, **poses, "stamp": time_cells(stamps)})

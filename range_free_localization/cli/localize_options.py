@@ -20,10 +20,9 @@ IGNORABLE = (*MEASUREMENTS, "odometry")
 _METHOD_HELP = "auto (the default, the most accurate), " + ", ".join(METHODS[1:])
 _ARENA_HELP = "a box that holds every robot, lowest corner first, such as 0,0,30,20"
 _IGNORE_HELP = f"leave out any of {','.join(IGNORABLE)}"
-_NOISE_HELP = (
-    f"share of the distance covered in a second (default: {CentralSettings.odometry_noise})"
-)
-_DRIFT_HELP = f"degrees per root second of motion (default: {CentralSettings.heading_drift})"
+_LEARNED = "; it is learned, from this start (default: {})"
+_NOISE_HELP = "share of a second's distance" + _LEARNED.format(CentralSettings.odometry_noise)
+_DRIFT_HELP = "degrees per root second of motion" + _LEARNED.format(CentralSettings.heading_drift)
 _TIME_HELP = (
     "follow gives a map per update, and pool one map from all samples "
     "(default: follow if there is odometry or the links show motion)"

@@ -9,7 +9,12 @@ from ..simulation.descriptions import DESCRIPTIONS
 from ..simulation.scenario import ANCHOR_LAYOUTS, Scenario
 from . import options
 
-GROUPS = {"robots": "the swarm", "radio_range": "the radio", "motion": "motion and failures"}
+GROUPS = {
+    "robots": "the swarm",
+    "radio_range": "the radio",
+    "motion": "motion and failures",
+    "beacons": "the habits of real devices",
+}
 FIELDS = tuple(field.name for field in fields(Scenario))
 
 

@@ -131,6 +131,8 @@ def _write(
     write("truth", pose_columns(world.ids, world.positions) | headings)
     if "anchors" in tables:
         columns = pose_columns(world.anchor_ids, world.truth(world.anchor_ids))
+        if height := world.scenario.anchor_height:
+            columns["z"] = number_cells([height] * len(world.anchor_ids))
         if world.scenario.anchors_move:
             write("anchors", columns)
         elif scan == 0:

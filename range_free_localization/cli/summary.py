@@ -3,13 +3,15 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
 
 from ..analysis.metrics import Score
+from ..model.calibration import UNITS, Calibration
 from ..model.estimate import Estimate
+from ..model.link_curve import LinkCurve
 from ..model.network import MEASUREMENTS, Network
 
 _MEASURES = {  # The label, the unit, and the factor that gives it.
@@ -54,22 +56,47 @@ def describe_estimate(estimate: Estimate) -> str:
         lines.append(f"The network is split: {parts:,} components each have a frame of their own.")
     if not estimate.metric:
         lines.append("Nothing gives a scale, so the unit is one radio range; see --radio-range.")
-    if (curve := estimate.link_curve) is not None:
-        unit = "m" if estimate.metric else "radio ranges"
-        marks = curve.reach * np.array([0.25, 0.5, 0.75, 1, 1.25])
-        marks = marks[marks <= curve.distance[-1]]
-        chances = np.interp(marks, curve.distance, curve.probability)
-        points = (f"{p:.0%} at {figure(z)}" for z, p in zip(marks, chances, strict=True))
-        lines.append(f"Learned chance of a link: {', '.join(points)} {unit}")
-        if curve.rssi_at_unit_distance is not None and curve.path_loss_exponent is not None:
-            lines.append(
-                f"Learned RSSI: {curve.rssi_at_unit_distance:.1f} dBm at 1 {unit.rstrip('s')}, "
-                f"path-loss exponent {curve.path_loss_exponent:.2f}"
-                + ("" if curve.rssi_sigma is None else f", scatter {curve.rssi_sigma:.1f} dB")
-            )
-        if curve.range_sigma is not None:
-            lines.append(f"Learned range noise: {figure(curve.range_sigma)} {unit}")
+    curve, unit = estimate.link_curve, "m" if estimate.metric else "radio ranges"
+    if curve and curve.learned:
+        lines.append(_describe_chance(curve, unit))
+    if estimate.calibration:
+        lines += _describe_calibration(estimate.calibration)
+    elif curve:
+        lines += _describe_values(curve, unit)
     return "\n".join(lines)
+
+
+def _describe_chance(curve: LinkCurve, unit: str) -> str:
+    marks = curve.reach * np.array([0.25, 0.5, 0.75, 1, 1.25])
+    marks = marks[marks <= curve.distance[-1]]
+    chances = np.interp(marks, curve.distance, curve.probability)
+    points = (f"{p:.0%} at {figure(z)}" for z, p in zip(marks, chances, strict=True))
+    return f"Learned chance of a link: {', '.join(points)} {unit}"
+
+
+def _describe_values(curve: LinkCurve, unit: str) -> Iterator[str]:
+    if curve.rssi_at_unit_distance is not None and curve.path_loss_exponent is not None:
+        yield (
+            f"Learned RSSI: {curve.rssi_at_unit_distance:.1f} dBm at 1 {unit.rstrip('s')}, "
+            f"path-loss exponent {curve.path_loss_exponent:.2f}"
+            + ("" if curve.rssi_sigma is None else f", scatter {curve.rssi_sigma:.1f} dB")
+        )
+    if curve.range_sigma is not None:
+        yield f"Learned range noise: {figure(curve.range_sigma)} {unit}"
+
+
+def _describe_calibration(learned: Calibration) -> Iterator[str]:
+    """What differs between radios is given as a span. The result's `calibration` has each."""
+    rows = []
+    for name, unit in UNITS.items():
+        values = [own[name] for own in (learned.site, *learned.radios.values()) if name in own]
+        if values:
+            ends = dict.fromkeys(
+                f"{round(value, 3) + 0.0:.3f}" for value in (min(values), max(values))
+            )
+            rows.append(f"  {name.replace('_', ' '):20}{' to '.join(ends)} {unit}".rstrip())
+    if rows:
+        yield from ("Learned while tracking:", *rows)
 
 
 def score_table(scores: Mapping[str, Score]) -> str:

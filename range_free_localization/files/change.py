@@ -1,7 +1,7 @@
 """Tell the log of a swarm that moves from repeated samples of one that stands still.
 
 Lossy links differ from one round to the next even when nobody moves. What shows motion is that
-rounds far apart in time differ more than rounds next to each other.
+rounds far apart in time differ more than rounds next to each other, in all or for one radio.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.network import Network
+from ..model.network import Network, merge
 from .link_log import LinkLog
 
 COMPARISONS = 12  # pairs of rounds
@@ -24,6 +24,9 @@ class _Difference(NamedTuple):
 
 
 _NEGLIGIBLE = _Difference(links=0.1, range=0.25, rssi=2.0)
+# One radio has few links, and any of many radios may stand out by chance, so it needs more.
+_NEGLIGIBLE_FOR_ONE = _Difference(links=0.7, range=0.5, rssi=6.0)
+NOISE_FOR_ONE, FEWEST_LINKS = 3.0, 3
 
 
 def shows_motion(log: LinkLog, rounds: Array) -> bool:
@@ -37,11 +40,16 @@ def shows_motion(log: LinkLog, rounds: Array) -> bool:
         pairs = [[log.select(full[i]).network() for i in (at, at + lag)] for at in starts]
         return np.asarray(np.mean([_difference(*pair) for pair in pairs], axis=0))
 
+    near = difference(1)
     if len(full) == 2:  # Too short to tell noise from motion.
-        return bool((difference(1) > _NEGLIGIBLE).any())
-    near, far = difference(1), difference(max(2 * len(full) // 3, 2))
-    loses_links = 1 - far[0] < (1 - near[0]) / NOISE - _NEGLIGIBLE.links
-    return bool(loses_links or (far > np.maximum(NOISE * near, _NEGLIGIBLE)).any())
+        return bool((near[0] > _NEGLIGIBLE).any())
+    # Two lags, since a robot that drives in circles is back after one of them.
+    far = np.maximum(*(difference(max(thirds * len(full) // 3, 2)) for thirds in (1, 2)))
+    return bool(
+        1 - far[0, 0] < (1 - near[0, 0]) / NOISE - _NEGLIGIBLE.links
+        or (far[0] > np.maximum(NOISE * near[0], _NEGLIGIBLE)).any()
+        or (far[1:] > np.maximum(NOISE_FOR_ONE * near[1:], _NEGLIGIBLE_FOR_ONE)).any()
+    )
 
 
 def split_rounds(rounds: Array) -> list[Array]:
@@ -61,15 +69,24 @@ def _shows_the_swarm(log: LinkLog, rounds: list[Array]) -> bool:
     return True
 
 
-def _difference(first: Network, second: Network) -> _Difference:
-    before, after = [network.links @ np.array([len(network), 1]) for network in (first, second)]
-    shared, i, j = np.intersect1d(before, after, assume_unique=True, return_indices=True)
+def _difference(first: Network, second: Network) -> Array:
+    """A `_Difference` for the whole swarm, and below it one for each radio."""
+    n = len(first)
+    before, after = [network.links @ np.array([n, 1]) for network in (first, second)]
+    _, i, j = np.intersect1d(before, after, assume_unique=True, return_indices=True)
+
+    def owners(links: Array) -> Array:
+        """Each link counts for the swarm, and for both its ends."""
+        return np.r_[0 * links[:, 0], 1 + links.T.ravel()]
+
+    shared = owners(first.links[i])
+    counts = [np.bincount(owners(network.links), minlength=1 + n) for network in (first, second)]
+    kept = 2 * np.bincount(shared, minlength=1 + n) / np.maximum(np.add(*counts), 1)
     changes = [
-        np.abs(getattr(first, name)[i] - getattr(second, name)[j]) for name in ("range", "rssi")
+        np.tile(np.abs(getattr(first, name)[i] - getattr(second, name)[j]), 3)
+        for name in ("range", "rssi")
     ]
-    known = [change[np.isfinite(change)] for change in changes]
-    total = len(before) + len(after)
-    return _Difference(
-        1 - 2 * len(shared) / total if total else 0.0,
-        *(float(np.median(change)) if len(change) else 0.0 for change in known),
-    )
+    table = np.column_stack([1 - kept, *(merge(c, shared, 1 + n, median=True) for c in changes)])
+    # A radio that is off in one of the two has not moved.
+    telling = np.r_[np.add(*counts)[0] > 0, np.minimum(*counts)[1:] >= FEWEST_LINKS]
+    return np.asarray(np.nan_to_num(table) * telling[:, None])

@@ -9,8 +9,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..model import ranges
 from ..model.arrays import Array
 from ..model.errors import InputError
+from ..model.measurements import Measurements
 from ..model.network import MEASUREMENTS, Network
 
 _log = logging.getLogger(__name__)
@@ -34,6 +36,16 @@ class LinkLog:
         measured = {name: values[rows] for name, values in self.measured.items()}
         return LinkLog(self.ids, self.links[rows], measured)
 
+    def measurements(self, rows: Array) -> Measurements:
+        """Those rows of a timed log. A delivery ratio of zero says only that a target listened."""
+        assert self.times is not None
+        nothing = np.full(len(rows), math.nan)
+        distance, rssi, pdr = (
+            self.measured[name][rows] if name in self.measured else nothing for name in MEASUREMENTS
+        )
+        ends = np.where(pdr[:, None] == 0, self.links[rows, 1:], self.links[rows])
+        return Measurements(self.ids, self.times[rows], ends, distance, rssi, np.fmin(pdr, 1.0))
+
     def without(self, ignored: Collection[str]) -> LinkLog:
         """Without those measurements. A delivery ratio of zero still means no link."""
         links, kept = self.links, {k: v for k, v in self.measured.items() if k not in ignored}
@@ -49,24 +61,38 @@ class LinkLog:
         refusal: Callable[[int, str], InputError],
     ) -> LinkLog:
         """With percentages as shares. `refusal` says where in the file a bad link is."""
-        measured = dict(self.measured)
+        log = self.without_failed_ranges(name)
+        measured = dict(log.measured)
         if "pdr" in measured and not units.get("pdr") and _is_percent(measured["pdr"]):
             _log.warning(f"{name}: taking the delivery ratios as percentages")
             measured["pdr"] = measured["pdr"] / 100
-        proper = self.links[:, 0] != self.links[:, 1]
+        proper = log.links[:, 0] != log.links[:, 1]
         for role, values in measured.items():
             low, high = MEASUREMENTS[role]
             for row in np.flatnonzero(proper & ((values < low) | (values > high)))[:1]:
                 problem = f"{role} {values[row]:g} is outside {low:g} to {high:g}"
-                if role == "range" and values[row] < 0:
-                    problem = f"range {values[row]:g} is negative; leave it empty if unmeasured"
                 if role == "pdr" and not units.get("pdr") and 1 < values[row] <= 100:
                     problem += f"; for percentages, call the column pdr% in the file or in {flag}"
                 raise refusal(row, problem)
             measured[role] = np.where(proper, values, math.nan)
         if "rssi" in measured:
             measured["rssi"] = _without_placeholders(name, measured["rssi"])
-        return replace(self, measured=measured)
+        return replace(log, measured=measured)
+
+    def without_failed_ranges(self, name: str) -> LinkLog:
+        """A poll that got no answer is no link, unless the row measured something else."""
+        if "range" not in self.measured:
+            return self
+        failed = ranges.failed(self.measured["range"]) & (self.links[:, 0] != self.links[:, 1])
+        values = self.measured["range"]
+        negative = values[values < 0]  # Many different ones are no code, but some other column.
+        if not failed.any() or (len(negative) > (values > 0).sum() and len(set(negative)) > 2):
+            return self
+        _log.warning(f"{name}: dropping {failed.sum():,} failed ranges (0, negative or 65535)")
+        measured = {**self.measured, "range": np.where(failed, math.nan, values)}
+        unanswered = failed & np.isnan(list(measured.values())).all(axis=0)
+        links = np.where(unanswered[:, None], self.links[:, 1:], self.links)
+        return replace(self, links=links, measured=measured)
 
 
 def _without_placeholders(name: str, rssi: Array) -> Array:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.anchors import MAX_COORDINATE, anchor_position
+from ..model import ranges
+from ..model.anchors import MAX_COORDINATE, anchor_place
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.network import MEASUREMENTS
@@ -62,9 +63,9 @@ def read_range(message: Any, peer: str = "") -> tuple[str, Detection]:
 
 
 def read_anchor(message: Any, robot: str, dimension: int) -> Array:
-    """The (d,) position in a `PointStamped`."""
+    """The (3,) place in a `PointStamped`. In 2D, the last is a height."""
     point = message.point
-    return anchor_position(robot, (point.x, point.y, point.z), dimension)
+    return anchor_place(robot, (point.x, point.y, point.z), dimension)
 
 
 def read_pose(pose: Any, dimension: int) -> tuple[Array, float]:
@@ -120,12 +121,17 @@ def _detection(status: Any) -> Detection:
                 value = float(entry.value)
             except ValueError:
                 raise InputError(f"{name} {entry.value[:40]!r} is not a number") from None
-            measured[name] = value if math.isnan(value) else _checked(name, value)
-    return Detection(**measured)
+            if not math.isnan(value):
+                measured[name] = value
+    if len(measured) > 1 and ranges.failed(measured.get("range", math.nan)):
+        del measured["range"]  # The peer was heard all the same.
+    return Detection(**{name: _checked(name, value) for name, value in measured.items()})
 
 
 def _checked(name: str, value: float) -> float:
     low, high = MEASUREMENTS[name]
+    if name == "range" and ranges.failed(value):
+        raise InputError(f"range {value:g} is a failed range")
     if not low <= value <= high:
         raise InputError(f"{name} {value:g} is outside {low:g} to {high:g}")
     return value

@@ -12,6 +12,7 @@ from ..model.arrays import Array
 from ..model.errors import InputError, require_choice
 from ..model.network import MEASUREMENTS, Network
 from ..model.observations import Odometry, Snapshot
+from .link_log import LinkLog
 
 
 def as_network(links: Any, ids: Sequence[Any] | None = None, values: str | None = None) -> Network:
@@ -49,7 +50,10 @@ def as_snapshot(
     ids: Sequence[Any] | None,
     values: str | None,
 ) -> Snapshot:
-    """One item of a run: `(time, links)` or `(time, links, {id: (x, y[, z], yaw)})`."""
+    """One item of a run: `(time, links)` or `(time, links, {id: (x, y[, z], yaw)})`.
+
+    `anchors` are (3,) places.
+    """
     if not isinstance(item, Sequence) or len(item) not in (2, 3) or not _finite(item[0], ()):
         raise InputError("each item of a run is (time, links) or (time, links, odometry)")
     time, poses = float(item[0]), item[2] if len(item) == 3 else {}
@@ -62,11 +66,14 @@ def as_snapshot(
         *position, yaw = map(float, poses[robot])
         odometry[name] = Odometry(time, np.array(position), yaw)
     network = as_network(item[1], ids, values)
-    return Snapshot(time, network, anchors, odometry, dict.fromkeys(network.ids, time))
+    stamps = dict.fromkeys(network.ids, time)
+    positions = {robot: at[:dimension] for robot, at in anchors.items()}
+    heights = {robot: at[2] for robot, at in anchors.items()}
+    return Snapshot(time, network, positions, odometry, stamps, heights=heights)
 
 
 def as_positions(positions: Any, dimension: int) -> dict[str, Array]:
-    """A mapping of robots to coordinates, as (d,) arrays by id. In 2D, a height is dropped."""
+    """A mapping of robots to coordinates, as arrays by id. In 2D, they may have a height."""
     if not isinstance(positions, Mapping):
         raise InputError(f"positions map ids to coordinates; got {type(positions).__name__}")
     points = {}
@@ -77,7 +84,7 @@ def as_positions(positions: Any, dimension: int) -> dict[str, Array]:
             point = np.zeros(0)
         if point.shape not in ((dimension,), (3,)):
             raise InputError(f"{name!r} needs {dimension} coordinates; got {positions[robot]!r}")
-        points[name] = point[:dimension]
+        points[name] = point
     return points
 
 
@@ -117,9 +124,10 @@ def _from_edges(edges: Iterable[Any], robots: Iterable[Any], values: str | None)
         rows.append(_measurements(edge, data[0] if data else {}, values))
     robots = list(robots)
     names = as_ids([*robots, *sources, *targets])
-    ranges, rssi, pdr = np.array(rows, float).reshape(-1, 3).T
-    ends = ([names[robot] for robot in end] for end in (sources, targets))
-    return Network.from_links(*ends, robots=names.values(), range=ranges, rssi=rssi, pdr=pdr)
+    number = {robot: i for i, robot in enumerate(names)}
+    ends = np.array([[number[robot] for robot in end] for end in (sources, targets)], int).T
+    measured = dict(zip(MEASUREMENTS, np.array(rows, float).reshape(-1, 3).T, strict=True))
+    return LinkLog(list(names.values()), ends, measured).without_failed_ranges("links").network()
 
 
 def _measurements(edge: Any, data: Any, values: str | None) -> list[float]:
@@ -148,7 +156,8 @@ def _from_matrix(matrix: coo_matrix, ids: Sequence[Any] | None, values: str | No
     if values is None and (entries[heard] != 1).any():
         raise InputError("the matrix holds more than ones; say values='range', rssi or pdr")
     links = np.column_stack([matrix.row, matrix.col])[heard]
-    return Network.from_indices(names, links, **({values: entries[heard]} if values else {}))
+    log = LinkLog(names, links, {values: entries[heard]} if values else {})
+    return log.without_failed_ranges("links").network()
 
 
 def _finite(value: Any, shape: tuple[int, ...]) -> bool:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import heapq
+import math
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
@@ -12,22 +14,35 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError, require_positive
+from ..model.measurements import Measurements
 from ..model.network import MEASUREMENTS
-from ..model.observations import Odometry, Scan, Snapshot
-from ..model.odometry_buffer import MAX_GAP
+from ..model.observations import Content, Odometry, Scan, Snapshot
 from .change import shows_motion, split_rounds
 from .link_log import LinkLog
 from .tables.positions import Poses
 
 MAX_UPDATES = 1_000_000  # Eleven days at 1 Hz.
+MAX_PER_SCAN = 4  # updates of a tracker in the time that it takes to sample every link
 
 
 class Report(NamedTuple):
-    """A scan, an odometry pose or an anchor's position (None withdraws it), and when it came."""
+    """Something that a robot reported, and when it came.
+
+    The content is whom it hears now, what it newly measured, an odometry pose, or its position as
+    an anchor, which None withdraws.
+    """
 
     arrival: float
     robot: str
-    content: Scan | Odometry | Array | None
+    content: Content
+
+
+class Playback(NamedTuple):
+    """A recording as it is replayed."""
+
+    times: Array  # of the updates
+    reports: Iterable[Report]  # in order of arrival
+    period: float  # s between two scans of a robot
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +64,14 @@ class Recording:
         return replace(self, anchors={**self.anchors, **still}, reports=kept + moving)
 
     def with_odometry(self, poses: Poses, name: str) -> Recording:
-        """Each pose arrives with the one before it, so that scans between the two are matched."""
         if poses.times is None or np.isnan(poses.headings).any():
             raise InputError(f"{name} needs a time and a yaw in every row: time,id,x,y[,z],yaw")
         reports = [r for r in self.reports if not isinstance(r.content, Odometry)]
         times, yaws = poses.times.tolist(), poses.headings.tolist()
         for robot, rows in poses.rows.items():
-            for before, i in zip([rows[0], *rows], rows, strict=False):
+            for i in rows.tolist():
                 pose = Odometry(times[i], poses.positions[i], yaws[i])
-                reports.append(Report(max(times[before], times[i] - MAX_GAP), robot, pose))
+                reports.append(Report(times[i], robot, pose))
         return replace(self, reports=reports)
 
     def without(self, ignored: Sequence[str]) -> Recording:
@@ -74,64 +88,88 @@ class Recording:
                 reports.append(report)
         return replace(self, links=self.links.without(ignored), reports=reports)
 
-    def last_anchors(self) -> dict[str, Array]:
+    def last_anchors(self, dimension: int) -> dict[str, Array]:
         ordered = sorted(self.reports, key=attrgetter("arrival"))
         latest = {report.robot: report.content for report in ordered if _is_anchor(report)}
-        return {k: at for k, at in {**latest, **self.anchors}.items() if isinstance(at, np.ndarray)}
+        places = {**latest, **self.anchors}.items()
+        return {robot: at[:dimension] for robot, at in places if isinstance(at, np.ndarray)}
 
     def odometry_robots(self) -> set[str]:
         return {report.robot for report in self.reports if isinstance(report.content, Odometry)}
 
     def shows_motion(self) -> bool:
         timed = self.links.times is not None and len(self.links.times) > 0
-        return timed and shows_motion(self.links, self._rounds(self.usual_period()))
+        return timed and shows_motion(self.links, self._rounds(self._usual_period()[0]))
 
-    def usual_period(self) -> float:
-        """The time from one sample of a link to its next.
+    def playback(self, period: float | None = None, tracked: bool = False) -> Playback:
+        """An update per `period`, or per scan.
 
-        It is at least a second, unless the log is in rounds that all robots share.
+        A `tracked` run needs no whole scan for an update, nor any while a robot has odometry.
+        """
+        parts = 1
+        if period is None:
+            period, in_rounds = self._usual_period()
+            parts = min(math.ceil(period), MAX_PER_SCAN) if tracked and not in_rounds else 1
+        require_positive("period", period)
+        step = period / parts
+        return Playback(self._update_times(step, tracked), self._timeline(step, parts), period)
+
+    def _usual_period(self) -> tuple[float, bool]:
+        """The time from one sample of a link to its next, and whether all robots share rounds.
+
+        If they do not, it is at least a second.
         """
         times, links = self._times(), self.links.links
         order = np.lexsort((times, *links.T))
         gaps = np.diff(times[order])[~np.diff(links[order], axis=0).any(axis=1)]
         gap = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
         in_rounds = len(np.unique(times)) <= 1.5 * (np.ptp(times) / gap + 1)
-        return gap if in_rounds and not self._has_scans() else max(round(gap, 1), 1.0)
+        return (gap if in_rounds and not self._has_scans() else max(round(gap, 1), 1.0)), in_rounds
 
-    def update_times(self, period: float) -> Array:
-        """When to estimate. Periods in which no link was logged are left out."""
-        require_positive("period", period)
-        times = self._times()
-        rounds = np.unique(self._rounds(period))
+    def _update_times(self, period: float, coasting: bool) -> Array:
+        """When to estimate: in each period with a link or, if `coasting`, with odometry."""
+        times, rounds = self._times(), self._rounds(period)
+        if coasting:
+            driven = np.array([r.arrival for r in self.reports if isinstance(r.content, Odometry)])
+            driven = driven[(times.min() < driven) & (driven < times.max())]
+            theirs = self._rounds(period, driven)
+            gap = ~np.isin(theirs, rounds)
+            times, rounds = np.r_[times, driven[gap]], np.r_[rounds, theirs[gap]]
+        rounds, number = np.unique(rounds, return_inverse=True)
         if len(rounds) > MAX_UPDATES:
             raise InputError(f"{len(rounds):,} updates are past the limit of {MAX_UPDATES:,}")
         if self._has_scans():  # Midway between rounds, so as not to cut one in two.
             return np.asarray(times.min() + (rounds + 0.5) * period)
         ends = np.full(len(rounds), -np.inf)
-        np.maximum.at(ends, np.searchsorted(rounds, self._rounds(period)), times)
+        np.maximum.at(ends, number, times)
         return ends
 
-    def timeline(self, period: float) -> Iterable[Report]:
-        """Every report in order of arrival."""
+    def _timeline(self, period: float, parts: int) -> Iterable[Report]:
         reports = sorted(self.reports, key=attrgetter("arrival"))
         if self._has_scans():
             return reports
-        return heapq.merge(reports, self._cut_into_scans(period), key=attrgetter("arrival"))
+        return heapq.merge(reports, self._cut_into_scans(period, parts), key=attrgetter("arrival"))
 
-    def _cut_into_scans(self, period: float) -> Iterator[Report]:
-        """Each robot's rows within a period make one scan, stamped as the last of them."""
-        log, times = self.links, self._times()
-        for rows in split_rounds(self._rounds(period)):
-            stamps = np.full(len(log.ids), -np.inf)
+    def _cut_into_scans(self, period: float, parts: int) -> Iterator[Report]:
+        """Each robot's rows within the last `parts` periods make one scan, stamped as the last."""
+        log, times, rounds = self.links, self._times(), self._rounds(period)
+        recent: deque[Array] = deque(maxlen=parts)
+        for rows in split_rounds(rounds):
+            recent.append(rows)
+            stamps, arrival = np.full(len(log.ids), -np.inf), times[rows].max().item()
             np.maximum.at(stamps, log.links[rows, 1], times[rows])
             stamp_of = {r: t for r, t in zip(log.ids, stamps.tolist(), strict=True) if t > -np.inf}
-            network = log.select(rows).network()
-            for scan in Snapshot(stamps.max().item(), network, stamps=stamp_of).scans():
+            held = [one for one in recent if rounds[one[0]] > rounds[rows[0]] - parts]
+            network = log.select(np.concatenate(held)).network()
+            for scan in Snapshot(arrival, network, stamps=stamp_of).scans():
                 if scan.observer in stamp_of:
-                    yield Report(stamps.max().item(), scan.observer, scan)
+                    yield Report(arrival, scan.observer, scan)
+            yield Report(arrival, "", log.measurements(rows))
 
-    def _rounds(self, period: float) -> Array:
-        return np.floor((self._times() - self._times().min()) / period + 0.5)
+    def _rounds(self, period: float, times: Array | None = None) -> Array:
+        """The round of each of `times`, or of each link."""
+        times = self._times() if times is None else times
+        return np.floor((times - self._times().min()) / period + 0.5)
 
     def _times(self) -> Array:
         if self.links.times is None:
@@ -143,15 +181,15 @@ class Recording:
 
 
 def _is_anchor(report: Report) -> bool:
-    return not isinstance(report.content, Scan | Odometry)
+    return not isinstance(report.content, Scan | Odometry | Measurements)
 
 
 def _split_anchors(poses: Poses) -> tuple[dict[str, Array], list[Report]]:
     """The anchors that stand still, and the reports of those that move."""
-    still, moving = {}, []
+    still, moving, places = {}, [], poses.places
     for robot, rows in poses.rows.items():
-        if poses.times is None or (poses.positions[rows] == poses.positions[rows[0]]).all():
-            still[robot] = poses.positions[rows[0]]
+        if poses.times is None or (places[rows] == places[rows[0]]).all():
+            still[robot] = places[rows[0]]
         else:
-            moving += [Report(poses.times[i], robot, poses.positions[i]) for i in rows]
+            moving += [Report(poses.times[i], robot, places[i]) for i in rows]
     return still, moving

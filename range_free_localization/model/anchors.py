@@ -14,7 +14,12 @@ MAX_COORDINATE = 1e9  # metres; UTM and Earth-centred coordinates stay under 1e8
 
 
 def anchor_position(robot: str, position: ArrayLike, dimension: int) -> Array:
-    """`position` as a checked (d,) array. In 2D, a height is dropped."""
+    """`position` as a checked (d,) array."""
+    return anchor_place(robot, position, dimension)[:dimension]
+
+
+def anchor_place(robot: str, position: ArrayLike, dimension: int) -> Array:
+    """`position` as a checked (3,) array. In 2D the last is a height, and zero if there is none."""
     try:
         point = np.array(position, float)
     except (TypeError, ValueError):
@@ -26,7 +31,8 @@ def anchor_position(robot: str, position: ArrayLike, dimension: int) -> Array:
             f"anchor {robot!r} needs finite coordinates within {MAX_COORDINATE:g} m; "
             f"got {point.tolist()}"
         )
-    return point[:dimension]
+    known = len(point) == 3 and abs(point[2]) <= MAX_COORDINATE
+    return point if known else np.append(point[:2], 0.0)
 
 
 def checked_anchors(anchors: Mapping[str, ArrayLike] | None, dimension: int) -> dict[str, Array]:

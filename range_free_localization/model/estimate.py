@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Array
+from .calibration import Calibration
 from .link_curve import LinkCurve
 
 UNKNOWN_HEADING_VARIANCE = math.pi**2 / 3  # That of a uniform angle.
@@ -84,6 +85,8 @@ class Estimate:
     anchored: bool = False
     metric: bool = True  # False when nothing gave a scale, and the unit is one radio range.
     link_curve: LinkCurve | None = None
+    calibration: Calibration | None = None  # What a tracker has learned.
+    stamps: Array | None = None  # (n,) of a tracker's poses, each on its robot's clock
 
     @classmethod
     def blank(cls, ids: Sequence[str], component: Array, dimension: int) -> Estimate:
@@ -133,6 +136,7 @@ class Estimate:
             covariance if np.isfinite(covariance).all() else None,
             float(self.headings[i]),
             float(self.heading_variances[i]),
+            math.nan if self.stamps is None else float(self.stamps[i]),
         )
 
     def __setitem__(self, robot: str, fix: Fix) -> None:

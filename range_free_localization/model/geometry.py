@@ -79,3 +79,16 @@ def rotate(vectors: Array, yaw: Array | float) -> Array:
 def wrap_angle(angle: Array | float) -> Array:
     """The same direction within [-π, π)."""
     return angle - 2 * np.pi * np.floor((angle + np.pi) / (2 * np.pi))
+
+
+def distance_moments(offset: Array, covariance: Array) -> tuple[Array, Array, Array]:
+    """The length of Gaussian (..., d) offsets, to second order in their (..., d, d) covariances.
+
+    Returns its mean, its gradient, and the variance that the gradient leaves unexplained. Both
+    corrections come from the spread across the line of sight, along which a circle bends away.
+    """
+    squared = (offset**2).sum(axis=-1) + 1e-18
+    along = ((covariance @ offset[..., None])[..., 0] * offset).sum(axis=-1) / squared
+    sideways = np.maximum(np.trace(covariance, axis1=-2, axis2=-1) - along, 0)
+    distance = np.sqrt(squared + sideways)
+    return distance, offset / distance[..., None], sideways**2 / (2 * squared + 4 * sideways)

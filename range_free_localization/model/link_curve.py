@@ -18,7 +18,8 @@ class LinkCurve:
     """The radio as learned from the links, in the units of the map.
 
     `probability` is the chance of a link at each ascending `distance`. The other fields are None
-    unless the links carried that measurement.
+    unless the links carried that measurement. Where radios poll, silence says nothing, so the
+    chance is not `learned`, and only marks how far links usually reach.
     """
 
     distance: Array
@@ -27,6 +28,7 @@ class LinkCurve:
     path_loss_exponent: float | None = None
     rssi_sigma: float | None = None  # dB
     range_sigma: float | None = None
+    learned: bool = True
 
     @property
     def reach(self) -> float:

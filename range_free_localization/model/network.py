@@ -79,7 +79,7 @@ class Network:
         proper = ends[:, 0] != ends[:, 1]
         keys, group = np.unique(ends[proper, 0] * n + ends[proper, 1], return_inverse=True)
         merged = {
-            name: _merge(values[proper], group, len(keys), median=name == "range")
+            name: merge(values[proper], group, len(keys), median=name == "range")
             for name, values in columns.items()
         }
         heard = merged["pdr"] != 0
@@ -103,7 +103,7 @@ class Network:
         first, second = self.links.T
         keys = np.minimum(first, second) * n + np.maximum(first, second)
         keys, group = np.unique(keys, return_inverse=True)
-        merged = {name: _merge(getattr(self, name), group, len(keys)) for name in MEASUREMENTS}
+        merged = {name: merge(getattr(self, name), group, len(keys)) for name in MEASUREMENTS}
         return Network(self.ids, np.column_stack(np.divmod(keys, max(n, 1))), **merged)
 
     def adjacency(self, weights: Array | None = None) -> csr_matrix:
@@ -173,7 +173,7 @@ def _checked(name: str, values: ArrayLike | None, ids: Sequence[str], links: Arr
     return column
 
 
-def _merge(values: Array, group: Array, groups: int, median: bool = False) -> Array:
+def merge(values: Array, group: Array, groups: int, median: bool = False) -> Array:
     """Each group's mean or median, ignoring NaN; to the last bit whatever the order of `values`."""
     merged = np.full(groups, np.nan)
     known = ~np.isnan(values)

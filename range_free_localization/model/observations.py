@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Union
 
 import numpy as np
 
 from .arrays import Array
+from .measurements import Measurements, Moment, Reports
 from .network import Network
 
 
@@ -30,6 +32,10 @@ class Scan:
     heard: Mapping[str, Detection]
 
 
+class Detections(Scan):
+    """What one message newly measured, which need not be everyone that the observer hears."""
+
+
 @dataclass(frozen=True, eq=False)
 class Odometry:
     """A robot's pose in its own gravity-aligned odometry frame, on its own clock."""
@@ -38,12 +44,23 @@ class Odometry:
     position: Array  # (d,)
     yaw: float
 
+    @property
+    def place(self) -> list[float]:
+        """x, y and z."""
+        return [*self.position.tolist(), 0.0][:3]
+
+
+# What a recording holds. An array is an anchor's position, and None withdraws it.
+Content = Union[Scan, Measurements, Odometry, Array, None]  # noqa: UP007 (NumPy 1.21 has no |)
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """The swarm at one `time`: all that an estimator is ever given.
 
     `stamps` holds the stamp of each reporting robot's scan, and `odometry` its pose at that stamp.
+    `reports` has each measurement since the last snapshot at its own time. Without it, the network
+    is taken to be one new scan by each reporting robot, and `heights` are those of 2D anchors.
     """
 
     time: float
@@ -51,6 +68,60 @@ class Snapshot:
     anchors: Mapping[str, Array] = field(default_factory=dict)
     odometry: Mapping[str, Odometry] = field(default_factory=dict)
     stamps: Mapping[str, float] = field(default_factory=dict)
+    reports: Reports | None = None
+    heights: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def news(self) -> Reports:
+        """What a tracker takes: the `reports`, or the same made from the other fields."""
+        if self.reports is not None:
+            return self.reports
+        network, time = self.network, self.time
+        idle = np.flatnonzero([robot in self.stamps for robot in network.ids])
+        ends = np.vstack([network.links, np.c_[idle, idle]])
+        distance, rssi, pdr = (
+            np.r_[values, idle * np.nan] for values in (network.range, network.rssi, network.pdr)
+        )
+        times, poses = np.full(len(ends), time), self.odometry
+        return Reports(
+            Measurements(network.ids, times, ends, distance, rssi, np.fmin(pdr, 1.0)),
+            {robot: np.array([[time, *pose.place, pose.yaw]]) for robot, pose in poses.items()},
+            {robot: np.r_[time, self.place(robot)][None] for robot in self.anchors},
+            {
+                r: Moment(time, self.stamps.get(r, time), poses.get(r))
+                for r in {*self.stamps, *poses}
+            },
+        )
+
+    def place(self, anchor: str) -> Array:
+        """Its x, y and z."""
+        return np.append(self.anchors[anchor], self.heights.get(anchor, 0.0))[:3]
+
+    def without(self, robots: Collection[str]) -> Snapshot:
+        """As if these robots had neither reported nor been heard."""
+        if not robots:
+            return self
+
+        def others(entries: Mapping[str, Any]) -> dict[str, Any]:
+            return {robot: entry for robot, entry in entries.items() if robot not in robots}
+
+        network = self.network.subset(np.flatnonzero([r not in robots for r in self.network.ids]))
+        measured, poses = self.news.measurements.among(network.ids), others(self.news.odometry)
+        return replace(
+            self,
+            network=network,
+            odometry=others(self.odometry),
+            stamps=others(self.stamps),
+            reports=replace(self.news, measurements=measured, odometry=poses),
+        )
+
+    def same_as(self, other: Snapshot) -> bool:
+        """Whether the two have the same network and anchors."""
+        return (
+            self.network.same_as(other.network)
+            and self.anchors.keys() == other.anchors.keys()
+            and all(np.array_equal(at, other.anchors[robot]) for robot, at in self.anchors.items())
+        )
 
     def scans(self) -> list[Scan]:
         """One scan per robot of the network, in its order."""

@@ -29,6 +29,11 @@ class OdometryBuffer:
         expired = bisect_left(poses, poses[-1].stamp - SPAN, key=_stamp)
         del poses[: max(expired, len(poses) - CAPACITY)]
 
+    def before(self, stamp: float) -> Odometry | None:
+        """The newest pose, under its own stamp, if `stamp` follows it closely."""
+        newest = self._poses[-1] if self._poses else None
+        return newest if newest and 0 <= stamp - newest.stamp <= MAX_GAP else None
+
     def at(self, stamp: float) -> Odometry | None:
         """The pose at `stamp`, or None if there is no odometry close enough to tell."""
         i = bisect_left(self._poses, stamp, key=_stamp)

@@ -1,6 +1,7 @@
 """One robot's input topics: `neighbors`, `range`, `anchor` and `odom`."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -17,7 +18,7 @@ from ..files import messages as read
 from ..files.names import robot_of
 from ..model.arrays import Array
 from ..model.errors import InputError
-from ..model.observations import Detection, Odometry, Scan
+from ..model.observations import Detection, Detections, Odometry, Scan
 from .diagnostics import Faults
 from .graph import Graph
 from .runtime import LATCHED, BaseNode, best_effort
@@ -25,10 +26,12 @@ from .settings import InputSettings
 
 REPORTS = {"neighbors": DiagnosticArray, "range": Range, "anchor": PointStamped}  # Make a robot.
 RANGE_DEPTH = 256  # A driver may report all its peers in one burst.
+ANCHOR_DEPTH = 256  # positions of a moving anchor that are kept between two updates
 
 
 class Listener(Protocol):
     def add_scan(self, scan: Scan, now: float) -> None: ...
+    def add_detections(self, scan: Scan, now: float) -> None: ...
     def add_odometry(self, robot: str, odometry: Odometry, now: float) -> None: ...
 
 
@@ -52,6 +55,7 @@ class Inputs:
         self.last_scan = -math.inf  # when the last detection or scan arrived
         self._node, self._settings, self._listener = node, settings, listener
         self._given_id = robot_id
+        self._anchor_track: deque[tuple[Array, float, float]] = deque(maxlen=ANCHOR_DEPTH)
         self._subscriptions: dict[str, Subscription] = {}
         self._neighbors: tuple[float, Mapping[str, Detection]] = (-math.inf, {})
         self._ranges = read.RangeScanner("", settings.neighbor_timeout)
@@ -90,7 +94,14 @@ class Inputs:
     def scanning(self, now: float) -> bool:
         return 0 <= now - self.last_scan <= self._settings.neighbor_timeout
 
+    def anchor_track(self) -> list[tuple[Array, float, float]]:
+        """The places that have come since the last call, each with its arrival and its stamp."""
+        track = list(self._anchor_track)
+        self._anchor_track.clear()
+        return track
+
     def anchor(self, now: float) -> Array | None:
+        """Its (3,) place, if it is an anchor."""
         arrival, position = self._anchor
         timeout = self._settings.anchor_timeout
         return position if timeout is None or 0 <= now - arrival <= timeout else None
@@ -125,11 +136,15 @@ class Inputs:
         self.robot, self.last_scan = scan.observer, now
         self._neighbors = now, scan.heard
         self._pass_scan(scan.stamp or now, now)
+        self._listener.add_detections(Detections(self.robot, scan.stamp or now, scan.heard), now)
 
     def _on_range(self, message: Range, now: float, peer: str = "") -> None:
         peer, detection = read.read_range(message, peer)
-        self._ranges.add(peer, detection, read.read_stamp(message) or now, now)
+        stamp = read.read_stamp(message) or now
+        self._ranges.add(peer, detection, stamp, now)
         self.last_scan, self._new_ranges = now, True
+        if self.robot:
+            self._listener.add_detections(Detections(self.robot, stamp, {peer: detection}), now)
 
     def _on_anchor(self, message: PointStamped, now: float) -> None:
         frame, expected = message.header.frame_id.lstrip("/"), self._node.settings.map_frame
@@ -138,7 +153,9 @@ class Inputs:
         if math.isnan(message.point.x):  # Withdrawn, as when GNSS loses its fix.
             self._anchor = now, None
         else:
-            self._anchor = now, read.read_anchor(message, self.robot, self._settings.dimension)
+            place = read.read_anchor(message, self.robot, self._settings.dimension)
+            self._anchor = now, place
+            self._anchor_track.append((place, now, read.read_stamp(message) or now))
 
     def _on_odometry(self, message: OdometryMessage, now: float) -> None:
         odometry = read.read_odometry(message, self._settings.dimension)

@@ -30,4 +30,12 @@ DESCRIPTIONS = {
     "packet_loss": "The chance that an agent misses a beacon. For simulation only.",
     "failure_rate": "The chance per second that a robot fails.",
     "downtime": "Seconds until a failed robot restarts; 0 is never.",
+    "beacons": "Whether the anchors only transmit, and hear nobody.",
+    "anchor_height": "How far the anchors are above the robots, in 2D (m).",
+    "poll": "How many of its neighbours a robot reports per scan, in turn; 0 is all.",
+    "range_scale": "Ranges read this many times the distance.",
+    "range_offset": "Ranges read this much too long (m).",
+    "range_failures": "The share of ranges that fail, and read 0.",
+    "scale_spread": "The spread of the odometers' scales, as a share.",
+    "gyro_bias": "The spread of the odometers' turning biases, in degrees per second of motion.",
 }

@@ -47,8 +47,13 @@ class Motion:
 class Odometers:
     """Each robot's dead reckoning, in a frame that starts at its own pose."""
 
-    def __init__(self, scenario: Scenario, robots: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, scenario: Scenario, robots: int, rng: np.random.Generator, make: np.random.Generator
+    ) -> None:
+        """`rng` draws the noise, and `make` what each odometer is like."""
         self._scenario, self._rng = scenario, rng
+        self.scales = make.lognormal(0, scenario.scale_spread, robots)
+        self.biases = make.normal(0, np.radians(scenario.gyro_bias), robots)
         self.positions = np.zeros((robots, scenario.dimension))
         self.yaws = np.zeros(robots)
 
@@ -57,8 +62,8 @@ class Odometers:
         s, moved = self._scenario, lengths(steps) > 0
         drift, stretch = self._rng.standard_normal((2, len(steps)))
         drift *= moved * np.radians(s.heading_drift) * dt**0.5
-        self.yaws = wrap_angle(self.yaws + turns + drift)
-        stretch = 1 + stretch * s.distance_noise / dt**0.5
+        self.yaws = wrap_angle(self.yaws + turns + drift + moved * self.biases * dt)
+        stretch = self.scales + stretch * s.distance_noise / dt**0.5
         self.positions = self.positions + rotate(steps, self.yaws) * stretch[:, None]
 
     def reset(self, robot: int) -> None:

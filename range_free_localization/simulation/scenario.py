@@ -55,6 +55,15 @@ class Scenario:
     failure_rate: float = 0.0  # per robot per second
     downtime: float = 20.0  # s until a failed robot restarts; 0 is never
 
+    beacons: bool = False  # whether the anchors only transmit
+    anchor_height: float = 0.0  # m above the robots, in 2D
+    poll: int = 0  # neighbours that one scan reports, in turn; 0 is all
+    range_scale: float = 1.0
+    range_offset: float = 0.0  # m
+    range_failures: float = 0.0  # share of ranges that read zero
+    scale_spread: float = 0.0  # of each odometer's scale
+    gyro_bias: float = 0.0  # degrees per second of motion: the spread of each odometer's
+
     def __post_init__(self) -> None:
         require_between("robots", self.robots, 1, MAX_ROBOTS)
         require_between("anchor_count", self.anchor_count, 0, MAX_ROBOTS)
@@ -76,7 +85,14 @@ class Scenario:
         for name in ("shadowing", "gain_spread"):
             require_between(name, getattr(self, name), 0, 20)
         shares = "one_way false_links flicker range_outliers odometry packet_loss failure_rate"
-        for name in shares.split():
+        for name in (*shares.split(), "range_failures", "scale_spread"):
             require_between(name, getattr(self, name), 0, 1)
         for name in ("range_noise", "speed", "distance_noise", "heading_drift", "downtime"):
             require_between(name, getattr(self, name), 0)
+        require_between("poll", self.poll, 0, MAX_ROBOTS)
+        require_between("gyro_bias", self.gyro_bias, 0, 90)
+        require_between("range_scale", self.range_scale, 0.1, 10)
+        for name in ("range_offset", "anchor_height"):
+            require_between(name, getattr(self, name), -1000, 1000)
+        if self.anchor_height and self.dimension == 3:
+            raise InputError("anchor_height is for 2D; in 3D, give the anchors' positions")

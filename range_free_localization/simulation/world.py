@@ -10,6 +10,7 @@ from ..model.geometry import lengths, rotate, wrap_angle
 from ..model.observations import Odometry, Snapshot
 from . import arena
 from .channel import Channel
+from .drivers import Drivers
 from .motion import Motion, Odometers
 from .scenario import Scenario
 
@@ -22,8 +23,8 @@ class World:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        placing, radio, motion, drift, self._fate = map(
-            np.random.default_rng, np.random.SeedSequence(scenario.seed).spawn(5)
+        placing, radio, motion, drift, self._fate, devices = map(
+            np.random.default_rng, np.random.SeedSequence(scenario.seed).spawn(6)
         )
         anchors = arena.place_anchors(scenario, placing)
         self.scenario = scenario
@@ -39,8 +40,10 @@ class World:
         self.has_odometry = np.zeros(n, bool)
         mobile = placing.permutation(np.flatnonzero(self.mobile))
         self.has_odometry[mobile[: round(scenario.odometry * len(mobile))]] = True
-        self.odometers = Odometers(scenario, n, drift)
+        self.odometers = Odometers(scenario, n, drift, devices)
         self._radio = Channel(scenario, n, radio)
+        self._drivers = Drivers(scenario, devices)
+        self._is_anchor = np.arange(n) < len(anchors)
         self._motion = Motion(scenario, n, motion)
         self._travelled = np.zeros(n)
         self._restart_at = np.full(n, np.inf)
@@ -51,7 +54,14 @@ class World:
 
     def snapshot(self) -> Snapshot:
         """What the living robots report now."""
-        network = self._radio.listen(self.ids, self.positions, self._travelled, self.alive)
+        s, antennas = self.scenario, self.positions
+        if s.anchor_height:
+            antennas = np.c_[antennas, s.anchor_height * self._is_anchor]
+        network = self._radio.listen(self.ids, antennas, self._travelled, self.alive)
+        deaf = set(self.anchor_ids if s.beacons else ())
+        network = self._drivers.report(
+            network, np.array([r not in deaf for r in network.ids], bool)
+        )
         anchors = {
             robot: self.positions[i].copy()
             for i, robot in enumerate(self.anchor_ids)
@@ -64,9 +74,9 @@ class World:
             )
             for i in np.flatnonzero(self.has_odometry & self.alive)
         }
-        return Snapshot(
-            self.time, network, anchors, odometry, dict.fromkeys(network.ids, self.time)
-        )
+        stamps = {robot: self.time for robot in network.ids if robot not in deaf}
+        heights = dict.fromkeys(anchors if s.anchor_height else (), s.anchor_height)
+        return Snapshot(self.time, network, anchors, odometry, stamps, heights=heights)
 
     def step(self, dt: float = 1.0) -> None:
         """Let `dt` seconds pass. Robots face the way they last moved."""
@@ -96,6 +106,6 @@ def connected_world(scenario: Scenario, attempts: int = 200) -> World:
     later = np.random.default_rng(scenario.seed).integers(2**62, size=attempts - 1)
     for seed in (scenario.seed, *later.tolist()):
         candidate = replace(scenario, seed=seed)
-        if not World(candidate).snapshot().network.components().any():
+        if not World(replace(candidate, poll=0)).snapshot().network.components().any():
             return World(candidate)
     raise InputError(f"none of {attempts} worlds was connected; raise the radio range")

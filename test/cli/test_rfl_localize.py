@@ -120,9 +120,9 @@ def test_a_refusal_is_one_line_and_writes_nothing(rfl, small, options, message):
 
 
 def test_a_refusal_is_not_buried_in_notes(rfl, small):
-    Path("links.csv").write_text("source,target,snr,range\na,b,1,1\nb,c,1,-2\n")
+    Path("links.csv").write_text("source,target,snr,range\na,b,1,1\nb,c,1,x\n")
     Path("map.csv").write_text("an earlier map")
-    assert "links.csv, line 3: range -2 is negative" in rfl.refuses("localize links.csv -o map.csv")
+    assert "links.csv, line 3: range 'x' is not" in rfl.refuses("localize links.csv -o map.csv")
 
 
 def test_exact_mds_map_refuses_a_huge_network_and_names_the_method_to_use(rfl):

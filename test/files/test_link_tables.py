@@ -119,7 +119,7 @@ def test_options_settle_what_the_file_leaves_open(read, content, form):
     [
         (CLEAN.replace("8.25", "NaN"), "line 2: range 'NaN' is not a finite number"),
         (CLEAN.replace("8.25", "1e999"), "line 2: range '1e999' is not a finite number"),
-        (CLEAN.replace("1250.5", "-4"), "line 3: range -4 is negative"),
+        (CLEAN.replace("1250.5", "4e9"), "line 3: range 4e\\+09 is outside"),
         (CLEAN.replace(",3,", ",far,"), "line 4: range 'far' is not a finite number"),
         (CLEAN.replace("0.25", "1.5"), "line 4: pdr 1.5 is outside 0 to 1; for percentages"),
         (
@@ -231,9 +231,9 @@ def test_unreadable_times_do_not_cost_the_links(read, caplog):
 
 def test_lines_are_counted_across_blocks(read, monkeypatch):
     monkeypatch.setattr(rows, "BLOCK", 50)
-    content = "source,target,range\n" + "".join(f"r{i},r{i + 1},{i}\n" for i in range(100))
-    np.testing.assert_array_equal(read(content).measured["range"], np.arange(100))
-    with pytest.raises(InputError, match="line 80: range 'x'"):
+    content = "source,target,range\n" + "".join(f"r{i},r{i + 1},{i}\n" for i in range(1, 100))
+    np.testing.assert_array_equal(read(content).measured["range"], np.arange(1, 100))
+    with pytest.raises(InputError, match="line 79: range 'x'"):
         read(content.replace("\nr40,", "\n\nr40,").replace(",77\n", ",x\n"))
 
 

@@ -63,14 +63,14 @@ def test_other_values_need_a_name(read):
 
 def test_a_short_list_of_links_is_not_a_matrix(read):
     assert named(read("1,2\n2,3\n")) == {"12", "23"}
-    assert named(read("source,target,range\n0,1,5\n1,0,5\n2,1,0\n")) == {"01", "10", "21"}
+    assert named(read("source,target,range\n0,1,5\n1,0,5\n2,1,1\n")) == {"01", "10", "21"}
     assert named(read("0,1\n1,0\n", kind="matrix")) == {"12", "21"}
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("0 1 2\n1 0 -2\n1 1 0", "line 2, column '3': range -2 is negative"),
+        ("0 1 2\n1 0 2e9\n1 1 0", "line 2, column '3': range 2e.09 is outside"),
         ("0 1 2 3\n1 0 2 3\n1 1 0 x\n1 1 1 0", "line 3: 'x' is not a finite number"),
         ("0 1 2\n1 0\n1 1 0", "line 2: 2 values in a matrix of 3 rows"),
         (",a,b,c,d\na,0,1,1,1\nb,1,0,1,1\nc,1,1,0,1\nD,1,1,1,0", "line 5: 'D' must label one row"),
@@ -113,8 +113,8 @@ def test_graphml_without_edges_is_lone_robots(read):
 
 
 def test_bad_graphml_is_refused(read):
-    content = graphml(nx.Graph([("a", "b", {"range": -1.0})]))
-    with pytest.raises(InputError, match="edge 'a' to 'b': range -1 is negative"):
+    content = graphml(nx.Graph([("a", "b", {"range": 2e9})]))
+    with pytest.raises(InputError, match=r"edge 'a' to 'b': range 2e\+09 is outside"):
         read(content)
     with pytest.raises(InputError, match=r"not readable GraphML: .*line \d+"):
         read(content[:-20])

@@ -36,7 +36,7 @@ def test_bad_entries_are_dropped_and_the_rest_of_a_scan_is_used():
     assert (scan.observer, scan.stamp, list(scan.heard)) == ("me", 3.5, ["a", "b"])
     assert scan.heard["a"] == Detection(2.5, -60, 1)
     assert len(problems) == 4
-    assert "'c': range -1 is outside" in problems[1]
+    assert "'c': range -1 is a failed range" in problems[1]
 
 
 def test_the_frame_names_the_observer():

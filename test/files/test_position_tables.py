@@ -34,7 +34,8 @@ def saved(tmp_path):
 def test_anchors_read_the_same_however_they_were_saved(saved, content, columns):
     anchors = read_anchors(saved(content), 2, TableFormat(columns))
     assert list(anchors) == ["7", "007"]
-    np.testing.assert_allclose([*anchors.values()], [[1.5, -2], [500000.25, 5400000]], rtol=1e-15)
+    positions = [place[:2] for place in anchors.values()]
+    np.testing.assert_allclose(positions, [[1.5, -2], [500000.25, 5400000]], rtol=1e-15)
 
 
 @pytest.mark.parametrize(

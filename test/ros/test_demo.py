@@ -6,7 +6,7 @@ import pytest
 WITHOUT_ROS = """
 import sys
 sys.modules["rclpy"] = None
-from range_free_localization.ros.demo import main
+from range_free_localization.ros.demo.main import main
 sys.exit(main())
 """
 

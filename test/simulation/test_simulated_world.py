@@ -94,3 +94,36 @@ def test_a_bad_scenario_is_refused_by_name(bad):
 def test_a_world_that_cannot_connect_says_what_to_change():
     with pytest.raises(InputError, match="raise the radio range"):
         connected_world(Scenario(radio_range=0.1), attempts=3)
+
+
+def test_beacons_are_heard_from_their_height_and_hear_nobody():
+    habits = {"beacons": True, "anchor_height": 3.0, "range_scale": 1.1, "range_offset": 0.2}
+    world = World(Scenario(robots=1, radio_range=50, measure=("range",), **habits))
+    snapshot = world.snapshot()
+    assert snapshot.network.links.tolist() == [[0, 4], [1, 4], [2, 4], [3, 4]]
+    assert list(snapshot.stamps) == ["r0"]
+    slant = np.hypot(np.linalg.norm(world.positions[:4] - world.positions[4], axis=1), 3)
+    assert snapshot.network.range == pytest.approx(1.1 * slant + 0.2)
+
+
+@given(st.integers(1, 4))
+def test_polling_goes_through_every_neighbour_in_turn(poll):
+    world = World(Scenario(robots=4, radio_range=50, poll=poll))
+    scans = [world.snapshot().network.links for _ in range(7)]
+    assert all((np.bincount(links[:, 1]) == poll).all() for links in scans)
+    assert (np.unique(np.vstack(scans), axis=0, return_counts=True)[1] == poll).all()
+
+
+def test_failed_ranges_read_zero():
+    ranges = World(Scenario(measure=("range",), range_failures=0.3)).snapshot().network.range
+    assert (ranges == 0).mean() == pytest.approx(0.3, abs=0.05)
+
+
+def test_each_odometer_keeps_its_own_scale_and_bias():
+    exact = {"distance_noise": 0, "heading_drift": 0, "scale_spread": 0.1, "gyro_bias": 0.5}
+    world = World(Scenario(robots=400, anchors="none", motion="waypoint", odometry=1.0, **exact))
+    headings = world.headings
+    world.step()
+    turned = np.angle(np.exp(1j * (world.odometers.yaws - world.headings + headings)))
+    assert np.degrees(turned).std() == pytest.approx(0.5, rel=0.1)
+    assert np.linalg.norm(world.odometers.positions, axis=1).std() == pytest.approx(0.05, rel=0.15)

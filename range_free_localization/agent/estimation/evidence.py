@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from ...model.arrays import Array
 from ...model.geometry import lengths
+from ...model.losses import student
 from ..protocol.beacon import RadioParameters
 
 PROBIT = 1.7  # expit(1.7 z) is close to the normal distribution function.
@@ -55,8 +56,8 @@ class Evidence:
         """The negative log-likelihood of the links and the ranges, up to a constant."""
         chance = self.radio.plateau * self.within + FALSE_LINKS
         links = self.linked @ np.log(chance) + (1 - self.linked) @ np.log1p(-chance)
-        squared = (self.range - self.distance) ** 2 / (RANGE_DOF * self._range_variance)
-        return float(np.nansum(np.log1p(squared)) * (RANGE_DOF + 1) / 2 - links)
+        ranges = student(self.range - self.distance, self._range_variance, RANGE_DOF)[0]
+        return float(np.nansum(ranges) - links)
 
     @property
     def _range_variance(self) -> Array:
@@ -92,5 +93,5 @@ def _student(
     """Force and curvature of measurements that change by `slope` per metre, or are NaN."""
     known = residual == residual
     residual = np.where(known, residual, 0.0)
-    weight = known * (dof + 1) / (dof * variance + residual**2) * slope
+    weight = known * student(residual, variance, dof)[1] * slope
     return weight * residual, weight * slope

@@ -112,6 +112,7 @@ def map_figure(
     Also returns the map's axes, followed by those of `charts` more panels for the caller to fill.
     """
     solid, curve = estimate.positions.shape[1] == 3, estimate.link_curve
+    curve = curve if curve and curve.learned else None
     panels = solid + (curve is not None) + charts
     figure = new_figure(10.5 if panels else 7, 6.8)
     widths = [1.8, 1] if panels else [1]

@@ -1,4 +1,4 @@
-"""A picture of a run: the last map with trails, and the errors over time."""
+"""A picture of a run: the last map with tracks or trails, and the errors over time."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...model.arrays import Array
+from ...model.estimate import Status
 from ...model.network import Network
 from ..runs import Frame
-from .figures import BLUE, GREEN, RED, style_chart
-from .maps import map_figure
+from .figures import BLACK, BLUE, GREEN, RED, style_chart
+from .maps import draw_legend, map_figure
 
 TRAIL = 10  # updates
+MAX_TRACKS = 6  # Past this many robots, whole tracks would blot out the map.
 
 
 class Series(NamedTuple):
@@ -37,7 +39,10 @@ def run_figure(frames: Sequence[Frame], network: Network | None, title: str) -> 
     errors = last.errors() if len(frames) == 1 else np.zeros(0)
     panels = len(series) + bool(len(errors))
     figure, (main, *charts) = map_figure(last.estimate, network, last.known_truth, title, panels)
-    draw_trails(main, frames[-TRAIL:])
+    if sum(status is not Status.ANCHOR for status in last.estimate.status) <= MAX_TRACKS:
+        _draw_tracks(main, frames)
+    else:
+        draw_trails(main, frames[-TRAIL:])
     if len(errors):
         _draw_distribution(charts.pop(), errors)
     elapsed = np.array([frame.time for frame in frames]) - frames[0].time
@@ -69,16 +74,36 @@ def draw_series(axes: Axes, elapsed: Array, series: Series) -> Line2D:
 
 
 def draw_trails(axes: Axes, frames: Sequence[Frame]) -> None:
-    """Where the robots of the last frame were estimated to be in the frames before."""
+    """Where the robots were estimated to be in these frames."""
+    if len(frames) > 1 and frames[-1].estimate.anchored:
+        trails = _lines(frames, [frame.estimate.positions for frame in frames])
+        axes.plot(*trails.T, color=BLUE, linewidth=0.7, alpha=0.35, zorder=2)
+
+
+def _draw_tracks(axes: Axes, frames: Sequence[Frame]) -> None:
+    """The whole run on its truth. An ambiguous robot's mean is no place, so it leaves a gap."""
     if len(frames) < 2 or not frames[-1].estimate.anchored:
         return
-    ids = frames[-1].estimate.ids
-    trails = np.full((len(ids), len(frames) + 1, 2), np.nan)  # The last point parts the lines.
-    for k, (_, estimate, *_) in enumerate(frames):
-        rows = np.array([estimate.index.get(robot, -1) for robot in ids], int)
-        if estimate.anchored:
-            trails[rows >= 0, k] = estimate.positions[rows[rows >= 0], :2]
-    axes.plot(*trails.reshape(-1, 2).T, color=BLUE, linewidth=0.7, alpha=0.35, zorder=2)
+    truth = _lines(frames, [frame.truth for frame in frames])
+    if np.isfinite(truth).any():
+        axes.plot(*truth.T, color=BLACK, linewidth=2, alpha=0.2, zorder=1, label="true track")
+    sure = [
+        np.where(np.array([s is Status.AMBIGUOUS for s in e.status])[:, None], np.nan, e.positions)
+        for _, e, *_ in frames
+    ]
+    axes.plot(*_lines(frames, sure).T, color=BLUE, linewidth=0.7, zorder=2, label="track")
+    draw_legend(axes)
+
+
+def _lines(frames: Sequence[Frame], places: Sequence[Array]) -> Array:
+    """The (m, 2) way of each robot through each frame's `places`, parted by NaN."""
+    robots = dict.fromkeys(robot for frame in frames for robot in frame.estimate.ids)
+    index = {robot: i for i, robot in enumerate(robots)}
+    lines = np.full((len(index), len(frames) + 1, 2), np.nan)
+    for k, (frame, at) in enumerate(zip(frames, places, strict=True)):
+        if frame.estimate.anchored:
+            lines[[index[robot] for robot in frame.estimate.ids], k] = at[:, :2]
+    return lines.reshape(-1, 2)
 
 
 def _draw_distribution(axes: Axes, errors: Array) -> None:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.losses import student
 from .evidence import FIRST_GRADE, UNLINKED
 from .optimize.scoring import Prior, fit_counts
 
@@ -22,7 +23,6 @@ SPANS = LOWEST + CELL * np.arange(CELLS + 1)
 SKEW = 1 / 3  # of the edge: 1 is a logistic, and 0 the Gumbel curve of Rayleigh fading
 KNEE = 8.0  # How sharply the paper's min(1, ·) is rounded.
 MISGRADED = 0.002  # The share of links whose strength says nothing of their length.
-RANGE_TAIL = 3.0  # Degrees of freedom of the Student's t that range errors follow.
 NEVER = -60.0  # The `log_false` of a radio whose links are all true. It is not refitted.
 FAINT = 3.0  # Edge widths past which a missing link is no news.
 
@@ -136,18 +136,11 @@ class LinkModel:
 
     def range_cost(self, errors: Array) -> tuple[Array, Array]:
         """Minus the log-likelihood of range errors, and its derivative divided by the error."""
-        return student(errors, self.range_sigma, RANGE_TAIL)
+        return student(errors, self.range_sigma**2)
 
     @property
     def _detection(self) -> Array:
         return np.array([self.log_alpha, self.beta, np.log(self.width), 0.0, self.log_false])
-
-
-def student(errors: Array, sigma: float, tail: float) -> tuple[Array, Array]:
-    """Minus the log-density of Student's t but for its constant, and its slope over the error."""
-    scale = tail * sigma**2
-    excess = 1 + errors**2 / scale
-    return (tail + 1) / 2 * np.log(excess), (tail + 1) / (scale * excess)
 
 
 def _logistic(x: Array) -> Array:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.losses import DEGREES_OF_FREEDOM, student
 from .evidence import Evidence
 from .extent import KnownBox, UnknownBox
-from .link_model import CELL, CELLS, LOWEST, RANGE_TAIL, LinkModel, student
+from .link_model import CELL, CELLS, LOWEST, LinkModel
 from .pairs import Pairs
 
 NEAR_FIELD = 0.03  # radio ranges, within which signal strength stops growing
@@ -92,7 +93,7 @@ class Posterior:
         gradient *= self.trust / CELL
         if radio.gain_sigma:
             unusual = state[-1] - state[-1].mean()
-            costs, weight = student(unusual, radio.gain_sigma, GAIN_TAIL)
+            costs, weight = student(unusual, radio.gain_sigma**2, GAIN_TAIL)
             cost += costs.sum()
             gradient[-1] += weight * unusual - weight @ unusual / pairs.robots
         if self.extent:
@@ -132,7 +133,7 @@ class Posterior:
         of_range = np.zeros_like(geometry.squared)
         if len(self.evidence.ranged):
             weight = self.radio.range_cost(self.range_errors(geometry)[1])[1]
-            of_range[self.evidence.ranged] = weight * RANGE_TAIL / (RANGE_TAIL + 2)
+            of_range[self.evidence.ranged] = weight * DEGREES_OF_FREEDOM / (DEGREES_OF_FREEDOM + 2)
         return self.trust * self.radio.tables.information.take(geometry.cell), of_range
 
     def histogram(self, geometry: Geometry) -> Array:
@@ -151,7 +152,7 @@ class Posterior:
         sigma = np.median(np.abs(errors)) + FINEST_RANGE * reach_of(state)
         for _ in range(5):  # Expectation-maximization for the scale of a Student's t.
             squared = errors**2
-            sigma = np.sqrt(np.mean((RANGE_TAIL + 1) * squared / (RANGE_TAIL + squared / sigma**2)))
+            sigma = sigma * np.sqrt(np.mean(squared * student(np.sqrt(squared), sigma**2)[1]))
             sigma = max(sigma, FINEST_RANGE * reach_of(state))
         self.radio = replace(self.radio, range_sigma=float(sigma))
 

@@ -1,58 +1,154 @@
-"""Collect reports as they arrive, and hand over what is still fresh as a `Snapshot`."""
+"""Collect reports as they arrive, and hand them over as a `Snapshot`."""
 
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.anchors import anchor_position
+from ...model.anchors import anchor_place
 from ...model.arrays import Array
 from ...model.errors import require_positive
+from ...model.measurements import Measurements, Moment, Reports
 from ...model.observations import Odometry, Scan, Snapshot, network_of
-from ...model.odometry_buffer import OdometryBuffer
+from ...model.odometry_buffer import MAX_GAP, OdometryBuffer
+from .clocks import Clock
+
+MAX_WAITING = 1_000_000  # detections, and poses, between two updates; more are dropped
 
 
 class Inbox:
-    """Each robot's latest scan, anchor position and odometry.
+    """Each robot's latest scan, anchor position and odometry, and all that is new.
 
     Age is counted from arrival, on the receiver's clock `now`, so robots' clocks need not agree.
-    A robot's own stamps serve only to order its scans and to match its odometry to them.
     """
 
     def __init__(self, dimension: int, timeout: float) -> None:
         require_positive("neighbor_timeout", timeout)
         self._dimension, self._timeout = dimension, timeout
         self._scans: dict[str, tuple[float, Scan]] = {}
-        self._anchors: dict[str, Array] = {}
+        self._anchors: dict[str, list[Array]] = {}  # Rows of time, x, y, z: the last, and any new.
         self._odometry: dict[str, tuple[float, OdometryBuffer]] = {}
+        self._clocks: dict[tuple[str, bool], Clock] = {}
+        self._latest: dict[str, Scan] = {}  # Each robot's last detections.
+        self._clear()
 
     def add_scan(self, scan: Scan, now: float) -> None:
-        """Keep `scan`, unless it was overtaken. A long step back is a clock jump, and is kept."""
+        """Everyone whom a robot hears now, be the detections new or not.
+
+        An overtaken scan is dropped. A long step back is a clock jump, and is kept.
+        """
         arrival, held = self._scans.get(scan.observer, (now, scan))
         if not (0 < held.stamp - scan.stamp < self._timeout and self._fresh(arrival, now)):
             self._scans[scan.observer] = (now, scan)
+
+    def add_detections(self, scan: Scan, now: float) -> None:
+        """What one message measured. Each is handed over once, however often it is sent."""
+        robot, last = scan.observer, self._latest.get(scan.observer)
+        repeated = last and last.stamp == scan.stamp and repr(last) == repr(scan)
+        if repeated or len(self._rows) >= MAX_WAITING:
+            return
+        time, ids = self._time_of(robot, scan.stamp, now), self._ids
+        listener = ids.setdefault(robot, len(ids))
+        self._latest[robot], self._stamps[robot] = scan, (time, scan.stamp)
+        self._rows.append((time, listener, listener, np.nan, np.nan, np.nan))
+        for peer, detection in scan.heard.items():
+            self._rows.append((time, ids.setdefault(peer, len(ids)), listener, *detection))
+
+    def add_measurements(self, measured: Measurements) -> None:
+        """The same for rows of a log, whose times are all on the receiver's clock."""
+        ends = np.array([self._ids.setdefault(radio, len(self._ids)) for radio in measured.ids])
+        ends, time = ends[measured.ends], measured.time
+        self._blocks.append(np.c_[time, ends, measured.range, measured.rssi, measured.heard])
+        last = np.full(len(measured.ids), -np.inf)
+        np.maximum.at(last, measured.ends[:, 1], time)
+        stamps = zip(measured.ids, last.tolist(), strict=True)
+        self._stamps |= {robot: (stamp, stamp) for robot, stamp in stamps if stamp > -np.inf}
 
     def add_odometry(self, robot: str, odometry: Odometry, now: float) -> None:
         buffer = self._odometry[robot][1] if robot in self._odometry else OdometryBuffer()
         buffer.add(odometry)
         self._odometry[robot] = (now, buffer)
+        if len(poses := self._poses[robot]) < MAX_WAITING / len(self._poses):
+            poses.append((self._time_of(robot, odometry.stamp, now), odometry))
 
-    def set_anchor(self, robot: str, position: ArrayLike | None) -> None:
+    def set_anchor(
+        self, robot: str, position: ArrayLike | None, now: float, stamp: float | None = None
+    ) -> None:
         """An anchor's position holds until it is replaced, or withdrawn with None."""
         if position is None:
             self._anchors.pop(robot, None)
-        else:
-            self._anchors[robot] = anchor_position(robot, position, self._dimension)
+            return
+        time = now if stamp is None else self._time_of(robot, stamp, now, anchor=True)
+        rows = self._anchors.setdefault(robot, [])
+        rows.append(np.array([time, *anchor_place(robot, position, self._dimension)]))
+        del rows[: -MAX_WAITING // len(self._anchors)]
+
+    def keep_anchors(self, places: Mapping[str, Array], now: float) -> None:
+        """From now on these are all the anchors."""
+        self._anchors = {robot: self._anchors[robot] for robot in places if robot in self._anchors}
+        for robot, at in places.items():
+            if (
+                robot not in self._anchors
+                or (self._anchors[robot][-1][1 : 1 + len(at)] != at).any()
+            ):
+                self.set_anchor(robot, at, now)
 
     def snapshot(self, now: float) -> Snapshot:
         """Forget what has timed out. A robot that only others hear is still in the network."""
         self._scans = {k: v for k, v in self._scans.items() if self._fresh(v[0], now)}
         self._odometry = {k: v for k, v in self._odometry.items() if self._fresh(v[0], now)}
+        self._clocks = {k: v for k, v in self._clocks.items() if self._fresh(v.used, now)}
+        self._latest = {k: v for k, v in self._latest.items() if k in self._scans}
         stamps = {robot: scan.stamp for robot, (_, scan) in self._scans.items()}
         odometry = {
             robot: pose
             for robot, (_, buffer) in self._odometry.items()
-            if robot in stamps and (pose := buffer.at(stamps[robot])) is not None
+            if robot in stamps
+            and (pose := buffer.at(stamps[robot]) or buffer.before(stamps[robot]))
         }
         network = network_of(scan for _, scan in self._scans.values())
-        return Snapshot(now, network, dict(self._anchors), odometry, stamps)
+        anchors = {
+            robot: rows[-1][1 : 1 + self._dimension] for robot, rows in self._anchors.items()
+        }
+        return Snapshot(now, network, anchors, odometry, stamps, self._reports(now))
+
+    def _reports(self, now: float) -> Reports:
+        rows = np.vstack([np.reshape(self._rows, (-1, 6)), *self._blocks])
+        rows = rows[rows[:, 0] <= now]  # The others predate a jump of the clock.
+        time, ends, (distance, rssi, pdr) = rows[:, 0], rows[:, 1:3].astype(int), rows[:, 3:].T
+        measured = Measurements(tuple(self._ids), time, ends, distance, rssi, np.fmin(pdr, 1.0))
+        poses = {robot: sorted(new, key=lambda pair: pair[0]) for robot, new in self._poses.items()}
+        odometry = {
+            robot: np.array([(time, *pose.place, pose.yaw) for time, pose in new])
+            for robot, new in poses.items()
+        }
+        anchors = {robot: np.array(places) for robot, places in self._anchors.items()}
+        self._anchors = {robot: places[-1:] for robot, places in self._anchors.items()}
+
+        moments = {
+            robot: Moment(new[-1][0], new[-1][1].stamp, new[-1][1]) for robot, new in poses.items()
+        }
+        for robot, (scanned, stamp) in self._stamps.items():
+            pose = self._odometry[robot][1].at(stamp) if robot in self._odometry else None
+            # A transform needs the odometry at the pose's stamp, so late odometry dates the pose.
+            if pose or robot not in moments or abs(moments[robot].time - scanned) > MAX_GAP:
+                moments[robot] = Moment(scanned, stamp, pose)
+        self._clear()
+        return Reports(measured, odometry, anchors, moments)
+
+    def _clear(self) -> None:
+        self._ids: dict[str, int] = {}
+        self._rows: list[tuple[float, ...]] = []
+        self._blocks: list[Array] = []
+        self._stamps: dict[str, tuple[float, float]] = {}
+        self._poses: dict[str, list[tuple[float, Odometry]]] = defaultdict(list)
+
+    def _time_of(self, robot: str, stamp: float, now: float, anchor: bool = False) -> float:
+        """Scans and odometry share a clock. An anchor's position may come with a receiver's own."""
+        if (robot, anchor) not in self._clocks:
+            self._clocks[robot, anchor] = Clock(self._timeout)
+        return self._clocks[robot, anchor].time_of(stamp, now)
 
     def _fresh(self, arrival: float, now: float) -> bool:
         """What arrived after `now` predates a jump of the clock, as when a bag loops."""

@@ -12,7 +12,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.network import MEASUREMENTS
-from ...model.observations import Detection, Odometry, Scan
+from ...model.observations import Detection, Detections, Odometry, Scan
 from .. import messages as read
 from ..link_log import LinkLog
 from ..names import robot_of
@@ -63,13 +63,14 @@ def read_bag(
         raise InputError(f"{path} has anchors in the frames {named[0]!r} and {named[1]!r}")
     if problems:
         _log.warning(f"{path}: dropped {len(problems):,} bad entries, first {problems[0]}")
-    links = _link_log([sample for robot in robots.values() for sample in robot.samples()])
+    reports = [report for robot in robots.values() for report in robot.reports()]
+    links = _link_log([(now, new) for now, _, new in reports if isinstance(new, Detections)])
     if not links.ids:
         raise InputError(
             f"{path} has no usable topic <robot>/neighbors (DiagnosticArray) or <robot>/range "
             f"(Range); {problems[0] if problems else 'for a topic per pair, see --pair-topics'}"
         )
-    return Recording(links, {}, [report for robot in robots.values() for report in robot.reports()])
+    return Recording(links, {}, reports)
 
 
 def read_bag_truth(
@@ -102,7 +103,6 @@ class _Robot:
 
     def __init__(self, robot: str, dimension: int) -> None:
         self._id, self._dimension = robot, dimension
-        self._samples: list[tuple[float, Scan]] = []  # Each detection once, for pooling.
         self._contents: list[tuple[float, Scan | Odometry | Array | None]] = []
         self._listed: tuple[float, Mapping[str, Detection]] = (-math.inf, {})
         self._ranges = read.RangeScanner("", TIMEOUT)
@@ -117,13 +117,13 @@ class _Robot:
         if name == "neighbors":
             scan, problems = read.read_scan(message, self._id)
             self._id, self._listed = scan.observer, (now, scan.heard)
-            self._samples.append((now, scan))
+            self._contents.append((now, Detections(scan.observer, stamp, scan.heard)))
             self._add_scan(scan.observer, stamp, now)
             return problems
         if name == "range":
             peer, detection = read.read_range(message, peer)
             self._ranges.add(peer, detection, stamp, now)
-            self._samples.append((now, Scan("", stamp, {peer: detection})))
+            self._contents.append((now, Detections("", stamp, {peer: detection})))
             self._burst = (self._burst[0] if self._burst else now, now)
         elif name == "odom":
             pose = read.read_odometry(message, self._dimension)
@@ -133,9 +133,6 @@ class _Robot:
         else:
             self._contents.append((now, read.read_anchor(message, self._id, self._dimension)))
         return []
-
-    def samples(self) -> list[tuple[float, Scan]]:
-        return [(now, self._named(scan)) for now, scan in self._samples if self._id]
 
     def reports(self) -> list[Report]:
         self._end_burst()

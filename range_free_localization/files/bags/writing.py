@@ -37,11 +37,12 @@ class BagWriter:
             truth = self._pose(position, heading)
             topics = {"ground_truth": self._new("geometry_msgs/PoseStamped", in_map, truth)}
             if robot in snapshot.anchors:
-                point = self._point(snapshot.anchors[robot])
+                point = self._point(snapshot.place(robot))
                 topics["anchor"] = self._new("geometry_msgs/PointStamped", in_map, point)
             if odometry := snapshot.odometry.get(robot):
                 topics["odom"] = self._odometry(time, name, odometry.position, odometry.yaw)
-            topics["neighbors"] = self._scan(time, scan)
+            if robot in snapshot.stamps or not snapshot.stamps:
+                topics["neighbors"] = self._scan(time, scan)
             for topic, message in topics.items():
                 self._publish(f"/{name}/{topic}", time, message)
 

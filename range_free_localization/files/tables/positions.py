@@ -48,7 +48,13 @@ class Poses:
     positions: Array  # (k, d)
     headings: Array  # (k,)
     times: Array | None = None
-    extra: Mapping[str, Array] = field(default_factory=dict)  # An estimate's other columns.
+    extra: Mapping[str, Array] = field(default_factory=dict)  # Other columns, such as z in 2D.
+
+    @property
+    def places(self) -> Array:
+        """The positions with their heights, if a table that was read in 2D has them."""
+        heights = self.extra.get("z")
+        return self.positions if heights is None else np.c_[self.positions, np.nan_to_num(heights)]
 
     @cached_property
     def _sorted(self) -> tuple[Array, Array]:
@@ -100,9 +106,10 @@ class Poses:
 def read_anchors(
     path: PathLike, dimension: int, form: TableFormat | None = None
 ) -> dict[str, Array]:
-    """Anchors that stand still, as `id,x,y[,z]`. In 2D, a height is dropped."""
+    """Anchors that stand still, as `id,x,y[,z]`. In 2D, z is kept as a height."""
     poses = read_positions(path, dimension, form, timed=False)
-    return dict(zip(poses.ids, poses.of(poses.ids), strict=True))
+    places = poses.places
+    return {robot: places[rows[-1]] for robot, rows in poses.rows.items()}
 
 
 def read_positions(

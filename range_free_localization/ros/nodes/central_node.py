@@ -7,8 +7,8 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from ...central.fusion.filter import MAX_ROBOTS as MAX_FUSED
 from ...central.settings import CentralSettings
+from ...central.tracking.tracker import MAX_ROBOTS as MAX_TRACKED
 from ...model.errors import InputError
 from ...model.estimate import Fix, Status
 from ...model.link_curve import LinkCurve
@@ -103,6 +103,7 @@ class CentralNode(BaseNode):
         if self._solution and robot in (estimate := self._solution.estimate).index:
             fix = estimate[robot]
             values["component"] = estimate.component[estimate.index[robot]]
+            values |= estimate.calibration.radios.get(robot, {}) if estimate.calibration else {}
         if twins:
             findings.append((ERROR, f"duplicate id: it scans in {' and '.join(twins)}"))
         if inputs:
@@ -130,14 +131,16 @@ def _map_findings(solution: Solution, period: float) -> list[Finding]:
         if robots := [r for r, s in zip(estimate.ids, estimate.status, strict=True) if s is status]:
             findings.append((WARN, f"{status}: {', '.join(robots)}"))
     if solution.unused_odometry:  # A fault only if the swarm has outgrown the filter.
-        findings.append((WARN if total > MAX_FUSED else OK, solution.unused_odometry))
+        findings.append((WARN if total > MAX_TRACKED else OK, solution.unused_odometry))
+    if solution.listening:
+        findings.append((OK, solution.listening))
     if solution.seconds > period:
         findings.append((WARN, "solving takes longer than an update"))
     return findings
 
 
 def _map_values(solution: Solution) -> dict[str, object]:
-    snapshot, estimate, seconds, _ = solution
+    snapshot, estimate, seconds, *_ = solution
     return {
         "robots": len(estimate.ids),
         "links": len(snapshot.network.pairs.links),
@@ -145,6 +148,7 @@ def _map_values(solution: Solution) -> dict[str, object]:
         "solve_seconds": seconds,
         **Counter(map(str, estimate.status)),
         **(_curve_values(estimate.link_curve) if estimate.link_curve else {}),
+        **(estimate.calibration.site if estimate.calibration else {}),
     }
 
 

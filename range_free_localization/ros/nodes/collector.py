@@ -1,9 +1,7 @@
 """Gather every robot's reports into snapshots."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from ...central.tracking.inbox import Inbox
 from ...files.tables.positions import read_anchors
@@ -44,17 +42,18 @@ class Collector:
 
     def snapshot(self, now: float) -> Snapshot:
         """Twins are left out: one id in two places would fold the map."""
-        anchors = dict(self._surveyed)
         for source in self.roster:
             source.inputs.flush(now)
-            if source.inputs.robot and (position := source.inputs.anchor(now)) is not None:
-                anchors[source.inputs.robot] = position
-        snapshot, twins = self._inbox.snapshot(now), self.twins(now)
-        single = np.flatnonzero([robot not in twins for robot in snapshot.network.ids])
-        return replace(
-            snapshot,
-            network=snapshot.network.subset(single),
-            anchors=anchors,
-            odometry={k: v for k, v in snapshot.odometry.items() if k not in twins},
-            stamps={k: v for k, v in snapshot.stamps.items() if k not in twins},
-        )
+        self._pass_anchors(now)
+        return self._inbox.snapshot(now).without(self.twins(now).keys())
+
+    def _pass_anchors(self, now: float) -> None:
+        """What a robot publishes outranks the survey, for as long as it holds."""
+        places = dict(self._surveyed)
+        for inputs in (source.inputs for source in self.roster if source.inputs.robot):
+            track = inputs.anchor_track()
+            if (place := inputs.anchor(now)) is not None:
+                places[inputs.robot] = place
+                for at, arrival, stamp in track:
+                    self._inbox.set_anchor(inputs.robot, at, arrival, stamp)
+        self._inbox.keep_anchors(places, now)

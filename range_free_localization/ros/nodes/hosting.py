@@ -65,6 +65,9 @@ class HostedRobot:
         if self.agent:
             self.agent.observe(scan, now)
 
+    def add_detections(self, scan: Scan, now: float) -> None:
+        """An agent works from whole scans."""
+
     def add_odometry(self, robot: str, odometry: Odometry, now: float) -> None:
         self._odometry.add(odometry)
         if self.agent:
@@ -75,7 +78,8 @@ class HostedRobot:
         if self.agent is None:
             return []
         self.inputs.flush(now)
-        self.agent.set_anchor(self.inputs.anchor(now))
+        place, dimension = self.inputs.anchor(now), self._host.agent_settings.dimension
+        self.agent.set_anchor(None if place is None else place[:dimension])
         self._host.beacons.send(self.agent.robot_id, self.agent.step(now))
         fix = self.agent.fix
         if fix.position is None:

@@ -1,13 +1,14 @@
 """Publish the central map: each robot's `central_pose` and transforms, and the swarm's `poses`."""
 
+import math
 import time
 from collections.abc import Mapping
 
 import numpy as np
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 
-from ...model.estimate import Estimate
-from ...model.observations import Snapshot
+from ...model.estimate import Estimate, Fix
+from ...model.observations import Odometry, Snapshot
 from .. import messages
 from ..graph import Graph
 from ..names import component_frame, namespace_of
@@ -48,12 +49,13 @@ class Outlets:
             if robot not in namespaces and namespace in taken:  # It belongs to another id.
                 continue
             if outlet := self._outlet(namespace):
-                fix, stamp = estimate[robot], snapshot.stamps.get(robot, snapshot.time)
+                fix = estimate[robot]
+                stamp, odometry = _moment(snapshot, robot, fix)
                 frame = self._frame(estimate, estimate.component[i])
                 outlet.pose.publish(messages.fix_message(fix, stamp, frame))
                 outlet.frames.claim_if_free(graph)
                 if estimate.anchored:
-                    transforms += outlet.frames.publish(fix, stamp, snapshot.odometry.get(robot))
+                    transforms += outlet.frames.publish(fix, stamp, odometry)
         self._tf.send(transforms)
         together = placed if estimate.anchored else placed[estimate.component[placed] == 0]
         poses = [messages.pose(estimate.positions[i], estimate.headings[i]) for i in together]
@@ -78,3 +80,11 @@ class Outlets:
             outlet = self._outlets.pop(namespace)
             outlet.frames.release()
             self._node.destroy_publisher(outlet.pose)
+
+
+def _moment(snapshot: Snapshot, robot: str, fix: Fix) -> tuple[float, Odometry | None]:
+    """A pose's stamp, and the odometry then. A pose from a single map is that of the last scan."""
+    if math.isnan(fix.stamp):
+        return snapshot.stamps.get(robot, snapshot.time), snapshot.odometry.get(robot)
+    moment = snapshot.news.moments.get(robot)
+    return fix.stamp, moment.odometry if moment else snapshot.odometry.get(robot)

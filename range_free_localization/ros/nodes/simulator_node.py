@@ -61,10 +61,11 @@ class SimulatorNode(BaseNode):
             robot, i = self._robots[scan.observer], world.index[scan.observer]
             robot.publish_truth(world.positions[i], world.headings[i], now)
             if scan.observer in snapshot.anchors:
-                robot.publish_anchor(snapshot.anchors[scan.observer], now)
+                robot.publish_anchor(snapshot.place(scan.observer), now)
             if scan.observer in snapshot.odometry:
                 transforms.append(robot.publish_odometry(snapshot.odometry[scan.observer], now))
-            robot.publish_scan(scan, now)
+            if scan.observer in snapshot.stamps:
+                robot.publish_scan(scan, now)
         self._tf.send(transforms)
         world.step(1 / self.settings.update_rate)
 

@@ -1,6 +1,5 @@
 """Run the tracker in a thread, so that a long solve never blocks the subscriptions."""
 
-import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
@@ -19,6 +18,7 @@ class Solution(NamedTuple):
     estimate: Estimate
     seconds: float
     unused_odometry: str | None  # why it gives no headings
+    listening: str | None  # who was taken not to scan, or not to transmit
 
 
 class Solver:
@@ -27,7 +27,6 @@ class Solver:
     def __init__(self, settings: CentralSettings) -> None:
         self._settings = settings
         self._tracker = Tracker(settings)
-        self._time = -math.inf
         self._thread = ThreadPoolExecutor(1, "solver")
         self._work: Future[Solution] | None = None
 
@@ -50,9 +49,8 @@ class Solver:
     def _solve(self, snapshot: Snapshot) -> Solution:
         if (size := len(snapshot.network)) > MAX_MAPPED:
             raise InputError(f"the scans name {size:,} robots; the limit is {MAX_MAPPED:,}")
-        if snapshot.time < self._time:  # The clock jumped back, so the past is no guide.
-            self._tracker = Tracker(self._settings)
-        self._time, start = snapshot.time, time.monotonic()
+        start = time.monotonic()
         estimate = self._tracker.update(snapshot)
         seconds = time.monotonic() - start
-        return Solution(snapshot, estimate, seconds, self._tracker.unused_odometry(snapshot))
+        notes = self._tracker.unused_odometry(snapshot), self._tracker.listening
+        return Solution(snapshot, estimate, seconds, *notes)

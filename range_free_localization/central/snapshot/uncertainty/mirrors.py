@@ -8,8 +8,8 @@ from scipy.spatial import cKDTree
 
 from ....model.arrays import Array
 from ....model.geometry import lengths
+from ....model.losses import student
 from ..evidence import UNLINKED
-from ..link_model import RANGE_TAIL, student
 from ..optimize.fit import Fit
 
 THIN = 0.15  # radio ranges of scatter among the neighbours, across their line or plane
@@ -63,7 +63,7 @@ def _onto_ranges(fit: Fit, links: csr_matrix, places: Array) -> Array:
         distance = lengths(offsets) + 1e-12 * fit.reach
         errors = distance - ranges
         weights = csr_matrix(
-            (student(errors, sigma, RANGE_TAIL)[1], (row, np.arange(len(row)))),
+            (student(errors, sigma**2)[1], (row, np.arange(len(row)))),
             (len(places), len(row)),
         )
         total = weights @ np.ones((len(row), 1)) + 1e-300

@@ -1,0 +1,97 @@
+"""Who could have heard whom, so that silence counts only there.
+
+A radio *scans* if it reports neighbours without a range: it then lists whoever it hears. One that
+measures ranges asks its peers one by one, so one that it leaves out may not have been asked.
+A radio *transmits* once somebody has heard it.
+"""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...model.arrays import Array
+from ...model.measurements import Links, Measurements
+
+UNRANGED = 0.2  # share of a listener's detections without a range, past which it scans
+MEMORY = 0.99  # of that share, per detection
+STILL_ON = 0.8  # The chance that an anchor whom nobody hears just now has not been switched off.
+FAINT = 3.0  # deviations past the reach at which silence is no news
+
+
+class Listening:
+    def __init__(self) -> None:
+        self.transmitters: set[str] = set()
+        self._counts: dict[str, tuple[float, float]] = {}  # Detections: without a range, and all.
+
+    def scans(self, radio: str) -> bool:
+        unranged, total = self._counts.get(radio, (0.0, 0.0))
+        return unranged > UNRANGED * total
+
+    def note(self, measured: Measurements, present: Collection[str]) -> None:
+        """Take an update's measurements, and forget the radios that are no longer `present`."""
+        ids, (transmitter, listener) = measured.ids, measured.ends.T
+        heard = transmitter != listener
+        totals = np.bincount(listener, heard, len(ids))
+        plain = np.bincount(listener, heard & np.isnan(measured.range), len(ids))
+        for i in np.unique(listener).tolist():
+            (unranged, total), kept = self._counts.get(ids[i], (0.0, 0.0)), MEMORY ** totals[i]
+            self._counts[ids[i]] = kept * unranged + plain[i], kept * total + totals[i]
+        self.transmitters.update(ids[i] for i in np.unique(transmitter[heard]).tolist())
+        self.transmitters.intersection_update(present)
+        self._counts = {radio: n for radio, n in self._counts.items() if radio in present}
+
+    def links(
+        self,
+        measured: Measurements,
+        alive: Collection[str],
+        places: Mapping[str, tuple[Array, float]],
+        horizon: float,
+    ) -> Links:
+        """A row for each pair of which one scanned while the other transmitted.
+
+        `places` has positions and deviations, and `horizon` is how far a radio is ever heard.
+        """
+        ids, (transmitter, listener) = measured.ids, measured.ends.T
+        scanning = np.array([self.scans(radio) and radio in places for radio in ids], bool)
+        scanned = np.full(len(ids), -np.inf)
+        np.maximum.at(scanned, listener, np.where(scanning[listener], measured.time, -np.inf))
+        on = np.array([STILL_ON + (1 - STILL_ON) * (radio in alive) for radio in ids])
+        on *= [radio in self.transmitters and radio in places for radio in ids]
+
+        audible = on[:, None] * (scanned > -np.inf)
+        times, heard = np.where(audible, scanned, -np.inf), np.zeros(audible.shape)
+        rows = measured[audible[transmitter, listener] > 0]
+        np.maximum.at(heard, tuple(rows.ends.T), rows.heard)
+        times[tuple(rows.ends.T)] = rows.time
+        # The two ways of a pair share their luck, and a log may list just one of them.
+        times = np.where(
+            (heard > heard.T) | ((heard == heard.T) & (times > times.T)), times, times.T
+        )
+        audible, heard = np.triu(np.maximum(audible, audible.T), 1), np.maximum(heard, heard.T)
+
+        at, sigma = map(
+            np.array, zip(*(places.get(r, (np.zeros(3), 0.0)) for r in ids), strict=True)
+        )
+        near = (heard > 0) | (cdist(at, at) < horizon + FAINT * np.hypot(sigma[:, None], sigma))
+        pairs = np.nonzero(audible * near)
+        nothing = np.full(len(pairs[0]), np.nan)
+        found = Measurements(ids, times[pairs], np.transpose(pairs), nothing, nothing, heard[pairs])
+        return Links(found, audible[pairs], int(np.count_nonzero(audible)) - len(found))
+
+    def describe(self) -> str | None:
+        """What was inferred, unless every radio both scans and transmits."""
+        listeners = {radio for radio, (_, total) in self._counts.items() if total}
+        groups = {
+            "only transmitting": self.transmitters - listeners,
+            "only listening": listeners - self.transmitters,
+            "polling for ranges": {radio for radio in listeners if not self.scans(radio)},
+        }
+        parts = [
+            f"{', '.join(map(repr, sorted(radios)[:2]))}"
+            + (f" and {len(radios) - 2:,} more" if len(radios) > 2 else "")
+            + f" as {habit}"
+            for habit, radios in groups.items()
+            if radios
+        ]
+        return f"taking {'; '.join(parts)}, so silence there is no evidence" if parts else None

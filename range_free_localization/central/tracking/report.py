@@ -1,0 +1,129 @@
+"""A tracked swarm as an `Estimate`: poses, statuses, and what was learned."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...model import links, motion, priors
+from ...model.anchors import frame_problem
+from ...model.calibration import Calibration
+from ...model.estimate import Estimate, Fix, Status
+from ...model.link_curve import LinkCurve
+from ...model.measurements import Moment
+from ...model.motion import BIAS, TURN
+from ...model.network import id_order
+from ...model.observations import Snapshot
+from .swarm import Swarm
+
+REACH = 1.5  # link lengths, as in a disc
+VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
+OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
+CURVE_POINTS = 200
+
+
+def estimate_of(swarm: Swarm, snapshot: Snapshot) -> Estimate:
+    """Everyone in the network, and the robots that coast on their odometry."""
+    network, moments, d = snapshot.network, snapshot.news.moments, swarm.dimension
+    coasting = {r for r in snapshot.news.odometry if r in swarm and r not in network.index}
+    ids, parts = sorted({*network.ids, *coasting}, key=id_order), network.components()
+    spare = iter(range(parts.max(initial=-1) + 1, 2 * len(ids)))
+    component = [parts[network.index[r]] if r in network.index else next(spare) for r in ids]
+    estimate = Estimate.blank(ids, np.array(component, int), d)
+    estimate.anchored, estimate.calibration = True, calibration_of(swarm)
+    estimate.link_curve = _link_curve(swarm, estimate.calibration)
+    estimate.stamps = np.full(len(ids), np.nan)
+    linked = {network.ids[i] for i in np.unique(network.links).tolist()}
+    for i, robot in enumerate(ids):
+        time = swarm.measured_at.get(robot, snapshot.time)
+        moment = moments.get(robot) or Moment(time, snapshot.stamps.get(robot, time), None)
+        fix = _fix(swarm, robot, moment.time, robot in linked)
+        if robot in snapshot.anchors and robot not in swarm.anchors.suspects:
+            fix = Fix(
+                Status.ANCHOR,
+                snapshot.anchors[robot],
+                np.zeros((d, d)),
+                *_heading(swarm, robot, moment.time),
+            )
+        elif fix is None and robot not in linked:
+            fix = Fix(Status.ISOLATED)
+        elif fix is None:
+            near = (ids[j] for j in np.flatnonzero(estimate.component == component[i]))
+            anchors = [snapshot.anchors[r] for r in near if r in snapshot.anchors]
+            fix = Fix(frame_problem(np.reshape(anchors, (-1, d))) or Status.UNRESOLVED)
+        estimate[robot], estimate.stamps[i] = fix, moment.stamp
+    return estimate
+
+
+def calibration_of(swarm: Swarm) -> Calibration:
+    belief, noise = swarm.filter.belief, swarm.noise
+    site: dict[str, float] = {}
+    radios: dict[str, dict[str, float]] = {}
+    for (name, owner), column in belief.index.items():
+        value = float(belief.mean[column])
+        if name in ("range_scale", "range_offset", "rssi_level", "path_loss_exponent"):
+            site[name] = value + (name == "range_scale")
+        elif name in ("gain", "antenna_delay"):
+            radios.setdefault(str(owner), {})[name] = value
+        elif name == "z" and swarm.dimension == 2 and owner not in swarm.anchors.paths:
+            radios.setdefault(str(owner), {})["antenna_height"] = value
+    if "range_scale" in site:
+        names = "range_noise", "multipath", "multipath_length"
+        site.update(zip(names, noise.radio["range"].values.tolist(), strict=True))
+    if "rssi_level" in site:
+        names = "fading", "shadowing", "shadowing_length"
+        site.update(zip(names, noise.radio["rssi"].values.tolist(), strict=True))
+    for robot in (*swarm.filter.robots.drives, *swarm.searches):
+        state, covariance, drive = swarm.belief_of(robot)
+        if motion.heading_variance(state[TURN], covariance[TURN, TURN]) < motion.KNOWN_HEADING**2:
+            radios.setdefault(robot, {}).update(
+                odometry_scale=1 / math.hypot(*state[TURN]),
+                gyro_bias=-math.degrees(state[BIAS]),
+                odometry_noise=float(drive.noise[0]),
+                heading_drift=math.degrees(drive.noise[1]),
+            )
+    return Calibration(site, radios)
+
+
+def _fix(swarm: Swarm, robot: str, time: float, linked: bool) -> Fix | None:
+    if robot not in swarm:
+        return None
+    belief, d = swarm.belief_of(robot), swarm.dimension
+    if not (linked or belief.drive.path):
+        return None
+    (position,), (covariance,) = belief.locate(np.array([time]))
+    missed = priors.LATENCY * belief.velocity()
+    position, covariance = position[:d], (covariance + np.outer(missed, missed))[:d, :d]
+    if swarm.ranged:  # What all of a robot's links share cannot be told from a shift.
+        covariance += swarm.noise.radio["range"].values[1] ** 2 * np.eye(d)
+    vague = np.linalg.eigvalsh(covariance)[-1] > (VAGUE * REACH * swarm.noise.spacing) ** 2
+    split = robot in swarm.searches and not swarm.searches[robot].resolved
+    status = Status.AMBIGUOUS if vague or split else Status.LOCALIZED
+    status = Status.SUSPECT_ANCHOR if robot in swarm.anchors.suspects else status
+    return Fix(status, position, covariance, *_heading(swarm, robot, time))
+
+
+def _heading(swarm: Swarm, robot: str, time: float) -> tuple[float, ...]:
+    """The heading and its variance, or nothing while it is not known."""
+    heading = swarm.belief_of(robot).heading(time) if robot in swarm else ()
+    return heading if heading and heading[1] <= OBSERVED**2 else ()
+
+
+def _link_curve(swarm: Swarm, learned: Calibration) -> LinkCurve:
+    belief, site, reach = swarm.filter.belief, learned.site, REACH * swarm.noise.spacing or 1.0
+    steps = np.linspace(0, 1, CURVE_POINTS + 1)[1:]
+    distance, probability = 1.25 * reach * steps, (steps <= 0.8).astype(float)
+    if column := belief.index.get(("log_reach", None)):
+        reach, curve = math.exp(belief.mean[column]), swarm.noise.curve
+        distance = reach * max(math.exp(2 * curve.width), 1.25) * steps
+        probability = links.probability(np.log(reach / distance), curve)
+    return LinkCurve(
+        distance,
+        probability,
+        site.get("rssi_level"),
+        site.get("path_loss_exponent"),
+        math.hypot(site["fading"], site["shadowing"]) if "fading" in site else None,
+        math.hypot(site["range_noise"], site["multipath"]) if "multipath" in site else None,
+        learned=bool(column),
+    )

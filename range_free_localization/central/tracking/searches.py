@@ -1,0 +1,129 @@
+"""The robots of a site that have no one place yet, each with a search of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...filtering.drive import Belief, Drive
+from ...filtering.filter import Filter, Locator
+from ...filtering.lessons import teach
+from ...filtering.messages import Contacts
+from ...filtering.pairs import FORGOTTEN
+from ...filtering.particles import COUNT
+from ...filtering.paths import OdometryPath
+from ...filtering.search import Neighbour, Search, places_near
+from ...model.arrays import Array
+from ...model.measurements import Links, Measurements
+from ...model.network import merge
+from ...model.priors import Site
+
+SLIP, SKID = 0.2, np.radians(15)  # link lengths, and radians, by which wheels may have slipped
+
+
+class Searches(dict[str, Search]):
+    """Their random numbers are seeded, so the same reports give the same poses."""
+
+    def __init__(self, site: Filter) -> None:
+        super().__init__()
+        self._site, self._rng = site, np.random.default_rng(0)
+        self.lost: dict[str, Belief] = {}  # Where the robots were that have just failed.
+
+    def resume(self, robot: str, belief: Belief) -> None:
+        """Take over a robot whose Gaussian has grown too wide."""
+        places = np.zeros((COUNT[self._site.dimension], self._site.dimension))
+        self[robot] = Search(robot, self._site, places, belief.drive, self._rng)
+        self[robot].particles.include(belief, 1.0)
+
+    def predict(
+        self, seconds: float, odometry: Mapping[str, OdometryPath], travel: Mapping[str, float]
+    ) -> None:
+        time = self._site.time
+        own = {r: search.predict(time, odometry.get(r)) for r, search in self.items()}
+        travel = {**travel, **own}
+        for search in self.values():
+            search.pairs.advance(travel, seconds)
+            search.pairs.forget(search.pairs.table["age"] > FORGOTTEN)
+
+    def start(
+        self,
+        measured: Measurements,
+        placed: Mapping[str, Locator],
+        odometry: Mapping[str, OdometryPath],
+    ) -> bool:
+        """Search for whoever is linked to a radio that has some position. True if anyone is."""
+        site, before = self._site, len(self)
+        while True:
+            known = np.array([r in placed or r in self for r in measured.ids], bool)[measured.ends]
+            rows = measured[known[:, 0] != known[:, 1]]
+            if not len(rows):
+                self.lost.clear()
+                return len(self) > before
+            table = _Table(rows, Links(rows[:0], np.zeros(0)), site.time)
+            neighbours = self._neighbours(table, placed)
+            for robot in (r for r in table.radios if r not in neighbours):
+                places = places_near(table.contacts(robot), neighbours, site, self._rng)
+                last = self.lost.get(robot)
+                drive = last.drive if last else Drive(site.noise.fleet, site.dimension, site.time)
+                drive.adopt(odometry.get(robot))
+                self[robot] = Search(robot, site, places, drive, self._rng)
+                if last:
+                    slipped = last.loosened(SLIP * site.noise.spacing, SKID)
+                    self[robot].particles.include(slipped, 0.5)
+
+    def correct(
+        self, measured: Measurements, links: Links, placed: Mapping[str, Locator], prior: Site
+    ) -> None:
+        """Searches teach the calibration only while they are most of the robots."""
+        known = np.array([r in placed or r in self for r in measured.ids], bool)
+        searched = np.array([r in self for r in measured.ids], bool)
+
+        def usable(rows: Measurements) -> Array:
+            return np.asarray(rows.between(known) & ~rows.between(~searched))
+
+        table = _Table(
+            measured[usable(measured)], links.where(usable(links.pairs)), self._site.time
+        )
+        neighbours = self._neighbours(table, placed)
+        lessons = []
+        for robot in (r for r in table.radios if r in self):
+            lessons += self[robot].correct(table.contacts(robot), neighbours, prior)
+        if len(self) > len(self._site.robots.drives):
+            teach(self._site, lessons)
+
+    def _neighbours(self, table: _Table, placed: Mapping[str, Locator]) -> dict[str, Neighbour]:
+        found, now = {}, np.array([self._site.time])
+        for radio in table.radios:
+            if radio in placed:
+                points, (covariance,) = placed[radio](now)
+                found[radio] = Neighbour(points, covariance.trace() / self._site.dimension)
+            elif radio in self:
+                found[radio] = self[radio].as_neighbour()
+        return found
+
+
+class _Table:
+    """A step's measurements with one row per pair: the median range, and the mean RSSI."""
+
+    def __init__(self, measured: Measurements, links: Links, time: float) -> None:
+        self._ids, n = measured.ids, len(measured.ids)
+        codes = [np.sort(rows.ends, axis=1) @ np.array([n, 1]) for rows in (measured, links.pairs)]
+        distinct = np.unique(np.concatenate(codes))
+        own, linked = (distinct.searchsorted(part) for part in codes)
+        self._ends, m = np.column_stack(np.divmod(distinct, max(n, 1))), len(distinct)
+        heard, audible = np.full(m, np.nan), np.ones(m)
+        heard[linked], audible[linked] = links.pairs.heard, links.audible
+        distance, rssi = merge(measured.range, own, m, median=True), merge(measured.rssi, own, m)
+        lag = np.nan_to_num(merge(time - measured.time, own, m))
+        self._columns = distance, rssi, heard, audible, lag
+        self._number = {self._ids[i]: i for i in np.unique(self._ends).tolist()}
+
+    @property
+    def radios(self) -> Iterator[str]:
+        return iter(self._number)
+
+    def contacts(self, robot: str) -> Contacts:
+        rows, end = np.nonzero(self._ends == self._number[robot])
+        peers = [self._ids[i] for i in self._ends[rows, 1 - end].tolist()]
+        return Contacts(peers, *(column[rows] for column in self._columns))

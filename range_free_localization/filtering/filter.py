@@ -1,0 +1,149 @@
+"""The joint Kalman filter: the robots that have one place each, and all calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from itertools import compress
+
+import numpy as np
+
+from ..model import ranges, rssi
+from ..model.arrays import Array
+from ..model.measurements import Links, Measurements
+from ..model.motion import NOISES, POSITION, STATE
+from ..model.priors import SURVEY
+from .correction import Factors, Offsets, correct
+from .drive import Belief
+from .gaussian import Gaussian
+from .noise import Noise
+from .pairs import RECENT
+from .paths import OdometryPath
+from .robots import Robots
+from .sensors import LinkSensor, Sensor, ValueSensor
+
+# The (m, 3) positions of a radio at m times, and their (m, 3, 3) covariances.
+Locator = Callable[[Array], tuple[Array, Array]]
+
+
+class Filter:
+    def __init__(self, noise: Noise, dimension: int, time: float) -> None:
+        self.noise, self.dimension, self.time, self.belief = noise, dimension, time, Gaussian()
+        self.robots = Robots(self.belief, noise, dimension)
+        self._links = LinkSensor(self.belief, noise)
+        self._sensors: tuple[Sensor, ...] = (
+            ValueSensor(self.belief, noise, ranges.KIND),
+            ValueSensor(self.belief, noise, rssi.KIND),
+            self._links,
+        )
+
+    def __contains__(self, robot: object) -> bool:
+        return robot in self.robots.drives
+
+    def admit(self, robot: str, belief: Belief) -> None:
+        """Its correlations with the others are unknown. Covariance intersection at equal weights
+        bounds whatever they were, by doubling."""
+        own = np.flatnonzero(belief.covariance.diagonal())
+        variables, covariance = [STATE[i] for i in own], 2 * belief.covariance[np.ix_(own, own)]
+        self.robots.add({robot: belief.drive}, variables, belief.mean[own], covariance)
+
+    def remove(self, radios: Collection[str]) -> None:
+        """Forget where these are, and their pairs. Their calibration stays."""
+        self.robots.remove(radios)
+        for sensor in self._sensors:
+            sensor.forget(
+                np.array([a in radios or b in radios for a, b in sensor.pairs.keys], bool)
+            )
+
+    def predict(
+        self, time: float, odometry: Mapping[str, OdometryPath], travel: Mapping[str, float]
+    ) -> dict[str, float]:
+        """Move on to `time`. `travel` is how far anchors went, and the result adds the robots."""
+        seconds, self.time = time - self.time, time
+        travel = {**travel, **self.robots.predict(time, odometry)}
+        self.belief.age(seconds)
+        for sensor in self._sensors:
+            sensor.advance(travel, seconds)
+        return travel
+
+    def correct(self, measured: Measurements, links: Links, anchors: Mapping[str, Locator]) -> None:
+        """Use the measurements among this filter's robots and the `anchors`."""
+        present = np.array([radio in self or radio in anchors for radio in measured.ids], bool)
+        measured = measured[measured.between(present)]
+        self._links.expect(links := links.where(links.pairs.between(present)))
+        shares = measured[np.isfinite(measured.range)], measured[np.isfinite(measured.rssi)]
+        taken = {s: r for s, r in zip(self._sensors, (*shares, links.pairs), strict=True) if len(r)}
+        if not taken:
+            return
+        # Only ranges are fine enough to notice how an anchor was surveyed.
+        ranged = {measured.ids[i] for i in np.unique(shares[0].ends).tolist()} & anchors.keys()
+        axes = SURVEY[: self.dimension + ("z" in self.noise.variables)]
+        self.noise.require(self.belief, [(axis, a) for a in sorted(ranged) for axis in axes])
+        kinds = [s.factors(rows, self._offsets(rows, anchors)) for s, rows in taken.items()]
+        turns = self.robots.turns()
+        self._learn(taken, kinds, *correct(self.belief, kinds))
+        self.robots.straighten(turns)
+
+    def hold(self, places: Mapping[str, tuple[Array, float]]) -> None:
+        """Take fixes of some robots' present (3,) positions, each with its variance."""
+        d, turns, now = self.dimension, self.robots.turns(), np.array([self.time])
+        each = (self.robots.drives[robot].positions(now) for robot in places)
+        jacobian, constant, _ = map(np.concatenate, zip(*each, strict=True))
+        columns = self.belief.columns(STATE, places)
+        given, variance = map(np.array, zip(*places.values(), strict=True))
+        residual = given - constant - (jacobian @ self.belief.mean[columns, None])[..., 0]
+        precision, rows = 1 / variance.repeat(d), jacobian[:, :d].reshape(-1, len(STATE))
+        score = precision * residual[:, :d].ravel()
+        self.belief.observe(columns.repeat(d, axis=0), rows, precision, score)
+        self.robots.straighten(turns)
+
+    def misfits(self) -> dict[str, float]:
+        """By how many nats each radio's recent measurements prefer that it is somewhere else."""
+        ends: list[tuple[str, str]] = []
+        evidence = []
+        for sensor in self._sensors:
+            recent = sensor.pairs.table["age"] <= RECENT
+            ends += compress(sensor.pairs.keys, recent)
+            evidence.append(sensor.pairs.table["misfit"][recent])
+        if not ends:
+            return {}
+        radios, numbers = np.unique(ends, return_inverse=True)
+        totals = np.zeros((len(radios), 2))
+        np.add.at(totals, numbers.reshape(-1, 2), np.vstack(evidence)[:, None])
+        return dict(zip(radios.tolist(), totals.max(axis=1).tolist(), strict=True))
+
+    def _learn(
+        self, taken: dict[Sensor, Measurements], kinds: list[Factors], scores: Array, fisher: Array
+    ) -> None:
+        rows, totals = self.belief.parameters, scores.sum(axis=1)
+        named = {name: (totals[row], fisher[row]) for name, row in rows.items()}
+        for sensor, factors in zip(taken, kinds, strict=True):
+            sensor.learn(factors, named)
+            sensor.remember(factors)
+        number = {robot: i for i, robot in enumerate(self.robots.drives)}
+        measured = list(taken.values())
+        owners = np.array([number.get(radio, -1) for radio in measured[0].ids])
+        ends = owners[np.vstack([one.ends for one in measured])]
+        own = [rows.get(name, -1) for name in NOISES]  # Row -1 is added, and stands for the unused.
+        self.robots.learn(np.vstack([scores, 0 * ends[:, 0]])[own], np.append(fisher, 0)[own], ends)
+
+    def _offsets(self, rows: Measurements, anchors: Mapping[str, Locator]) -> Offsets:
+        m, k = len(rows), len(STATE)
+        columns, jacobian = np.zeros((m, 2, k), int), np.zeros((m, 2, 3, k))
+        constant, covariance = np.zeros((m, 2, 3)), np.zeros((m, 2, 3, 3))
+        order = np.argsort(rows.ends, axis=None, kind="stable")
+        radios, starts = np.unique(rows.ends.ravel()[order], return_index=True)
+        for i, flat in zip(radios.tolist(), np.split(order, starts[1:]), strict=True):
+            radio, at = rows.ids[i], np.divmod(flat, 2)
+            if radio in anchors:
+                constant[at], covariance[at] = anchors[radio](rows.time[at[0]])
+                survey = self.belief.columns(SURVEY, [radio])[0]
+                columns[(*at, POSITION)] = survey
+                jacobian[(*at, POSITION, POSITION)] = np.diag(survey > 0)
+            else:
+                drive = self.robots.drives[radio]
+                jacobian[at], constant[at], covariance[at] = drive.positions(rows.time[at[0]])
+                columns[at] = self.belief.columns(STATE, [radio])
+        linear = np.concatenate([jacobian[:, 0], -jacobian[:, 1]], axis=2)
+        columns = columns.reshape(m, -1) * linear.any(axis=1)
+        used, between = columns.any(axis=0), constant[:, 0] - constant[:, 1]
+        return Offsets(columns[:, used], linear[..., used], between, covariance.sum(axis=1))

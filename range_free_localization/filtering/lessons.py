@@ -1,0 +1,41 @@
+"""What searches teach of the calibration and the noise, by expectation-maximization.
+
+The score of a pair's likelihood is its score at each distance, averaged over the posterior of that
+distance. The calibration takes a Newton step on it, with the square of the score as information.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Array
+from .filter import Filter
+from .messages import Term
+
+
+class Lesson(NamedTuple):
+    """From k pairs' measurements of one kind."""
+
+    kind: str
+    columns: Array  # (k, c) of their calibration
+    scores: Array  # (k, c) by those
+    weights: Array  # (k,) in fresh looks
+    noise: Array  # (2, 3) the score and the Fisher information of the kind's noise parameters
+
+
+def lesson_of(term: Term, posterior: Array, weights: Array) -> Lesson:
+    """`posterior` (p, bins) and `weights` (p,) are for all of a robot's pairs."""
+    bins, weights, fit = posterior[term.rows], weights[term.rows], term.fit
+    scores = ((bins * fit.gradient)[:, None] @ term.jacobian)[:, 0]
+    looks = (bins * weights[:, None]).ravel()
+    noise = np.array([looks @ by.reshape(len(looks), -1) for by in (fit.score, fit.fisher)])
+    return Lesson(term.kind.name, term.columns, scores, weights, noise)
+
+
+def teach(site: Filter, lessons: Sequence[Lesson]) -> None:
+    for kind in dict.fromkeys(lesson.kind for lesson in lessons):
+        _, *parts, noise = zip(*(one for one in lessons if one.kind == kind), strict=True)
+        columns, scores, weights = map(np.concatenate, parts)
+        site.belief.observe(columns, scores, weights, weights)
+        site.noise.radio[kind].learn(*np.sum(noise, axis=0))

@@ -1,0 +1,140 @@
+"""What a robot's neighbours say of its position, as in nonparametric belief propagation.
+
+A neighbour's message is the likelihood of the pair's measurements, averaged over where the
+neighbour may be. That likelihood depends on the distance alone, so it is tabulated once per pair.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..model import links, ranges, rssi
+from ..model.arrays import Array
+from ..model.losses import LOG_PEAK, SCALE_INFORMATION, Likelihood, student
+from ..model.measurements import Kind
+from .filter import Filter
+
+BINS = 32  # of distance
+ECHO = 0.2  # The share of a searched neighbour's message that is news, and not this robot's own.
+WALLS = 2.0  # link lengths. One robot cannot measure how far an error lasts, and a wall's is long.
+
+
+class Contacts(NamedTuple):
+    """What one robot measured of each of p peers in one step, or NaN."""
+
+    peers: Sequence[str]
+    range: Array
+    rssi: Array
+    heard: Array
+    audible: Array  # the chance that the transmitter was on
+    lag: Array  # s since it was measured
+
+    def only(self, rows: Array) -> Contacts:
+        return Contacts([self.peers[i] for i in rows], *(part[rows] for part in self[1:]))
+
+
+class Term(NamedTuple):
+    """One kind's likelihood at each bin, for the k pairs that measured it."""
+
+    kind: Kind
+    rows: Array  # (k,)
+    columns: Array  # (k, c) of their calibration
+    jacobian: Array  # (k, BINS, c)
+    fit: Likelihood  # Of one look. Its scores are by the three noise parameters of that kind.
+    repeated: Array  # (k, BINS) the log-likelihood of what this look adds to the earlier ones
+
+
+class Messages:
+    """Each peer is equally likely at any of its (k, 3) `points`, give or take its `variance`.
+
+    `novelty` is the share of a link's length that each pair has travelled since it was last used.
+    """
+
+    def __init__(
+        self,
+        robot: str,
+        contacts: Contacts,
+        points: Sequence[Array],
+        variance: Array,
+        novelty: Array,
+        site: Filter,
+    ) -> None:
+        self._robot, self._contacts, self._site = robot, contacts, site
+        self._points, self._variance, self._novelty = points, variance, novelty[:, None]
+
+    def __call__(self, positions: Array) -> Array:
+        """The (p, n) log of each peer's message at (n, 3) `positions`."""
+        self._bins, spans = [], []
+        for points in self._points:
+            distance = cdist(points, positions)
+            low, high = distance.min(), distance.max()
+            spans.append((low, width := (1.001 * high - low + 1e-6) / BINS))
+            self._bins.append(((distance - low) * (1 / width)).astype(np.intp))
+        low, width = np.transpose(spans)[..., None]
+        self.terms = list(self._terms(low + width * (np.arange(BINS) + 0.5), width**2 / 12))
+        logs = np.zeros((len(low), BINS))
+        for term in self.terms:
+            logs[term.rows] += term.fit.log
+        peak = logs.max(axis=1, keepdims=True)
+        self._table = np.exp(logs - peak) + 1e-300
+        sums = [row[bins].sum(axis=0) for row, bins in zip(self._table, self._bins, strict=True)]
+        return peak + np.log(np.array(sums) / [[len(bins)] for bins in self._bins])
+
+    def news(self, logs: Array) -> Array:
+        """The (n,) log-likelihood that the last call's `logs` add to what earlier looks told."""
+        table = np.zeros(self._table.shape)
+        for term in self.terms:
+            table[term.rows] += term.repeated
+        each = zip(table, self._bins, ECHO * self._novelty * logs, strict=True)
+        return np.sum([row[bins[0]] if len(bins) == 1 else mixed for row, bins, mixed in each], 0)
+
+    def posterior(self, sample: Array) -> Array:
+        """(p, BINS): each pair's distance, if the robot was at any of the positions in `sample`."""
+        prior = [np.bincount(bins[:, sample].ravel(), minlength=BINS) for bins in self._bins]
+        posterior = self._table * prior
+        return posterior / posterior.sum(axis=1, keepdims=True)
+
+    def _terms(self, distance: Array, blur: Array) -> Iterator[Term]:
+        belief, noise, contacts = self._site.belief, self._site.noise, self._contacts
+        for kind in (ranges.KIND, rssi.KIND, links.KIND):
+            values = getattr(contacts, kind.name)[:, None]
+            if not len(rows := np.flatnonzero(np.isfinite(values))):
+                continue
+            pairs = [(self._robot, contacts.peers[i]) for i in rows.tolist()]
+            columns = noise.calibration(belief, kind, pairs)
+            at = belief.mean[columns][:, None].repeat(BINS, axis=1)
+            expected, slope, jacobian = kind.predict(distance[rows], at)
+            variance = (jacobian @ belief.blocks(columns) * jacobian).sum(axis=-1)
+            variance += slope**2 * (self._variance[:, None] + blur)[rows]
+            if kind is links.KIND:
+                curve = noise.curve
+                curve = curve._replace(plateau=curve.plateau * contacts.audible[rows, None])
+                fit = links.likelihood(values[rows], expected, variance, curve)
+                fit.score[..., 2] = fit.fisher[..., 2] = 0.0  # Far pairs, which tell, are left out.
+                repeated = self._novelty[rows] * fit.log
+            else:
+                given = values[rows] - expected, variance, noise.radio[kind.name].values
+                fit, repeated = _one_look(*given), _another_look(*given, self._novelty[rows])
+            yield Term(kind, rows, columns, jacobian, fit, repeated)
+
+
+def _one_look(residual: Array, variance: Array, noise: Array) -> Likelihood:
+    """One look cannot tell noise from a lasting error, so the two widen one t, and grow alike."""
+    white, lasting = noise[:2] ** 2
+    total = white + lasting + variance
+    loss, weight = student(residual, total)
+    share = ((white + lasting) / total)[..., None] * np.array([1, 1, 0])
+    score = share * (weight * residual**2 - 1)[..., None] / 2
+    log = LOG_PEAK - loss - np.log(total) / 2
+    return Likelihood(log, weight * residual, weight, score, SCALE_INFORMATION * share**2)
+
+
+def _another_look(residual: Array, variance: Array, noise: Array, novelty: Array) -> Array:
+    """Noise is new each time. What lasts is widened by the number of looks that share it."""
+    white, lasting = noise[:2] ** 2
+    total = white + (2 * WALLS * lasting + variance) / np.maximum(novelty, 1e-4)
+    return -student(residual, total)[0] - novelty * np.log(white + lasting + variance) / 2

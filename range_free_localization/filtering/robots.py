@@ -1,0 +1,134 @@
+"""The robots of the joint filter: their variables, and the prediction that moves them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from ..model import motion, priors
+from ..model.arrays import Array
+from ..model.motion import BIAS, STATE, TURN, VELOCITY
+from .drive import Belief, Drive, step_of
+from .gaussian import Gaussian
+from .noise import Noise
+from .paths import OdometryPath
+
+
+class Robots:
+    def __init__(self, belief: Gaussian, noise: Noise, dimension: int) -> None:
+        self._belief, self._noise, self._dimension = belief, noise, dimension
+        self.drives: dict[str, Drive] = {}
+
+    @property
+    def columns(self) -> Array:
+        return self._belief.columns(STATE, self.drives)
+
+    def belief_of(self, robot: str) -> Belief:
+        columns = self._belief.columns(STATE, [robot])[0]
+        return Belief(self._belief.mean[columns], self._belief.blocks(columns), self.drives[robot])
+
+    def add(
+        self, drives: Mapping[str, Drive], variables: Sequence[str], mean: Array, covariance: Array
+    ) -> None:
+        """Robots with these `variables` each, robot by robot. The others start at their priors."""
+        drift = [self._noise.variables.get(name, (0, 0, 0))[2] ** 2 for name in variables]
+        keys = [(name, robot) for robot in drives for name in variables]
+        self._belief.add(keys, mean, covariance, np.tile(drift, len(drives)))
+        self.drives |= drives
+        self._fit_variables(drives)
+
+    def remove(self, robots: Iterable[str]) -> None:
+        gone = [robot for robot in robots if self.drives.pop(robot, None)]
+        self._belief.remove([(name, robot) for robot in gone for name in STATE])
+
+    def predict(self, time: float, odometry: Mapping[str, OdometryPath]) -> dict[str, float]:
+        """Move everyone to `time`, and return how far each has travelled."""
+        if not self.drives:
+            return {}
+        step = step_of([drive.advance(time, odometry.get(r)) for r, drive in self.drives.items()])
+        self._fit_variables(self.drives)
+        columns = self.columns
+        state, block = self._belief.mean[columns], self._belief.blocks(columns)
+        squared = block[:, VELOCITY, VELOCITY].trace(axis1=1, axis2=2)
+        speeds = np.sqrt(squared + (state[:, VELOCITY] ** 2).sum(axis=1))
+        self._move(columns, state, block[:, TURN, TURN], step)
+        for robot, drive in self.drives.items():
+            drive.adopt(odometry.get(robot))
+        self._fit_variables(self.drives)
+        return dict(zip(self.drives, step.travel(speeds).tolist(), strict=True))
+
+    def turns(self) -> Array:
+        """Each robot's turn as a complex number, or 0 while it is not known."""
+        columns = self._belief.columns(STATE[TURN], self.drives)
+        turn = self._belief.mean[columns]
+        variance = motion.heading_variance(turn, self._belief.blocks(columns))
+        return (variance < motion.KNOWN_HEADING**2) * (turn @ np.array([1, 1j]))
+
+    def straighten(self, before: Array) -> None:
+        """After an update, given the `turns` before it: known ones move along their circle, not
+        its tangent, and one that has just become known is told that its size is about one."""
+        belief, columns = self._belief, self._belief.columns(STATE[TURN], self.drives)
+        if not columns.any():
+            return
+        turn = belief.mean[columns] @ np.array([1, 1j])
+        small = np.abs(turn - before) < np.abs(before) / 2
+        factor = np.exp(np.where(small, turn / np.where(small, before, 1) - 1, 0))
+        turn = np.where(small, before * factor, turn)
+        mean = np.column_stack([turn.real, turn.imag])
+        belief.transform(columns, mean, motion.as_matrix(factor))
+
+        block, size = belief.blocks(columns), np.maximum(np.abs(turn), 1e-9)
+        variance, along = motion.heading_variance(mean, block), mean / size[:, None]
+        radial = np.einsum("na,nab,nb->n", along, block, along)
+        allowed = priors.ODOMETRY_SCALE.sigma**2 + np.minimum(variance, 1) ** 2 / 2
+        if (loose := (variance < motion.KNOWN_HEADING**2) & (radial > 1.2 * allowed)).any():
+            precision = 1 / allowed[loose] - 1 / radial[loose]
+            score = precision * (priors.ODOMETRY_SCALE.mean - size[loose])
+            belief.observe(columns[loose], along[loose], precision, score)
+
+    def learn(self, scores: Array, fisher: Array, ends: Array) -> None:
+        """The fleet's noise follows all the measurements, and a robot's departs from it by its own.
+
+        `scores` is (4, m), and `ends` (m, 2) numbers each measurement's robots, or is -1.
+        """
+        self._noise.fleet.learn(scores.sum(axis=1), fisher)
+        n, rows = len(self.drives), np.nonzero(ends >= 0)[0]
+        if n < 2 or not len(rows):
+            return
+        robots = ends[ends >= 0]
+        own = np.transpose([np.bincount(robots, score[rows], n) for score in scores])
+        shares = np.bincount(robots, minlength=n)[:, None] / len(robots)
+        own -= shares * own.sum(axis=0)
+        for drive, score, share in zip(self.drives.values(), own, shares, strict=True):
+            drive.departure.learn(score, share * fisher * 2)
+
+    def _fit_variables(self, drives: Mapping[str, Drive]) -> None:
+        """A robot has a velocity only while it coasts. A turn, once it has one, stays."""
+        velocity, index = STATE[VELOCITY][: self._dimension], self._belief.index
+        height = ("z",) if "z" in self._noise.variables else ()
+        wanted = [
+            (name, robot)
+            for robot, drive in drives.items()
+            for name in (*height, *(STATE[TURN.start : BIAS + 1] if drive.path else velocity))
+            if (name, robot) not in index
+        ]
+        self._belief.remove([(v, r) for r, drive in drives.items() if drive.path for v in velocity])
+        self._noise.require(self._belief, wanted)
+
+    def _move(self, columns: Array, state: Array, spread: Array, step: motion.Step) -> None:
+        turn, belief = state[:, TURN], self._belief
+        vague = motion.heading_variance(turn, spread) > motion.KNOWN_HEADING**2
+        second = turn[:, :, None] * turn[:, None] + vague[:, None, None] * spread
+        variances = np.array([drive.noise for drive in self.drives.values()]) ** 2
+        parts = motion.process_noise(second, step, variances, self._dimension)
+        after, jacobian = motion.transition(state, step)
+        # A turn that is spread round its circle has a mean within it.
+        veer = variances[:, 1] * step.moving + variances[:, 2] * step.turned
+        shrink = np.exp(-veer * vague / 2)[:, None]
+        after[:, TURN] *= shrink
+        jacobian[:, TURN] *= shrink[..., None]
+        belief.transform(columns, after, jacobian)
+        belief.disturb(columns, parts.sum(axis=1))
+        for j, name in enumerate(motion.NOISES):
+            belief.disturb(columns, parts[:, j], name)

@@ -1,0 +1,174 @@
+"""Each kind of measurement as the joint filter takes it: which variables it needs, what is
+remembered of a pair, and what it teaches of the noise.
+
+An error that stays with a place must not count again each time that it is measured. A range or an
+RSSI gets a variable for it. A link, and any pair past the limit on such variables, instead counts
+by how far its radios have travelled.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..model import links
+from ..model.arrays import Array
+from ..model.losses import Likelihood, student_likelihood
+from ..model.measurements import Kind, Links, Measurements
+from .correction import Factors, Offsets
+from .gaussian import Gaussian
+from .noise import Noise
+from .pairs import FORGOTTEN, Pair, Pairs
+
+Scores = Mapping[str, tuple[float, float]]  # By noise parameter: its score and Fisher information.
+
+MAX_ERROR_VARIABLES = 128  # per kind; the time of an update grows with the cube of all variables
+DECORRELATED = 3.0  # correlation lengths
+RELINEARIZED = 2.0  # s for which an error of linearization lasts
+SLIPS = np.array([0.0, 0.2, 1.5])  # in link lengths: not at all, as wheels slip, and carried off
+MOST_PER_PAIR = 4.0  # nats, so that no single pair accuses a radio
+CUT = 0.15  # link lengths. A sharp edge cuts a Gaussian again when it is heard from the same place.
+
+
+class Sensor(ABC):
+    def __init__(self, belief: Gaussian, noise: Noise, kind: Kind) -> None:
+        self._belief, self._noise, self._kind, self.pairs = belief, noise, kind, Pairs()
+
+    @abstractmethod
+    def advance(self, travel: Mapping[str, float], seconds: float) -> None: ...
+
+    @abstractmethod
+    def factors(self, measured: Measurements, offsets: Offsets) -> Factors: ...
+
+    @abstractmethod
+    def learn(self, factors: Factors, scores: Scores) -> None: ...
+
+    def forget(self, gone: Array) -> None:
+        """Drop the pairs where `gone` holds."""
+        self._belief.remove([(self._kind.per_pair, pair) for pair in self.pairs.forget(gone)])
+
+    def remember(self, factors: Factors) -> None:
+        """Note how each pair fitted before the update."""
+        slips = (factors.slope * self._noise.spacing * SLIPS[:, None]) ** 2
+        logs = factors.likelihood(factors.expected, factors.expected_variance + slips).log
+        misfit = np.minimum(logs[1:] - logs[0], MOST_PER_PAIR)
+        means = [np.bincount(self._pair_of, row) / self._counts for row in misfit]
+        self.pairs.note_misfit(self._rows, np.transpose(means))
+
+    def _begin(self, measured: Measurements) -> tuple[list[Pair], Array]:
+        """The distinct pairs, and the columns of each measurement's calibration."""
+        ids, n = measured.ids, len(measured.ids)
+        codes = measured.ends.min(axis=1) * n + measured.ends.max(axis=1)
+        codes, self._pair_of, self._counts = np.unique(codes, False, True, True)
+        named = ((ids[code // n], ids[code % n]) for code in codes.tolist())
+        pairs = [(a, b) if a < b else (b, a) for a, b in named]
+        self._rows = self.pairs.rows(pairs)
+        return pairs, self._noise.calibration(self._belief, self._kind, pairs)[self._pair_of]
+
+    def _each(self, novelty: Array) -> Array:
+        """A pair's share of a fresh look, divided among its measurements."""
+        return (np.maximum(novelty, 1e-6) / self._counts)[self._pair_of]
+
+
+class ValueSensor(Sensor):
+    """Ranges, or signal strengths."""
+
+    def __init__(self, belief: Gaussian, noise: Noise, kind: Kind) -> None:
+        super().__init__(belief, noise, kind)
+        self._learned = noise.radio[kind.name]
+        self._parameters = kind.per_pair, f"{kind.per_pair} length"
+
+    def advance(self, travel: Mapping[str, float], seconds: float) -> None:
+        if not self.pairs.keys:
+            return
+        _, sigma, length = self._learned.values
+        way, table = self.pairs.advance(travel, seconds) / length, self.pairs.table
+        columns = self._belief.columns([self._kind.per_pair], self.pairs.keys)[:, 0]
+        self._belief.relax(columns[columns > 0], way[columns > 0], sigma**2, self._parameters)
+        self.forget((table["travel"] > DECORRELATED * length) | (table["age"] > FORGOTTEN))
+
+    def factors(self, measured: Measurements, offsets: Offsets) -> Factors:
+        (scale, sigma, length), values = self._learned.values, getattr(measured, self._kind.name)
+        pairs, calibration = self._begin(measured)
+        errors, table = self._errors(pairs, sigma)[self._pair_of], self.pairs.table[self._rows]
+
+        def likelihood(expected: Array, variance: Array) -> Likelihood:
+            return student_likelihood(values - expected + 0 * variance, variance, scale**2)
+
+        return Factors(
+            offsets,
+            np.c_[calibration, errors],
+            self._kind.predict,
+            likelihood,
+            lasting=sigma**2 * (errors == 0),
+            repeats=1 / self._each(np.tanh(table["travel"] / (2 * length))),
+            recurrence=1 / self._each(np.minimum(table["age"] / RELINEARIZED, 1)),
+        )
+
+    def learn(self, factors: Factors, scores: Scores) -> None:
+        white = factors.fit.score.sum(), factors.fit.fisher.sum()
+        lasting = (scores.get(name, (0, 0)) for name in self._parameters)
+        step = self._learned.learn(*np.transpose([white, *lasting]))
+        self._learned.shift(np.array([0, 0, step[1]]))  # See `Gaussian.relax`.
+
+    def _errors(self, pairs: list[Pair], sigma: float) -> Array:
+        """The column of each pair's lasting error, or 0 if there is no room for it."""
+        belief, name = self._belief, self._kind.per_pair
+        if new := [pair for pair in pairs if (name, pair) not in belief.index]:
+            new = new[: MAX_ERROR_VARIABLES - sum(key[0] == name for key in belief.index)]
+        if new:
+            belief.add([(name, pair) for pair in new], np.zeros(1), sigma**2 * np.eye(len(new)))
+            belief.disturb(belief.columns([name], new), np.full((len(new), 1, 1), sigma**2), name)
+        return belief.columns([name], pairs)[:, 0]
+
+
+class LinkSensor(Sensor):
+    """Hearings and silences."""
+
+    def __init__(self, belief: Gaussian, noise: Noise) -> None:
+        super().__init__(belief, noise, links.KIND)
+
+    def expect(self, coming: Links) -> None:
+        """Take what the next `factors` need to know besides their rows."""
+        self._audible, self._distant = coming.audible, coming.distant
+
+    def advance(self, travel: Mapping[str, float], seconds: float) -> None:
+        if self.pairs.keys:
+            self.pairs.advance(travel, seconds)
+            table = self.pairs.table
+            self.forget((table["travel"] > self._horizon) | (table["age"] > FORGOTTEN))
+
+    def factors(self, measured: Measurements, offsets: Offsets) -> Factors:
+        noise, calibration = self._noise, self._begin(measured)[1]
+        curve = noise.curve._replace(plateau=noise.curve.plateau * self._audible)
+        travel = self.pairs.table["travel"][self._rows]
+        stretch = np.maximum(travel + 2 * noise.correlation.length, CUT * noise.spacing)
+
+        def likelihood(margin: Array, variance: Array) -> Likelihood:
+            return links.likelihood(measured.heard, margin, variance, curve)
+
+        weight = self._each(travel / stretch)
+        return Factors(offsets, calibration, links.predict, likelihood, weight=weight)
+
+    def learn(self, factors: Factors, scores: Scores) -> None:
+        noise, fit, table, rows = self._noise, factors.fit, self.pairs.table, self._rows
+        weight = np.asarray(factors.weight)
+        sure = weight * (self._audible == 1)
+        false = np.array([0, 0, self._distant * noise.curve.false * weight.mean()])
+        noise.radio[links.KIND.name].learn(sure @ fit.score - false, sure @ fit.fisher + false)
+
+        residuals = np.bincount(self._pair_of, fit.gradient) / self._counts
+        way = np.minimum(table["travel"][rows], self._horizon)
+        past = table["residuals"][rows] * np.exp(-way / self._horizon)
+        table["residuals"][rows] = past + way * residuals
+        if ((squares := way * residuals**2) > 1e-12).any():
+            unit = squares.sum() / (squares**2).sum() * weight.mean()
+            count = unit * squares.sum()
+            noise.correlation.learn(unit * (way * residuals) @ past, count, count)
+
+    @property
+    def _horizon(self) -> float:
+        """The way after which nothing is taken to be left of a link's luck."""
+        return 2 * self._noise.spacing

@@ -1,0 +1,104 @@
+"""What is believed of radios and robots before anything is measured. docs/model.md says why."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .geometry import lengths
+from .losses import student
+
+
+class Prior(NamedTuple):
+    """A Gaussian variable, which may `drift` by this much per root second."""
+
+    mean: float
+    sigma: float
+    drift: float = 0.0
+
+
+class NoisePrior(NamedTuple):
+    """A positive quantity that is learned: where it starts, and its bounds."""
+
+    start: float
+    low: float
+    high: float
+
+
+SURVEY = ("survey_x", "survey_y", "survey_z")
+VARIABLES = {
+    "range_scale": Prior(0.0, 0.03, 1e-4),
+    "range_offset": Prior(0.0, 0.5, 1e-3),  # m
+    "antenna_delay": Prior(0.0, 0.1, 2e-4),  # m, per radio
+    **dict.fromkeys(SURVEY, Prior(0.0, 0.05)),  # m from an anchor's given place to its antenna
+    "rssi_level": Prior(-45.0, 12.0, 0.02),  # dBm at 1 m
+    "path_loss_exponent": Prior(2.5, 0.7, 1e-3),
+    "gain": Prior(0.0, 2.0, 4e-3),  # dB, per radio
+    "log_reach": Prior(math.log(15.0), 1.0, 3e-4),
+    "z": Prior(0.0, 0.5),  # m: an antenna's height, in 2D
+    "vx": Prior(0.0, 0.7),  # m/s
+    "vy": Prior(0.0, 0.7),
+    "vz": Prior(0.0, 0.7),
+    "cos": Prior(0.0, math.sqrt(0.5)),  # Those of a uniform angle.
+    "sin": Prior(0.0, math.sqrt(0.5)),
+    "gyro_bias": Prior(0.0, math.radians(0.5), math.radians(0.002)),  # per second
+}
+ODOMETRY_SCALE = Prior(1.0, 0.06, 5e-4)
+CREEP = 0.003  # m per root second that a robot may move, whatever its odometry says
+STIRRING = 0.003  # m/s: people and doors change a radio's surroundings, as if it moved
+LEVER = 1.0  # m of travel that a radian of turning is worth, as no antenna is alike all round
+LATENCY = 0.15  # s by which a driver's stamp may miss the moment that it measured
+ANCHOR_SIGMA = 0.01  # m
+
+# For ranges in m and RSSI in dB: the scale of the noise, the deviation of the error that stays with
+# a place, and the metres that two radios travel before that error is another.
+RANGE_NOISE = NoisePrior(0.15, 0.02, 30), NoisePrior(0.15, 0.005, 30), NoisePrior(1.0, 0.3, 2)
+RSSI_NOISE = NoisePrior(3.0, 1.0, 20), NoisePrior(4.0, 0.3, 20), NoisePrior(3.0, 1.0, 8)
+# The width of the link curve's edge, the share of links missed within it, and of false ones beyond.
+LINK_NOISE = NoisePrior(0.3, 0.004, 1.5), NoisePrior(0.05, 1e-3, 0.97), NoisePrior(2e-3, 1e-4, 0.02)
+DEPARTURES = (NoisePrior(1.0, 0.3, 2.0),) * 4  # of one robot's motion noise from its fleet's
+
+
+def motion_noise(odometry_noise: float, heading_drift: float) -> tuple[NoisePrior, ...]:
+    """For each of `motion.NOISES`, from the two settings that say where learning starts.
+
+    Odometry's noise is capped, or it would also absorb the radio's errors that look like motion.
+    """
+    drift = math.radians(heading_drift)
+    return (
+        NoisePrior(odometry_noise, min(odometry_noise, 0.01), max(2 * odometry_noise, 0.2)),
+        NoisePrior(drift, min(drift, math.radians(0.05)), max(1.5 * drift, math.radians(3))),
+        NoisePrior(0.02, 0.002, 0.1),  # radians per root radian turned
+        NoisePrior(0.4, 0.2, 5.0),  # m/s per root second, without odometry
+    )
+
+
+SITE_LOOKS = 1.5  # How often the prior on a place applies anew while a robot crosses its site.
+MARGIN = 0.5  # link lengths by which a site extends past its anchors
+WALL = 0.02  # link lengths by which a robot may be outside its arena
+
+
+class Site(NamedTuple):
+    """Where robots are: in the `arena` if one is given, and else most likely among the anchors."""
+
+    anchors: Array  # (k, d)
+    spacing: float  # m: the usual length of a link
+    arena: Array | None  # (2, d)
+
+    def log_prior(self, positions: Array, way: float) -> Array:
+        """At (n, d) `positions`, for a robot that has come this `way` since it was last applied."""
+        if self.arena is not None:
+            beyond = (positions - positions.clip(*self.arena)) / (WALL * self.spacing)
+            return -student(lengths(beyond), 1.0)[0]
+        if not len(self.anchors):
+            return np.zeros(len(positions))
+        centre, d = self.anchors.mean(axis=0), positions.shape[1]
+        spread = (self.anchors - centre).T @ (self.anchors - centre) / len(self.anchors)
+        spread += (MARGIN * self.spacing) ** 2 * np.eye(d)
+        away = positions - centre
+        squared = (away @ np.linalg.inv(spread) * away) @ np.ones(d)
+        looks = min(SITE_LOOKS * way / math.sqrt(spread.trace()), 1.0)
+        return -looks * student(np.sqrt(squared), 1.0)[0]

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from range_free_localization.filtering.drive import Drive
+from range_free_localization.filtering.gaussian import Gaussian
+from range_free_localization.filtering.noise import Learned
+from range_free_localization.filtering.particles import Particles
+from range_free_localization.filtering.paths import POSITION, OdometryPath
+from range_free_localization.model import priors
+
+SEEDS = st.integers(0, 2**32 - 1)
+NAMES = ("a", "b", "c")
+
+
+def gaussian(rng):
+    belief, root = Gaussian(), rng.normal(size=(3, 3))
+    belief.add([(name, None) for name in NAMES], rng.normal(size=3), root @ root.T + np.eye(3) / 9)
+    return belief, belief.columns(NAMES, [None])
+
+
+@given(SEEDS)
+def test_conditioning_is_the_textbook_kalman_update(seed):
+    rng = np.random.default_rng(seed)
+    belief, columns = gaussian(rng)
+    mean, covariance = belief.mean[1:].copy(), belief.covariance[1:, 1:].copy()
+    h, residual, noise = rng.normal(size=(2, 3)), rng.normal(size=2), rng.uniform(0.1, 2, 2)
+    belief.observe(columns.repeat(2, axis=0), h, 1 / noise, residual / noise)
+    gain = covariance @ h.T @ np.linalg.inv(h @ covariance @ h.T + np.diag(noise))
+    assert belief.mean[1:] == pytest.approx(mean + gain @ residual)
+    assert belief.covariance[1:, 1:] == pytest.approx(covariance - gain @ h @ covariance)
+
+
+@given(SEEDS, st.sampled_from(["drive", "error", "error length"]))
+def test_the_score_of_a_noise_is_the_derivative_of_the_log_likelihood(seed, parameter):
+    def run(change):
+        """Three steps in which a and b are driven and c relaxes; the last one's likelihood."""
+        rng = np.random.default_rng(seed)
+        belief, columns = gaussian(rng)
+        grown = {name: np.exp(change * (name == parameter)) for name in ("drive", "error")}
+        length = np.exp(change * parameter.startswith("error"))
+        for _ in range(3):
+            move, noise = rng.normal(size=(1, 2, 2)), grown["drive"] * np.eye(2)[None]
+            belief.transform(columns[:, :2], (move @ belief.mean[1:3]), move)
+            for name in (None, "drive"):
+                belief.disturb(columns[:, :2], noise, name)
+            way = np.array([0.3 / length])
+            belief.relax(columns[0, 2:], way, grown["error"], ("error", "error length"))
+            h, value = rng.normal(size=3), rng.normal()
+            residual, spread = value - h @ belief.mean[1:], h @ belief.covariance[1:, 1:] @ h + 1
+            innovation = belief.condition(columns[0], np.outer(h, h), h * residual)
+        row = belief.parameters[parameter]
+        score = (value - h @ belief.mean[1:]) * h @ innovation.shift[row]
+        score -= h @ innovation.spread[row] @ h / 2
+        return stats.norm.logpdf(residual, scale=spread**0.5), score
+
+    assert run(0)[1] == pytest.approx((run(1e-5)[0] - run(-1e-5)[0]) / 2e-5, abs=1e-5)
+
+
+def particles(seed=0):
+    rng, drive = np.random.default_rng(seed), Drive(Learned(priors.motion_noise(0.1, 2)), 2, 0.0)
+    return Particles(rng.normal(0, 5, (2000, 2)), drive, 0.0, rng)
+
+
+def test_particles_follow_a_likelihood_that_is_far_sharper_than_they_are():
+    cloud = particles()
+    cloud.weigh(lambda at: -((at[:, :2] - [3, 1]) ** 2).sum(axis=1) / (2 * 0.1**2))
+    assert cloud.belief().mean[:2] == pytest.approx([3, 1], abs=0.1)  # One deviation.
+    assert cloud.belief().sigma == pytest.approx(0.1, rel=0.2)
+    assert cloud.unimodal()
+
+
+@pytest.mark.parametrize(
+    "log_likelihood",
+    [
+        lambda at: -((np.hypot(*at.T[:2]) - 4) ** 2) / 0.1,
+        lambda at: -((np.abs(at[:, 0]) - 3) ** 2 + at[:, 1] ** 2) / 0.5,
+    ],
+    ids=["ring", "mirror images"],
+)
+def test_several_places_are_not_taken_for_one(log_likelihood):
+    cloud = particles()
+    cloud.weigh(log_likelihood)
+    assert not cloud.unimodal()
+
+
+def test_odometry_carries_on_where_it_was_reset():
+    path, times = OdometryPath(), np.arange(0, 3, 0.1)
+    ahead = np.where(times < 2, 20 + times, times - 2)
+    path.extend(np.c_[times, ahead, np.zeros((len(times), 3))])
+    start, end = path.reading(times[[0, -1]])[:, POSITION]
+    assert end - start == pytest.approx([2.8, 0, 0])  # Only the step of the reset is missing.
