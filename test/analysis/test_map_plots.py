@@ -80,3 +80,18 @@ def test_a_still_map_with_its_truth_shows_the_distribution_of_its_errors():
     frame = Frame(0.0, placed(TRIANGLE), truth, np.zeros(3))
     [steps] = run_figure([frame], None, "").axes[1].lines
     assert steps.get_xydata().tolist() == [[0, 0], [2, 0.5], [5, 1]]
+
+
+def test_a_few_robots_are_drawn_with_their_whole_track_on_the_truth():
+    frames = []
+    for time in range(30):
+        estimate = placed(
+            np.array([[time, 1.0]]), Status.AMBIGUOUS if time < 2 else Status.LOCALIZED
+        )
+        frames.append(Frame(time, estimate, np.array([[time, 0.0]]), np.full(1, np.nan)))
+    lines = {
+        line.get_label(): line.get_xydata() for line in run_figure(frames, None, "").axes[0].lines
+    }
+    np.testing.assert_array_equal(lines["true track"][:30], [[t, 0] for t in range(30)])
+    np.testing.assert_array_equal(lines["track"][2:30], [[t, 1] for t in range(2, 30)])
+    assert np.isnan(lines["track"][:2]).all()

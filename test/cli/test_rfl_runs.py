@@ -1,6 +1,7 @@
 """Swarms that move: `rfl simulate`, `localize` and `evaluate` on time series."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -80,3 +81,14 @@ def test_odometry_on_another_clock_is_pointed_out(rfl):
     header, *rows = Path("odometry.csv").read_text().splitlines()
     Path("odometry.csv").write_text("\n50".join([header, *rows]))
     assert "not using the odometry of 15 robots" in rfl(line).err
+
+
+def test_polled_beacons_give_a_track_and_the_summary_says_what_was_learned(rfl):
+    world = "--robots 1 --side 10 --radio-range 50 --motion waypoint --odometry 1 --measure range"
+    habits = "--beacons --poll 1 --anchor-height 2.5 --range-scale 1.05 --range-failures 0.1"
+    rfl(f"simulate . {world} {habits} --range-noise 0.05 --period 0.1 --duration 90")
+    out, err = rfl(f"{ANCHORED} --odometry odometry.csv -o poses.csv")
+    assert "failed ranges" in err and "as only transmitting" in err
+    assert float(re.search(r"range scale +(\S+)", out)[1]) == pytest.approx(1.05, abs=0.02)
+    assert "gyro bias" in out and "chance of a link" not in out
+    assert score(rfl, "poses.csv truth.csv --after 30")["rmse"] < 0.15

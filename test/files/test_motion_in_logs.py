@@ -56,3 +56,16 @@ def test_a_survey_of_one_link_after_another_is_not_motion(order, samples):
         key = np.random.default_rng(0).random(len(log.links))
     links = np.repeat(log.links[np.argsort(key, kind="stable")], samples, axis=0)
     assert not Recording(LinkLog(log.ids, links, {}, 0.1 * np.arange(len(links)))).shows_motion()
+
+
+@pytest.mark.parametrize("name", ["range", "rssi"])
+@pytest.mark.parametrize("walks", [False, True])
+def test_one_tag_that_walks_among_many_still_ones_is_motion(name, walks):
+    rng, corners = np.random.default_rng(0), np.array([0, 20, 20j, 20 + 20j])
+    time, anchor, tag = np.indices((15, 4, 30)).reshape(3, -1)
+    places = rng.uniform(0, 20, (30, 2)) @ [1, 1j]
+    at = np.where(tag == 0, (1 + 1j) * (2 + walks * time), places[tag])
+    distance = abs(at - corners[anchor])
+    values = {"range": rng.normal(distance, 0.1), "rssi": rng.normal(-30 * np.log10(distance), 1)}
+    log = LinkLog(tuple(map(str, range(34))), np.c_[anchor, 4 + tag], {name: values[name]}, time)
+    assert Recording(log).shows_motion() == walks

@@ -154,10 +154,13 @@ def _map_values(solution: Solution) -> dict[str, object]:
 
 def _curve_values(curve: LinkCurve) -> dict[str, object]:
     stride = max(len(curve.distance) // CURVE_POINTS, 1)
-    return {
-        "link_reach": curve.reach,
+    chances = {
         "link_distances": curve.distance[::stride].tolist(),
         "link_probabilities": curve.probability[::stride].round(3).tolist(),
+    }
+    return {
+        "link_reach": curve.reach,
+        **(chances if curve.learned else {}),
         "rssi_at_unit_distance": curve.rssi_at_unit_distance,
         "path_loss_exponent": curve.path_loss_exponent,
         "rssi_sigma": curve.rssi_sigma,

@@ -63,6 +63,28 @@ def test_per_pair_topics_and_a_streaming_anchor(ros):
     ros.status(MAP, robots="5", namespaces="5")
 
 
+def test_a_robot_among_raised_beacons_is_tracked_and_diagnostics_say_what_was_learned(
+    ros, tmp_path
+):
+    beacons = {"a": (0, 0, 3), "b": (8, 0, 3), "c": (8, 6, 3), "d": (0, 6, 3)}
+    rows = [f"{name},{x},{y},{z}" for name, (x, y, z) in beacons.items()]
+    (tmp_path / "anchors.csv").write_text("\n".join(["id,x,y,z", *rows]))
+    rng = np.random.default_rng(0)
+
+    def polls():
+        for name, place in beacons.items():
+            reading = rng.normal(math.dist(place, (2, 4, 0)), 0.03)
+            yield Range(header=messages.header(ros.probe.now(), name), range=reading)
+
+    ros.repeat(Range, "/tag/range", polls)
+    ros.start(CentralNode, anchors_file=str(tmp_path / "anchors.csv"))
+    learned = values_of(ros.status(MAP, "as only transmitting"))
+    assert {"range_scale", "range_offset", "range_noise"} <= learned.keys()
+    assert "link_probabilities" not in learned
+    ros.arrives_at(ros.poses("/tag/central_pose"), (2, 4), within=0.2)
+    ros.until(lambda: "antenna_delay" in values_of(ros.status("central_node: tag")))
+
+
 def test_frame_id_names_the_robot_and_its_stamp_is_kept(ros):
     ros.swarm(silent="pq")
     ros.repeat(DiagnosticArray, "/fleet/one/neighbors", [scan(ranges("p"), "p", 1234.5)].copy)
