@@ -17,6 +17,7 @@ _FIELDS = [
     ("travel", float),  # of both radios, since the pair was last measured
     ("age", float),
     ("residuals", float),  # the recent ones, integrated over the way
+    ("rssi", float),  # the last reading
     ("misfit", float, 2),  # nats by which it prefers that a radio slipped, or is anywhere
 ]
 
@@ -31,7 +32,7 @@ class Pairs:
         """The row of each of `pairs`. A new one starts as if it had come from far away."""
         if new := [pair for pair in pairs if pair not in self._rows]:
             added = np.zeros(len(new), _FIELDS)
-            added["travel"], added["age"] = 1e6, FORGOTTEN
+            added["travel"], added["age"], added["rssi"] = 1e6, FORGOTTEN, np.nan
             self._set(self.keys + new, np.concatenate([self.table, added]))
         return np.array([self._rows[pair] for pair in pairs], int)
 

@@ -13,7 +13,7 @@ from ..model.geometry import lengths, spans_space
 from ..model.priors import Site
 from .drive import Drive
 from .filter import Filter
-from .lessons import Lesson, lesson_of
+from .lessons import Lesson, fading_lesson, lesson_of
 from .messages import Contacts, Messages
 from .pairs import Pairs
 from .particles import COUNT, Particles
@@ -85,6 +85,10 @@ class Search:
         # Two searches both report the pair that they share.
         posterior = messages.posterior(particles.sample(POINTS))
         lessons = [lesson_of(term, posterior, novelty / (1 + searched)) for term in messages.terms]
+        if np.isfinite(contacts.rssi).any():
+            lessons.append(
+                fading_lesson(self._changes(contacts), novelty, site.noise.radio["rssi"].values)
+            )
         way, self._way = self._way, 0.0
 
         def log_likelihood(at: Array) -> Array:
@@ -116,6 +120,12 @@ class Search:
             taken = taken[:0]
         table["travel"][rows[taken]] = 0.0
         return contacts.only(taken), novelty[taken], searched[taken]
+
+    def _changes(self, contacts: Contacts) -> Array:
+        """Each peer's RSSI, less that of the look before."""
+        rows, table = self.pairs.rows([(self._robot, p) for p in contacts.peers]), self.pairs.table
+        before, table["rssi"][rows] = table["rssi"][rows], contacts.rssi
+        return contacts.rssi - before
 
     def _judge(self, contacts: Contacts, evidence: Array) -> None:
         anywhere = np.isfinite(contacts.range) * np.log(2 * self._site.noise.spacing)

@@ -197,3 +197,12 @@ def test_each_detection_is_handed_over_once_at_its_own_time():
     measured = inbox.snapshot(11).news.measurements
     assert measured.time[np.isfinite(measured.range)] == pytest.approx([10, 10.5], abs=0.002)
     assert not len(inbox.snapshot(12).news.measurements)
+
+
+@pytest.mark.parametrize("fading", [2, 6])
+def test_fading_is_told_from_shadowing_before_a_tag_has_one_place(fading):
+    rng = np.random.default_rng(0)
+    levels = dict(zip(CORNERS, rng.normal(-60, 5, 4), strict=True))
+    run = ((t, [(a, "tag", rng.normal(m, fading)) for a, m in levels.items()]) for t in range(80))
+    *_, (_, estimate) = rfl.track(run, CORNERS, values="rssi")
+    assert estimate.calibration.site["fading"] == pytest.approx(0.8 * fading, rel=0.3)
