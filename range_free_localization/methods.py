@@ -67,20 +67,7 @@ class Method:
         """
         settings = self._settings(period)
         if isinstance(settings, CentralSettings):
-            from .central.tracking.tracker import Tracker
-
-            tracker, noted = Tracker(settings), set()
-
-            def update(snapshot: Snapshot) -> Estimate:
-                estimate = tracker.update(snapshot)
-                notes = tracker.unused_odometry(snapshot), tracker.listening
-                for kind, note in enumerate(notes):
-                    if note and kind not in noted:
-                        _log.warning(f"at {snapshot.time:.1f} s: {note}")
-                        noted.add(kind)
-                return estimate
-
-            return update
+            return _tracking(settings)
         from .runners.swarm import Swarm
 
         return Swarm(settings, packet_loss).step
@@ -100,3 +87,21 @@ class Method:
             neighbor_timeout=AgentSettings.neighbor_timeout * period,
             max_anchors=MAX_ANCHORS if published else AgentSettings.max_anchors,
         )
+
+
+def _tracking(settings: CentralSettings) -> Callable[[Snapshot], Estimate]:
+    """A tracker's `update`, which notes once what it assumed."""
+    from .central.tracking.tracker import Tracker
+
+    tracker, noted = Tracker(settings), set()
+
+    def update(snapshot: Snapshot) -> Estimate:
+        before, estimate = tracker.listening, tracker.update(snapshot)
+        settled = before if tracker.listening == before else None  # At first, few have been heard.
+        for kind, note in enumerate((tracker.unused_odometry(snapshot), settled)):
+            if note and kind not in noted:
+                _log.warning(f"at {snapshot.time:.1f} s: {note}")
+                noted.add(kind)
+        return estimate
+
+    return update

@@ -2,11 +2,13 @@
 
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import Generic, Protocol, TypeVar
 
+from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Range
 
+from ..files.names import robot_of
 from .graph import DISCOVERY_PERIOD, Graph
 from .inputs import REPORTS, Inputs
 from .names import namespace_of
@@ -26,7 +28,10 @@ M = TypeVar("M", bound=Member)
 
 
 class Roster(Generic[M]):
-    """A member, made by `enrol(namespace)`, for each namespace in which a robot reports."""
+    """A member, made by `enrol(namespace)`, for each namespace in which a robot reports.
+
+    Odometry alone makes a member only of a robot that is `heard`, as one that carries a tag is.
+    """
 
     def __init__(self, node: BaseNode, enrol: Callable[[str], M]) -> None:
         self._node, self._enrol = node, enrol
@@ -36,6 +41,7 @@ class Roster(Generic[M]):
         self._gone_since: dict[str, float] = {}
         self.graph = Graph(node)
         self.full = False
+        self.heard: Container[str] = ()
         node.every(DISCOVERY_PERIOD, self._refresh)
 
     def __iter__(self) -> Iterator[M]:
@@ -61,7 +67,12 @@ class Roster(Generic[M]):
             for namespace in graph.namespaces(kind, name) - known
             if (topic := f"{namespace}/{name}") not in paired and graph.publishers(kind, topic)
         }
-        for observer in pairs.keys() - {member.inputs.robot for member in self}:
+        served = {member.inputs.robot for member in self}
+        for namespace in graph.namespaces(Odometry, "odom") - known:
+            tagged = (robot := robot_of(namespace)) in self.heard and robot not in served
+            if tagged and graph.publishers(Odometry, f"{namespace}/odom"):
+                found.add(namespace)
+        for observer in pairs.keys() - served:
             if any(graph.publishers(Range, topic) for topic in pairs[observer]):
                 found.add(namespace_of(observer))
         return sorted(filter(self._served.fullmatch, found - known))

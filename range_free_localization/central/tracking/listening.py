@@ -82,10 +82,11 @@ class Listening:
     def describe(self) -> str | None:
         """What was inferred, unless every radio both scans and transmits."""
         listeners = {radio for radio, (_, total) in self._counts.items() if total}
+        polling = {radio for radio in listeners if not self.scans(radio)}
         groups = {
             "only transmitting": self.transmitters - listeners,
-            "only listening": listeners - self.transmitters,
-            "polling for ranges": {radio for radio in listeners if not self.scans(radio)},
+            "only listening": listeners - self.transmitters - polling,
+            "polling for ranges": polling,
         }
         parts = [
             f"{', '.join(map(repr, sorted(radios)[:2]))}"

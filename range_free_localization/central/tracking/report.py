@@ -21,6 +21,10 @@ REACH = 1.5  # link lengths, as in a disc
 VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
 OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
 CURVE_POINTS = 200
+_NOISES = {  # By kind: a variable which shows that it was measured, and the names of its noise.
+    "range": ("range_scale", "range_noise", "multipath", "multipath_length"),
+    "rssi": ("rssi_level", "fading", "shadowing", "shadowing_length"),
+}
 
 
 def estimate_of(swarm: Swarm, snapshot: Snapshot) -> Estimate:
@@ -68,21 +72,24 @@ def calibration_of(swarm: Swarm) -> Calibration:
             radios.setdefault(str(owner), {})[name] = value
         elif name == "z" and swarm.dimension == 2 and owner not in swarm.anchors.paths:
             radios.setdefault(str(owner), {})["antenna_height"] = value
-    if "range_scale" in site:
-        names = "range_noise", "multipath", "multipath_length"
-        site.update(zip(names, noise.radio["range"].values.tolist(), strict=True))
-    if "rssi_level" in site:
-        names = "fading", "shadowing", "shadowing_length"
-        site.update(zip(names, noise.radio["rssi"].values.tolist(), strict=True))
-    for robot in (*swarm.filter.robots.drives, *swarm.searches):
+    # Only the joint filter can tell how far an error lasts, or how noisy odometry is.
+    joint = swarm.filter.robots.drives
+    for kind, (sign, *names) in _NOISES.items():
+        if sign in site:
+            site.update(
+                zip(names[: 2 + bool(joint)], noise.radio[kind].values.tolist(), strict=False)
+            )
+    for robot in (*joint, *swarm.searches):
         state, covariance, drive = swarm.belief_of(robot)
         if motion.heading_variance(state[TURN], covariance[TURN, TURN]) < motion.KNOWN_HEADING**2:
             radios.setdefault(robot, {}).update(
                 odometry_scale=1 / math.hypot(*state[TURN]),
                 gyro_bias=-math.degrees(state[BIAS]),
-                odometry_noise=float(drive.noise[0]),
-                heading_drift=math.degrees(drive.noise[1]),
             )
+            if robot in joint:
+                radios[robot].update(
+                    odometry_noise=float(drive.noise[0]), heading_drift=math.degrees(drive.noise[1])
+                )
     return Calibration(site, radios)
 
 

@@ -45,7 +45,9 @@ class Collector:
         for source in self.roster:
             source.inputs.flush(now)
         self._pass_anchors(now)
-        return self._inbox.snapshot(now).without(self.twins(now).keys())
+        snapshot = self._inbox.snapshot(now).without(self.twins(now).keys())
+        self.roster.heard = snapshot.network.index
+        return snapshot
 
     def _pass_anchors(self, now: float) -> None:
         """What a robot publishes outranks the survey, for as long as it holds."""

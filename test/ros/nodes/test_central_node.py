@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PointStamped, PoseArray
+from nav_msgs.msg import Odometry
 from ros_harness import ANCHORS, PLACES, position, ranges, scan, values_of, xyz
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Range
@@ -83,6 +84,16 @@ def test_a_robot_among_raised_beacons_is_tracked_and_diagnostics_say_what_was_le
     assert "link_probabilities" not in learned
     ros.arrives_at(ros.poses("/tag/central_pose"), (2, 4), within=0.2)
     ros.until(lambda: "antenna_delay" in values_of(ros.status("central_node: tag")))
+
+
+def test_the_odometry_of_a_robot_that_is_only_heard_is_used_and_no_strangers(ros):
+    ros.swarm(silent=["p"])
+    for robot in ("p", "forklift"):
+        ros.repeat(Odometry, f"/{robot}/odom", [Odometry()].copy)
+    ros.start(CentralNode)
+    entry = ros.status("central_node: p", namespace="/p", status="localized")
+    assert entry.level == DiagnosticStatus.OK
+    ros.status(MAP, namespaces="5")
 
 
 def test_frame_id_names_the_robot_and_its_stamp_is_kept(ros):
