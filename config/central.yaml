@@ -19,6 +19,9 @@
     odometry_noise: 0.1  # share of the distance covered in a second
     heading_drift: 2.0  # degrees per root second of motion
 
+    # The ids that report all they hear, so that their silence is evidence. By default, inferred.
+    # listeners: gateway[0-9]+
+
     update_rate: 1.0  # Hz
     neighbor_timeout: 3.0  # s; keep it at least three scans long
 

@@ -73,6 +73,7 @@ def track(
     period: float | None = None,
     odometry_noise: float | None = None,
     heading_drift: float | None = None,
+    listeners: str | None = None,
     method: MethodName = "auto",
     dimension: int = 2,
     radio_range: float | None = None,
@@ -88,7 +89,7 @@ def track(
     the path of a bag, or of a table with a time column, to which `odometry` may add a table.
     """
     box = None if arena is None else tuple(arena)
-    chosen = Method(method, dimension, radio_range, box, odometry_noise, heading_drift)
+    chosen = Method(method, dimension, radio_range, box, odometry_noise, heading_drift, listeners)
     if period is not None:
         require_positive("period", period)
     if isinstance(run, str | os.PathLike):

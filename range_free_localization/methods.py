@@ -32,6 +32,7 @@ class Method:
     arena: tuple[float, ...] | None = None
     odometry_noise: float | None = None
     heading_drift: float | None = None
+    listeners: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.name, METHODS)
@@ -73,7 +74,7 @@ class Method:
         return Swarm(settings, packet_loss).step
 
     def _for_auto(self) -> dict[str, Any]:
-        names = ("arena", "odometry_noise", "heading_drift")
+        names = ("arena", "odometry_noise", "heading_drift", "listeners")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def _settings(self, period: float = 1.0) -> CentralSettings | AgentSettings:

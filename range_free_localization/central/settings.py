@@ -1,5 +1,6 @@
 """What a user may tell the central estimators."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,8 @@ class CentralSettings:
     """`radio_range` (m) scales a map that has no anchors or ranges.
 
     `arena` is a box in the anchors' frame that holds every robot: the lowest corner's
-    coordinates, then the highest corner's.
+    coordinates, then the highest corner's. `listeners` is a regular expression for the ids of the
+    radios that report all they hear, so that their silence is evidence. If unset, that is inferred.
     """
 
     dimension: int = 2
@@ -24,6 +26,7 @@ class CentralSettings:
     arena: tuple[float, ...] | None = None
     odometry_noise: float = 0.1  # share of the distance covered in a second
     heading_drift: float = 2.0  # degrees per root second of motion
+    listeners: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("dimension", self.dimension, (2, 3))
@@ -32,6 +35,10 @@ class CentralSettings:
         require_positive("heading_drift", self.heading_drift)
         if self.radio_range is not None:
             require_positive("radio_range", self.radio_range)
+        try:
+            re.compile(self.listeners or "")
+        except re.error as error:
+            raise InputError(f"listeners is no regular expression: {error}") from None
         if self.arena is None:
             return
         if len(self.arena) != 2 * self.dimension:

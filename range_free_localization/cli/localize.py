@@ -46,7 +46,7 @@ class _Result(NamedTuple):
 def run(args: argparse.Namespace) -> None:
     arena = tuple(args.arena) if args.arena else None
     noise = args.odometry_noise, args.heading_drift
-    method = Method(args.method, args.dimension, args.radio_range, arena, *noise)
+    method = Method(args.method, args.dimension, args.radio_range, arena, *noise, args.listeners)
     inputs = [args.links, args.anchors, args.truth, args.odometry]
     options.check_outputs([args.output, args.plot], inputs)
     if not _animated(args):
@@ -60,6 +60,8 @@ def run(args: argparse.Namespace) -> None:
     solve = _follow if _is_run(args, recording) else _pool
     if args.packet_loss and (solve is _pool or args.method not in AGENT_METHODS):
         raise InputError("--packet-loss needs a run over time, and one of the agents' methods")
+    if args.listeners is not None and solve is _pool:
+        raise InputError("--listeners needs a run over time; see --time follow")
     if _animated(args) and solve is _pool:
         raise InputError("a .gif needs a run over time; see --time follow, or plot a .png")
     result = solve(args, method, recording, truth)

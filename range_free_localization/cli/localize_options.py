@@ -23,6 +23,7 @@ _IGNORE_HELP = f"leave out any of {','.join(IGNORABLE)}"
 _LEARNED = "; it is learned, from this start (default: {})"
 _NOISE_HELP = "share of a second's distance" + _LEARNED.format(CentralSettings.odometry_noise)
 _DRIFT_HELP = "degrees per root second of motion" + _LEARNED.format(CentralSettings.heading_drift)
+_LISTENERS_HELP = "the ids that report all they hear, such as 'gw[0-9]+' (default: inferred)"
 _TIME_HELP = (
     "follow gives a map per update, and pool one map from all samples "
     "(default: follow if there is odometry or the links show motion)"
@@ -47,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--odometry", metavar="FILE", help="time,id,x,y[,z],yaw in each robot's own frame")
     add("--odometry-noise", type=float, metavar="X", help=_NOISE_HELP)
     add("--heading-drift", type=float, metavar="X", help=_DRIFT_HELP)
+    add("--listeners", metavar="PATTERN", help=_LISTENERS_HELP)
     add("--time", choices=("auto", "follow", "pool"), default="auto", help=_TIME_HELP)
     add("--period", type=float, metavar="S", help="between updates (default: as scanned, or 1)")
     add("--packet-loss", type=float, default=0.0, metavar="P", help="share of beacons agents miss")

@@ -107,6 +107,20 @@ def test_tags_that_never_listen_are_not_pushed_apart_by_their_silence(caplog):
     assert "taking 'tag0', 'tag1' and 4 more as only transmitting" in caplog.text
 
 
+@pytest.mark.parametrize(("listeners", "counts"), [(None, True), ("r.*", True), ("none", False)])
+def test_the_user_may_say_whose_silence_counts(listeners, counts):
+    run = Run(**ROOM, measure=("rssi",))
+    run.tracker = Tracker(CentralSettings(listeners=listeners))
+    run.go(2)
+    assert run.estimate.link_curve.learned == counts
+    assert ("'r0' as polling" in run.tracker.listening) != counts
+
+
+def test_listeners_that_are_no_pattern_are_refused():
+    with pytest.raises(rfl.InputError, match="listeners is no regular expression"):
+        rfl.track([], CORNERS, listeners="r[")
+
+
 def test_an_anchor_that_is_a_hand_off_its_survey_stays_in_the_covariance():
     def shifted(snapshot):
         misses = np.random.default_rng(0).normal(0, 0.05, (4, 2))

@@ -5,6 +5,7 @@ measures ranges asks its peers one by one, so one that it leaves out may not hav
 A radio *transmits* once somebody has heard it.
 """
 
+import re
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -20,11 +21,15 @@ FAINT = 3.0  # deviations past the reach at which silence is no news
 
 
 class Listening:
-    def __init__(self) -> None:
+    def __init__(self, listeners: str | None = None) -> None:
+        """`listeners` is a regular expression for the radios that scan, if the user knows them."""
+        self._given = None if listeners is None else re.compile(listeners)
         self.transmitters: set[str] = set()
         self._counts: dict[str, tuple[float, float]] = {}  # Detections: without a range, and all.
 
     def scans(self, radio: str) -> bool:
+        if self._given:
+            return bool(self._given.fullmatch(radio))
         unranged, total = self._counts.get(radio, (0.0, 0.0))
         return unranged > UNRANGED * total
 
@@ -86,7 +91,7 @@ class Listening:
         groups = {
             "only transmitting": self.transmitters - listeners,
             "only listening": listeners - self.transmitters - polling,
-            "polling for ranges": polling,
+            "polling": polling,
         }
         parts = [
             f"{', '.join(map(repr, sorted(radios)[:2]))}"

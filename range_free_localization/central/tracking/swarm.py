@@ -42,7 +42,7 @@ class Swarm:
         self._height = self.noise.variables.pop("z")
         self.filter = Filter(self.noise, self.dimension, time)
         self.searches = Searches(self.filter)
-        self.anchors, self.listening = Anchors(self.dimension), Listening()
+        self.anchors, self.listening = Anchors(self.dimension), Listening(settings.listeners)
         self.odometry: dict[str, OdometryPath] = {}
         self.seeded = False  # Whether it was started from a map.
         self.measured_at: dict[str, float] = {}  # In order of time.
