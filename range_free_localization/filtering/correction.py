@@ -53,6 +53,7 @@ class Factors:
         offset = constant + (linear @ at[:, :k, None])[..., 0]
         spread = linear @ block[:, :k, :k] @ linear.swapaxes(1, 2) + outside
         distance, direction, remainder = distance_moments(offset, spread)
+        self.distance = distance
         self.expected, self.slope, by_parameters = self.predict(distance, at[:, k:])
         by_position = ((self.slope[:, None] * direction)[:, None] @ linear)[:, 0]
         self.columns = touched.searchsorted(columns)

@@ -20,6 +20,7 @@ from .pairs import RECENT
 from .paths import OdometryPath
 from .robots import Robots
 from .sensors import LinkSensor, Sensor, ValueSensor
+from .surroundings import Surroundings
 
 # The (m, 3) positions of a radio at m times, and their (m, 3, 3) covariances.
 Locator = Callable[[Array], tuple[Array, Array]]
@@ -29,10 +30,11 @@ class Filter:
     def __init__(self, noise: Noise, dimension: int, time: float) -> None:
         self.noise, self.dimension, self.time, self.belief = noise, dimension, time, Gaussian()
         self.robots = Robots(self.belief, noise, dimension)
-        self._links = LinkSensor(self.belief, noise)
+        self._local = Surroundings(self.belief, noise)
+        self._links = LinkSensor(self.belief, noise, self._local)
         self._sensors: tuple[Sensor, ...] = (
-            ValueSensor(self.belief, noise, ranges.KIND),
-            ValueSensor(self.belief, noise, rssi.KIND),
+            ValueSensor(self.belief, noise, ranges.KIND, None),
+            ValueSensor(self.belief, noise, rssi.KIND, self._local),
             self._links,
         )
 
@@ -49,6 +51,7 @@ class Filter:
     def remove(self, radios: Collection[str]) -> None:
         """Forget where these are, and their pairs. Their calibration stays."""
         self.robots.remove(radios)
+        self._local.forget(radios)
         for sensor in self._sensors:
             sensor.forget(
                 np.array([a in radios or b in radios for a, b in sensor.pairs.keys], bool)
@@ -61,6 +64,7 @@ class Filter:
         seconds, self.time = time - self.time, time
         travel = {**travel, **self.robots.predict(time, odometry)}
         self.belief.age(seconds)
+        self._local.advance(travel, seconds)
         for sensor in self._sensors:
             sensor.advance(travel, seconds)
         return travel
@@ -119,6 +123,7 @@ class Filter:
         for sensor, factors in zip(taken, kinds, strict=True):
             sensor.learn(factors, named)
             sensor.remember(factors)
+        self._local.learn(named)
         number = {robot: i for i, robot in enumerate(self.robots.drives)}
         measured = list(taken.values())
         owners = np.array([number.get(radio, -1) for radio in measured[0].ids])

@@ -71,6 +71,12 @@ class Gaussian:
         self.mean[old:], self.covariance[old:, old:] = mean, covariance
         self._drift = np.concatenate([self._drift, np.broadcast_to(drift, new)])
 
+    def add_stationary(self, keys: Sequence[Key], variance: float) -> None:
+        """New Gauss-Markov variables of one name, which is also that of their learned variance."""
+        self.add(keys, np.zeros(1), variance * np.eye(len(keys)))
+        columns = np.array([[self.index[key]] for key in keys])
+        self.disturb(columns, np.full((len(keys), 1, 1), variance), keys[0][0])
+
     def remove(self, keys: Collection[Key]) -> None:
         """Marginalize these variables out."""
         if gone := self.index.keys() & keys:

@@ -7,7 +7,7 @@ derivatives by the variance, which the `Gaussian` carries from update to update.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from ..model.arrays import Array
 from ..model.measurements import Kind
 from ..model.priors import NoisePrior
 from .gaussian import Gaussian, Key
+
+Scores = Mapping[str, tuple[float, float]]  # By noise parameter: its score and Fisher information.
 
 FIRST_INFORMATION = 0.5  # A variance starts uncertain by a factor of four, so a deviation by two.
 MEMORY = 30.0  # Fisher information kept, which leaves a deviation free to change by a tenth
@@ -77,6 +79,7 @@ class Noise:
             "rssi": Learned(priors.RSSI_NOISE, (2, 2, 1)),
             "heard": Learned(priors.LINK_NOISE, (2, 1, 1)),
         }
+        self.local = Learned(priors.LOCAL_SHADOWING, (2, 1))
         self.correlation = Correlation(1.0)
         self.spacing = 0.0  # m: the usual length of a link, which is the scale of the site
 

@@ -19,10 +19,9 @@ from ..model.losses import Likelihood, student_likelihood
 from ..model.measurements import Kind, Links, Measurements
 from .correction import Factors, Offsets
 from .gaussian import Gaussian
-from .noise import Noise
+from .noise import Noise, Scores
 from .pairs import FORGOTTEN, Pair, Pairs
-
-Scores = Mapping[str, tuple[float, float]]  # By noise parameter: its score and Fisher information.
+from .surroundings import Surroundings
 
 MAX_ERROR_VARIABLES = 128  # per kind; the time of an update grows with the cube of all variables
 DECORRELATED = 3.0  # correlation lengths
@@ -33,8 +32,13 @@ CUT = 0.15  # link lengths. A sharp edge cuts a Gaussian again when it is heard 
 
 
 class Sensor(ABC):
-    def __init__(self, belief: Gaussian, noise: Noise, kind: Kind) -> None:
+    """`local` is given for the kinds that depend on a signal's strength."""
+
+    def __init__(
+        self, belief: Gaussian, noise: Noise, kind: Kind, local: Surroundings | None
+    ) -> None:
         self._belief, self._noise, self._kind, self.pairs = belief, noise, kind, Pairs()
+        self._local = local
 
     @abstractmethod
     def advance(self, travel: Mapping[str, float], seconds: float) -> None: ...
@@ -51,7 +55,9 @@ class Sensor(ABC):
 
     def remember(self, factors: Factors) -> None:
         """Note how each pair fitted before the update."""
-        slips = (factors.slope * self._noise.spacing * SLIPS[:, None]) ** 2
+        # A robot that seems far from its peer would have been carried that far.
+        scale = np.maximum(self._noise.spacing, factors.distance * (SLIPS > 1)[:, None])
+        slips = (factors.slope * scale * SLIPS[:, None]) ** 2
         logs = factors.likelihood(factors.expected, factors.expected_variance + slips).log
         misfit = np.minimum(logs[1:] - logs[0], MOST_PER_PAIR)
         means = [np.bincount(self._pair_of, row) / self._counts for row in misfit]
@@ -65,7 +71,10 @@ class Sensor(ABC):
         named = ((ids[code // n], ids[code % n]) for code in codes.tolist())
         pairs = [(a, b) if a < b else (b, a) for a, b in named]
         self._rows = self.pairs.rows(pairs)
-        return pairs, self._noise.calibration(self._belief, self._kind, pairs)[self._pair_of]
+        columns = self._noise.calibration(self._belief, self._kind, pairs)
+        if self._local:
+            columns = np.c_[columns, self._local.columns(pairs)]
+        return pairs, columns[self._pair_of]
 
     def _each(self, novelty: Array) -> Array:
         """A pair's share of a fresh look, divided among its measurements."""
@@ -75,8 +84,10 @@ class Sensor(ABC):
 class ValueSensor(Sensor):
     """Ranges, or signal strengths."""
 
-    def __init__(self, belief: Gaussian, noise: Noise, kind: Kind) -> None:
-        super().__init__(belief, noise, kind)
+    def __init__(
+        self, belief: Gaussian, noise: Noise, kind: Kind, local: Surroundings | None
+    ) -> None:
+        super().__init__(belief, noise, kind, local)
         self._learned = noise.radio[kind.name]
         self._parameters = kind.per_pair, f"{kind.per_pair} length"
 
@@ -119,16 +130,15 @@ class ValueSensor(Sensor):
         if new := [pair for pair in pairs if (name, pair) not in belief.index]:
             new = new[: MAX_ERROR_VARIABLES - sum(key[0] == name for key in belief.index)]
         if new:
-            belief.add([(name, pair) for pair in new], np.zeros(1), sigma**2 * np.eye(len(new)))
-            belief.disturb(belief.columns([name], new), np.full((len(new), 1, 1), sigma**2), name)
+            belief.add_stationary([(name, pair) for pair in new], sigma**2)
         return belief.columns([name], pairs)[:, 0]
 
 
 class LinkSensor(Sensor):
     """Hearings and silences."""
 
-    def __init__(self, belief: Gaussian, noise: Noise) -> None:
-        super().__init__(belief, noise, links.KIND)
+    def __init__(self, belief: Gaussian, noise: Noise, local: Surroundings) -> None:
+        super().__init__(belief, noise, links.KIND, local)
 
     def expect(self, coming: Links) -> None:
         """Take what the next `factors` need to know besides their rows."""

@@ -26,6 +26,7 @@ UNITS = {
     "fading": "dB",
     "shadowing": "dB",
     "shadowing_length": "m",
+    "local_shadowing": "dB",
     "antenna_delay": "m",
     "antenna_height": "m",
     "gain": "dB",

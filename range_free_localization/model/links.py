@@ -30,12 +30,13 @@ class Detection(NamedTuple):
 
 
 def predict(distance: Array, parameters: Array) -> tuple[Array, Array, Array]:
-    """The margin, and its derivatives by the distance and by the (..., 3) parameters.
+    """The margin, and its derivatives by the distance and by the (..., k) parameters.
 
-    The parameters are the log of the reach, and each end's gain.
+    The parameters are the log of the reach, and any gains.
     """
     squared = distance**2 + NEAR_FIELD**2
-    jacobian = np.broadcast_to([1, 1 / LOSS, 1 / LOSS], parameters.shape)
+    jacobian = np.full(parameters.shape, 1 / LOSS)
+    jacobian[..., 0] = 1.0
     margin = (jacobian * parameters).sum(axis=-1) - np.log(squared) / 2
     return margin, -distance / squared, jacobian
 

@@ -57,6 +57,8 @@ ANCHOR_SIGMA = 0.01  # m
 # a place, and the metres that two radios travel before that error is another.
 RANGE_NOISE = NoisePrior(0.15, 0.02, 30), NoisePrior(0.15, 0.005, 30), NoisePrior(1.0, 0.3, 2)
 RSSI_NOISE = NoisePrior(3.0, 1.0, 20), NoisePrior(4.0, 0.3, 20), NoisePrior(3.0, 1.0, 8)
+# The same two for the shadowing that all of one radio's links share.
+LOCAL_SHADOWING = NoisePrior(1.0, 0.05, 10), NoisePrior(4.0, 1.0, 10)
 # The width of the link curve's edge, the share of links missed within it, and of false ones beyond.
 LINK_NOISE = NoisePrior(0.3, 0.004, 1.5), NoisePrior(0.05, 1e-3, 0.97), NoisePrior(2e-3, 1e-4, 0.02)
 DEPARTURES = (NoisePrior(1.0, 0.3, 2.0),) * 4  # of one robot's motion noise from its fleet's

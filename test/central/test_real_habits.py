@@ -220,3 +220,27 @@ def test_fading_is_told_from_shadowing_before_a_tag_has_one_place(fading):
     run = ((t, [(a, "tag", rng.normal(m, fading)) for a, m in levels.items()]) for t in range(80))
     *_, (_, estimate) = rfl.track(run, CORNERS, values="rssi")
     assert estimate.calibration.site["fading"] == pytest.approx(0.8 * fading, rel=0.3)
+
+
+def test_shadowing_that_all_of_a_robots_links_share_is_learned_and_not_taken_for_distance():
+    run = Run(robots=25, side=21, motion="waypoint", odometry=1.0, radio_range=16, dt=1.0)
+
+    def shadowed(snapshot):
+        network, at = snapshot.network, run.world.truth(snapshot.network.ids)
+        lift = np.exp(np.cos(at[:, 0] / 2) * np.cos(at[:, 1] / 2) * 3 / 13)  # 1.5 dB
+        spans = np.linalg.norm(np.subtract(*at[network.links.T]), axis=1)
+        rows = spans < 10 * lift[network.links].prod(axis=1)
+        kept = {name: getattr(network, name)[rows] for name in ("links", "range", "rssi", "pdr")}
+        return replace(snapshot, network=replace(network, **kept))
+
+    assert run.go(120, shadowed)[0] < 1.0
+    assert run.estimate.calibration.site["local_shadowing"] == pytest.approx(1.5, abs=0.6)
+
+
+def test_a_robot_that_has_strayed_far_from_all_whom_it_hears_is_searched_for():
+    run = Run(robots=30, side=22, motion="waypoint", odometry=1.0, shadowing=4, dt=1.0)
+    run.go(30)
+    belief = run.tracker._swarm.filter.belief
+    belief.mean[belief.index["x", "r0"]] += 60
+    run.go(4)
+    assert np.linalg.norm(run.estimate["r0"].position - run.world.truth(("r0",))[0]) < 10

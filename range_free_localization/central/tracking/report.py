@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ...filtering import surroundings
 from ...model import links, motion, priors
 from ...model.anchors import frame_problem
 from ...model.calibration import Calibration
@@ -79,6 +80,8 @@ def calibration_of(swarm: Swarm) -> Calibration:
             site.update(
                 zip(names[: 2 + bool(joint)], noise.radio[kind].values.tolist(), strict=False)
             )
+    if joint and any(name == surroundings.NAME for name, _ in belief.index):
+        site[surroundings.NAME] = float(noise.local.values[0])
     for robot in (*joint, *swarm.searches):
         state, covariance, drive = swarm.belief_of(robot)
         if motion.heading_variance(state[TURN], covariance[TURN, TURN]) < motion.KNOWN_HEADING**2:

@@ -77,5 +77,7 @@ def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:
     noise.radio["heard"].start_at([width, 1 - plateau, noise.curve.false])
     noise.spacing = 2 / 3 * curve.reach  # The mean length of a link in a disc.
     noise.centre("log_reach", math.log(curve.reach), 0.1 + width)
-    # Unequal radios soften the edge, so a sharp one shows that they are alike.
-    noise.centre("gain", 0.0, min(noise.variables["gain"].sigma, links.LOSS * width / 3))
+    # Unequal radios and surroundings soften the edge, so a sharp one shows that they are alike.
+    share = links.LOSS * width / 3
+    noise.centre("gain", 0.0, min(noise.variables["gain"].sigma, share))
+    noise.local.start_at(np.minimum(noise.local.values, [share, np.inf]).tolist())

@@ -281,5 +281,6 @@ class Swarm:
         idle = [r for r, at in self.measured_at.items() if at < time - ABSENT and r not in self]
         for radio in idle[:-IDLE_RADIOS]:
             del self.measured_at[radio]
+            self.filter.remove([radio])
             own = "gain", "antenna_delay", *priors.SURVEY
             self.filter.belief.remove([(name, radio) for name in own])

@@ -1,0 +1,48 @@
+"""The shadowing that all of a radio's links share: the shelf, corner or crowd that it stands in.
+
+It acts as a gain that changes as the radio travels. Were it left out, a robot in a good spot would
+seem nearer to everyone at once, and its many links would make the filter sure of that.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.priors import STIRRING
+from .gaussian import Gaussian
+from .noise import Noise, Scores
+from .pairs import Pair
+
+NAME = "local_shadowing"
+_PARAMETERS = NAME, f"{NAME} length"
+
+
+class Surroundings:
+    def __init__(self, belief: Gaussian, noise: Noise) -> None:
+        self._belief, self._learned = belief, noise.local
+        self._radios: dict[str, None] = {}
+
+    def columns(self, pairs: Sequence[Pair]) -> Array:
+        """For each pair, those of its two radios."""
+        belief, ends = self._belief, [radio for pair in pairs for radio in pair]
+        if new := [radio for radio in dict.fromkeys(ends) if radio not in self._radios]:
+            belief.add_stationary([(NAME, radio) for radio in new], self._learned.values[0] ** 2)
+            self._radios |= dict.fromkeys(new)
+        return belief.columns([NAME], ends).reshape(-1, 2)
+
+    def advance(self, travel: Mapping[str, float], seconds: float) -> None:
+        if self._radios:
+            sigma, length = self._learned.values
+            way = np.array([travel.get(radio, 0.0) for radio in self._radios]) + STIRRING * seconds
+            columns = self._belief.columns([NAME], self._radios)[:, 0]
+            self._belief.relax(columns, way / length, sigma**2, _PARAMETERS)
+
+    def learn(self, scores: Scores) -> None:
+        if self._radios:
+            step = self._learned.learn(*np.transpose([scores.get(p, (0, 0)) for p in _PARAMETERS]))
+            self._learned.shift(np.array([0, step[0]]))  # See `Gaussian.relax`.
+
+    def forget(self, radios: Collection[str]) -> None:
+        self._belief.remove([(NAME, radio) for radio in radios])
+        self._radios = {radio: None for radio in self._radios if radio not in radios}
