@@ -101,19 +101,19 @@ class Filter:
         self.robots.straighten(turns)
 
     def misfits(self) -> dict[str, float]:
-        """By how many nats each radio's recent measurements prefer that it is somewhere else."""
-        ends: list[tuple[str, str]] = []
-        evidence = []
+        """By how many nats each radio's recent measurements prefer that it is somewhere else.
+
+        A kind that fits does not excuse one that does not: a weak RSSI fits any long distance.
+        """
+        total: dict[str, Array] = {}
         for sensor in self._sensors:
             recent = sensor.pairs.table["age"] <= RECENT
-            ends += compress(sensor.pairs.keys, recent)
-            evidence.append(sensor.pairs.table["misfit"][recent])
-        if not ends:
-            return {}
-        radios, numbers = np.unique(ends, return_inverse=True)
-        totals = np.zeros((len(radios), 2))
-        np.add.at(totals, numbers.reshape(-1, 2), np.vstack(evidence)[:, None])
-        return dict(zip(radios.tolist(), totals.max(axis=1).tolist(), strict=True))
+            radios, ends = np.unique([*compress(sensor.pairs.keys, recent)], return_inverse=True)
+            sums = np.zeros((len(radios), 2))
+            np.add.at(sums, ends.reshape(-1, 2), sensor.pairs.table["misfit"][recent, None])
+            for radio, evidence in zip(radios.tolist(), np.maximum(sums, 0), strict=True):
+                total[radio] = total.get(radio, 0.0) + evidence
+        return {radio: max(evidence.tolist()) for radio, evidence in total.items()}
 
     def _learn(
         self, taken: dict[Sensor, Measurements], kinds: list[Factors], scores: Array, fisher: Array
