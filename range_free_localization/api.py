@@ -17,7 +17,7 @@ from .files.tables.columns import TableFormat
 from .files.tables.positions import read_anchors, read_positions
 from .files.text import PathLike
 from .methods import Method
-from .model.anchors import anchor_place, checked_anchors
+from .model.anchors import anchor_place
 from .model.arrays import Array
 from .model.errors import InputError, require_positive
 from .model.estimate import Estimate
@@ -44,6 +44,7 @@ def localize(
     dimension: int = 2,
     radio_range: float | None = None,
     arena: Sequence[float] | None = None,
+    listeners: str | None = None,
     ids: Sequence[Any] | None = None,
     values: Measurement | None = None,
     columns: str | None = None,
@@ -57,9 +58,10 @@ def localize(
     `ids` names a matrix's rows, and `values` says what its entries, or edges' weights, measure.
     `columns` names a file's columns, as `--columns` does.
     """
-    chosen = Method(method, dimension, radio_range, None if arena is None else tuple(arena))
+    box = None if arena is None else tuple(arena)
+    chosen = Method(method, dimension, radio_range, box, listeners=listeners)
     network, known = _network(links, dimension, ids, values, columns)
-    given = checked_anchors(_anchors(anchors, dimension), dimension)
+    given = _anchors(anchors, dimension)
     check_ids("the anchors", given, network.ids)
     chosen.check_anchors(known | given)
     return chosen.solve(network, known | given)
@@ -100,7 +102,7 @@ def track(
             recording = recording.with_anchors(_anchors(anchors, dimension))
         if odometry is not None:
             recording = recording.with_odometry(read_positions(odometry, dimension), str(odometry))
-        known = recording.last_anchors(dimension)
+        known = recording.last_anchors()
         check_ids("the anchors", known, recording.links.ids)
         playback = recording.playback(period, tracked=method == "auto")
         snapshots, period = replay(*playback, recording.anchors, dimension), playback.period
@@ -151,7 +153,7 @@ def _network(
     if not isinstance(links, str | os.PathLike):
         return as_network(links, ids, values), {}
     recording = read_recording(links, dimension, TableFormat(columns or values, flag="columns"))
-    return recording.links.network(), recording.last_anchors(dimension)
+    return recording.links.network(), recording.last_anchors()
 
 
 def _anchors(anchors: Positions | None, dimension: int) -> dict[str, Array]:

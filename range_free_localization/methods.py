@@ -54,9 +54,13 @@ class Method:
     ) -> Estimate:
         settings = self._settings()
         if isinstance(settings, CentralSettings):
+            from .central.notes import notes
             from .central.solve import solve
 
-            return solve(network, anchors, settings, progress)
+            estimate = solve(network, anchors, settings, progress)
+            for note in notes(network, anchors, settings, estimate):
+                _log.warning(note)
+            return estimate
         from .runners.swarm import settle
 
         return settle(network, anchors, settings, progress)

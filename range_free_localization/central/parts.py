@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.calibration import Calibration
 from ..model.geometry import Similarity, fit_similarity
 from ..model.link_curve import LinkCurve
+from ..model.listening import Roles
 from ..model.network import Network
 from .mds import link_lengths, mds_map
 from .settings import CentralSettings
@@ -18,7 +20,7 @@ from .snapshot.estimator import locate
 from .snapshot.evidence import Evidence
 from .snapshot.optimize.following import follow
 from .snapshot.problem import Problem, Solution
-from .snapshot.report import link_curve
+from .snapshot.report import calibration, link_curve
 
 Progress = Callable[[float], None]  # Called with the share of the work that is done.
 
@@ -46,6 +48,8 @@ class Part:
     ambiguous: Array  # (n,)
     link_curve: LinkCurve | None = None
     history: History | None = None
+    calibration: Calibration | None = None
+    mesh: Part | None = None  # The same without its end devices, if it has any.
 
     def moved(self, move: Similarity) -> Part:
         covariances = move.linear.T @ self.covariances @ move.linear
@@ -70,6 +74,7 @@ def by_mds_map(network: Network, anchors: Anchors, settings: CentralSettings) ->
 def by_auto(
     network: Network,
     anchors: Anchors,
+    heights: Array,
     settings: CentralSettings,
     last: Part | None,
     hurried: bool,
@@ -83,7 +88,8 @@ def by_auto(
     origin = past.origin if past else anchors.positions.sum(axis=0) / max(len(given), 1)
     arena = settings.box - origin if given and settings.box is not None else None
     local = Anchors(anchors.robots, anchors.positions - origin)
-    problem = Problem(Evidence.of(network), settings.dimension, local, arena, hurried)
+    evidence = Evidence.of(network, Roles.of(network, settings.listeners), heights)
+    problem = Problem(evidence, settings.dimension, local, arena, hurried)
     links = len(problem.evidence.first)
 
     history = hint = None
@@ -110,6 +116,7 @@ def by_auto(
         solution.ambiguous,
         link_curve(network, points, solution.fit.posterior.radio, scale * solution.fit.reach),
         history,
+        calibration(solution.fit.posterior),
     )
 
 

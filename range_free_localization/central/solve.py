@@ -17,6 +17,7 @@ from ..model.network import Network
 from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import CentralSettings
 from .snapshot.anchors import Anchors, outlandish
+from .tags import by_lateration, end_devices, only_tags, with_end_devices
 
 REORDERED = 20_000  # robots, past which a component is renumbered
 MAX_UNHURRIED = 20  # components, largest first, that get several starts and sampling
@@ -28,7 +29,10 @@ def solve(
     settings: CentralSettings,
     progress: Progress | None = None,
 ) -> Estimate:
-    """A map per component: absolute if there are `anchors`, and relative if there are none."""
+    """A map per component: absolute if there are `anchors`, and relative if there are none.
+
+    In 2D, an anchor's third coordinate is its height.
+    """
     return Mapper(settings).solve(network, anchors, progress)
 
 
@@ -58,22 +62,30 @@ class Mapper:
             if len(piece) > REORDERED:
                 members, piece = _by_locality(members, piece)
             known = [i for i, robot in enumerate(piece.ids) if robot in anchors]
-            at = np.reshape([anchors[piece.ids[i]] for i in known], (-1, settings.dimension))
-            own = Anchors(np.array(known, int), at.astype(float))
+            places = np.zeros((len(piece), 3))
+            for i in known:
+                places[i, : len(anchors[piece.ids[i]])] = anchors[piece.ids[i]]
+            at, heights = (
+                places[known, : settings.dimension],
+                places[:, 2] * (settings.dimension == 2),
+            )
+            own = Anchors(np.array(known, int), at)
             sane = np.ones(len(known), bool) if settings.method == "mds-map" else ~outlandish(own)
             believed = sane.copy()
 
             def advance(share: float, done: int = done, size: int = len(piece)) -> None:
                 report((done + share * size) / len(network))
 
-            if obstacle := _obstacle(piece, own.where(sane), estimate.anchored):
+            if obstacle := _obstacle(piece, own.where(sane), estimate.anchored, settings):
                 status[members] = [obstacle] * len(members)
             else:
-                part = self._map(piece, own.where(sane), afresh, label >= self._unhurried, advance)
+                how = afresh, label >= self._unhurried, estimate.metric
+                part = self._map(piece, own.where(sane), heights, *how, advance)
                 part_of.update(dict.fromkeys(piece.ids, part))
                 estimate.positions[members] = part.positions
                 estimate.covariances[members] = part.covariances
                 estimate.link_curve = estimate.link_curve or part.link_curve
+                estimate.calibration = estimate.calibration or part.calibration
                 sure = Status.LOCALIZED if known else Status.RELATIVE
                 status[members] = [Status.AMBIGUOUS if a else sure for a in part.ambiguous.tolist()]
                 believed = part.pinned[own.robots]
@@ -89,15 +101,32 @@ class Mapper:
         return estimate
 
     def _map(
-        self, network: Network, anchors: Anchors, afresh: bool, hurried: bool, progress: Progress
+        self,
+        network: Network,
+        anchors: Anchors,
+        heights: Array,
+        afresh: bool,
+        hurried: bool,
+        metric: bool,
+        progress: Progress,
     ) -> Part:
         homes = Counter(filter(None, map(self._part_of.get, network.ids)))
         last = homes.most_common(1)[0][0] if homes else None
-        if self._settings.method == "mds-map":
-            part = by_mds_map(network, anchors, self._settings)
+        settings, pinned = self._settings, np.isin(np.arange(len(network)), anchors.robots)
+        start = None if afresh or last is None else last.mesh or last
+        if settings.method == "mds-map":
+            part = by_mds_map(network, anchors, settings)
+        elif only_tags(network, pinned, settings.dimension):
+            part = by_lateration(network, anchors, heights, settings, progress)
+        elif (leaves := end_devices(network, pinned)).any():
+            kept = np.flatnonzero(~leaves)
+            own = anchors._replace(robots=kept.searchsorted(anchors.robots))
+            mesh = by_auto(
+                network.subset(kept), own, heights[kept], settings, start, hurried, progress
+            )
+            part = with_end_devices(network, mesh, heights, settings, metric)
         else:
-            start = None if afresh else last
-            part = by_auto(network, anchors, self._settings, start, hurried, progress)
+            part = by_auto(network, anchors, heights, settings, start, hurried, progress)
         if last is None or len(anchors.robots):
             return part
         source = last.source_of(network)
@@ -112,12 +141,14 @@ def _by_locality(members: Array, network: Network) -> tuple[Array, Network]:
     return members[order], replace(network, ids=ids, links=np.argsort(order)[network.links])
 
 
-def _obstacle(network: Network, anchors: Anchors, anchored: bool) -> Status | None:
+def _obstacle(
+    network: Network, anchors: Anchors, anchored: bool, settings: CentralSettings
+) -> Status | None:
     """Why a connected network can have no map, or None if it can have one."""
     n, pairs = len(network), network.pairs
     if n == 1:
         return Status.ISOLATED
-    if anchored and (problem := frame_problem(anchors.positions)):
+    if anchored and (problem := frame_problem(anchors.positions, settings.box is not None)):
         return problem
     if 2 * len(pairs.links) < n * (n - 1) or (pairs.range > 0).any():
         return None

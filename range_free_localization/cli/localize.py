@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
     if not _animated(args):
         options.check_plot(args.plot)
     recording = _read(args)
-    method.check_anchors(recording.last_anchors(args.dimension))
+    method.check_anchors(recording.last_anchors())
     truth = None
     if args.truth:
         truth = options.read_given_truth(args, args.dimension)
@@ -60,8 +60,6 @@ def run(args: argparse.Namespace) -> None:
     solve = _follow if _is_run(args, recording) else _pool
     if args.packet_loss and (solve is _pool or args.method not in AGENT_METHODS):
         raise InputError("--packet-loss needs a run over time, and one of the agents' methods")
-    if args.listeners is not None and solve is _pool:
-        raise InputError("--listeners needs a run over time; see --time follow")
     if _animated(args) and solve is _pool:
         raise InputError("a .gif needs a run over time; see --time follow, or plot a .png")
     result = solve(args, method, recording, truth)
@@ -109,7 +107,7 @@ def _pool(
 ) -> _Result:
     network = recording.links.network()
     with open_table(args.output) as table, progress("localizing") as report:
-        estimate = method.solve(network, recording.last_anchors(args.dimension), report)
+        estimate = method.solve(network, recording.last_anchors(), report)
         table.write(estimate_columns(estimate))
     return _Result([_frame(0.0, estimate, truth, None)], {0: network}, None)
 

@@ -96,7 +96,7 @@ def _describe_calibration(learned: Calibration) -> Iterator[str]:
             )
             rows.append(f"  {name.replace('_', ' '):20}{' to '.join(ends)} {unit}".rstrip())
     if rows:
-        yield from ("Learned while tracking:", *rows)
+        yield from ("Learned calibration:", *rows)
 
 
 def score_table(scores: Mapping[str, Score]) -> str:

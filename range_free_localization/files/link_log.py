@@ -80,16 +80,26 @@ class LinkLog:
         return replace(log, measured=measured)
 
     def without_failed_ranges(self, name: str) -> LinkLog:
-        """A poll that got no answer is no link, unless the row measured something else."""
+        """A poll that got no answer is no link, unless the row measured something else.
+
+        An infinite range, which is how a table's NaN is read, is a link without a range.
+        """
         if "range" not in self.measured:
             return self
-        failed = ranges.failed(self.measured["range"]) & (self.links[:, 0] != self.links[:, 1])
-        values = self.measured["range"]
+        values, proper = self.measured["range"], self.links[:, 0] != self.links[:, 1]
+        unranged = np.isinf(values) & proper
+        failed = ranges.failed(values) & proper & ~unranged
         negative = values[values < 0]  # Many different ones are no code, but some other column.
-        if not failed.any() or (len(negative) > (values > 0).sum() and len(set(negative)) > 2):
+        if len(negative) > (values > 0).sum() and len(set(negative)) > 2:
             return self
-        _log.warning(f"{name}: dropping {failed.sum():,} failed ranges (0, negative or 65535)")
-        measured = {**self.measured, "range": np.where(failed, math.nan, values)}
+        if failed.any():
+            _log.warning(f"{name}: dropping {failed.sum():,} failed ranges (0, negative or 65535)")
+        if unranged.any():
+            _log.warning(
+                f"{name}: dropping {unranged.sum():,} failed ranges (NaN or n/a); "
+                "their rows still count as links"
+            )
+        measured = {**self.measured, "range": np.where(failed | unranged, math.nan, values)}
         unanswered = failed & np.isnan(list(measured.values())).all(axis=0)
         links = np.where(unanswered[:, None], self.links[:, 1:], self.links)
         return replace(self, links=links, measured=measured)

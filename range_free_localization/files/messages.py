@@ -15,6 +15,8 @@ from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.network import MEASUREMENTS
 from ..model.observations import Detection, Odometry, Scan
+from ..model.rssi import from_lqi
+from .text import NOT_A_NUMBER
 
 MAX_ID_LENGTH = 200  # characters
 MAX_HEARD = 10_000  # neighbours in one scan
@@ -43,10 +45,12 @@ def read_scan(message: Any, observer: str) -> tuple[Scan, list[str]]:
     heard, problems = {}, []
     for status in message.status:
         try:
-            peer, detection = read_id(status.name), _detection(status)
+            peer, (detection, failed) = read_id(status.name), _detection(status)
         except InputError as error:
             problems.append(f"neighbour {status.name[:40]!r}: {error}")
             continue
+        if failed:
+            problems.append(f"neighbour {peer[:40]!r}: range {failed} is a failed range")
         if peer != observer and detection.pdr != 0:
             heard[peer] = detection
     return Scan(observer, read_stamp(message), heard), problems
@@ -112,20 +116,23 @@ class RangeScanner:
         return Scan(self._observer, self._stamp, {k: v[1] for k, v in self._heard.items()})
 
 
-def _detection(status: Any) -> Detection:
-    measured = {}
+def _detection(status: Any) -> tuple[Detection, str]:
+    """What was measured, and how the range failed if the peer was heard all the same."""
+    measured, failed = {}, ""
     for entry in status.values:
-        name = entry.key.strip().lower()
-        if name in MEASUREMENTS and entry.value.strip():
+        name, text = entry.key.strip().lower(), entry.value.strip()
+        if name == "range" and text.lower() in NOT_A_NUMBER:
+            failed = text
+        elif name in (*MEASUREMENTS, "lqi") and text:
             try:
-                value = float(entry.value)
+                measured[name] = float(text)
             except ValueError:
                 raise InputError(f"{name} {entry.value[:40]!r} is not a number") from None
-            if not math.isnan(value):
-                measured[name] = value
+    measured.setdefault("rssi", float(from_lqi(measured.pop("lqi", math.nan))))
+    measured = {name: value for name, value in measured.items() if not math.isnan(value)}
     if len(measured) > 1 and ranges.failed(measured.get("range", math.nan)):
-        del measured["range"]  # The peer was heard all the same.
-    return Detection(**{name: _checked(name, value) for name, value in measured.items()})
+        failed = f"{measured.pop('range'):g}"
+    return Detection(**{name: _checked(name, value) for name, value in measured.items()}), failed
 
 
 def _checked(name: str, value: float) -> float:

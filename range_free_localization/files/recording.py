@@ -88,11 +88,12 @@ class Recording:
                 reports.append(report)
         return replace(self, links=self.links.without(ignored), reports=reports)
 
-    def last_anchors(self, dimension: int) -> dict[str, Array]:
+    def last_anchors(self) -> dict[str, Array]:
+        """Their places, which in 2D may have a height."""
         ordered = sorted(self.reports, key=attrgetter("arrival"))
         latest = {report.robot: report.content for report in ordered if _is_anchor(report)}
         places = {**latest, **self.anchors}.items()
-        return {robot: at[:dimension] for robot, at in places if isinstance(at, np.ndarray)}
+        return {robot: at for robot, at in places if isinstance(at, np.ndarray)}
 
     def odometry_robots(self) -> set[str]:
         return {report.robot for report in self.reports if isinstance(report.content, Odometry)}

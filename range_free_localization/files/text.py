@@ -16,6 +16,8 @@ from pathlib import Path
 from ..model.errors import InputError
 
 MAX_BYTES = 1_000_000_000  # Of a text file, unpacked: some 50 million links.
+NOT_A_NUMBER = {"nan", "-nan", "na", "n/a", "#n/a", "none", "null", "-"}
+NOT_A_NUMBER |= {"inf", "+inf", "infinity", "-inf"}
 STANDARD_STREAM = "-"
 
 PathLike = str | os.PathLike[str]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array
 from .errors import InputError
 from .estimate import Status
-from .geometry import spans_space
+from .geometry import FLATNESS, spans_space
 
 MAX_COORDINATE = 1e9  # metres; UTM and Earth-centred coordinates stay under 1e8
 
@@ -39,8 +39,22 @@ def checked_anchors(anchors: Mapping[str, ArrayLike] | None, dimension: int) -> 
     return {robot: anchor_position(robot, at, dimension) for robot, at in (anchors or {}).items()}
 
 
-def frame_problem(positions: Array) -> Status | None:
-    """Why anchors at these (k, d) positions cannot fix a frame, or None if they can."""
+def frame_problem(positions: Array, arena: bool = False) -> Status | None:
+    """Why anchors at these (k, d) positions cannot fix a frame, or None if they can.
+
+    With an `arena`, it is enough that they fix it up to a mirror image.
+    """
+    if arena and mirror_normal(positions) is not None:
+        return None
     if len(positions) <= positions.shape[1]:
         return Status.TOO_FEW_ANCHORS
     return None if spans_space(positions) else Status.DEGENERATE_ANCHORS
+
+
+def mirror_normal(positions: Array) -> Array | None:
+    """The normal of the line, or in 3D the plane, that (k, d) anchors lie in and fix; or None."""
+    k, d = positions.shape
+    if k < d or spans_space(positions):
+        return None
+    _, extents, axes = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
+    return axes[-1] if extents[-2] > FLATNESS * extents[0] else None

@@ -1,4 +1,4 @@
-"""What a tracker has learned of the radios and the robots."""
+"""What an estimator has learned of the radios and the robots."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

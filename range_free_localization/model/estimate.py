@@ -85,7 +85,7 @@ class Estimate:
     anchored: bool = False
     metric: bool = True  # False when nothing gave a scale, and the unit is one radio range.
     link_curve: LinkCurve | None = None
-    calibration: Calibration | None = None  # What a tracker has learned.
+    calibration: Calibration | None = None
     stamps: Array | None = None  # (n,) of a tracker's poses, each on its robot's clock
 
     @classmethod

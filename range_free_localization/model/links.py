@@ -24,7 +24,7 @@ NEAR_FIELD = 0.01  # m, which keeps the logarithm finite
 class Detection(NamedTuple):
     """The shape of the curve. Scores are by ln width², ln(1 − plateau) and ln false."""
 
-    width: float
+    width: Array | float
     plateau: Array | float
     false: float
 

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from .arrays import Array
 
@@ -31,15 +32,21 @@ class Likelihood(NamedTuple):
     fisher: Array  # (..., k) the expected square of that
 
 
+def student_loss(residual: Array, variance: Array | float, dof: Array | float) -> Array:
+    """Minus the log-density but for its constant. `variance` is the square of the scale."""
+    return (dof + 1) / 2 * np.log(1 + residual**2 / (dof * variance))
+
+
 def student(
     residual: Array, variance: Array | float, dof: float = DEGREES_OF_FREEDOM
 ) -> tuple[Array, Array]:
-    """Minus the log-density but for its constant, and the weight of reweighted least squares.
+    """The loss, and the weight of reweighted least squares: its derivative over the residual."""
+    return student_loss(residual, variance, dof), (dof + 1) / (dof * variance + residual**2)
 
-    `variance` is the square of the scale. The loss's derivative is the weight times the residual.
-    """
-    excess = 1 + residual**2 / (dof * variance)
-    return (dof + 1) / 2 * np.log(excess), (dof + 1) / (dof * variance * excess)
+
+def log_peak(dof: Array) -> Array:
+    """The log-density at zero, for a scale of one."""
+    return np.asarray(gammaln((dof + 1) / 2) - gammaln(dof / 2) - np.log(np.pi * dof) / 2)
 
 
 def student_likelihood(residual: Array, variance: Array | float, noise: float) -> Likelihood:

@@ -97,6 +97,10 @@ class Snapshot:
         """Its x, y and z."""
         return np.append(self.anchors[anchor], self.heights.get(anchor, 0.0))[:3]
 
+    @property
+    def places(self) -> dict[str, Array]:
+        return {anchor: self.place(anchor) for anchor in self.anchors}
+
     def without(self, robots: Collection[str]) -> Snapshot:
         """As if these robots had neither reported nor been heard."""
         if not robots:

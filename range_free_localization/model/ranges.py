@@ -32,4 +32,9 @@ def predict(distance: Array, parameters: Array) -> tuple[Array, Array, Array]:
     return slope * distance + parameters[..., 1:].sum(axis=-1), slope, jacobian
 
 
+def invert(measured: Array, scale: float, offset: float) -> Array:
+    """The distance that would be predicted as this range."""
+    return (measured - offset) / (1 + scale)
+
+
 KIND = Kind("range", predict, ("range_scale", "range_offset"), "antenna_delay", "multipath")

@@ -13,6 +13,12 @@ from .measurements import Kind
 
 DECIBELS = 10 / np.log(10)  # per unit of natural logarithm
 NEAR_FIELD = 0.3  # m; within a few wavelengths, and a robot's own size, a signal stops growing
+LQI_SPAN = -100.0, -20.0  # dBm: from a receiver's sensitivity to where it saturates
+
+
+def from_lqi(lqi: Array | float) -> Array:
+    """IEEE 802.15.4's link quality, 1 to 255, as a rough RSSI. Anything else is unmeasured."""
+    return np.where((lqi >= 1) & (lqi <= 255), np.interp(lqi, (0, 255), LQI_SPAN), np.nan)
 
 
 def predict(distance: Array, parameters: Array) -> tuple[Array, Array, Array]:

@@ -115,7 +115,7 @@ def test_ids_that_are_no_ros_names_survive(tmp_path):
         writer.write(Snapshot(0.0, network, {"7": np.ones(2)}), np.zeros((4, 2)), np.zeros(4))
     recording = read_recording(tmp_path / "bag", 2)
     assert recording.links.network().ids == network.ids
-    assert list(recording.last_anchors(2)) == ["7"]
+    assert list(recording.last_anchors()) == ["7"]
     assert set(read_truth(tmp_path / "bag", 2).ids) == set(network.ids)
 
 
@@ -150,7 +150,7 @@ def test_an_anchor_takes_the_id_of_its_scans_and_may_withdraw(bag):
         (2, "/one/neighbors", scan("a", b="4")),
         (3, "/b/anchor", anchor(np.nan)),
     )
-    np.testing.assert_equal(read_recording(path, 2).last_anchors(2), {"a": [1, 2]})
+    np.testing.assert_equal(read_recording(path, 2).last_anchors(), {"a": [1, 2, 0]})
 
 
 def test_anchors_in_two_frames_are_refused(bag):

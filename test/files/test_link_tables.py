@@ -117,7 +117,7 @@ def test_options_settle_what_the_file_leaves_open(read, content, form):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN.replace("8.25", "NaN"), "line 2: range 'NaN' is not a finite number"),
+        (CLEAN.replace("8.25", "far"), "line 2: range 'far' is not a finite number"),
         (CLEAN.replace("8.25", "1e999"), "line 2: range '1e999' is not a finite number"),
         (CLEAN.replace("1250.5", "4e9"), "line 3: range 4e\\+09 is outside"),
         (CLEAN.replace(",3,", ",far,"), "line 4: range 'far' is not a finite number"),

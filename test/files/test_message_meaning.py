@@ -35,7 +35,8 @@ def test_bad_entries_are_dropped_and_the_rest_of_a_scan_is_used():
     scan, problems = messages.read_scan(Message(header=header(), status=bad + good + silent), "me")
     assert (scan.observer, scan.stamp, list(scan.heard)) == ("me", 3.5, ["a", "b"])
     assert scan.heard["a"] == Detection(2.5, -60, 1)
-    assert len(problems) == 4
+    assert len(problems) == 5
+    assert "'b': range nan is a failed range" in problems[4]
     assert "'c': range -1 is a failed range" in problems[1]
 
 

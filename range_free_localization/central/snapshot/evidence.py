@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...model.arrays import Array
+from ...model.listening import Roles
 from ...model.network import Network
 
 # A pair's outcome: no link, a link of unknown strength, or one of the grades, strongest first.
@@ -33,9 +34,13 @@ class Evidence:
     outcome: Array  # (m,)
     grades: int
     range: Array  # (m,) NaN if not measured
+    roles: Roles
+    heights: Array  # (n,) in 2D
 
     @classmethod
-    def of(cls, network: Network, max_grades: int = MAX_GRADES) -> Evidence:
+    def of(cls, network: Network, roles: Roles, heights: Array) -> Evidence:
+        """A radio that polls counts as one that scans. Nothing else keeps a sparse map from
+        folding, and how often a near pair goes unasked is learned with the chance of a link."""
         pairs = network.pairs
         ranks = np.array([rank(-pairs.rssi), rank(-pairs.pdr)])
         with np.errstate(invalid="ignore"):
@@ -43,9 +48,11 @@ class Evidence:
         if np.isnan(weakness).all():
             weakness = rank(_one_way(network))
         first, second = np.ascontiguousarray(pairs.links.T)
-        outcome = _outcomes(weakness, max_grades)
+        outcome = _outcomes(weakness)
         grades = int(outcome.max(initial=UNGRADED)) + 1 - FIRST_GRADE
-        return cls(len(network), first, second, weakness, outcome, grades, pairs.range)
+        roles = roles._replace(scans=roles.scans | roles.polls)
+        links = first, second, weakness, outcome, grades, pairs.range
+        return cls(len(network), *links, roles, heights)
 
     def where(self, kept: Array) -> Evidence:
         """With only the `kept` links."""
@@ -75,10 +82,10 @@ class Evidence:
         """Whether links are so few that the map can fold in many ways."""
         return bool(self.degree.mean() < FLOPPY)
 
-    @property
+    @cached_property
     def unlinked(self) -> int:
-        """How many pairs have no link."""
-        return self.robots * (self.robots - 1) // 2 - len(self.first)
+        """How many pairs have no link, although one of the two could have heard the other."""
+        return self.roles.audible_pairs - int(self.roles.audible(self.first, self.second).sum())
 
 
 def rank(values: Array) -> Array:
@@ -91,10 +98,10 @@ def rank(values: Array) -> Array:
     return ranks
 
 
-def _outcomes(weakness: Array, max_grades: int) -> Array:
+def _outcomes(weakness: Array) -> Array:
     """The grades cut a disc into rings of equal width."""
     outcome, graded = np.full(len(weakness), UNGRADED), np.isfinite(weakness)
-    count = np.clip(graded.sum() // LINKS_PER_GRADE, 3, max_grades)
+    count = np.clip(graded.sum() // LINKS_PER_GRADE, 3, MAX_GRADES)
     used, grade = np.unique(np.floor(count * np.sqrt(weakness[graded])), return_inverse=True)
     if len(used) > 1:
         outcome[graded] = FIRST_GRADE + grade

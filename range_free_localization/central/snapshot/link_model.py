@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model import ranges
 from ...model.arrays import Array
 from ...model.losses import student
 from .evidence import FIRST_GRADE, UNLINKED
@@ -53,6 +54,8 @@ class LinkModel:
     log_false: float = -12.0
     grading: Array = field(default_factory=lambda: np.zeros(0))  # see `_grade_chances`
     range_sigma: float = 1.0
+    range_scale: float = 0.0  # as in `model.ranges`
+    range_offset: float = 0.0
     gain_sigma: float = 0.0  # between radios, in span
     all_linked: bool = False  # If so, detection says nothing.
 
@@ -133,6 +136,10 @@ class LinkModel:
         entry = outcome.astype(np.intp) * CELLS + cell.astype(np.intp)
         rise = self.tables.rise.take(entry)
         return self.tables.cost.take(entry) + rise * within, rise / CELL
+
+    def distance(self, measured: Array) -> Array:
+        """The distances at which these ranges are expected."""
+        return ranges.invert(measured, self.range_scale, self.range_offset)
 
     def range_cost(self, errors: Array) -> tuple[Array, Array]:
         """Minus the log-likelihood of range errors, and its derivative divided by the error."""

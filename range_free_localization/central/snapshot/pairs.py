@@ -70,4 +70,6 @@ def missing_links(evidence: Evidence, points: Array, radius: float) -> tuple[Arr
     missing[at[keys[at] == linked]] = False
     keys = keys[missing]
     first = keys // n
-    return first, keys - first * n
+    second = keys - first * n
+    audible = evidence.roles.audible(first, second)
+    return first[audible], second[audible]

@@ -22,7 +22,6 @@ SKIN = 0.15  # radio ranges that a pair may close in before the pairs are listed
 GAIN_TAIL = 5.0  # Degrees of freedom of the gains, so that a radio may be nearly dead.
 GAIN_SIGMAS = np.r_[0.0, np.geomspace(0.01, 0.4, 17)]  # The spreads of gains that are tried.
 MAX_REACH = 30.0  # radii of the map; where nearly all are linked, nothing else bounds it
-FINEST_RANGE = 1e-7  # radio ranges
 
 
 def reach_of(state: Array) -> float:
@@ -40,9 +39,8 @@ class Geometry(NamedTuple):
 class Posterior:
     """The links' likelihood under `radio`, with priors on gains and on the swarm's extent."""
 
-    def __init__(self, evidence: Evidence, radio: LinkModel, state: Array) -> None:
-        self.evidence, self.radio = evidence, radio
-        self.pinned = np.zeros(evidence.robots, bool)
+    def __init__(self, evidence: Evidence, radio: LinkModel, state: Array, pinned: Array) -> None:
+        self.evidence, self.radio, self.pinned = evidence, radio, pinned
         self.extent: KnownBox | UnknownBox | None = None
         self.trust = 1.0  # The share of their face value at which links count.
         self.list_pairs(state)
@@ -55,12 +53,19 @@ class Posterior:
         """
         return float(min(0.8 / (self.evidence.degree.mean() * self.radio.contrast**0.75), 0.1))
 
+    @property
+    def heights(self) -> Array:
+        """Those of the radios, once ranges or anchors have put the map in metres."""
+        return self.evidence.heights * bool(len(self.evidence.ranged) or self.pinned.any())
+
     def list_pairs(self, state: Array, skin: float = SKIN) -> None:
         reach = reach_of(state)
         self._listed = state[:-1], self._horizon(state) + skin * reach
         self.pairs = Pairs.within(self.evidence, state[:-1].T, self._listed[1])
         self._row = self.pairs.outcome.astype(np.intp) * CELLS
         self._near_field = (NEAR_FIELD * reach) ** 2
+        raised = (heights := self.heights).any()
+        self._rise = self.pairs.offsets(heights[None])[0] ** 2 if raised else 0.0
 
     def outgrew_pairs(self, state: Array) -> bool:
         """Whether pairs that matter may be missing from the list, or it is far too long."""
@@ -105,7 +110,7 @@ class Posterior:
 
     def geometry(self, state: Array) -> Geometry:
         offsets = self.pairs.offsets(state[:-1])
-        squared = offsets[0] * offsets[0] + self._near_field
+        squared = offsets[0] * offsets[0] + (self._near_field + self._rise)
         for offset in offsets[1:]:
             squared += offset * offset
         place = np.log(squared)
@@ -122,7 +127,7 @@ class Posterior:
         """The distance of each pair that has a range, and by how much it exceeds that range."""
         ranged = self.evidence.ranged
         distance = np.sqrt(np.maximum(geometry.squared[ranged] - self._near_field, 1e-30))
-        return distance, distance - self.evidence.range[ranged]
+        return distance, distance - self.radio.distance(self.evidence.range[ranged])
 
     def scores(self, geometry: Geometry) -> Array:
         """How much each pair's cost rises with its span, (m,)."""
@@ -147,14 +152,6 @@ class Posterior:
         size = state[:-1].std() * np.sqrt(len(state) - 1)
         edge = min(edge, np.log(MAX_REACH * size / reach_of(state)))
         return np.vstack([state[:-1], state[-1] + edge / 2])
-
-    def learn_range_noise(self, state: Array, errors: Array) -> None:
-        sigma = np.median(np.abs(errors)) + FINEST_RANGE * reach_of(state)
-        for _ in range(5):  # Expectation-maximization for the scale of a Student's t.
-            squared = errors**2
-            sigma = sigma * np.sqrt(np.mean(squared * student(np.sqrt(squared), sigma**2)[1]))
-            sigma = max(sigma, FINEST_RANGE * reach_of(state))
-        self.radio = replace(self.radio, range_sigma=float(sigma))
 
     def gain_evidence(self, state: Array, geometry: Geometry) -> Array:
         """The log-likelihood of each of `GAIN_SIGMAS`, with every gain integrated out."""

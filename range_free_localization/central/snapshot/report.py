@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.calibration import Calibration
 from ...model.geometry import lengths
 from ...model.link_curve import LinkCurve
 from ...model.network import Network
 from .link_model import LinkModel
+from .posterior import Posterior
 
 POINTS = 200
 LEAST_LINKS = 10  # to fit a path loss
@@ -36,3 +38,14 @@ def link_curve(network: Network, points: Array, radio: LinkModel, reach: float) 
         path_loss_exponent=float(line[1]),
         rssi_sigma=float(np.std(rssi[near] - terms @ line)),
     )
+
+
+def calibration(posterior: Posterior) -> Calibration | None:
+    """That of the ranges, if there are any."""
+    radio = posterior.radio
+    site = {
+        "range_scale": 1 + radio.range_scale,
+        "range_offset": radio.range_offset,
+        "range_noise": radio.range_sigma,
+    }
+    return Calibration(site) if len(posterior.evidence.ranged) else None

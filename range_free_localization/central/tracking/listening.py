@@ -1,9 +1,4 @@
-"""Who could have heard whom, so that silence counts only there.
-
-A radio *scans* if it reports neighbours without a range: it then lists whoever it hears. One that
-measures ranges asks its peers one by one, so one that it leaves out may not have been asked.
-A radio *transmits* once somebody has heard it.
-"""
+"""Who listens and transmits as a run goes on, and so which silences count."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -12,10 +7,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...model.arrays import Array
+from ...model.listening import UNRANGED, describe
 from ...model.measurements import Links, Measurements
 
-UNRANGED = 0.2  # share of a listener's detections without a range, past which it scans
-MEMORY = 0.99  # of that share, per detection
+MEMORY = 0.99  # of the share of a listener's detections that have no range, per detection
 STILL_ON = 0.8  # The chance that an anchor whom nobody hears just now has not been switched off.
 FAINT = 3.0  # deviations past the reach at which silence is no news
 
@@ -88,16 +83,4 @@ class Listening:
         """What was inferred, unless every radio both scans and transmits."""
         listeners = {radio for radio, (_, total) in self._counts.items() if total}
         polling = {radio for radio in listeners if not self.scans(radio)}
-        groups = {
-            "only transmitting": self.transmitters - listeners,
-            "only listening": listeners - self.transmitters - polling,
-            "polling": polling,
-        }
-        parts = [
-            f"{', '.join(map(repr, sorted(radios)[:2]))}"
-            + (f" and {len(radios) - 2:,} more" if len(radios) > 2 else "")
-            + f" as {habit}"
-            for habit, radios in groups.items()
-            if radios
-        ]
-        return f"taking {'; '.join(parts)}, so silence there is no evidence" if parts else None
+        return describe(listeners - polling, polling, self.transmitters)

@@ -78,6 +78,6 @@ def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:
     noise.spacing = 2 / 3 * curve.reach  # The mean length of a link in a disc.
     noise.centre("log_reach", math.log(curve.reach), 0.1 + width)
     # Unequal radios and surroundings soften the edge, so a sharp one shows that they are alike.
-    share = links.LOSS * width / 3
+    share = links.LOSS * width / 3 / math.sqrt(2)  # Together, a third of its width per radio.
     noise.centre("gain", 0.0, min(noise.variables["gain"].sigma, share))
     noise.local.start_at(np.minimum(noise.local.values, [share, np.inf]).tolist())

@@ -250,12 +250,9 @@ class Swarm:
             noise.spacing += share * (max(float(np.median(spans)), 0.01) - noise.spacing)
 
     def _note_rssi_unit(self, measured: Measurements) -> None:
-        """Positive readings are not in dBm, so only they can say what level to expect."""
         readings = measured.rssi[np.isfinite(measured.rssi)]
         if len(readings) and ("rssi_level", None) not in self.filter.belief.index:
-            loss = 10 * self.noise.variables["path_loss_exponent"].mean
-            if (usual := float(np.median(readings))) > 0:
-                self.noise.centre("rssi_level", usual + loss * math.log10(self.noise.spacing))
+            self.noise.centre("rssi_level", priors.usual_level(readings, self.noise.spacing))
 
     def _forget(self, time: float) -> None:
         self.odometry = {r: path for r, path in self.odometry.items() if path.end > time - ABSENT}

@@ -116,7 +116,7 @@ class Tracker:
         self._unmapped += 1
         if self._unmapped > MAP_EVERY and needs_a_map(snapshot, swarm.dimension, swarm):
             self._unmapped = 0
-            seed(swarm, news, self._mapper.solve(snapshot.network, snapshot.anchors))
+            seed(swarm, news, self._mapper.solve(snapshot.network, snapshot.places))
         if not swarm.update(snapshot.time, news, snapshot.network.index):
             return None
         estimate = estimate_of(swarm, snapshot)
@@ -127,7 +127,7 @@ class Tracker:
         repeated = self._map is not None and self._map[0].same_as(snapshot)
         if self._map is None or not (repeated and self._at_rest):
             self._at_rest = repeated or self._map is None
-            estimate = self._mapper.solve(snapshot.network, snapshot.anchors, afresh=repeated)
+            estimate = self._mapper.solve(snapshot.network, snapshot.places, afresh=repeated)
             self._map = snapshot, estimate
         return self._map[1].copy()
 
@@ -136,7 +136,7 @@ class Tracker:
         self._unaudited += 1
         if self._unaudited < AUDIT_EVERY or not snapshot.anchors or not len(snapshot.network):
             return True
-        other = Mapper(self._settings, hurried=True).solve(snapshot.network, snapshot.anchors)
+        other = Mapper(self._settings, hurried=True).solve(snapshot.network, snapshot.places)
         positions = tracked.positions[[tracked.index[robot] for robot in other.ids]]
         gaps = lengths(other.positions - positions)
         sure = np.array([status is Status.LOCALIZED for status in other.status]) & np.isfinite(gaps)

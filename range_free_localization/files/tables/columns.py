@@ -58,6 +58,7 @@ class Schema:
     unnamed: tuple[str, ...]  # The roles of the columns, if there is no header.
     ids: tuple[str, ...]  # The roles that hold robots' ids.
     words: tuple[str, ...] = ()  # Other roles that hold text.
+    failing: tuple[str, ...] = ()  # Roles in which NaN and its kin are read, as infinity.
 
     def recognize(self, header: Sequence[str]) -> dict[str, list[Column]]:
         """For each role, the columns that bear the likeliest of its names."""

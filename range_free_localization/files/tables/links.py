@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.network import MEASUREMENTS
+from ...model.rssi import from_lqi
 from ..link_log import LinkLog
 from ..matching import note_twins
 from ..text import PathLike, decode, read_bytes
@@ -44,11 +45,13 @@ LINKS = Schema(
         "packetreceptionratio receptionratio probability",
         "time": TIME_NAMES + " stamp",
         "heard": "heard connected detected linked inrange",
+        "lqi": "lqi linkquality",
     },
     required=("source", "target"),
     unnamed=("source", "target"),
     ids=("source", "target"),
     words=("heard",),
+    failing=("range",),
 )
 _TRUTH_VALUES = dict.fromkeys(("true", "yes", "y", "t"), 1) | dict.fromkeys(
     ("false", "no", "n", "f"), 0
@@ -76,7 +79,7 @@ def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None
 
 
 def _link_list(table: Table, form: TableFormat) -> LinkLog:
-    columns = table.columns
+    columns = dict(table.columns)
     if unused := table.unused():
         _log.warning(
             f"{table.name}: not using {', '.join(map(repr, unused[:8]))}; "
@@ -84,6 +87,12 @@ def _link_list(table: Table, form: TableFormat) -> LinkLog:
         )
     note_twins(table.name, table.labels["source"])
     _refuse_lists(table)
+    if "lqi" in columns and "rssi" in columns:
+        _log.warning(f"{table.name}: not using the link quality, since there is an RSSI")
+    elif "lqi" in columns:
+        table.check("lqi", 0, 255)
+        _log.warning(f"{table.name}: taking the link quality as a signal strength")
+        columns["rssi"] = from_lqi(columns["lqi"])
     sources = columns["source"]
     if "heard" in columns:  # A self link keeps the row's listener and time, and is no link.
         sources = np.where(_heard(table), sources, columns["target"])

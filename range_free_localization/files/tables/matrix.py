@@ -11,10 +11,11 @@ from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.network import MEASUREMENTS
 from ..link_log import LinkLog
+from ..text import NOT_A_NUMBER
 from .columns import Schema, TableFormat
 from .ids import CellError, Labels
 from .layout import SAMPLE
-from .numbers import NOT_A_NUMBER, Numbers, is_number
+from .numbers import Numbers, is_number
 from .rows import SPACES, Row, rows_of
 
 MAX_SIDE = 5_000  # robots
@@ -49,7 +50,7 @@ def parse_matrix(
     if role and role not in MEASUREMENTS:
         raise InputError(f"for a matrix, {form.flag} is one of {', '.join(MEASUREMENTS)}")
     ids, rows = _labelled_rows(name, text, separator)
-    numbers = Numbers(role, unit, form.decimal, separator, gaps=True)
+    numbers = Numbers(role, unit, form.decimal, separator, gap=np.nan)
     lines, links, values = {}, [], []
     for source, row in rows:
         if len(row.cells) > len(ids) or (separator == SPACES and len(row.cells) < len(ids)):

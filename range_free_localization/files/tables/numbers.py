@@ -9,10 +9,9 @@ from datetime import datetime, timezone
 import numpy as np
 
 from ...model.arrays import Array
+from ..text import NOT_A_NUMBER
 from .columns import UNITS, unit_name
 from .ids import CellError
-
-NOT_A_NUMBER = ("nan", "-nan", "na", "n/a", "none", "null", "-", "inf", "+inf", "infinity", "-inf")
 
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]*|%|°)")
 _GROUPED = {
@@ -31,15 +30,15 @@ class Numbers:
     """Reads one column of numbers into the role's standard unit. An empty cell is NaN.
 
     `decimal` is "." or ",", and settles only what the cells leave open, so that it can be given for
-    several files at once. With `gaps`, NaN and its kin count as empty.
+    several files at once. NaN and its kin are read as `gap`, or refused if that is None.
     """
 
     def __init__(
-        self, role: str, unit: str, decimal: str | None, separator: str, gaps: bool = False
+        self, role: str, unit: str, decimal: str | None, separator: str, gap: float | None = None
     ) -> None:
         self._units = UNITS.get(role, {})
         self._factor = self._units.get(unit, 1.0)
-        self._given, self._separator, self._gaps = decimal, separator, gaps
+        self._given, self._separator, self._gap = decimal, separator, gap
         self._decimal: str | None = None
 
     def read(self, cells: Sequence[str]) -> Array:
@@ -75,8 +74,10 @@ class Numbers:
         raise CellError(with_comma[0], f"{with_comma[0].strip()!r} {problem}")
 
     def _parse(self, cell: str, tidy: str) -> float:
-        if not tidy or (self._gaps and tidy.lower() in NOT_A_NUMBER):
+        if not tidy:
             return math.nan
+        if self._gap is not None and tidy.lower() in NOT_A_NUMBER:
+            return self._gap
         match = _NUMBER.fullmatch(tidy)
         if not match or (match[2] and unit_name(match[2]) not in self._units):
             raise CellError(cell, f"{cell.strip()[:40]!r} is not a finite number")

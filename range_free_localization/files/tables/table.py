@@ -1,6 +1,7 @@
 """Read a table, as people save them, into arrays."""
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -55,7 +56,8 @@ def parse_table(
             readers[role] = ids if role in schema.ids else Labels()
         else:
             kind = Times if role in ("time", "stamp") else Numbers
-            readers[role] = kind(role, column.unit, form.decimal, layout.separator, gaps)
+            gap = math.inf if role in schema.failing else math.nan if gaps else None
+            readers[role] = kind(role, column.unit, form.decimal, layout.separator, gap)
 
     line_blocks = []
     parts: dict[str, list[Array]] = {role: [] for role in readers}

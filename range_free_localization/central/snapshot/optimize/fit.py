@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..evidence import Evidence
 from ..initialize.placement import adrift, placed_by_neighbours
 from ..link_model import LinkModel
 from ..posterior import GAIN_SIGMAS, Posterior, reach_of
+from . import ranging
 from .descent import descend
 from .hessian import Hessian
 
@@ -22,6 +23,7 @@ HUGE, HUGE_SOFT_EDGE = 20_000, 0.1  # Past that many robots: two rounds, over fe
 GAIN_EVIDENCE = 3.0  # nats that unequal radios must explain before they are believed
 TIE = 3.0  # nats within which two maps are both believed
 NEARBY = 0.15  # radio ranges
+ROUGH = 0.5  # m to which a coordinate is known before a range fixes it
 ITERATIONS = 50
 TOLERANCE = 1e-4  # nats per robot
 MAX_EXTRA_ROUNDS = 12
@@ -42,7 +44,7 @@ class Fit:
         reach = max(np.quantile(spans, 0.85), spans.mean())
         state = np.vstack([axes, np.full(evidence.robots, np.log(reach) / 2)])
         radio = LinkModel(width=0.1, all_linked=not evidence.unlinked)
-        return cls(Posterior(evidence, radio, state), state)
+        return cls(Posterior(evidence, radio, state, np.zeros(evidence.robots, bool)), state)
 
     @property
     def axes(self) -> Array:
@@ -58,10 +60,23 @@ class Fit:
 
     @cached_property
     def objective(self) -> float:
-        """Minus the log-posterior, with the term that makes two range noises comparable."""
-        posterior = self.posterior
-        spread = len(posterior.evidence.ranged) * np.log(posterior.radio.range_sigma)
-        return posterior(self.state)[0] + spread
+        """Minus the log-posterior, with the terms that make two range noises comparable.
+
+        A range that only fixes a coordinate earns nothing from a smaller noise.
+        """
+        posterior, count = self.posterior, len(self.posterior.evidence.ranged)
+        cost = posterior(self.state)[0]
+        if not count:
+            return cost
+        sigma, redundant = (
+            posterior.radio.range_sigma,
+            ranging.redundancy(posterior, len(self.axes)),
+        )
+        return cost + redundant * np.log(sigma) + (count - redundant) * np.log(max(sigma, ROUGH))
+
+    @cached_property
+    def bias(self) -> ranging.Bias:
+        return ranging.bias(self.posterior, self.state, self.hessian)
 
     def moved(self, state: Array, **replaced: object) -> Fit:
         """A copy at another state, with the named attributes of its posterior replaced."""
@@ -94,7 +109,7 @@ class Fit:
         """Rounds of learning and descent, until the radio stops getting sharper."""
         fit = self
         for extra in range(MAX_EXTRA_ROUNDS):
-            before, fit = fit.posterior.radio, fit.relearned().descended()
+            before, fit = fit.posterior.radio, fit.calibrated().relearned().descended()
             after = fit.posterior.radio
             sharpest = after.width < 1.2 * fit.posterior.sharpest_edge
             edge_settled = sharpest or (extra and after.width > SETTLED * before.width)
@@ -102,12 +117,29 @@ class Fit:
                 break
         return fit
 
+    def calibrated(self) -> Fit:
+        """With the ranges' scale and offset learned, and the map moved to suit."""
+        if not len(self.posterior.evidence.ranged):
+            return self
+        posterior, state, (scale, offset) = (
+            copy.copy(self.posterior),
+            self.state.copy(),
+            self.bias.mean,
+        )
+        radio = posterior.radio
+        change = np.array([scale - radio.range_scale, offset - radio.range_offset])
+        state[:-1] += np.tensordot(change, self.bias.moves, 1)
+        posterior.radio = replace(radio, range_scale=float(scale), range_offset=float(offset))
+        return Fit(posterior, state)
+
     def relearned(self, softness: float = 0.0, gains: bool = True, rounds: int = 8) -> Fit:
         """The same map under the radio that best explains it, its edge at least `softness` wide."""
         posterior, state = copy.copy(self.posterior), self.state
         geometry = posterior.geometry(state)
         if len(posterior.evidence.ranged):
-            posterior.learn_range_noise(state, posterior.range_errors(geometry)[1])
+            redundant = ranging.redundancy(posterior, len(self.axes))
+            sigma = ranging.noise(posterior.range_errors(geometry)[1], redundant)
+            posterior.radio = replace(posterior.radio, range_sigma=sigma)
         narrowest = max(softness, posterior.sharpest_edge)
         state = posterior.learn_curves(state, posterior.histogram(geometry), narrowest, rounds)
         if gains:

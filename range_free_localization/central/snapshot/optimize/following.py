@@ -35,8 +35,9 @@ def follow(problem: Problem, last: Solution, source: Array) -> Solution | None:
     if (start := placed_by_neighbours(evidence, state, known)) is None:
         return None
 
-    posterior = Posterior(evidence, replace(old.radio, all_linked=not evidence.unlinked), start)
-    posterior.pinned, posterior.extent, posterior.trust = pinned, old.extent, old.trust
+    radio = replace(old.radio, all_linked=not evidence.unlinked)
+    posterior = Posterior(evidence, radio, start, pinned)
+    posterior.extent, posterior.trust = old.extent, old.trust
     fit = Fit(posterior, start)
     if len(evidence.ranged) or not known.all():
         fit = fit.relearned(rounds=2).descended().settled()

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....model.anchors import mirror_normal
 from ....model.arrays import Array
 from ....model.geometry import spans_space
 from ..anchors import Anchors, bent, outvoted, placed, redundancy
@@ -63,6 +64,9 @@ def _pinned(problem: Problem, starts: list[Fit], anchors: Anchors) -> list[Fit]:
     floppy = problem.evidence.floppy and not problem.hurried
     maps = [bent(placed(start, anchors)[:-1], anchors) for start in starts]
     fits = [annealed(*pair) for pair in zip(starts, maps[: None if floppy else 1], strict=False)]
+    if (normal := mirror_normal(anchors.positions)) is not None:  # Only the arena can choose.
+        beyond = normal @ (maps[0] - anchors.positions[0, :, None])
+        fits.append(annealed(starts[0], maps[0] - 2 * np.outer(normal, beyond)))
     if (floppy or _strained(fits[0], starts[0])) and len(pinned) <= path_stress.MAX_ROBOTS:
         unfolded = path_stress.stress_map(problem.graph, maps[0], anchors, problem.box)
         fresh = Fit.starting_at(problem.evidence, unfolded)

@@ -57,7 +57,10 @@ def _onto_ranges(fit: Fit, links: csr_matrix, places: Array) -> Array:
     entries = links.tocoo()
     ranges = fit.posterior.evidence.range[entries.data.astype(int) - 1]
     row, others = entries.row[ranges >= 0], fit.axes.T[entries.col[ranges >= 0]]
-    ranges = ranges[ranges >= 0]
+    rise = fit.posterior.heights[entries.col[ranges >= 0]]
+    ranges = np.sqrt(
+        np.maximum(fit.posterior.radio.distance(ranges[ranges >= 0]) ** 2 - rise**2, 0)
+    )
     for sigma in np.geomspace(0.2 * fit.reach, fit.posterior.radio.range_sigma, STEPS):
         offsets = places[row] - others
         distance = lengths(offsets) + 1e-12 * fit.reach
@@ -78,12 +81,14 @@ def _cost_at(fit: Fit, tree: cKDTree, robots: Array, links: csr_matrix, places: 
     starts = np.r_[0, np.cumsum([len(found) for found in near])]
     others = np.fromiter(itertools.chain.from_iterable(near), int)
     both = (links + csr_matrix((np.full(len(others), 0.5), others, starts), links.shape)).tocoo()
-    proper = both.col != robots[both.row]
+    news = (both.data >= 1) | evidence.roles.audible(robots[both.row], both.col)
+    proper = news & (both.col != robots[both.row])
     row, other, link = both.row[proper], both.col[proper], both.data[proper].astype(int) - 1
-    distance = lengths(places[row] - fit.axes.T[other])
+    rise = posterior.heights[robots[row]] - posterior.heights[other]
+    distance = np.hypot(lengths(places[row] - fit.axes.T[other]), rise)
     spans = np.log(np.maximum(distance, 1e-3 * fit.reach)) - gains[robots[row]] - gains[other]
     outcome = np.where(link >= 0, evidence.outcome[link], UNLINKED)
     costs = posterior.trust * posterior.radio.cost(outcome, spans)[0]
-    errors = np.where(link >= 0, distance - evidence.range[link], np.nan)
+    errors = np.where(link >= 0, distance - posterior.radio.distance(evidence.range[link]), np.nan)
     costs += np.nan_to_num(posterior.radio.range_cost(errors)[0])
     return np.bincount(row, costs, len(robots))

@@ -29,6 +29,8 @@ def summarize(problem: Problem, fit: Fit, rivals: Sequence[Fit], blocks: int) ->
     else:
         fit, covariances = sample(fit, blocks)
     axes = fit.axes
+    if len(evidence.ranged):
+        covariances = covariances + fit.bias.covariances()
     if mismatched and not too_stiff:
         axes, covariances = hedged(problem, fit, covariances)
 

@@ -1,0 +1,59 @@
+"""Place every radio of a site that has no place yet."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....model.arrays import Array
+from .calibration import Belief
+from .contacts import Contacts, Site
+from .posterior import TagPosterior
+from .summary import Placement
+from .vetting import wrong_anchor
+
+MAX_SUSPECTS = 4
+
+
+class Laterated(NamedTuple):
+    placements: dict[int, Placement]  # Of the tags, and of the anchors that were not believed.
+    belief: Belief
+
+
+def laterate(site: Site, heights: Array, vet: bool, progress: Callable[[float], None]) -> Laterated:
+    """`heights` are those of all n radios in 2D. If `vet`, the fixed radios may be wrong."""
+    allowed = min(MAX_SUSPECTS, (len(site.fixed) - 1) // 2) * vet
+    while True:
+        tags = _within_reach(site, heights)
+        posterior, placements = TagPosterior(site, tags), {}
+        for number, tag in tags.items():
+            placements[number] = posterior.place(tag)
+            progress(len(placements) / len(site.network))
+        if not allowed or (wrong := wrong_anchor(site, posterior, tags, placements)) is None:
+            break
+        site, allowed = site.without([wrong]), allowed - 1
+    site = _with_placed(site, placements, heights)
+    for number, tag in tags.items():  # One pass of belief propagation: nothing comes back round.
+        if len((contacts := site.contacts_of(number)).linked.peers) > len(tag.linked.peers):
+            placements[number] = posterior.place(contacts.raised(heights[number]))
+    while tags := _within_reach(site, heights):  # Suspects, and then whoever hears only those.
+        placements |= {number: posterior.place(tag) for number, tag in tags.items()}
+        site = _with_placed(site, placements, heights)
+    return Laterated(placements, posterior.belief)
+
+
+def _within_reach(site: Site, heights: Array) -> dict[int, Contacts]:
+    unplaced = np.flatnonzero(np.isnan(site.places[:, 0])).tolist()
+    each = ((radio, site.contacts_of(radio).raised(heights[radio])) for radio in unplaced)
+    return {radio: contacts for radio, contacts in each if len(contacts.peers)}
+
+
+def _with_placed(site: Site, placements: Mapping[int, Placement], heights: Array) -> Site:
+    places, variance = site.places.copy(), site.variance.copy()
+    for radio, (mean, covariance, _) in placements.items():
+        places[radio] = np.append(mean, heights[radio])[:3]
+        variance[radio] = covariance.trace() / site.dimension
+    return replace(site, places=places, variance=variance)

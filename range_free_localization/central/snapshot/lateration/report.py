@@ -1,0 +1,31 @@
+"""The learned calibration, as a user reads it."""
+
+import numpy as np
+
+from ....model.calibration import UNITS, Calibration
+from ....model.link_curve import LinkCurve
+from ..report import POINTS
+from .calibration import Belief
+from .likelihood import Calibrations
+
+
+def calibration(belief: Belief) -> Calibration:
+    site = {name: value for name, value in belief.medians.items() if name in UNITS}
+    if "range_scale" in site:
+        site["range_scale"] += 1
+    if "rssi_noise" in belief.medians:
+        site["shadowing"] = belief.medians["rssi_noise"]
+    return Calibration(site)
+
+
+def link_curve(belief: Belief, longest: float) -> LinkCurve:
+    """Where no silence tells the reach, the curve only marks the `longest` link."""
+    usual, steps = belief.medians, np.linspace(0, 1, POINTS + 1)[1:]
+    distance, probability = 1.25 * longest * steps, (steps <= 0.8).astype(float)
+    if learned := "log_reach" in usual:
+        distance = np.exp(usual["log_reach"] + max(2 * usual["width"], 0.25)) * steps
+        one = Calibrations({name: np.array([value]) for name, value in usual.items()})
+        probability = one.detection(distance)[0]
+    names = "rssi_level", "path_loss_exponent", "rssi_noise", "range_noise"
+    level, exponent, rssi_sigma, range_sigma = map(usual.get, names)
+    return LinkCurve(distance, probability, level, exponent, rssi_sigma, range_sigma, learned)

@@ -1,0 +1,94 @@
+"""Find an anchor that is not where it was said to be.
+
+One tag cannot tell a wrong anchor from a blocked path, so it takes several that agree on another
+place for it. The test is the Bayes factor between a site with that anchor fixed, and with it free.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ....model.geometry import spans_space
+from .cells import cover
+from .contacts import Contacts, Site
+from .likelihood import log_likelihood
+from .posterior import LEARNING_POINTS, TagPosterior, spread_over
+from .summary import Placement
+
+PROOF = math.log(1e4)  # One anchor in a hundred is wrong, and a verdict must be 99% sure.
+HINT = 8.0  # nats of gain that are always worth a test
+TRIED = 3  # anchors, worst first, since tags shift some of one's error onto the others
+
+
+def wrong_anchor(
+    site: Site, posterior: TagPosterior, tags: Mapping[int, Contacts], at: Mapping[int, Placement]
+) -> int | None:
+    """`at` is where the `tags` are if every anchor is right."""
+    d = site.dimension
+    witnesses: dict[int, dict[int, Contacts]] = {anchor: {} for anchor in site.fixed.tolist()}
+    for number, tag in tags.items():
+        if len(tag.linked.peers) > 1:
+            for anchor in tag.peers.tolist():
+                witnesses[anchor][number] = tag
+    hints = {}
+    for anchor, seen in witnesses.items():
+        others = site.places[site.fixed[site.fixed != anchor], :d]
+        if len(seen) + len(site.links_of(anchor).peers) > d and spans_space(others):
+            witnesses[anchor] = seen = spread_over(seen)
+            hints[anchor] = _hint(site, posterior, anchor, seen, at)
+    tried = sorted((a for a in hints if hints[a] > 1), key=lambda a: -hints[a])[:TRIED]
+    verdicts = [(_log_bayes_factor(site, posterior, a, witnesses[a]), a) for a in tried]
+    evidence, anchor = max(verdicts, default=(0.0, -1))
+    return anchor if evidence > PROOF else None
+
+
+def _hint(
+    site: Site,
+    posterior: TagPosterior,
+    anchor: int,
+    tags: Mapping[int, Contacts],
+    at: Mapping[int, Placement],
+) -> float:
+    """What the anchor gains elsewhere while the tags stay put, over what is worth a test.
+
+    Its error has been taken for noise, so even a gross one gains only about half its share of the
+    residuals' degrees of freedom.
+    """
+    d, guess = site.dimension, posterior.belief.guess
+    contacts = _seen_by(site, anchor, tags, at)
+    contacts = contacts._replace(variance=0 * contacts.variance)
+    if not len(contacts.linked.peers):
+        return 0.0
+    places = cover(contacts, posterior.region, guess, LEARNING_POINTS).places
+    logs = log_likelihood(contacts, np.vstack([site.places[anchor, :d], places]), 0.0, guess)[0]
+    counts = np.array([len(tag.peers) for tag in tags.values()])
+    gross = (np.maximum(counts - d, 0) ** 2 / counts).sum() / 2 + (len(contacts.peers) - len(tags))
+    return float((logs.max() - logs[0]) / min(gross / 2 + 0.1, HINT))
+
+
+def _log_bayes_factor(
+    site: Site, posterior: TagPosterior, anchor: int, tags: Mapping[int, Contacts]
+) -> float:
+    rest = {number: tag.where(tag.peers != anchor) for number, tag in tags.items()}
+    free = TagPosterior(site.without([anchor]), rest, posterior.belief)
+    fixed = TagPosterior(site, tags, posterior.belief, free.region)
+    contacts = _seen_by(site, anchor, tags, {n: free.place(tag) for n, tag in rest.items()})
+    anywhere = free.log_evidence_of(contacts) - site.dimension * math.log(free.region.extent)
+    return free.belief.log_evidence + anywhere - fixed.belief.log_evidence
+
+
+def _seen_by(
+    site: Site, anchor: int, tags: Mapping[int, Contacts], at: Mapping[int, Placement]
+) -> Contacts:
+    """The anchor's contacts, as if it were the tag."""
+    rows, d = [site.links_of(anchor)], site.dimension
+    for number, tag in tags.items():
+        mean, covariance, _ = at[number]
+        sight = mean - site.places[anchor, :d]
+        variance = sight @ covariance @ sight / (sight @ sight + 1e-18)
+        own = {"places": np.append(mean, 0.0)[None, :3], "variance": np.array([variance])}
+        rows.append(tag.where(tag.peers == anchor)._replace(**own))
+    return Contacts.joined(rows).raised(site.places[anchor, 2] * (d == 2))

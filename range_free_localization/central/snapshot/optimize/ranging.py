@@ -1,0 +1,118 @@
+"""The noise, scale and offset of a network's ranges, with the map integrated out.
+
+A map bends to meet its ranges, so only those beyond what it takes to fix it show their errors.
+With few of them, the priors carry the answer.
+"""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import structural_rank
+from scipy.sparse.linalg import LinearOperator, cg
+from scipy.special import softmax
+
+from ....model import priors, ranges
+from ....model.arrays import Array
+from ....model.losses import student
+from ..posterior import Posterior
+from .hessian import Hessian
+
+LOG_SIGMAS = np.arange(-15.0, 10.0, 0.02)  # of the noises that are tried, in metres
+ITERATIONS = 30  # of conjugate gradients
+
+
+class Bias(NamedTuple):
+    """The posterior of the scale and the offset, and how the (d, n) map moves with each."""
+
+    mean: Array  # (2,)
+    covariance: Array  # (2, 2)
+    moves: Array  # (2, d, n)
+
+    def covariances(self) -> Array:
+        """What it adds to each robot's, (n, d, d)."""
+        return np.einsum("pan,pq,qbn->nab", self.moves, self.covariance, self.moves)
+
+
+def redundancy(posterior: Posterior, dimension: int) -> int:
+    """How many ranges are left over once each coordinate that they can fix has used one."""
+    evidence, d, free = posterior.evidence, dimension, ~posterior.pinned
+    m, unknowns = len(evidence.ranged), d * int(free.sum())
+    unknowns -= d * (d + 1) // 2 * bool(free.all() and evidence.robots > d)
+    if m < 3 * unknowns:
+        ends = np.c_[evidence.first[evidence.ranged], evidence.second[evidence.ranged]]
+        rows, end, axis = np.nonzero(np.repeat(free[ends, None], d, axis=2))
+        entries = np.ones(len(rows)), (rows, d * ends[rows, end] + axis)
+        unknowns = min(unknowns, structural_rank(csr_matrix(entries, (m, d * evidence.robots))))
+    return m - unknowns
+
+
+def noise(errors: Array, redundant: int) -> float:
+    """The root of the posterior mean of the squared scale, by expectation-maximization."""
+    logs = priors.SNAPSHOT["range_noise"].log_density(LOG_SIGMAS) - redundant * LOG_SIGMAS
+    variances = np.exp(2 * LOG_SIGMAS)
+    usual = np.quantile(np.abs(errors), 1 - redundant / len(errors) / 2)
+    variance = usual**2 + variances[0]
+    for _ in range(8):
+        scatter = variance * student(errors, variance)[1] @ errors**2
+        chances = softmax(logs - scatter / variances / 2)
+        variance = (chances @ np.sqrt(variances)) ** 2
+    return float(np.sqrt(variance))
+
+
+def bias(posterior: Posterior, state: Array, hessian: Hessian) -> Bias:
+    """One Gauss-Newton step, under priors that are mixtures. Only anchors can show a scale."""
+    geometry, pairs, radio = posterior.geometry(state), posterior.pairs, posterior.radio
+    ranged, free, shape = posterior.evidence.ranged, ~posterior.pinned, state[:-1].shape
+    of_span, of_range = posterior.information(geometry)
+    weights = of_span / geometry.squared + of_range
+    sights = np.array(geometry.offsets) / np.sqrt(geometry.squared)
+
+    def stretch(move: Array) -> Array:
+        return (sights * (pairs.difference @ (move.reshape(shape) * free).T).T).sum(axis=0)
+
+    def load(tension: Array) -> Array:
+        return ((pairs.scatter @ (sights * tension).T).T * free).ravel()
+
+    def precondition(force: Array) -> Array:
+        return hessian(np.vstack([force.reshape(shape), np.zeros(shape[1])]))[:-1].ravel()
+
+    size, slack = (state[:-1].size,) * 2, 1 / state[:-1].var(axis=1).sum()
+    stiffness = LinearOperator(
+        size, lambda move: load(weights * stretch(move)) + slack * move, dtype=float
+    )
+    now = np.array([radio.range_scale, radio.range_offset])
+    distance, errors = posterior.range_errors(geometry)
+    jacobian = np.zeros((2, len(pairs)))
+    jacobian[:, ranged] = ranges.predict(distance, np.tile(now, (len(ranged), 1)))[2].T
+    jacobian[0] *= posterior.pinned.any()
+    inverse = LinearOperator(size, precondition, dtype=float)
+    moves = np.array(
+        [
+            -cg(stiffness, load(of_range * row), M=inverse, maxiter=ITERATIONS, atol=1e-30)[0]
+            for row in jacobian
+        ]
+    )
+    left = jacobian + [stretch(move) for move in moves]  # What no move of the map makes up for.
+    information = left * weights @ left.T
+    score = -left[:, ranged] @ (radio.range_cost(errors)[1] * errors)
+    return Bias(*_under_priors(information, score + information @ now), moves.reshape(2, *shape))
+
+
+def _under_priors(information: Array, score: Array) -> tuple[Array, Array]:
+    """The mean and covariance, for a Gaussian likelihood with this `score` at zero."""
+    parts = [
+        (share * scale[0] * offset[0], scale[2], offset[2])
+        for share, own in priors.RANGERS
+        for scale, offset in itertools.product(*(own[name].parts for name in ranges.KIND.shared))
+    ]
+    shares, sigmas = np.array(parts)[:, 0], np.array(parts)[:, 1:]
+    covariances = np.linalg.inv(information + np.eye(2) / sigmas[:, None] ** 2)
+    means = covariances @ score
+    occam = np.linalg.slogdet(covariances)[1] / 2 - np.log(sigmas).sum(axis=1)
+    chances = softmax(np.log(shares) + occam + means @ score / 2)
+    gaps = means - (mean := chances @ means)
+    return mean, np.tensordot(chances, covariances, 1) + chances * gaps.T @ gaps

@@ -1,0 +1,102 @@
+"""Robots that hang on the radios round them, and hold nothing else in place."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.geometry import lengths
+from ..model.listening import Roles
+from ..model.network import Network
+from ..model.priors import VARIABLES
+from .parts import Part, Progress
+from .settings import CentralSettings
+from .snapshot.anchors import Anchors
+from .snapshot.lateration import report
+from .snapshot.lateration.contacts import Site
+from .snapshot.lateration.estimator import laterate
+
+LEAVES = 0.2  # The share of the radios with one link, past which they are no accident of geometry.
+MESHED = 3.0  # links per radio among the others
+
+
+def only_tags(network: Network, anchors: Array, dimension: int) -> bool:
+    """Whether the robots have little but the `anchors`, a mask, to go by.
+
+    Either they have no link among themselves, or each has enough anchors, and their own links are
+    the fewer and have no ranges. With more, the map that they make together is the better guide.
+    """
+    pairs = network.pairs
+    ends = anchors[pairs.links].sum(axis=1)
+    if anchors.all() or ends.all():
+        return not anchors.all()
+    fixes = np.bincount(pairs.links[ends == 1].ravel(), minlength=len(network))[~anchors]
+    weak = (ends == 0).sum() <= fixes.sum() and np.isnan(pairs.range[ends == 0]).all()
+    return bool(weak and fixes.min() >= dimension)
+
+
+def end_devices(network: Network, anchors: Array) -> Array:
+    """The robots of a mesh that report only their parent, as Zigbee's do; a mask."""
+    n, pairs = len(network), network.pairs.links
+    leaves = (np.bincount(pairs.ravel(), minlength=n) == 1) & ~anchors
+    count = int(leaves.sum())
+    return leaves & (
+        count > max(LEAVES * n, 2) and 2 * (len(pairs) - count) >= MESHED * (n - count)
+    )
+
+
+def by_lateration(
+    network: Network,
+    anchors: Anchors,
+    heights: Array,
+    settings: CentralSettings,
+    progress: Progress,
+) -> Part:
+    """A network of anchors and tags. `heights` are those of all its radios."""
+    n, d = len(network), settings.dimension
+    positions, pinned = np.full((n, d), np.nan), np.isin(np.arange(n), anchors.robots)
+    positions[anchors.robots] = anchors.positions
+    known = Part(network, positions, np.zeros((n, d, d)), pinned, np.zeros(n, bool))
+    return _completed(known, heights, settings, 1.0, progress)
+
+
+def with_end_devices(
+    network: Network, mesh: Part, heights: Array, settings: CentralSettings, metric: bool
+) -> Part:
+    """The map of the `mesh`, with the rest of the `network` placed round their parents."""
+    source = mesh.source_of(network)
+    inside = source >= 0
+    known = Part(
+        network,
+        np.where(inside[:, None], mesh.positions[source], np.nan),
+        mesh.covariances[source] * inside[:, None, None],
+        mesh.pinned[source] & inside,
+        mesh.ambiguous[source] & inside,
+    )
+    unit = 1.0 if metric else np.exp(VARIABLES["log_reach"].mean)
+    whole = _completed(known, heights, settings, unit, None)
+    return replace(whole, link_curve=mesh.link_curve, calibration=mesh.calibration, mesh=mesh)
+
+
+def _completed(
+    known: Part, heights: Array, settings: CentralSettings, unit: float, progress: Progress | None
+) -> Part:
+    """The map's `unit` is about this many metres. Anchors are vetted if nothing else is placed."""
+    network, d, placed = known.network, settings.dimension, np.isfinite(known.positions[:, 0])
+    origin = known.positions[placed].mean(axis=0)  # It keeps UTM-sized numbers out.
+    places = np.c_[unit * (known.positions - origin), heights][:, :3]
+    variance = unit**2 * np.trace(known.covariances, axis1=1, axis2=2) / d
+    arena = None if settings.box is None else settings.box - origin
+    site = Site(network, Roles.of(network, settings.listeners), places, variance, d, arena)
+    vet = bool(known.pinned[placed].all())
+    placements, belief = laterate(site, heights, vet, progress or (lambda share: None))
+
+    robots = list(placements)
+    means, covariances, known.ambiguous[robots] = zip(*placements.values(), strict=True)
+    known.positions[robots] = np.array(means) / unit + origin
+    known.covariances[robots], known.pinned[robots] = np.array(covariances) / unit**2, False
+    longest = lengths(np.subtract(*known.positions[network.links.T])).max()
+    curve = report.link_curve(belief, float(longest) or 1.0)
+    return replace(known, link_curve=curve, calibration=report.calibration(belief))
