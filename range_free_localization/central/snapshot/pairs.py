@@ -2,52 +2,77 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from ...model.arrays import Array
 from .evidence import UNLINKED, Evidence
+from .link_model import CELLS
 
+CHUNK = 65_536  # pairs
 MAX_MISSING_PER_LINK = 8  # Bounds memory when the edge is very soft.
 ALWAYS_AFFORDABLE = 200_000  # pairs
 
 
 class Pairs:
-    """m pairs of n robots, the links first, with sparse maps between robots and pairs."""
+    """m pairs of radios, the links first, with sparse maps between robots and pairs.
 
-    def __init__(self, robots: int, first: Array, second: Array, outcome: Array, dtype: type):
-        m = len(first)
-        ends = np.empty((m, 2), np.int32)
-        ends[:, 0], ends[:, 1] = first, second
+    `ends` is (m, 2). `ranged` indexes the pairs that have a range, and `range` holds those.
+    """
+
+    def __init__(
+        self, heights: Array, ends: Array, outcome: Array, ranged: Array, range: Array, dtype: type
+    ) -> None:
+        m, self.robots = len(ends), len(heights)
         layout = (ends.ravel(), np.arange(0, 2 * m + 1, 2, dtype=np.int32))
         ones: Array = np.ones(2 * m, dtype)
         signs = ones.copy()
         signs[1::2] = -1
-        self.first, self.second = ends.T
-        self.robots, self.outcome, self.dtype = robots, outcome, dtype
-        self.difference = csr_matrix((signs, *layout), (m, robots))  # first minus second
-        self.sum = csr_matrix((ones, *layout), (m, robots))
+        self._heights, self._ends, (self.first, self.second) = heights, ends, ends.T
+        self.outcome, self.ranged, self.range, self.dtype = outcome, ranged, range, dtype
+        self.difference = csr_matrix((signs, *layout), (m, self.robots))  # first minus second
+        self.sum = csr_matrix((ones, *layout), (m, self.robots))
         self.scatter, self.gather = self.difference.T, self.sum.T
+        self.squared_rise = self.offsets(heights[None])[0] ** 2 if heights.any() else 0.0
 
     @classmethod
-    def within(cls, evidence: Evidence, points: Array, radius: float) -> Pairs:
+    def within(cls, evidence: Evidence, points: Array, radius: float, heights: Array) -> Pairs:
         """All links, and the unlinked pairs closer than `radius` among (n, d) `points`."""
         first, second = missing_links(evidence, points, radius)
-        return cls(
-            evidence.robots,
-            np.r_[evidence.first, first],
-            np.r_[evidence.second, second],
-            np.r_[evidence.outcome, np.full(len(first), UNLINKED)].astype(np.int8),
-            np.float64 if len(evidence.ranged) else np.float32,  # Ranges may be very precise.
-        )
+        ends = np.empty((len(evidence.first) + len(first), 2), np.int32)
+        ends[:, 0], ends[:, 1] = np.r_[evidence.first, first], np.r_[evidence.second, second]
+        outcome = np.r_[evidence.outcome, np.full(len(first), UNLINKED)].astype(np.int8)
+        ranged = evidence.ranged
+        dtype = np.float64 if len(ranged) else np.float32  # Ranges may be very precise.
+        return cls(heights, ends, outcome, ranged, evidence.range[ranged], dtype)
 
     def __len__(self) -> int:
         return len(self.outcome)
 
+    @cached_property
+    def chunks(self) -> list[Pairs]:
+        """The same in pieces that stay in the CPU's cache while they are worked on."""
+        size, pieces = max(CHUNK, self.robots), []
+        for start in range(0, len(self), size):
+            rows = slice(start, start + size)
+            own = slice(*self.ranged.searchsorted([start, start + size]))
+            ranges = self.ranged[own] - start, self.range[own]
+            pieces.append(
+                Pairs(self._heights, self._ends[rows], self.outcome[rows], *ranges, self.dtype)
+            )
+        return pieces
+
+    @cached_property
+    def table_rows(self) -> Array:
+        """Where each pair's outcome starts in the link model's tables."""
+        return self.outcome.astype(np.intp) * CELLS
+
     def offsets(self, axes: Array) -> list[Array]:
         """First minus second, (m,) for each of the (d, n) `axes`."""
-        return [self.difference @ axis for axis in axes.astype(self.dtype)]
+        return [self.difference @ axis for axis in axes.astype(self.dtype, copy=False)]
 
 
 def missing_links(evidence: Evidence, points: Array, radius: float) -> tuple[Array, Array]:

@@ -30,6 +30,7 @@ def reach_of(state: Array) -> float:
 
 
 class Geometry(NamedTuple):
+    pairs: Pairs
     offsets: list[Array]  # (m,) per axis
     squared: Array  # (m,) distance squared, with the near field added
     cell: Array  # (m,) of the radio's tables
@@ -61,11 +62,8 @@ class Posterior:
     def list_pairs(self, state: Array, skin: float = SKIN) -> None:
         reach = reach_of(state)
         self._listed = state[:-1], self._horizon(state) + skin * reach
-        self.pairs = Pairs.within(self.evidence, state[:-1].T, self._listed[1])
-        self._row = self.pairs.outcome.astype(np.intp) * CELLS
+        self.pairs = Pairs.within(self.evidence, state[:-1].T, self._listed[1], self.heights)
         self._near_field = (NEAR_FIELD * reach) ** 2
-        raised = (heights := self.heights).any()
-        self._rise = self.pairs.offsets(heights[None])[0] ** 2 if raised else 0.0
 
     def outgrew_pairs(self, state: Array) -> bool:
         """Whether pairs that matter may be missing from the list, or it is far too long."""
@@ -79,28 +77,15 @@ class Posterior:
 
     def __call__(self, state: Array) -> tuple[float, Array]:
         """Minus the log-posterior, and its gradient, shaped like `state`."""
-        pairs, radio, ranged = self.pairs, self.radio, self.evidence.ranged
-        geometry = self.geometry(state)
-        entry = geometry.cell + self._row
-        rise = radio.tables.rise.take(entry)
-        costs = radio.tables.cost.take(entry) + rise * geometry.within
-        cost = self.trust * float(costs.sum(dtype=float))
-        slope = rise / geometry.squared
-        if len(ranged):
-            distance, error = self.range_errors(geometry)
-            costs, weight = radio.range_cost(error)
-            cost += costs.sum()
-            slope[ranged] += CELL / self.trust * weight * error / distance
-        gradient = np.empty_like(state)
-        for axis, offset in enumerate(geometry.offsets):
-            gradient[axis] = pairs.scatter @ (slope * offset)
-        gradient[-1] = -(pairs.gather @ rise if radio.gain_sigma else 2 * rise.sum() / pairs.robots)
+        radio, n = self.radio, self.evidence.robots
+        rounded, gradient = state.astype(self.pairs.dtype), np.zeros_like(state)
+        cost = sum(self._add_pairs(pairs, rounded, gradient) for pairs in self.pairs.chunks)
         gradient *= self.trust / CELL
         if radio.gain_sigma:
             unusual = state[-1] - state[-1].mean()
             costs, weight = student(unusual, radio.gain_sigma**2, GAIN_TAIL)
             cost += costs.sum()
-            gradient[-1] += weight * unusual - weight @ unusual / pairs.robots
+            gradient[-1] += weight * unusual - weight @ unusual / n
         if self.extent:
             outside, push = self.extent(state[:-1])
             cost += outside
@@ -108,30 +93,50 @@ class Posterior:
         gradient[:-1, self.pinned] = 0
         return cost, gradient
 
-    def geometry(self, state: Array) -> Geometry:
-        offsets = self.pairs.offsets(state[:-1])
-        squared = offsets[0] * offsets[0] + (self._near_field + self._rise)
+    def _add_pairs(self, pairs: Pairs, state: Array, gradient: Array) -> float:
+        """Their cost. Its rise per cell of the tables is added to `gradient`, at face value."""
+        radio, geometry = self.radio, self.geometry(state, pairs)
+        entry = geometry.cell + pairs.table_rows
+        rise = radio.tables.rise.take(entry)
+        costs = radio.tables.cost.take(entry) + rise * geometry.within
+        cost = self.trust * float(costs.sum(dtype=float))
+        slope = rise / geometry.squared
+        if len(pairs.ranged):
+            distance, error = self.range_errors(geometry)
+            costs, weight = radio.range_cost(error)
+            cost += costs.sum()
+            slope[pairs.ranged] += CELL / self.trust * weight * error / distance
+        for axis, offset in enumerate(geometry.offsets):
+            gradient[axis] += pairs.scatter @ (slope * offset)
+        gradient[-1] -= pairs.gather @ rise if radio.gain_sigma else 2 * rise.sum() / pairs.robots
+        return cost
+
+    def geometry(self, state: Array, pairs: Pairs | None = None) -> Geometry:
+        """Of all the pairs, or of those given."""
+        pairs = pairs or self.pairs
+        offsets = pairs.offsets(state[:-1])
+        squared = offsets[0] * offsets[0] + (self._near_field + pairs.squared_rise)
         for offset in offsets[1:]:
             squared += offset * offset
         place = np.log(squared)
         if self.radio.gain_sigma:
-            place -= self.pairs.sum @ (2 * state[-1] + LOWEST).astype(place.dtype)
+            place -= pairs.sum @ (2 * state[-1] + LOWEST).astype(place.dtype)
         else:
             place -= float(4 * state[-1, 0] + 2 * LOWEST)
         place *= 0.5 / CELL
         np.minimum(np.maximum(place, 0, out=place), CELLS - 1, out=place)
         whole = np.floor(place)
-        return Geometry(offsets, squared, whole.astype(np.intp), place - whole)
+        return Geometry(pairs, offsets, squared, whole.astype(np.intp), place - whole)
 
     def range_errors(self, geometry: Geometry) -> tuple[Array, Array]:
         """The distance of each pair that has a range, and by how much it exceeds that range."""
-        ranged = self.evidence.ranged
+        ranged = geometry.pairs.ranged
         distance = np.sqrt(np.maximum(geometry.squared[ranged] - self._near_field, 1e-30))
-        return distance, distance - self.radio.distance(self.evidence.range[ranged])
+        return distance, distance - self.radio.distance(geometry.pairs.range)
 
     def scores(self, geometry: Geometry) -> Array:
         """How much each pair's cost rises with its span, (m,)."""
-        return self.radio.tables.rise.take(geometry.cell + self._row) / CELL
+        return self.radio.tables.rise.take(geometry.cell + self.pairs.table_rows) / CELL
 
     def information(self, geometry: Geometry) -> tuple[Array, Array]:
         """What each pair tells of its span, and of its distance through its range; both (m,)."""
@@ -144,7 +149,7 @@ class Posterior:
     def histogram(self, geometry: Geometry) -> Array:
         """How many pairs have each outcome in each cell, (outcomes, CELLS)."""
         size = (2 + self.evidence.grades) * CELLS
-        return np.bincount(geometry.cell + self._row, minlength=size).reshape(-1, CELLS)
+        return np.bincount(geometry.cell + self.pairs.table_rows, minlength=size).reshape(-1, CELLS)
 
     def learn_curves(self, state: Array, counts: Array, narrowest: float, rounds: int) -> Array:
         """Refit the radio's curves, and return `state` with the gains moved to their edge."""

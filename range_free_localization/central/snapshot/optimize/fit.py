@@ -19,7 +19,7 @@ from .descent import descend
 from .hessian import Hessian
 
 SOFT_EDGE = 0.15  # in span: soft enough for robots to slide past each other
-HUGE, HUGE_SOFT_EDGE = 20_000, 0.1  # Past that many robots: two rounds, over fewer pairs.
+ROUGHER = 3.5  # How many times the error of the best map a first one has, as the edge must allow.
 GAIN_EVIDENCE = 3.0  # nats that unequal radios must explain before they are believed
 TIE = 3.0  # nats within which two maps are both believed
 NEARBY = 0.15  # radio ranges
@@ -87,10 +87,8 @@ class Fit:
 
     def annealed(self) -> Fit:
         """From a rough map: a round with a soft edge and equal radios, then rounds to settle."""
-        if self.posterior.evidence.robots > HUGE and not len(self.posterior.evidence.ranged):
-            fit = self.relearned(HUGE_SOFT_EDGE, gains=False).descended().gathered()
-            return fit.relearned().descended(ITERATIONS // 2).gathered()
-        fit = self.relearned(SOFT_EDGE, gains=False).descended()
+        softness = min(SOFT_EDGE, ROUGHER * self.posterior.sharpest_edge)
+        fit = self.relearned(softness, gains=False).descended()
         fit = fit.gathered().settled()
         gathered = fit.gathered()
         if gathered is fit:

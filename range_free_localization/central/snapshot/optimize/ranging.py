@@ -17,7 +17,7 @@ from scipy.special import softmax
 
 from ....model import priors, ranges
 from ....model.arrays import Array
-from ....model.losses import student
+from ....model.losses import DEGREES_OF_FREEDOM, student
 from ..posterior import Posterior
 from .hessian import Hessian
 
@@ -51,16 +51,21 @@ def redundancy(posterior: Posterior, dimension: int) -> int:
 
 
 def noise(errors: Array, redundant: int) -> float:
-    """The root of the posterior mean of the squared scale, by expectation-maximization."""
+    """The posterior mean of the scale, by expectation-maximization.
+
+    Each error's share of the scatter is bounded. The bound shrinks with the share of the ranges
+    that are `redundant`, or a few outliers would use up all that those can show.
+    """
     logs = priors.SNAPSHOT["range_noise"].log_density(LOG_SIGMAS) - redundant * LOG_SIGMAS
-    variances = np.exp(2 * LOG_SIGMAS)
-    usual = np.quantile(np.abs(errors), 1 - redundant / len(errors) / 2)
-    variance = usual**2 + variances[0]
+    sigmas, share = np.exp(LOG_SIGMAS), redundant / len(errors)
+    sigma, most = (
+        np.quantile(np.abs(errors), 1 - share / 2) + sigmas[0],
+        1 + DEGREES_OF_FREEDOM * share,
+    )
     for _ in range(8):
-        scatter = variance * student(errors, variance)[1] @ errors**2
-        chances = softmax(logs - scatter / variances / 2)
-        variance = (chances @ np.sqrt(variances)) ** 2
-    return float(np.sqrt(variance))
+        scatter = sigma**2 * np.minimum(student(errors, sigma**2)[1] * errors**2, most).sum()
+        sigma = softmax(logs - scatter / sigmas**2 / 2) @ sigmas
+    return float(sigma)
 
 
 def bias(posterior: Posterior, state: Array, hessian: Hessian) -> Bias:

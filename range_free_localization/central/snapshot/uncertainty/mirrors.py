@@ -23,17 +23,22 @@ MAX_DEGREE = 12  # More neighbours are never that thin by chance.
 def mirror_images(fit: Fit) -> tuple[Array, Array, Array]:
     """Robots with thin neighbourhoods, their (k, d) images, and the nats that moving would cost."""
     evidence, points = fit.posterior.evidence, fit.axes.T
-    few = (evidence.degree <= MAX_DEGREE) & (evidence.degree >= len(fit.axes))
-    robots = np.flatnonzero(few & ~fit.posterior.pinned)
+    d, free = len(fit.axes), ~fit.posterior.pinned
+    # A robot with enough ranges is held by those alone, however many plain links it has.
+    ranges = np.bincount(np.r_[evidence.first, evidence.second], np.tile(evidence.range >= 0, 2))
+    degree = np.where(ranges >= d, ranges, evidence.degree)
+    robots = np.flatnonzero((degree >= d) & (degree <= MAX_DEGREE) & free)
     links = evidence.link_numbers(robots)
-    mean = links.astype(bool).multiply(1 / evidence.degree[robots, None]).tocsr()
+    rows = np.repeat(robots, np.diff(links.indptr))
+    holds = (ranges[rows] < d) | (evidence.range[links.data.astype(int) - 1] >= 0)
+    mean = csr_matrix((holds / degree[rows], links.indices, links.indptr), links.shape)
     centres = mean @ points
     squares = mean @ np.einsum("na,nb->nab", points, points).reshape(len(points), -1)
     scatter = squares.reshape(-1, *2 * centres.shape[1:]) - np.einsum(
         "ka,kb->kab", centres, centres
     )
     variances, directions = np.linalg.eigh(scatter)
-    thin = (variances[:, 0] < (THIN * fit.reach) ** 2) | (evidence.degree[robots] <= FEW)
+    thin = (variances[:, 0] < (THIN * fit.reach) ** 2) | (degree[robots] <= FEW)
     robots, links, centres, directions = robots[thin], links[thin], centres[thin], directions[thin]
     if not len(robots):
         return robots, points[:0], np.zeros(0)

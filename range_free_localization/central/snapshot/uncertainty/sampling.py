@@ -16,6 +16,7 @@ from ....model.geometry import fit_similarity
 from ..extent import UnknownBox
 from ..link_model import NEVER, SPANS
 from ..optimize.fit import Fit
+from ..optimize.ranging import noise
 from ..posterior import Posterior, reach_of
 
 STEP = 0.7  # of the fastest vibration's period over 2π
@@ -56,6 +57,9 @@ def sample(fit: Fit, blocks: int) -> Samples:
         if learning:
             counts = np.mean([posterior.histogram(posterior.geometry(s)) for s in states[::2]], 0)
             state = posterior.learn_curves(state, counts, SHARPENING * posterior.sharpest_edge, 1)
+        if len(posterior.evidence.ranged):  # A sample has used up none of its ranges.
+            errors = posterior.range_errors(posterior.geometry(state))[1]
+            posterior.radio = replace(posterior.radio, range_sigma=noise(errors, len(errors)))
         if block >= blocks // 6:
             kept += states
     mean = np.mean(kept, axis=0)
@@ -79,18 +83,18 @@ def _run_block(
 ) -> tuple[list[Array], Array]:
     """Every few states of one block, and the velocity at its end."""
     pace, shared_pace = _paces(posterior, state)
-    noises = rng.standard_normal((BLOCK, *state.shape)) * np.sqrt(1 - PERSISTENCE**2)
+    kicks = rng.standard_normal((BLOCK, *state.shape)) * np.sqrt(1 - PERSISTENCE**2)
     states, squeeze = [], 0.0
     if isinstance(posterior.extent, UnknownBox) and not len(posterior.evidence.ranged):
         # What pressure the box lacks goes on the radio range, or more room would always win.
         squeeze = 2 * len(state[:-1]) * (1 - posterior.extent.pressure / state.shape[1])
-    for noise in noises:
+    for kick in kicks:
         gradient = posterior(state)[1]
         gradient[-1] += squeeze
         force = pace * gradient
         force[-1] += shared_pace * gradient[-1].mean()
         kicked = velocity - np.minimum(np.maximum(force, -HARDEST_KICK), HARDEST_KICK)
-        velocity = PERSISTENCE * kicked + noise
+        velocity = PERSISTENCE * kicked + kick
         drift = (kicked + velocity) / 2
         state = state + pace * drift
         state[-1] += shared_pace * drift[-1].mean()
