@@ -4,9 +4,12 @@ from central_helpers import error, miss, scored, solved, world_of
 from scipy.special import expit
 
 from range_free_localization.central.settings import CentralSettings
+from range_free_localization.central.snapshot.evidence import Evidence
+from range_free_localization.central.snapshot.optimize.fit import Fit
 from range_free_localization.central.snapshot.optimize.scoring import Prior, fit_counts
 from range_free_localization.central.solve import solve
 from range_free_localization.model.estimate import Status
+from range_free_localization.model.listening import Roles
 from range_free_localization.model.network import Network
 
 SWARM = {"robots": 450, "radio_range": 4.5, "anchors": "random", "anchor_count": 8}
@@ -138,3 +141,17 @@ def test_a_bound_on_one_parameter_of_the_radio_does_not_stall_the_others():
     prior = Prior(np.zeros(2), np.full(2, 1e3), np.array([-9.0, -1e-9]), np.array([1e4, 9.0]))
     best = fit_counts(chances, counts, np.array([3.0, 0.0]), prior, rounds=8)
     assert chances(best[None])[0, 1] == pytest.approx(0.85, abs=0.01)
+
+
+def test_evaluating_in_chunks_changes_neither_cost_nor_gradient(monkeypatch):
+    world = world_of(**SWARM, measure=("range", "rssi"), range_noise=0.1, shadowing=2.0)
+    network = world.snapshot().network
+    evidence = Evidence.of(network, Roles.of(network), np.linspace(0, 2, len(network)))
+    fit = Fit.starting_at(evidence, world.truth(network.ids).T).relearned()
+    fit = fit.moved(fit.state)
+    cost, gradient = fit.posterior(fit.state)
+    monkeypatch.setattr("range_free_localization.central.snapshot.pairs.CHUNK", 1000)
+    chunked = fit.moved(fit.state).posterior
+    assert len(chunked.pairs.chunks) > 5
+    assert chunked(fit.state)[0] == pytest.approx(cost, rel=1e-9)
+    assert chunked(fit.state)[1] == pytest.approx(gradient, abs=1e-3)

@@ -260,3 +260,19 @@ def test_any_text_is_read_or_refused_in_one_line(read, pieces, header):
         assert "\n" not in str(refusal)
     else:
         assert all(robot and robot == robot.strip() for robot in network.ids)
+
+
+@pytest.mark.parametrize("failure", ["NaN", "n/a", "#N/A", "inf", "-inf", "NULL"])
+def test_a_range_that_is_no_number_is_dropped_and_counted(read, caplog, failure):
+    network = read(f"source,target,range_cm\na,b,250\nb,c,{failure}\nc,d,\nd,e,-1\n").network()
+    np.testing.assert_array_equal(network.range, [2.5, np.nan, np.nan])
+    assert "dropping 1 failed ranges (NaN or n/a)" in caplog.text
+    assert "dropping 1 failed ranges (0, negative or 65535)" in caplog.text
+
+
+def test_link_quality_is_a_signal_strength_unless_there_is_one(read):
+    log = read("source,target,LQI\na,b,255\nb,c,51\nc,d,0\n")
+    np.testing.assert_allclose(log.measured["rssi"], [-20, -84, np.nan])
+    assert read("source,target,lqi,rssi\na,b,255,-70\n").measured["rssi"].tolist() == [-70]
+    with pytest.raises(InputError, match="line 2: lqi 300 is outside 0 to 255"):
+        read("source,target,linkquality\na,b,300\n")

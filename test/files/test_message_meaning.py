@@ -83,3 +83,12 @@ def test_an_impossible_pose_is_refused(bad):
 @given(st.text(st.sampled_from("aZ07_-/: é"), min_size=1, max_size=12))
 def test_a_namespace_gives_back_its_id(robot):
     assert robot_of("/" + escape(robot)) == robot
+
+
+@pytest.mark.parametrize("failure", ["0", "-1", "65535", "NaN", "n/a"])
+def test_a_failed_range_is_counted_and_the_rest_of_its_entry_used(failure):
+    entries = [status("a", range=failure, lqi="51")]
+    scan, (problem,) = messages.read_scan(Message(header=header(), status=entries), "me")
+    assert problem == f"neighbour 'a': range {failure} is a failed range"
+    assert scan.heard["a"].rssi == pytest.approx(-84)
+    assert math.isnan(scan.heard["a"].range)

@@ -101,8 +101,9 @@ class Belief:
         }
 
     def thinned(self, count: int) -> Calibrations:
-        """Fewer samples, of equal weight."""
-        rows = resampled(normalized(self._log_weights), count)
+        """Fewer samples, of equal weight, spread evenly over the first kind's offset or level."""
+        order = np.argsort(self._samples.values[self._samples.kinds[0].shared[-1]])
+        rows = order[resampled(normalized(self._log_weights[order]), count)]
         return Calibrations({name: values[rows] for name, values in self._samples.values.items()})
 
     def learned(

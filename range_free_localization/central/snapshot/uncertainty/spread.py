@@ -14,7 +14,7 @@ from .sampling import sample
 
 MAX_SAMPLED = 400  # robots
 MAX_SAMPLED_IF_MISMATCHED = 1000
-VAGUE = 0.5  # radio ranges of deviation, or between two places, that make a robot ambiguous
+VAGUE = 0.5  # radio ranges of deviation that make a robot ambiguous
 APART = 4.0  # deviations beyond which another place is not covered by the ellipse
 
 
@@ -43,7 +43,7 @@ def summarize(problem: Problem, fit: Fit, rivals: Sequence[Fit], blocks: int) ->
     vague = VAGUE * min(fit.reach, 2 * float(lengths(axes.std(axis=1))))
     ambiguous = np.trace(covariances, axis1=1, axis2=2) > vague**2  # Cheap, and rules most out.
     ambiguous[ambiguous] = np.linalg.eigvalsh(covariances[ambiguous])[:, -1] > vague**2
-    ambiguous[torn] |= lengths(jumps) > vague
+    ambiguous[torn] = True
     return Solution(fit, axes, covariances, ambiguous)
 
 
