@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..model.anchors import frame_problem
+from ..model.anchors import floor_level, frame_problem
 from ..model.arrays import Array
 from ..model.estimate import Estimate, Status
 from ..model.geometry import fit_similarity
@@ -61,16 +61,8 @@ class Mapper:
         for label, (members, piece) in enumerate(network.split(estimate.component)):
             if len(piece) > REORDERED:
                 members, piece = _by_locality(members, piece)
-            known = [i for i, robot in enumerate(piece.ids) if robot in anchors]
-            places = np.zeros((len(piece), 3))
-            for i in known:
-                places[i, : len(anchors[piece.ids[i]])] = anchors[piece.ids[i]]
-            at, heights = (
-                places[known, : settings.dimension],
-                places[:, 2] * (settings.dimension == 2),
-            )
-            own = Anchors(np.array(known, int), at)
-            sane = np.ones(len(known), bool) if settings.method == "mds-map" else ~outlandish(own)
+            own, heights = _anchors_of(piece, anchors, settings.dimension)
+            sane = ~outlandish(own) | (settings.method == "mds-map")
             believed = sane.copy()
 
             def advance(share: float, done: int = done, size: int = len(piece)) -> None:
@@ -86,13 +78,13 @@ class Mapper:
                 estimate.covariances[members] = part.covariances
                 estimate.link_curve = estimate.link_curve or part.link_curve
                 estimate.calibration = estimate.calibration or part.calibration
-                sure = Status.LOCALIZED if known else Status.RELATIVE
+                sure = Status.LOCALIZED if estimate.anchored else Status.RELATIVE
                 status[members] = [Status.AMBIGUOUS if a else sure for a in part.ambiguous.tolist()]
                 believed = part.pinned[own.robots]
             status[members[own.robots]] = [
                 Status.ANCHOR if b else Status.SUSPECT_ANCHOR for b in believed
             ]
-            estimate.positions[members[own.robots[believed]]] = at[believed]
+            estimate.positions[members[own.robots[believed]]] = own.positions[believed]
             estimate.covariances[members[own.robots[believed]]] = 0.0
             advance(1.0)
             done += len(piece)
@@ -132,6 +124,16 @@ class Mapper:
         source = last.source_of(network)
         now, then = part.positions[source >= 0], last.positions[source[source >= 0]]
         return part.moved(fit_similarity(now, then, scale=False))
+
+
+def _anchors_of(network: Network, given: Mapping[str, Array], d: int) -> tuple[Anchors, Array]:
+    """Those in the network, and in 2D the (n,) height of every radio."""
+    known = np.flatnonzero([robot in given for robot in network.ids])
+    places = np.reshape([np.append(given[network.ids[i]], 0.0)[:3] for i in known], (-1, 3))
+    heights = np.zeros(len(network))
+    if d == 2:
+        heights[known] = places[:, 2] - floor_level(places[:, 2])
+    return Anchors(known, places[:, :d]), heights
 
 
 def _by_locality(members: Array, network: Network) -> tuple[Array, Network]:

@@ -88,7 +88,7 @@ def _completed(
     origin = known.positions[placed].mean(axis=0)  # It keeps UTM-sized numbers out.
     places = np.c_[unit * (known.positions - origin), heights][:, :3]
     variance = unit**2 * np.trace(known.covariances, axis1=1, axis2=2) / d
-    arena = None if settings.box is None else settings.box - origin
+    arena = settings.box - origin if settings.box is not None and known.pinned.any() else None
     site = Site(network, Roles.of(network, settings.listeners), places, variance, d, arena)
     vet = bool(known.pinned[placed].all())
     placements, belief = laterate(site, heights, vet, progress or (lambda share: None))

@@ -11,6 +11,7 @@ from .estimate import Status
 from .geometry import FLATNESS, spans_space
 
 MAX_COORDINATE = 1e9  # metres; UTM and Earth-centred coordinates stay under 1e8
+HIGHEST_MAST = 20.0  # m
 
 
 def anchor_position(robot: str, position: ArrayLike, dimension: int) -> Array:
@@ -37,6 +38,11 @@ def anchor_place(robot: str, position: ArrayLike, dimension: int) -> Array:
 
 def checked_anchors(anchors: Mapping[str, ArrayLike] | None, dimension: int) -> dict[str, Array]:
     return {robot: anchor_position(robot, at, dimension) for robot, at in (anchors or {}).items()}
+
+
+def floor_level(heights: Array) -> float:
+    """The z of the robots in a 2D map. Anchors that are all far from zero give altitudes."""
+    return float(heights.min()) if len(heights) and np.abs(heights).min() > HIGHEST_MAST else 0.0
 
 
 def frame_problem(positions: Array, arena: bool = False) -> Status | None:

@@ -38,11 +38,9 @@ class Roles(NamedTuple):
             unranged = np.tile(unranged, 2)
         reports = np.bincount(target, minlength=n)
         scans = np.bincount(target, unranged, n) > UNRANGED * reports
-        polls = (reports > 0) & ~scans
         if listeners is not None:
             scans = np.array([bool(re.fullmatch(listeners, radio)) for radio in network.ids], bool)
-            polls = np.zeros(n, bool)
-        return cls(scans, polls, np.bincount(source, minlength=n) > 0)
+        return cls(scans, (reports > 0) & ~scans, np.bincount(source, minlength=n) > 0)
 
     def among(self, radios: Array) -> Roles:
         return Roles(*(mask[radios] for mask in self))

@@ -84,6 +84,17 @@ def test_anchors_have_heights_in_2d(peers):
     assert estimate["a1"].position.tolist() == [9, 7]
 
 
+def test_heights_that_are_altitudes_count_from_the_lowest():
+    estimate = rfl.localize(measured(ROOM, TAGS[:1], noise=0), named("a", np.c_[ROOM, [412.0] * 6]))
+    assert misses(estimate, TAGS[:1])[0] < 0.01
+
+
+def test_a_tag_that_hears_every_anchor_and_measures_nothing_is_no_fix():
+    estimate = rfl.localize([(anchor, "t0") for anchor in named("a", ROOM)], named("a", ROOM))
+    assert estimate["t0"].status is Status.AMBIGUOUS
+    assert estimate["t0"].position == pytest.approx([4.5, 3.5], abs=0.3)
+
+
 @with_and_without_peers
 def test_an_arena_settles_the_mirror_image_under_level_anchors(peers, caplog):
     tags = np.c_[TAGS, np.linspace(0.2, 1.2, 6)]

@@ -78,7 +78,8 @@ class Posterior:
     def __call__(self, state: Array) -> tuple[float, Array]:
         """Minus the log-posterior, and its gradient, shaped like `state`."""
         radio, n = self.radio, self.evidence.robots
-        rounded, gradient = state.astype(self.pairs.dtype), np.zeros_like(state)
+        rounded: Array = state.astype(self.pairs.dtype)
+        gradient = np.zeros_like(state)
         cost = sum(self._add_pairs(pairs, rounded, gradient) for pairs in self.pairs.chunks)
         gradient *= self.trust / CELL
         if radio.gain_sigma:

@@ -9,11 +9,10 @@ import numpy as np
 
 from ...filtering.filter import Locator
 from ...filtering.paths import POSITION, Path
+from ...model.anchors import floor_level
 from ...model.arrays import Array
 from ...model.geometry import lengths, spans_space
 from ...model.motion import free_axes
-
-HIGHEST_MAST = 20.0  # m. In 2D, anchors that are all farther from z = 0 give altitudes.
 
 
 class Anchors:
@@ -47,8 +46,7 @@ class Anchors:
                 self._moved.add(anchor)
         self._places = {anchor: rows[-1, 1:] for anchor, rows in given.items()}
         if first and given and self._dimension == 2:
-            heights = np.array([at[2] for at in self._places.values()])
-            self._floor[2] = heights.min() * (np.abs(heights).min() > HIGHEST_MAST)
+            self._floor[2] = floor_level(np.array([at[2] for at in self._places.values()]))
 
     def fix_a_frame(self, without: set[str]) -> bool:
         d = self._dimension

@@ -15,7 +15,7 @@ from .contacts import Contacts
 from .weights import quantile
 
 CORE = 0.9  # The densest share. The tails are too heavy to have a say in the moments.
-HELD = 0.95
+HELD = 0.95  # The share of the posterior that is checked along each axis.
 VAGUE = 0.5  # of the distance to the farthest peer, as a deviation
 
 
@@ -28,9 +28,10 @@ class Placement(NamedTuple):
 def summarize(
     points: Points, log_density: Callable[[Points], Array], contacts: Contacts
 ) -> Placement:
-    """The covariance is widened, if need be, until its 95% ellipse holds 95% of the posterior.
+    """Each axis of the covariance is widened, if need be, until it holds as much as it claims.
 
-    A tag is ambiguous if it is vague, or if its mean is no likely place, as between mirror images.
+    A tag is ambiguous if its mean is no likely place, as between mirror images; if it is vague; or
+    if only the prior places it, since it hears everyone and measures nothing.
     """
     d, logs = points.places.shape[1], log_density(points)
     weights = np.exp(logs + points.log_volume)
@@ -45,4 +46,5 @@ def summarize(
     covariance = axes * np.maximum(variances, (spreads / ndtri((1 + HELD) / 2)) ** 2) @ axes.T
     farthest = (core @ lengths(points.places[:, None] - contacts.linked.places[:, :d]) ** 2).max()
     vague = np.linalg.eigvalsh(covariance)[-1] > VAGUE**2 * farthest
-    return Placement(mean, covariance, bool(split or vague))
+    told = np.isfinite([contacts.range, contacts.rssi]).any() or (contacts.heard < 1).any()
+    return Placement(mean, covariance, bool(split or vague or not told))

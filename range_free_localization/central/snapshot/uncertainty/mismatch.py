@@ -26,7 +26,7 @@ ONE_ROOM = 0.5  # share of the pairs that are linked, past which no path bends a
 MDS_SHARE = 0.3  # of the answer, in one room
 TRUST = 0.4
 ANCHOR_WALL = 0.03  # of the side of the anchors' box
-MODEL_ERROR = 0.25  # per axis, as a share of a robot's usual distance from an anchor
+MODEL_ERROR = 0.35  # per axis, as a share of a robot's usual distance from an anchor
 
 
 def shares_luck(fit: Fit) -> bool:
