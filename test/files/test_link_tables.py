@@ -271,8 +271,8 @@ def test_a_range_that_is_no_number_is_dropped_and_counted(read, caplog, failure)
 
 
 def test_link_quality_is_a_signal_strength_unless_there_is_one(read):
-    log = read("source,target,LQI\na,b,255\nb,c,51\nc,d,0\n")
-    np.testing.assert_allclose(log.measured["rssi"], [-20, -84, np.nan])
+    log = read("source,target,LQI\na,b,255\nb,c,51\nc,d,0\nd,e,N/A\n")
+    np.testing.assert_allclose(log.measured["rssi"], [-20, -84, np.nan, np.nan])
     assert read("source,target,lqi,rssi\na,b,255,-70\n").measured["rssi"].tolist() == [-70]
     with pytest.raises(InputError, match="line 2: lqi 300 is outside 0 to 255"):
         read("source,target,linkquality\na,b,300\n")

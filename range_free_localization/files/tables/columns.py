@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -58,7 +58,7 @@ class Schema:
     unnamed: tuple[str, ...]  # The roles of the columns, if there is no header.
     ids: tuple[str, ...]  # The roles that hold robots' ids.
     words: tuple[str, ...] = ()  # Other roles that hold text.
-    failing: tuple[str, ...] = ()  # Roles in which NaN and its kin are read, as infinity.
+    gaps: Mapping[str, float] = field(default_factory=dict)  # What NaN and its kin are read as.
 
     def recognize(self, header: Sequence[str]) -> dict[str, list[Column]]:
         """For each role, the columns that bear the likeliest of its names."""

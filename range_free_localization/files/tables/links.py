@@ -51,7 +51,7 @@ LINKS = Schema(
     unnamed=("source", "target"),
     ids=("source", "target"),
     words=("heard",),
-    failing=("range",),
+    gaps={"range": np.inf, "lqi": np.nan},
 )
 _TRUTH_VALUES = dict.fromkeys(("true", "yes", "y", "t"), 1) | dict.fromkeys(
     ("false", "no", "n", "f"), 0

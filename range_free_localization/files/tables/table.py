@@ -56,7 +56,7 @@ def parse_table(
             readers[role] = ids if role in schema.ids else Labels()
         else:
             kind = Times if role in ("time", "stamp") else Numbers
-            gap = math.inf if role in schema.failing else math.nan if gaps else None
+            gap = math.nan if gaps else schema.gaps.get(role)
             readers[role] = kind(role, column.unit, form.decimal, layout.separator, gap)
 
     line_blocks = []
