@@ -108,7 +108,7 @@ def _rangers(*parts: tuple[float, float]) -> dict[str, Mixture]:
 
 # A snapshot cannot tell noise from what stays with a place, so each kind has one noise for both.
 SNAPSHOT = {
-    "range_noise": Mixture(((0.92, math.log(0.055), 0.6), (0.08, math.log(0.4), 1.1)), log=True),
+    "range_noise": Mixture(((0.92, math.log(0.05), 0.6), (0.08, math.log(0.4), 1.1)), log=True),
     "range_dof": _plain(10.0, 0.9, log=True),
     "path_loss_exponent": _plain(*VARIABLES["path_loss_exponent"][:2]),
     "rssi_level": _plain(*VARIABLES["rssi_level"][:2]),

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ...model import links
+from ...model import links, priors
 from ...model.anchors import frame_problem
 from ...model.estimate import Estimate, Status
 from ...model.link_curve import LinkCurve
@@ -74,7 +74,10 @@ def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:
     noise, plateau = swarm.noise, float(curve.probability.max())
     inner = curve.distance[curve.probability >= 0.84 * plateau][-1]  # One deviation inside.
     width = max(math.log(curve.reach / inner), 0.02)
-    noise.radio["heard"].start_at([width, 1 - plateau, noise.curve.false])
+    # In a rough map, missed links pass for a very soft edge, and a share that starts at zero
+    # would stay there.
+    missed = max(1 - plateau, min(width - priors.LINK_NOISE[0].start, 0.4))
+    noise.radio["heard"].start_at([width, missed, noise.curve.false])
     noise.spacing = 2 / 3 * curve.reach  # The mean length of a link in a disc.
     noise.centre("log_reach", math.log(curve.reach), 0.1 + width)
     # Unequal radios and surroundings soften the edge, so a sharp one shows that they are alike.

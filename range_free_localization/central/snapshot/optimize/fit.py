@@ -131,13 +131,15 @@ class Fit:
         return Fit(posterior, state)
 
     def relearned(self, softness: float = 0.0, gains: bool = True, rounds: int = 8) -> Fit:
-        """The same map under the radio that best explains it, its edge at least `softness` wide."""
+        """The same map under the radio that best explains it, blurred by at least `softness`."""
         posterior, state = copy.copy(self.posterior), self.state
         geometry = posterior.geometry(state)
         if len(posterior.evidence.ranged):
             redundant = ranging.redundancy(posterior, len(self.axes))
             sigma = ranging.noise(posterior.range_errors(geometry)[1], redundant)
-            posterior.radio = replace(posterior.radio, range_sigma=sigma)
+            posterior.radio = replace(
+                posterior.radio, range_sigma=max(sigma, softness * self.reach)
+            )
         narrowest = max(softness, posterior.sharpest_edge)
         state = posterior.learn_curves(state, posterior.histogram(geometry), narrowest, rounds)
         if gains:
