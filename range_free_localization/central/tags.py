@@ -42,9 +42,10 @@ def end_devices(network: Network, anchors: Array) -> Array:
     n, pairs = len(network), network.pairs.links
     leaves = (np.bincount(pairs.ravel(), minlength=n) == 1) & ~anchors
     count = int(leaves.sum())
-    return leaves & (
-        count > max(LEAVES * n, 2) and 2 * (len(pairs) - count) >= MESHED * (n - count)
-    )
+    routers, links = n - count, len(pairs) - count
+    measured = np.isfinite([network.range, network.rssi])[:, ~leaves[network.links].any(axis=1)]
+    mappable = 2 * links < routers * (routers - 1) or measured.any()
+    return leaves & (count > max(LEAVES * n, 2) and 2 * links >= MESHED * routers and mappable)
 
 
 def by_lateration(

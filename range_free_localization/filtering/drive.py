@@ -13,9 +13,9 @@ from ..model import motion, priors
 from ..model.arrays import Array
 from ..model.geometry import lengths, wrap_angle
 from ..model.motion import POSITION, TURN, VELOCITY
-from ..model.odometry_buffer import MAX_GAP
 from . import paths
 from .noise import Learned
+from .odometry_buffer import MAX_GAP
 from .paths import OdometryPath
 
 

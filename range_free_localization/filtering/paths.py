@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.geometry import lengths, rotate, wrap_angle
-from ..model.odometry_buffer import MAX_GAP
+from .odometry_buffer import MAX_GAP
 
 # A reading's columns. All but the pose are totals since the start, so steps are differences.
 TIME, POSITION, YAW, MOVING, EFFORT, TURNED, SLIP, SKID, COLUMNS = 0, slice(1, 4), *range(4, 11)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...filtering.odometry_buffer import OdometryBuffer
 from ...model.arrays import Array
 from ...model.observations import Odometry
-from ...model.odometry_buffer import OdometryBuffer
 
 MAX_STEP = 0.5  # reaches by which a step may differ from the one before; more is a reset
 

@@ -52,7 +52,11 @@ class Evidence:
         grades = int(outcome.max(initial=UNGRADED)) + 1 - FIRST_GRADE
         roles = roles._replace(scans=roles.scans | roles.polls)
         links = first, second, weakness, outcome, grades, pairs.range
-        return cls(len(network), *links, roles, heights)
+        evidence = cls(len(network), *links, roles, heights)
+        if evidence.unlinked or grades or len(evidence.ranged):
+            return evidence
+        # Nothing else is known, as in a star. Its directions then are those of an edge list.
+        return replace(evidence, roles=Roles(*np.ones((3, len(network)), bool)))
 
     def where(self, kept: Array) -> Evidence:
         """With only the `kept` links."""

@@ -10,8 +10,8 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 
 from ...agent.agent import Agent
 from ...agent.settings import AgentSettings
+from ...filtering.odometry_buffer import OdometryBuffer
 from ...model.observations import Odometry, Scan
-from ...model.odometry_buffer import OdometryBuffer
 from .. import diagnostics, messages
 from ..inputs import Inputs
 from ..runtime import BaseNode

@@ -62,7 +62,10 @@ class TagPosterior:
         return log_likelihood(tag, points.places, points.blur, samples) + prior
 
     def _evidence_near(self, guess: Calibrations) -> Callable[[Calibrations], Array]:
-        covers = [(tag, cover(tag, self.region, guess, LEARNING_POINTS)) for tag in self._teachers]
+        # With hardly a link to spare, the tag's place moves far with the calibration.
+        links = sum(len(tag.peers) for tag in self._teachers)
+        count = POINTS if links <= len(self.region.centre) + 1 else LEARNING_POINTS
+        covers = [(tag, cover(tag, self.region, guess, count)) for tag in self._teachers]
 
         def log_evidence(samples: Calibrations) -> Array:
             logs = [log_likelihood(links, at, 0.0, samples)[:, 0] for at, links in self._surveyed]

@@ -3,8 +3,8 @@
 from bisect import bisect_left
 from operator import attrgetter
 
-from .geometry import wrap_angle
-from .observations import Odometry
+from ..model.geometry import wrap_angle
+from ..model.observations import Odometry
 
 SPAN = 10.0  # s kept
 CAPACITY = 1000  # poses kept
