@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError, require_choice, require_positive
+from ..model.priors import HEADING_DRIFT, ODOMETRY_NOISE
 
 METHODS = ("auto", "mds-map")
 
@@ -24,8 +25,8 @@ class CentralSettings:
     method: str = "auto"
     radio_range: float | None = None
     arena: tuple[float, ...] | None = None
-    odometry_noise: float = 0.1  # share of the distance covered in a second
-    heading_drift: float = 2.0  # degrees per root second of motion
+    odometry_noise: float = ODOMETRY_NOISE  # share of the distance covered in a second
+    heading_drift: float = HEADING_DRIFT  # degrees per root second of motion
     listeners: str | None = None
 
     def __post_init__(self) -> None:

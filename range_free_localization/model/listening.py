@@ -19,6 +19,23 @@ from .network import Network
 
 UNRANGED = 0.2  # share of a listener's detections without a range, past which it scans
 CHANCE = 3.0  # times as many one-sided radios as an edge list shows by chance
+MEMORY = 0.99  # of a listener's habit, per detection
+STILL_ON = 0.8  # The chance that an anchor whom nobody hears just now has not been switched off.
+
+
+class Habit(NamedTuple):
+    """One listener's recent detections, and how many of them had no range."""
+
+    detections: float = 0.0
+    unranged: float = 0.0
+
+    @property
+    def scans(self) -> bool:
+        return self.unranged > UNRANGED * self.detections
+
+    def after(self, unranged: float, detections: float) -> Habit:
+        kept = MEMORY**detections
+        return Habit(kept * self.detections + detections, kept * self.unranged + unranged)
 
 
 class Roles(NamedTuple):

@@ -83,6 +83,8 @@ STIRRING = 0.003  # m/s: people and doors change a radio's surroundings, as if i
 LEVER = 1.0  # m of travel that a radian of turning is worth, as no antenna is alike all round
 LATENCY = 0.15  # s by which a driver's stamp may miss the moment that it measured
 ANCHOR_SIGMA = 0.01  # m
+ODOMETRY_NOISE = 0.1  # share of the distance covered in a second
+HEADING_DRIFT = 2.0  # degrees per root second of motion
 
 # For ranges in m and RSSI in dB: the scale of the noise, the deviation of the error that stays with
 # a place, and the metres that two radios travel before that error is another.

@@ -7,8 +7,8 @@ from scipy import stats
 from range_free_localization.filtering.drive import Drive
 from range_free_localization.filtering.gaussian import Gaussian
 from range_free_localization.filtering.noise import Learned
-from range_free_localization.filtering.particles import Particles
 from range_free_localization.filtering.paths import POSITION, OdometryPath
+from range_free_localization.filtering.search.particles import Particles
 from range_free_localization.model import priors
 
 SEEDS = st.integers(0, 2**32 - 1)

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...filtering.clocks import Clock
 from ...filtering.odometry_buffer import MAX_GAP, OdometryBuffer
 from ...model.anchors import anchor_place
 from ...model.arrays import Array
 from ...model.errors import require_positive
 from ...model.measurements import Measurements, Moment, Reports
 from ...model.observations import Odometry, Scan, Snapshot, network_of
-from .clocks import Clock
 
 MAX_WAITING = 1_000_000  # detections, and poses, between two updates; more are dropped
 

@@ -6,13 +6,10 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ...filtering.following import FAINT
 from ...model.arrays import Array
-from ...model.listening import UNRANGED, describe
+from ...model.listening import STILL_ON, Habit, describe
 from ...model.measurements import Links, Measurements
-
-MEMORY = 0.99  # of the share of a listener's detections that have no range, per detection
-STILL_ON = 0.8  # The chance that an anchor whom nobody hears just now has not been switched off.
-FAINT = 3.0  # deviations past the reach at which silence is no news
 
 
 class Listening:
@@ -20,13 +17,12 @@ class Listening:
         """`listeners` is a regular expression for the radios that scan, if the user knows them."""
         self._given = None if listeners is None else re.compile(listeners)
         self.transmitters: set[str] = set()
-        self._counts: dict[str, tuple[float, float]] = {}  # Detections: without a range, and all.
+        self._habits: dict[str, Habit] = {}
 
     def scans(self, radio: str) -> bool:
         if self._given:
             return bool(self._given.fullmatch(radio))
-        unranged, total = self._counts.get(radio, (0.0, 0.0))
-        return unranged > UNRANGED * total
+        return self._habits.get(radio, Habit()).scans
 
     def note(self, measured: Measurements, present: Collection[str]) -> None:
         """Take an update's measurements, and forget the radios that are no longer `present`."""
@@ -35,11 +31,10 @@ class Listening:
         totals = np.bincount(listener, heard, len(ids))
         plain = np.bincount(listener, heard & np.isnan(measured.range), len(ids))
         for i in np.unique(listener).tolist():
-            (unranged, total), kept = self._counts.get(ids[i], (0.0, 0.0)), MEMORY ** totals[i]
-            self._counts[ids[i]] = kept * unranged + plain[i], kept * total + totals[i]
+            self._habits[ids[i]] = self._habits.get(ids[i], Habit()).after(plain[i], totals[i])
         self.transmitters.update(ids[i] for i in np.unique(transmitter[heard]).tolist())
         self.transmitters.intersection_update(present)
-        self._counts = {radio: n for radio, n in self._counts.items() if radio in present}
+        self._habits = {radio: h for radio, h in self._habits.items() if radio in present}
 
     def links(
         self,
@@ -81,6 +76,6 @@ class Listening:
 
     def describe(self) -> str | None:
         """What was inferred, unless every radio both scans and transmits."""
-        listeners = {radio for radio, (_, total) in self._counts.items() if total}
+        listeners = {radio for radio, habit in self._habits.items() if habit.detections}
         polling = {radio for radio in listeners if not self.scans(radio)}
         return describe(listeners - polling, polling, self.transmitters)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ...filtering import surroundings
-from ...model import links, motion, priors
+from ...filtering.following import REACH
+from ...model import links, motion
 from ...model.anchors import frame_problem
 from ...model.calibration import Calibration
 from ...model.estimate import Estimate, Fix, Status
@@ -18,9 +20,6 @@ from ...model.network import id_order
 from ...model.observations import Snapshot
 from .swarm import Swarm
 
-REACH = 1.5  # link lengths, as in a disc
-VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
-OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
 CURVE_POINTS = 200
 _NOISES = {  # By kind: a variable which shows that it was measured, and the names of its noise.
     "range": ("range_scale", "range_noise", "multipath", "multipath_length"),
@@ -49,7 +48,7 @@ def estimate_of(swarm: Swarm, snapshot: Snapshot) -> Estimate:
                 Status.ANCHOR,
                 snapshot.anchors[robot],
                 np.zeros((d, d)),
-                *_heading(swarm, robot, moment.time),
+                *swarm.heading_of(robot, moment.time),
             )
         elif fix is None and robot not in linked:
             fix = Fix(Status.ISOLATED)
@@ -97,27 +96,10 @@ def calibration_of(swarm: Swarm) -> Calibration:
 
 
 def _fix(swarm: Swarm, robot: str, time: float, linked: bool) -> Fix | None:
-    if robot not in swarm:
+    if robot not in swarm or not (linked or swarm.belief_of(robot).drive.path):
         return None
-    belief, d = swarm.belief_of(robot), swarm.dimension
-    if not (linked or belief.drive.path):
-        return None
-    (position,), (covariance,) = belief.locate(np.array([time]))
-    missed = priors.LATENCY * belief.velocity()
-    position, covariance = position[:d], (covariance + np.outer(missed, missed))[:d, :d]
-    if swarm.ranged:  # What all of a robot's links share cannot be told from a shift.
-        covariance += swarm.noise.radio["range"].values[1] ** 2 * np.eye(d)
-    vague = np.linalg.eigvalsh(covariance)[-1] > (VAGUE * REACH * swarm.noise.spacing) ** 2
-    split = robot in swarm.searches and not swarm.searches[robot].resolved
-    status = Status.AMBIGUOUS if vague or split else Status.LOCALIZED
-    status = Status.SUSPECT_ANCHOR if robot in swarm.anchors.suspects else status
-    return Fix(status, position, covariance, *_heading(swarm, robot, time))
-
-
-def _heading(swarm: Swarm, robot: str, time: float) -> tuple[float, ...]:
-    """The heading and its variance, or nothing while it is not known."""
-    heading = swarm.belief_of(robot).heading(time) if robot in swarm else ()
-    return heading if heading and heading[1] <= OBSERVED**2 else ()
+    fix = swarm.fix_of(robot, time)
+    return replace(fix, status=Status.SUSPECT_ANCHOR) if robot in swarm.anchors.suspects else fix
 
 
 def _link_curve(swarm: Swarm, learned: Calibration) -> LinkCurve:

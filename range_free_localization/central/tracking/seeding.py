@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ...model import links, priors
+from ...model import priors
 from ...model.anchors import frame_problem
 from ...model.estimate import Estimate, Status
 from ...model.link_curve import LinkCurve
@@ -71,16 +71,10 @@ def seed(swarm: Swarm, news: Reports, start: Estimate) -> None:
 
 
 def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:
-    noise, plateau = swarm.noise, float(curve.probability.max())
+    plateau = float(curve.probability.max())
     inner = curve.distance[curve.probability >= 0.84 * plateau][-1]  # One deviation inside.
     width = max(math.log(curve.reach / inner), 0.02)
     # In a rough map, missed links pass for a very soft edge, and a share that starts at zero
     # would stay there.
     missed = max(1 - plateau, min(width - priors.LINK_NOISE[0].start, 0.4))
-    noise.radio["heard"].start_at([width, missed, noise.curve.false])
-    noise.spacing = 2 / 3 * curve.reach  # The mean length of a link in a disc.
-    noise.centre("log_reach", math.log(curve.reach), 0.1 + width)
-    # Unequal radios and surroundings soften the edge, so a sharp one shows that they are alike.
-    share = links.LOSS * width / 3 / math.sqrt(2)  # Together, a third of its width per radio.
-    noise.centre("gain", 0.0, min(noise.variables["gain"].sigma, share))
-    noise.local.start_at(np.minimum(noise.local.values, [share, np.inf]).tolist())
+    swarm.adopt_curve(curve.reach, width, missed)

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 
-from ...filtering.drive import Belief, Drive
-from ...filtering.filter import Filter, Locator
-from ...filtering.noise import Noise
+from ...filtering.filter import Locator
+from ...filtering.following import FORGOTTEN, LOST, OLDEST, STEP, Follower
 from ...filtering.paths import OdometryPath
-from ...filtering.search import LINEAR
 from ...model import priors
 from ...model.arrays import Array
 from ...model.geometry import lengths
@@ -19,56 +18,23 @@ from ...model.measurements import Links, Measurements, Reports
 from ...model.motion import POSITION, STATE
 from ..settings import CentralSettings
 from .anchors import Anchors
-from .listening import FAINT, Listening
-from .searches import Searches
+from .listening import Listening
 
-STEP = 0.25  # s of measurements that update the filter together, each still at its own time
-ROBOTS_PER_STEP = 25  # A larger swarm takes longer steps, since each one costs more.
-OLDEST = 5.0  # s by which a measurement may lie behind the filter
-LOST = 8.0  # nats of misfit at which a radio is searched for: more than two pairs can give
 WORST = 0.7  # share of the highest misfit; those below may only be its neighbours
 LOST_SHARE, LOST_FEW = 0.3, 4  # of the robots, past which it is the filter that is wrong
 ABSENT = 30.0  # s for which a robot without any report is kept
-FORGOTTEN = 3.0  # link lengths of deviation, past which a robot is no longer followed
-CURVED = 3.0  # times the deviation at which a search is won; past it, one is taken up again
 MAX_SEARCHES = 24  # robots that can be followed by particles for good, in real time and to spare
 IDLE_RADIOS = 100  # whose calibration is kept while they are not heard
 
 
-class Swarm:
+class Swarm(Follower):
     def __init__(self, settings: CentralSettings, time: float) -> None:
-        self.dimension, self._arena = settings.dimension, settings.box
-        self.noise = Noise(priors.motion_noise(settings.odometry_noise, settings.heading_drift))
-        self._height = self.noise.variables.pop("z")
-        self.filter = Filter(self.noise, self.dimension, time)
-        self.searches = Searches(self.filter)
+        motion = priors.motion_noise(settings.odometry_noise, settings.heading_drift)
+        super().__init__(settings.dimension, motion, time)
+        self._arena = settings.box
         self.anchors, self.listening = Anchors(self.dimension), Listening(settings.listeners)
-        self.odometry: dict[str, OdometryPath] = {}
         self.seeded = False  # Whether it was started from a map.
         self.measured_at: dict[str, float] = {}  # In order of time.
-
-    @property
-    def time(self) -> float:
-        return self.filter.time
-
-    @property
-    def ranged(self) -> bool:
-        """Whether any range has been measured."""
-        return ("range_scale", None) in self.filter.belief.index
-
-    def __contains__(self, robot: object) -> bool:
-        return robot in self.filter or robot in self.searches
-
-    def belief_of(self, robot: str) -> Belief:
-        if robot in self.searches:
-            return self.searches[robot].particles.belief()
-        return self.filter.robots.belief_of(robot)
-
-    def drive_for(self, robot: str) -> Drive:
-        """For a robot that is about to enter the filter."""
-        drive = Drive(self.noise.fleet, self.dimension, self.time)
-        drive.adopt(self.odometry.get(robot))
-        return drive
 
     def update(self, time: float, reports: Reports, alive: Collection[str]) -> bool:
         """Take all that is new up to `time`. Returns False if the whole swarm is lost.
@@ -78,16 +44,15 @@ class Swarm:
         self.take_paths(reports)
         ids = sorted({*alive, *self.anchors.paths})
         measured = reports.measurements.among(ids)
-        measured = measured[np.argsort(measured.time, kind="stable")]
         measured = measured[measured.time >= self.time - OLDEST]
         self.listening.note(measured, {*ids, *self.filter.robots.drives, *self.searches})
         self._note_radios(measured)
         for rows in self._steps(measured):
-            self._predict(float(rows.time[-1]))
+            self._advance(float(rows.time[-1]))
             if not self._correct(rows, alive):
                 return False
         if time > self.time + STEP:
-            self._predict(time)
+            self._advance(time)
         self._forget(time)
         return bool(np.isfinite(self.filter.belief.covariance).all())
 
@@ -106,50 +71,24 @@ class Swarm:
             self.measured_at.pop(heard.ids[i], None)
             self.measured_at[heard.ids[i]] = float(last[i])
 
-    def _steps(self, measured: Measurements) -> Iterator[Measurements]:
-        span, start = STEP * max(len(self.filter.robots.drives) / ROBOTS_PER_STEP, 1), 0
-        while start < len(measured):
-            until = max(measured.time[start] + min(span, 1 - STEP / 4), self.time)
-            end = int(measured.time.searchsorted(until, "right"))
-            yield measured[start:end]
-            start = end
-
-    def _predict(self, time: float) -> None:
-        seconds = max(time - self.time, 0)
-        time = self.time + seconds
-        travel = self.filter.predict(time, self.odometry, self.anchors.travel(time))
-        self.searches.predict(seconds, self.odometry, travel)
+    def _advance(self, time: float) -> None:
+        self._predict(time, self.anchors.travel(max(time, self.time)))
 
     def _correct(self, scans: Measurements, alive: Collection[str]) -> bool:
         measured, anchors = scans[scans.ends[:, 0] != scans.ends[:, 1]], self.anchors.locators()
         self._hold_anchors(anchors)
-        self._learn_spacing(measured)
-        self._note_rssi_unit(measured)
+        self._learn_scales(measured, self._spans(measured), self.anchors.places())
         links = self._links(scans, alive)
         self.filter.correct(measured, links, anchors)
         if not self._release_misfits():
             return False
         if self.searches or not all(r in anchors or r in self.filter for r in measured.ids):
-            self._search(measured, links, lambda: self._links(scans, alive))
+            placed = {r: self.belief_of(r).locate for r in self.filter.robots.drives}
+            prior = priors.Site(self.anchors.places(), self.noise.spacing, self._arena)
+            relink = partial(self._links, scans, alive)
+            self._search(measured, links, relink, {**placed, **self.anchors.locators()}, prior)
         self._reinstate_anchors()
         return True
-
-    def _search(self, measured: Measurements, links: Links, relink: Callable[[], Links]) -> None:
-        placed: dict[str, Locator] = {
-            r: self.belief_of(r).locate for r in self.filter.robots.drives
-        }
-        placed |= self.anchors.locators()
-        prior = priors.Site(self.anchors.places(), self.noise.spacing, self._arena)
-        for _ in range(2):  # A search that fails starts again at once.
-            if self.searches.start(measured, placed, self.odometry):
-                links = relink()
-            self.searches.correct(measured, links, placed, prior)
-            if not (failed := [r for r, search in self.searches.items() if search.misfit > LOST]):
-                break
-            for robot in failed:
-                del self.searches[robot]
-        for robot in [robot for robot, search in self.searches.items() if search.won]:
-            self.filter.admit(robot, self.searches.pop(robot).particles.belief())
 
     def _release_misfits(self) -> bool:
         """Take the radios that fit worst out of the filter. False if there are too many."""
@@ -223,36 +162,18 @@ class Swarm:
     def _links(self, scans: Measurements, alive: Collection[str]) -> Links:
         if not any(map(self.listening.scans, scans.ids)):
             return Links(scans[:0], np.zeros(0))
-        belief, key = self.filter.belief, ("log_reach", None)
-        self.noise.require(belief, [key])
-        column = belief.index[key]
-        spread = self.noise.curve.width**2 + belief.covariance[column, column]
-        horizon = math.exp(belief.mean[column] + FAINT * math.sqrt(spread))
-        return self.listening.links(scans, alive, self.places(set(scans.ids)), 1.2 * horizon)
+        return self.listening.links(scans, alive, self.places(set(scans.ids)), self._horizon())
 
-    def _learn_spacing(self, measured: Measurements) -> None:
-        """From ranges, else from the links between placed radios, and at first from the anchors."""
-        noise, spans = self.noise, measured.range[np.isfinite(measured.range)]
-        if not len(spans):
-            places, nowhere = self.places(set(measured.ids)), (np.full(3, np.nan), 0.0)
-            at = np.array([places.get(radio, nowhere)[0] for radio in measured.ids])
-            spans = lengths(at[measured.ends[:, 0]] - at[measured.ends[:, 1]])
-            sigma = np.array([places.get(radio, nowhere)[1] for radio in measured.ids])
-            sigma = lengths(sigma[measured.ends])
-            spans = np.hypot(spans, sigma)[np.isfinite(spans) & (sigma < noise.spacing)]
-            if not noise.spacing:
-                at = self.anchors.places()
-                apart = np.sort(lengths(at[:, None] - at), axis=1)[:, 1:4]
-                noise.spacing = float(np.median(apart))
-                noise.centre("log_reach", math.log(noise.spacing))
-        if len(spans):
-            share = 1 - 0.99 ** len(spans) if noise.spacing else 1.0
-            noise.spacing += share * (max(float(np.median(spans)), 0.01) - noise.spacing)
-
-    def _note_rssi_unit(self, measured: Measurements) -> None:
-        readings = measured.rssi[np.isfinite(measured.rssi)]
-        if len(readings) and ("rssi_level", None) not in self.filter.belief.index:
-            self.noise.centre("rssi_level", priors.usual_level(readings, self.noise.spacing))
+    def _spans(self, measured: Measurements) -> Array:
+        """The lengths of links: their ranges, or else the distances between placed radios."""
+        if len(spans := measured.range[np.isfinite(measured.range)]):
+            return spans
+        places, nowhere = self.places(set(measured.ids)), (np.full(3, np.nan), 0.0)
+        at = np.array([places.get(radio, nowhere)[0] for radio in measured.ids])
+        spans = lengths(at[measured.ends[:, 0]] - at[measured.ends[:, 1]])
+        sigma = np.array([places.get(radio, nowhere)[1] for radio in measured.ids])
+        sigma = lengths(sigma[measured.ends])
+        return np.hypot(spans, sigma)[np.isfinite(spans) & (sigma < self.noise.spacing)]
 
     def _forget(self, time: float) -> None:
         self.odometry = {r: path for r, path in self.odometry.items() if path.end > time - ABSENT}
@@ -270,11 +191,7 @@ class Swarm:
         for robot in gone:
             self.searches.pop(robot, None)
         if not self.seeded and len(self.filter.robots.drives) + len(self.searches) <= MAX_SEARCHES:
-            linear = LINEAR[self.ranged] * self.noise.spacing
-            for robot in list(self.filter.robots.drives):
-                if (belief := self.belief_of(robot)).sigma > CURVED * linear:
-                    self.searches.resume(robot, belief)
-                    self.filter.remove([robot])
+            self._resume_searches()
         idle = [r for r, at in self.measured_at.items() if at < time - ABSENT and r not in self]
         for radio in idle[:-IDLE_RADIOS]:
             del self.measured_at[radio]

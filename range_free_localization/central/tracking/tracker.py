@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from ...filtering.following import REACH
 from ...model.anchors import frame_problem
 from ...model.estimate import Estimate, Status
 from ...model.geometry import lengths
 from ...model.observations import Snapshot
 from ..settings import CentralSettings
 from ..solve import Mapper
-from .report import REACH, estimate_of
+from .report import estimate_of
 from .seeding import needs_a_map, seed
 from .stillness import Stillness
 from .swarm import Swarm

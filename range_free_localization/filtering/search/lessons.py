@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import rssi
-from ..model.arrays import Array
-from ..model.losses import SCALE_INFORMATION, student
-from .filter import Filter
+from ...model import rssi
+from ...model.arrays import Array
+from ...model.losses import SCALE_INFORMATION, student
+from ..filter import Filter
 from .messages import Term
 
 SAME_PLACE = 0.2  # link lengths of travel within which a signal's mean hardly changes

@@ -6,18 +6,18 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...filtering.drive import Belief, Drive
-from ...filtering.filter import Filter, Locator
-from ...filtering.lessons import teach
-from ...filtering.messages import Contacts
-from ...filtering.pairs import FORGOTTEN
-from ...filtering.particles import COUNT
-from ...filtering.paths import OdometryPath
-from ...filtering.search import Neighbour, Search, places_near
 from ...model.arrays import Array
 from ...model.measurements import Links, Measurements
 from ...model.network import merge
 from ...model.priors import Site
+from ..drive import Belief, Drive
+from ..filter import Filter, Locator
+from ..pairs import FORGOTTEN
+from ..paths import OdometryPath
+from .lessons import teach
+from .messages import Contacts
+from .particles import COUNT
+from .search import Neighbour, Search, places_near
 
 SLIP, SKID = 0.2, np.radians(15)  # link lengths, and radians, by which wheels may have slipped
 
@@ -38,13 +38,15 @@ class Searches(dict[str, Search]):
 
     def predict(
         self, seconds: float, odometry: Mapping[str, OdometryPath], travel: Mapping[str, float]
-    ) -> None:
+    ) -> dict[str, float]:
+        """Returns `travel`, with that of the robots searched for."""
         time = self._site.time
         own = {r: search.predict(time, odometry.get(r)) for r, search in self.items()}
         travel = {**travel, **own}
         for search in self.values():
             search.pairs.advance(travel, seconds)
             search.pairs.forget(search.pairs.table["age"] > FORGOTTEN)
+        return travel
 
     def start(
         self,

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from ..model import motion, priors
-from ..model.arrays import Array
-from ..model.motion import BIAS, STATE, TURN, VELOCITY
-from .drive import Belief, Drive, step_of
-from .paths import OdometryPath
+from ...model import motion, priors
+from ...model.arrays import Array
+from ...model.motion import BIAS, STATE, TURN, VELOCITY
+from ..drive import Belief, Drive, step_of
+from ..paths import OdometryPath
 
 COUNT = {2: 512, 3: 1024}
 ROUGHENING = 0.15  # of the spread, by which copies are moved apart; half of Silverman's bandwidth

@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.geometry import lengths, spans_space
-from ..model.priors import Site
-from .drive import Drive
-from .filter import Filter
+from ...model.arrays import Array
+from ...model.geometry import lengths, spans_space
+from ...model.priors import Site
+from ..drive import Drive
+from ..filter import Filter
+from ..pairs import Pairs
+from ..paths import OdometryPath
+from ..sensors import MOST_PER_PAIR
 from .lessons import Lesson, fading_lesson, lesson_of
 from .messages import Contacts, Messages
-from .pairs import Pairs
 from .particles import COUNT, Particles
-from .paths import OdometryPath
-from .sensors import MOST_PER_PAIR
 
 DUE = 0.4  # of a fresh look
 MAX_SEARCHED_PEERS = 12  # per step

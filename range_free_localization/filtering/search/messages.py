@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..model import links, ranges, rssi
-from ..model.arrays import Array
-from ..model.losses import LOG_PEAK, SCALE_INFORMATION, Likelihood, student
-from ..model.measurements import Kind
-from .filter import Filter
+from ...model import links, ranges, rssi
+from ...model.arrays import Array
+from ...model.losses import LOG_PEAK, SCALE_INFORMATION, Likelihood, student
+from ...model.measurements import Kind
+from ..filter import Filter
 
 BINS = 32  # of distance
 ECHO = 0.2  # The share of a searched neighbour's message that is news, and not this robot's own.

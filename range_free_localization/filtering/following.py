@@ -1,0 +1,159 @@
+"""What all trackers share: a filter, and a search for each robot that is not in it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ..model import priors
+from ..model.arrays import Array
+from ..model.estimate import Fix, Status
+from ..model.geometry import lengths
+from ..model.links import LOSS
+from ..model.measurements import Links, Measurements
+from .drive import Belief, Drive
+from .filter import Filter, Locator
+from .noise import Noise
+from .paths import OdometryPath
+from .search.search import LINEAR
+from .search.searches import Searches
+
+STEP = 0.25  # s of measurements that update the filter together, each still at its own time
+ROBOTS_PER_STEP = 25  # A larger swarm takes longer steps, since each one costs more.
+OLDEST = 5.0  # s by which a measurement may lie behind the filter
+LOST = 8.0  # nats of misfit at which a radio is searched for: more than two pairs can give
+FORGOTTEN = 3.0  # link lengths of deviation, past which a robot is no longer followed
+CURVED = 3.0  # times the deviation at which a search is won; past it, one is taken up again
+FAINT = 3.0  # deviations past the reach at which silence is no news
+REACH = 1.5  # link lengths, as in a disc
+VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
+OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
+
+
+class Follower:
+    def __init__(self, dimension: int, motion: Sequence[priors.NoisePrior], time: float) -> None:
+        self.dimension, self.noise = dimension, Noise(motion)
+        self._height = self.noise.variables.pop("z")
+        self.filter = Filter(self.noise, dimension, time)
+        self.searches = Searches(self.filter)
+        self.odometry: dict[str, OdometryPath] = {}
+
+    @property
+    def time(self) -> float:
+        return self.filter.time
+
+    @property
+    def ranged(self) -> bool:
+        """Whether any range has been measured."""
+        return ("range_scale", None) in self.filter.belief.index
+
+    def __contains__(self, robot: object) -> bool:
+        return robot in self.filter or robot in self.searches
+
+    def belief_of(self, robot: str) -> Belief:
+        if robot in self.searches:
+            return self.searches[robot].particles.belief()
+        return self.filter.robots.belief_of(robot)
+
+    def drive_for(self, robot: str) -> Drive:
+        """For a robot that is about to enter the filter."""
+        drive = Drive(self.noise.fleet, self.dimension, self.time)
+        drive.adopt(self.odometry.get(robot))
+        return drive
+
+    def fix_of(self, robot: str, time: float) -> Fix:
+        """Where a robot that is followed was at a `time` near the present."""
+        belief, d = self.belief_of(robot), self.dimension
+        (position,), (covariance,) = belief.locate(np.array([time]))
+        missed = priors.LATENCY * belief.velocity()
+        position, covariance = position[:d], (covariance + np.outer(missed, missed))[:d, :d]
+        if self.ranged:  # What all of a robot's links share cannot be told from a shift.
+            covariance += self.noise.radio["range"].values[1] ** 2 * np.eye(d)
+        vague = np.linalg.eigvalsh(covariance)[-1] > (VAGUE * REACH * self.noise.spacing) ** 2
+        split = robot in self.searches and not self.searches[robot].resolved
+        status = Status.AMBIGUOUS if vague or split else Status.LOCALIZED
+        return Fix(status, position, covariance, *self.heading_of(robot, time))
+
+    def heading_of(self, robot: str, time: float) -> tuple[float, ...]:
+        """The heading and its variance, or nothing while it is not known."""
+        heading = self.belief_of(robot).heading(time) if robot in self else ()
+        return heading if heading and heading[1] <= OBSERVED**2 else ()
+
+    def _steps(self, measured: Measurements) -> Iterator[Measurements]:
+        measured = measured[np.argsort(measured.time, kind="stable")]
+        measured = measured[measured.time >= self.time - OLDEST]
+        span, start = STEP * max(len(self.filter.robots.drives) / ROBOTS_PER_STEP, 1), 0
+        while start < len(measured):
+            until = max(measured.time[start] + min(span, 1 - STEP / 4), self.time)
+            end = int(measured.time.searchsorted(until, "right"))
+            yield measured[start:end]
+            start = end
+
+    def _predict(self, time: float, travel: Mapping[str, float]) -> dict[str, float]:
+        """`travel` is how far the radios went that are not followed. The result adds the others."""
+        seconds = max(time - self.time, 0)
+        travel = self.filter.predict(self.time + seconds, self.odometry, travel)
+        return self.searches.predict(seconds, self.odometry, travel)
+
+    def _search(
+        self,
+        measured: Measurements,
+        links: Links,
+        relink: Callable[[], Links],
+        placed: Mapping[str, Locator],
+        prior: priors.Site,
+    ) -> None:
+        for _ in range(2):  # A search that fails starts again at once.
+            if self.searches.start(measured, placed, self.odometry):
+                links = relink()
+            self.searches.correct(measured, links, placed, prior)
+            if not (failed := [r for r, search in self.searches.items() if search.misfit > LOST]):
+                break
+            for robot in failed:
+                del self.searches[robot]
+        for robot in [robot for robot, search in self.searches.items() if search.won]:
+            self.filter.admit(robot, self.searches.pop(robot).particles.belief())
+
+    def _resume_searches(self) -> None:
+        """For the robots whose Gaussians have grown too wide for a line."""
+        linear = LINEAR[self.ranged] * self.noise.spacing
+        for robot in list(self.filter.robots.drives):
+            if (belief := self.belief_of(robot)).sigma > CURVED * linear:
+                self.searches.resume(robot, belief)
+                self.filter.remove([robot])
+
+    def _horizon(self) -> float:
+        """How far a radio is ever heard."""
+        belief, key = self.filter.belief, ("log_reach", None)
+        self.noise.require(belief, [key])
+        column = belief.index[key]
+        spread = self.noise.curve.width**2 + belief.covariance[column, column]
+        return 1.2 * math.exp(belief.mean[column] + FAINT * math.sqrt(spread))
+
+    def _learn_scales(self, measured: Measurements, spans: Array, anchors: Array) -> None:
+        """The usual length of a link, from these `spans` and at first from the (k, d) `anchors`;
+        and the unit of the RSSI."""
+        noise = self.noise
+        if not noise.spacing and not len(spans):
+            apart = np.sort(lengths(anchors[:, None] - anchors), axis=1)[:, 1:4]
+            noise.spacing = float(np.median(apart))
+            noise.centre("log_reach", math.log(noise.spacing))
+        if len(spans):
+            share = 1 - 0.99 ** len(spans) if noise.spacing else 1.0
+            noise.spacing += share * (max(float(np.median(spans)), 0.01) - noise.spacing)
+        readings = measured.rssi[np.isfinite(measured.rssi)]
+        if len(readings) and ("rssi_level", None) not in self.filter.belief.index:
+            noise.centre("rssi_level", priors.usual_level(readings, noise.spacing))
+
+    def adopt_curve(self, reach: float, width: float, missed: float) -> None:
+        """Start from the link curve that an optimizer found."""
+        noise = self.noise
+        noise.radio["heard"].start_at([width, missed, noise.curve.false])
+        noise.spacing = reach / REACH
+        noise.centre("log_reach", math.log(reach), 0.1 + width)
+        # Unequal radios and surroundings soften the edge, so a sharp one shows that they are alike.
+        share = LOSS * width / 3 / math.sqrt(2)  # Together, a third of its width per radio.
+        noise.centre("gain", 0.0, min(noise.variables["gain"].sigma, share))
+        noise.local.start_at(np.minimum(noise.local.values, [share, np.inf]).tolist())

@@ -1,0 +1,1 @@
+"""Several hypotheses for a robot, until one has won."""
