@@ -14,6 +14,7 @@ from .fit import Fit
 
 BLOCKS = 18  # of sampling
 ITERATIONS = 8
+MOVED = 0.06  # radio ranges of blur: robots have moved, and a sharp edge would slow the descent
 ANCHOR_STEP = 0.5  # radio ranges that an anchor may move before it is vetted again
 
 
@@ -42,5 +43,6 @@ def follow(problem: Problem, last: Solution, source: Array) -> Solution | None:
     if len(evidence.ranged) or not known.all():
         fit = fit.relearned(rounds=2).descended().settled()
     else:
-        fit = fit.descended(ITERATIONS)
+        fit = fit.relearned(MOVED, gains=False, rounds=1).descended(ITERATIONS)
+        fit = fit.relearned(rounds=2).descended(ITERATIONS)
     return summarize(problem, fit, [], BLOCKS)
