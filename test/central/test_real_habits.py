@@ -233,7 +233,7 @@ def test_shadowing_that_all_of_a_robots_links_share_is_learned_and_not_taken_for
         kept = {name: getattr(network, name)[rows] for name in ("links", "range", "rssi", "pdr")}
         return replace(snapshot, network=replace(network, **kept))
 
-    assert run.go(120, shadowed)[0] < 1.0
+    assert run.go(240, shadowed)[0] < 1.0  # The first map is 2 m off, and that takes 100 s to fade.
     assert run.estimate.calibration.site["local_shadowing"] == pytest.approx(1.5, abs=0.6)
 
 
