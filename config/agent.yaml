@@ -10,6 +10,9 @@
     # Where this robot stands, if that is known (m). A moving anchor publishes `anchor` instead.
     # anchor_position: [12.0, 4.5]
 
+    # Surveyed radios, which need run no agent: a table of id,x,y[,z]. In 2D, z is a height.
+    # anchors_file: /home/me/anchors.csv
+
     dimension: 2
     method: distributed  # or the baselines hop-terrain and dv-hop
     # radio_range: 10.0  # m; only hop-terrain needs it

@@ -16,7 +16,7 @@ from .files.sources import read_recording, read_truth
 from .files.tables.columns import TableFormat
 from .files.tables.positions import read_anchors, read_positions
 from .files.text import PathLike
-from .methods import Method
+from .methods import TRACKERS, Method
 from .model.anchors import anchor_place
 from .model.arrays import Array
 from .model.errors import InputError, require_positive
@@ -104,7 +104,7 @@ def track(
             recording = recording.with_odometry(read_positions(odometry, dimension), str(odometry))
         known = recording.last_anchors()
         check_ids("the anchors", known, recording.links.ids)
-        playback = recording.playback(period, tracked=method == "auto")
+        playback = recording.playback(period, tracked=method in TRACKERS)
         snapshots, period = replay(*playback, recording.anchors, dimension), playback.period
     elif odometry is not None:
         raise InputError("an odometry file goes with a file of links; put poses in the run's items")

@@ -16,6 +16,7 @@ from .model.network import Network
 from .model.observations import Snapshot
 
 METHODS = (*CENTRAL_METHODS, *AGENT_METHODS)
+TRACKERS = ("auto", "distributed")  # These take each measurement at its own time.
 
 Progress = Callable[[float], None]  # Called with the share of the work that is done.
 

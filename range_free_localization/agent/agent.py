@@ -12,8 +12,9 @@ from ..model.errors import InputError
 from ..model.estimate import Fix, Status
 from ..model.observations import Odometry, Scan
 from . import hop_terrain
-from .estimation.anchoring import Anchoring
+from .estimation.anchoring import Anchoring, Found
 from .estimation.distributed import Distributed
+from .estimation.round import Round
 from .protocol import budget
 from .protocol.beacon import OUTVOTED, SEQUENCES, Beacon, Route
 from .protocol.clock import SteadyClock
@@ -23,6 +24,7 @@ from .protocol.detections import Detections
 from .protocol.keys import key_name, robot_key
 from .protocol.mailbox import Mailbox
 from .protocol.routes import RouteTable, layout_problem
+from .protocol.survey import StandIns, Survey
 from .settings import AgentSettings
 
 
@@ -53,6 +55,7 @@ class Agent:
     def __init__(self, robot_id: str, settings: AgentSettings, session: int | None = None) -> None:
         self.robot_id, self.settings = robot_id, settings
         self.fix = Fix(Status.STALE)
+        self.survey = Survey({}, settings.dimension)  # Radios that only transmit.
         self._key = key = robot_key(robot_id)
         self._session = secrets.randbits(32) if session is None else session
         self._sequence = 0
@@ -62,7 +65,7 @@ class Agent:
         self._detections = Detections(key, timeout, settings.max_neighbors)
         self._mailbox = Mailbox(timeout, 2 * settings.max_neighbors + 1)
         self._table = RouteTable(key, settings.max_anchors)
-        self._anchoring = Anchoring(key)
+        self._anchoring, self._stand_ins = Anchoring(key), StandIns()
         refining = settings.method == "distributed"
         self._distributed = Distributed(key, settings, self._patience) if refining else None
         self._packets = self._bad = self._bytes = 0
@@ -78,12 +81,25 @@ class Agent:
     def routes(self) -> list[Route]:
         return self._table.routes
 
-    def observe(self, scan: Scan, now: float) -> None:
+    @property
+    def calibration(self) -> dict[str, float]:
+        """What its filter has learned of the radios and its odometry, by the names in `UNITS`."""
+        return self._distributed.calibration if self._distributed else {}
+
+    def observe(self, scan: Scan, now: float, new: bool = True) -> None:
+        """Take everyone whom it hears. Unless all of that is `new`, `measure` gets what is."""
         self._detections.add(scan, self._clock(now))
+        if new:
+            self.measure(scan, now)
+
+    def measure(self, scan: Scan, now: float) -> None:
+        """Take detections that have just been made, such as one range of a round of polls."""
+        if self._distributed:
+            self._distributed.journal.add_scan(scan, self._clock(now))
 
     def observe_odometry(self, odometry: Odometry, now: float) -> None:
         if self._distributed:
-            self._distributed.add_odometry(odometry)
+            self._distributed.journal.add_odometry(odometry, self._clock(now))
 
     def set_anchor(self, position: ArrayLike | None) -> None:
         if position is not None:
@@ -109,14 +125,12 @@ class Agent:
         news = self._listen(now)
         self._route(news, now)
         trusted = [route for route in self.routes if route.doubt != OUTVOTED]
-        refiner = self._distributed.refiner if self._distributed else None
-        own = self._anchoring.announce(trusted, refiner, robust=self._distributed is not None)
+        own = self._anchoring.announce(trusted, self._found, robust=self._distributed is not None)
         self.fix = self._locate(trusted, own, news, now)
         return self._speak(own, now)
 
     def report(self) -> Report:
-        refiner = self._distributed.refiner if self._distributed else None
-        heard, twins = self._detections.heard, self._mailbox.twins()
+        heard, twins, found = self._detections.heard, self._mailbox.twins(), self._found
         suspects = [key_name(route.anchor) for route in self.routes if route.doubt == OUTVOTED]
         return Report(
             status=self.fix.status,
@@ -127,18 +141,36 @@ class Agent:
             bad_packets=self._bad,
             last_error=self._error,
             packet_bytes=self._bytes,
-            radio_range=refiner.reach if refiner else self.settings.radio_range or math.nan,
+            radio_range=found.reach if found else self.settings.radio_range or math.nan,
             duplicate_id=self._key in twins,
             duplicate_neighbors=tuple(heard[key][1] for key in twins if key in heard),
             suspect_anchors=(*suspects, *[self.robot_id] * self._anchoring.outvoted),
         )
 
+    @property
+    def _found(self) -> Found | None:
+        return self._distributed.found if self._distributed else None
+
     def _listen(self, now: float) -> list[tuple[float, Beacon]]:
-        """The new beacons of the robots listened to, with their times of arrival."""
-        news = self._mailbox.take(now)
-        self._detections.expire(now)
-        self._detections.choose({r.anchor for r in self.routes}, self._mailbox.senders, now)
-        return [news[key] for key in self._detections.listened if key in news]
+        """The new beacons of the radios listened to, with their times of arrival."""
+        news, seen, talking = self._mailbox.take(now), self._detections, self._mailbox.senders
+        seen.expire(now)
+        anchors = {r.anchor for r in self.routes} | (seen.heard.keys() & self.survey.places.keys())
+        seen.choose(anchors, talking, now)
+        d, places = self.settings.dimension, self.survey.places
+        mute = {
+            key: tuple(places[key][:d].tolist())
+            for key, since in seen.listened.items()
+            if key in places
+            and key not in talking
+            and now - since >= self.settings.neighbor_timeout
+        }
+        tables = [self.routes, *(beacon.routes for _, beacon in news.values())]
+        for route in self._stand_ins.announce(
+            mute, tables, self._found.radio.reach if self._found else 0.0
+        ):
+            news[route.anchor] = now, Beacon(d, route.anchor, 0, route.sequence, (route,))
+        return [news[key] for key in seen.listened if key in news]
 
     def _route(self, news: list[tuple[float, Beacon]], now: float) -> None:
         links = [self._detections.heard[beacon.sender][2] for _, beacon in news]
@@ -163,10 +195,10 @@ class Agent:
             problem = layout_problem(routes)
 
         if self._distributed:
-            fix = self._distributed.locate(routes, problem, seen, news, now)
-            refiner = self._distributed.refiner
+            this = Round(now, routes, problem, seen, news, self._mailbox.senders, self.survey)
+            fix = self._distributed.locate(this)
             if own:
-                anchoring.judge(own, self.routes, None if fix.position is None else refiner)
+                anchoring.judge(own, self.routes, self._found)
         elif problem or own:
             fix = Fix(problem or Status.ANCHOR, stamp=seen.stamp)
         else:
@@ -184,7 +216,7 @@ class Agent:
         s, whereabouts = self.settings, None
         if self._distributed and self.fix.position is not None:
             anchor = self.fix.position if self.fix.status is Status.ANCHOR else None
-            whereabouts = self._distributed.whereabouts(anchor, self._detections.scanned, now)
+            whereabouts = self._distributed.whereabouts(anchor, now)
         self._sequence = (self._sequence + 1) % SEQUENCES
         routes = (own, *self.routes) if own else tuple(self.routes)
         beacon = Beacon(s.dimension, self._key, self._session, self._sequence, routes, whereabouts)

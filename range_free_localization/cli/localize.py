@@ -19,7 +19,7 @@ from ..files.sources import read_recording
 from ..files.tables.positions import Poses, read_positions
 from ..files.tables.writing import estimate_columns, open_table, time_cells
 from ..files.text import STANDARD_STREAM, whole_file
-from ..methods import AGENT_METHODS, Method
+from ..methods import AGENT_METHODS, TRACKERS, Method
 from ..model.arrays import Array
 from ..model.errors import InputError, require_choice
 from ..model.estimate import Estimate
@@ -117,7 +117,7 @@ def _follow(
 ) -> _Result:
     from ..runners.replay import replay
 
-    playback = recording.playback(args.period, tracked=method.name == "auto")
+    playback = recording.playback(args.period, tracked=method.name in TRACKERS)
     times, snapshots = playback.times, replay(*playback, recording.anchors, args.dimension)
     update = method.follower(playback.period, args.packet_loss)
     frames: list[Frame] = []

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model import ranges, rssi
 from ..model.arrays import Array
 from ..model.measurements import Links, Measurements
-from ..model.motion import NOISES, POSITION, STATE
+from ..model.motion import NOISES, POSITION, STATE, free_axes
 from ..model.priors import SURVEY
 from .correction import Factors, Offsets, correct
 from .drive import Belief
 from .gaussian import Gaussian
-from .noise import Noise
+from .noise import OTHERS, Noise
 from .pairs import RECENT
 from .paths import OdometryPath
 from .robots import Robots
@@ -24,6 +25,18 @@ from .surroundings import Surroundings
 
 # The (m, 3) positions of a radio at m times, and their (m, 3, 3) covariances.
 Locator = Callable[[Array], tuple[Array, Array]]
+
+
+class Others(NamedTuple):
+    """What n radios say of themselves now, where they are `known` to be robots with own filters.
+
+    Each is off by an error of its own, and by one that all share, which is a variable here.
+    """
+
+    known: Array  # (n,)
+    position: Array  # (n, 3)
+    velocity: Array  # (n, 3)
+    variance: Array  # (n,) of its own error
 
 
 class Filter:
@@ -69,9 +82,16 @@ class Filter:
             sensor.advance(travel, seconds)
         return travel
 
-    def correct(self, measured: Measurements, links: Links, anchors: Mapping[str, Locator]) -> None:
-        """Use the measurements among this filter's robots and the `anchors`."""
+    def correct(
+        self,
+        measured: Measurements,
+        links: Links,
+        anchors: Mapping[str, Locator],
+        others: Others | None = None,
+    ) -> None:
+        """Use the measurements among this filter's robots, the `anchors` and any `others`."""
         present = np.array([radio in self or radio in anchors for radio in measured.ids], bool)
+        present |= others.known if others else False
         measured = measured[measured.between(present)]
         self._links.expect(links := links.where(links.pairs.between(present)))
         shares = measured[np.isfinite(measured.range)], measured[np.isfinite(measured.rssi)]
@@ -82,7 +102,7 @@ class Filter:
         ranged = {measured.ids[i] for i in np.unique(shares[0].ends).tolist()} & anchors.keys()
         axes = SURVEY[: self.dimension + ("z" in self.noise.variables)]
         self.noise.require(self.belief, [(axis, a) for a in sorted(ranged) for axis in axes])
-        kinds = [s.factors(rows, self._offsets(rows, anchors)) for s, rows in taken.items()]
+        kinds = [s.factors(rows, self._offsets(rows, anchors, others)) for s, rows in taken.items()]
         turns = self.robots.turns()
         self._learn(taken, kinds, *correct(self.belief, kinds))
         self.robots.straighten(turns)
@@ -131,11 +151,20 @@ class Filter:
         own = [rows.get(name, -1) for name in NOISES]  # Row -1 is added, and stands for the unused.
         self.robots.learn(np.vstack([scores, 0 * ends[:, 0]])[own], np.append(fisher, 0)[own], ends)
 
-    def _offsets(self, rows: Measurements, anchors: Mapping[str, Locator]) -> Offsets:
+    def _offsets(
+        self, rows: Measurements, anchors: Mapping[str, Locator], others: Others | None
+    ) -> Offsets:
         m, k = len(rows), len(STATE)
         columns, jacobian = np.zeros((m, 2, k), int), np.zeros((m, 2, 3, k))
         constant, covariance = np.zeros((m, 2, 3)), np.zeros((m, 2, 3, 3))
         order = np.argsort(rows.ends, axis=None, kind="stable")
+        if others:
+            told, shared = others.known[rows.ends], self.belief.columns(SURVEY, [OTHERS])[0]
+            who, lag = rows.ends[told], rows.time[told.nonzero()[0], None] - self.time
+            constant[told] = others.position[who] + lag * others.velocity[who]
+            covariance[told] = others.variance[who, None, None] * free_axes(self.dimension)
+            columns[told, POSITION], jacobian[told, :, POSITION] = shared, np.diag(shared > 0)
+            order = order[~told.ravel()[order]]
         radios, starts = np.unique(rows.ends.ravel()[order], return_index=True)
         for i, flat in zip(radios.tolist(), np.split(order, starts[1:]), strict=True):
             radio, at = rows.ids[i], np.divmod(flat, 2)

@@ -7,7 +7,7 @@ derivatives by the variance, which the `Gaussian` carries from update to update.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from ..model.priors import NoisePrior
 from .gaussian import Gaussian, Key
 
 Scores = Mapping[str, tuple[float, float]]  # By noise parameter: its score and Fisher information.
+
+OTHERS = "\0others"  # The owner of what the robots with filters of their own have in common.
 
 FIRST_INFORMATION = 0.5  # A variance starts uncertain by a factor of four, so a deviation by two.
 MEMORY = 30.0  # Fisher information kept, which leaves a deviation free to change by a tenth
@@ -61,6 +63,9 @@ class Correlation:
     def length(self) -> float:
         return max(self._products / self._squares, 0.0)
 
+    def limit(self, length: float) -> None:
+        self._products = min(self._products, length * self._squares)
+
     def learn(self, products: float, squares: float, count: float) -> None:
         """Sums over residuals of unit variance, which are worth `count` independent ones."""
         kept = np.exp(-count / (10 * MEMORY))
@@ -82,6 +87,7 @@ class Noise:
         self.local = Learned(priors.LOCAL_SHADOWING, (2, 1))
         self.correlation = Correlation(1.0)
         self.spacing = 0.0  # m: the usual length of a link, which is the scale of the site
+        self.others: Collection[str] = ()  # robots with filters of their own
 
     @property
     def curve(self) -> links.Detection:
@@ -99,10 +105,14 @@ class Noise:
             mean, sigma, drift = np.transpose([self.variables[name] for name, _ in missing])
             belief.add(missing, mean, np.diag(sigma**2), drift**2)
 
+    def owners(self, pairs: Sequence[tuple[str, str]]) -> list[str]:
+        """Whose variables each end of each pair has. The `others` share one set."""
+        return [OTHERS if radio in self.others else radio for pair in pairs for radio in pair]
+
     def calibration(self, belief: Gaussian, kind: Kind, pairs: Sequence[tuple[str, str]]) -> Array:
         """For each pair, the columns of the kind's shared variables and of its two radios'."""
         shared: list[Key] = [(name, None) for name in kind.shared]
-        ends = [radio for pair in pairs for radio in pair]
+        ends = self.owners(pairs)
         self.require(belief, shared + [(kind.per_radio, radio) for radio in dict.fromkeys(ends)])
         own = belief.columns([kind.per_radio], ends).reshape(-1, 2)
         return np.hstack([belief.columns(kind.shared, [None]).repeat(len(own), axis=0), own])

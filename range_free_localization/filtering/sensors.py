@@ -104,6 +104,9 @@ class ValueSensor(Sensor):
         (scale, sigma, length), values = self._learned.values, getattr(measured, self._kind.name)
         pairs, calibration = self._begin(measured)
         errors, table = self._errors(pairs, sigma)[self._pair_of], self.pairs.table[self._rows]
+        if others := self._noise.others:  # Their errors last for about a link's length of travel.
+            slow = np.array([a in others or b in others for a, b in pairs])
+            length = np.where(slow, max(self._noise.spacing, length), length)
 
         def likelihood(expected: Array, variance: Array) -> Likelihood:
             return student_likelihood(values - expected + 0 * variance, variance, scale**2)
@@ -143,6 +146,7 @@ class LinkSensor(Sensor):
     def expect(self, coming: Links) -> None:
         """Take what the next `factors` need to know besides their rows."""
         self._audible, self._distant = coming.audible, coming.distant
+        self._lift = 0.0 if coming.lift is None else coming.lift
 
     def advance(self, travel: Mapping[str, float], seconds: float) -> None:
         if self.pairs.keys:
@@ -157,7 +161,7 @@ class LinkSensor(Sensor):
         stretch = np.maximum(travel + 2 * noise.correlation.length, CUT * noise.spacing)
 
         def likelihood(margin: Array, variance: Array) -> Likelihood:
-            return links.likelihood(measured.heard, margin, variance, curve)
+            return links.likelihood(measured.heard, margin + self._lift, variance, curve)
 
         weight = self._each(travel / stretch)
         return Factors(offsets, calibration, links.predict, likelihood, weight=weight)

@@ -20,12 +20,12 @@ _PARAMETERS = NAME, f"{NAME} length"
 
 class Surroundings:
     def __init__(self, belief: Gaussian, noise: Noise) -> None:
-        self._belief, self._learned = belief, noise.local
+        self._belief, self._noise, self._learned = belief, noise, noise.local
         self._radios: dict[str, None] = {}
 
     def columns(self, pairs: Sequence[Pair]) -> Array:
         """For each pair, those of its two radios."""
-        belief, ends = self._belief, [radio for pair in pairs for radio in pair]
+        belief, ends = self._belief, self._noise.owners(pairs)
         if new := [radio for radio in dict.fromkeys(ends) if radio not in self._radios]:
             belief.add_stationary([(NAME, radio) for radio in new], self._learned.values[0] ** 2)
             self._radios |= dict.fromkeys(new)

@@ -71,9 +71,11 @@ class Links(NamedTuple):
     pairs: Measurements
     audible: Array  # (m,) the chance that the transmitter was on
     distant: int = 0  # more silent pairs, too far apart for their silence to be news
+    lift: Array | None = None  # (m,) by which ln reach is known to be higher for the pair
 
     def where(self, rows: Array) -> Links:
-        return Links(self.pairs[rows], self.audible[rows], self.distant)
+        lift = None if self.lift is None else self.lift[rows]
+        return Links(self.pairs[rows], self.audible[rows], self.distant, lift)
 
 
 class Kind(NamedTuple):

@@ -101,7 +101,7 @@ class LossSettings:
 
 @dataclass(frozen=True)
 class SurveySettings:
-    """For `central_node`."""
+    """For `central_node` and the agents."""
 
     anchors_file: str = ""
 

@@ -1,19 +1,25 @@
 """Real agents exchanging real packets, in memory."""
 
-from collections.abc import Callable, Mapping
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ..agent.agent import Agent
 from ..agent.protocol.beacon import MAX_HOPS
+from ..agent.protocol.survey import Survey
 from ..agent.settings import AgentSettings
-from ..model.anchors import checked_anchors
+from ..model.anchors import anchor_place, checked_anchors
 from ..model.arrays import Array
+from ..model.calibration import Calibration
 from ..model.errors import InputError, require_between
-from ..model.estimate import Estimate
-from ..model.network import MEASUREMENTS, Network
+from ..model.estimate import Estimate, Fix, Status
+from ..model.network import MEASUREMENTS, Network, id_order
 from ..model.observations import Snapshot
+from .feeding import feed_reports, feed_scans
 from .swarm_tables import converged_estimate
 
 MAX_AGENTS = 20_000
@@ -22,7 +28,10 @@ Progress = Callable[[float], None]  # Called with the share of the work that is 
 
 
 class Swarm:
-    """An `Agent` per robot. One that is missing from a snapshot dies, and restarts on return."""
+    """An `Agent` per robot. One that is missing from a snapshot dies, and restarts on return.
+
+    Every agent has the anchors as its survey, and an anchor that hears anyone runs one too.
+    """
 
     def __init__(self, settings: AgentSettings, packet_loss: float = 0.0, seed: int = 0) -> None:
         require_between("packet_loss", packet_loss, 0, 1)
@@ -30,35 +39,62 @@ class Swarm:
         self.agents: dict[str, Agent] = {}
         self.packets: dict[str, bytes] = {}  # Each robot's latest beacon.
         self._rng = np.random.default_rng(seed)
+        self._places: dict[str, list[float]] = {}
+        self._survey = Survey({}, settings.dimension)
+        self._time = -math.inf
 
     def step(self, snapshot: Snapshot) -> Estimate:
         """One round: everyone scans, steps, and sends its beacon to those who hear it."""
-        network, now = snapshot.network, snapshot.time
-        self.agents = {robot: self.agents.get(robot) or self._start(robot) for robot in network.ids}
-        estimate = Estimate.blank(network.ids, network.components(), self.settings.dimension)
-        estimate.anchored = True
-        self.packets = {}
-        for scan, (robot, agent) in zip(snapshot.scans(), self.agents.items(), strict=True):
-            agent.set_anchor(snapshot.anchors.get(robot))
-            if robot in snapshot.odometry:
-                agent.observe_odometry(snapshot.odometry[robot], now)
-            agent.observe(scan, now)
-            self.packets[robot] = agent.step(now)
-            estimate[robot] = agent.fix
+        network, now, d = snapshot.network, snapshot.time, self.settings.dimension
+        scans = {scan.observer: scan for scan in snapshot.scans()}
+        ids = self._alive(snapshot)
+        self.agents = {
+            robot: self.agents.get(robot) or self._start(robot)
+            for robot in ids
+            if robot in self.agents or robot not in snapshot.anchors or scans[robot].heard
+        }
+        if (places := {a: at.tolist() for a, at in snapshot.places.items()}) != self._places:
+            self._places, self._survey = places, Survey(places, d)
+        if snapshot.reports is None:
+            feed_scans(self.agents, scans, snapshot)
+        else:
+            feed_reports(self.agents, scans, snapshot, min(self._time, now))
+        parts, spare = network.components(), itertools.count(len(network))
+        component = [parts[network.index[r]] if r in network.index else next(spare) for r in ids]
+        estimate = Estimate.blank(ids, np.unique(component, return_inverse=True)[1], d)
+        estimate.anchored, estimate.stamps = True, np.full(len(ids), now)
+        self.packets, self._time = {}, now
+        for i, robot in enumerate(ids):
+            if agent := self.agents.get(robot):
+                agent.survey = self._survey
+                agent.set_anchor(snapshot.anchors.get(robot))
+                self.packets[robot] = agent.step(now)
+                estimate[robot] = agent.fix
+                estimate.stamps[i] = now if math.isnan(agent.fix.stamp) else agent.fix.stamp
+            else:
+                estimate[robot] = Fix(Status.ANCHOR, snapshot.anchors[robot], np.zeros((d, d)))
+        learned = {robot: own for robot, a in self.agents.items() if (own := a.calibration)}
+        estimate.calibration = Calibration(radios=learned) if learned else None
         self._deliver(network, now)
         return estimate
+
+    def _alive(self, snapshot: Snapshot) -> Sequence[str]:
+        """In a recording, a robot with odometry outlives a gap in its measurements."""
+        network, driving = snapshot.network, snapshot.reports.odometry if snapshot.reports else ()
+        coasting = {robot for robot in driving if robot in self.agents} - network.index.keys()
+        return sorted({*network.ids, *coasting}, key=id_order) if coasting else network.ids
 
     def _start(self, robot: str) -> Agent:
         return Agent(robot, self.settings, session=int(self._rng.integers(2**32)))
 
     def _deliver(self, network: Network, now: float) -> None:
         """Sender by sender, so that each packet is decoded once."""
-        agents, packets = list(self.agents.values()), list(self.packets.values())
-        wanted = [set(agent.neighbors) for agent in agents]
+        wanted = {robot: set(agent.neighbors) for robot, agent in self.agents.items()}
         arriving = network.links[self._rng.random(len(network.links)) >= self.packet_loss]
-        for source, target in arriving.tolist():
-            if network.ids[source] in wanted[target]:
-                agents[target].receive(packets[source], now)
+        for i, j in arriving.tolist():
+            source, target = network.ids[i], network.ids[j]
+            if source in self.packets and source in wanted.get(target, ()):
+                self.agents[target].receive(self.packets[source], now)
 
 
 def settle(
@@ -68,9 +104,11 @@ def settle(
     progress: Progress | None = None,
 ) -> Estimate:
     """Where the agents of a still network end up. Every link is taken to work both ways."""
+    heights = {a: float(anchor_place(a, at, settings.dimension)[2]) for a, at in anchors.items()}
     anchors = checked_anchors(anchors, settings.dimension)
     if settings.method == "distributed":
-        estimate = _run_until_still(mutual(network), anchors, settings, progress)
+        still = Snapshot(0.0, mutual(network), anchors, heights=heights)
+        estimate = _run_until_still(still, settings, progress)
     else:
         estimate = converged_estimate(network, anchors, settings)
     if progress:
@@ -79,8 +117,9 @@ def settle(
 
 
 def _run_until_still(
-    network: Network, anchors: dict[str, Array], settings: AgentSettings, progress: Progress | None
+    still: Snapshot, settings: AgentSettings, progress: Progress | None
 ) -> Estimate:
+    network, anchors = still.network, still.anchors
     if len(network) > MAX_AGENTS:
         raise InputError(
             f"distributed runs an agent for each robot, at most {MAX_AGENTS:,}; "
@@ -89,13 +128,13 @@ def _run_until_still(
     swarm, period = Swarm(settings), settings.neighbor_timeout / 3
     flood = 2 * _farthest_hop(network, anchors, settings)  # There, and back with the hop size.
     for round_ in range(rounds := flood + REFINING_ROUNDS):
-        estimate = swarm.step(Snapshot(round_ * period, network, anchors))
+        estimate = swarm.step(replace(still, time=round_ * period))
         if progress:
             progress(round_ / rounds)
     return estimate
 
 
-def _farthest_hop(network: Network, anchors: dict[str, Array], settings: AgentSettings) -> int:
+def _farthest_hop(network: Network, anchors: Mapping[str, Array], settings: AgentSettings) -> int:
     sources = [network.index[robot] for robot in anchors if robot in network.index]
     if not sources:
         return 0

@@ -128,3 +128,14 @@ def test_it_coasts_while_the_anchors_are_gone_but_not_for_ever(run):
     assert run.go(25).error < 0.2
     assert run.estimate.covariances.trace(axis1=1, axis2=2).mean() > 2 * before
     assert not run.go(25).estimate.placed.any()
+
+
+def test_parked_neighbours_are_no_news(run):
+    def spread():
+        return np.median(run.estimate.covariances[run.robots].trace(axis1=1, axis2=2))
+
+    run.world.mobile[:] = False
+    run.go(3)
+    parked = spread()
+    assert (run.go(30).mahalanobis < 5.99).mean() >= 0.85
+    assert spread() > 0.7 * parked  # Thirty fresh looks would leave a small share of it.

@@ -22,6 +22,7 @@ from range_free_localization.agent.protocol.beacon import (
 )
 from range_free_localization.agent.protocol.codec import decode, encode
 from range_free_localization.agent.protocol.keys import key_name, robot_key
+from range_free_localization.agent.protocol.survey import Survey
 from range_free_localization.agent.settings import METHODS, AgentSettings
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.observations import Detection, Odometry, Scan
@@ -181,6 +182,26 @@ def test_extreme_numbers_give_no_nan_and_no_bad_beacon(rounds, method, anchor):
         decode(agent.step(now))
         if agent.fix.position is not None:
             assert np.isfinite([*agent.fix.position, *agent.fix.covariance.flat]).all()
+
+
+@settings(max_examples=25, phases=[Phase.generate])
+@given(st.lists(ROUND, min_size=1, max_size=3), extreme(math.nan, 5.0))
+def test_extreme_numbers_do_not_break_a_filter_among_surveyed_radios(rounds, measured):
+    agent, places = (
+        Agent("p", AgentSettings()),
+        {"a": (0, 0), "b": (8, 0), "c": (0, 6), "d": (8, 6)},
+    )
+    agent.survey, beacons = Survey(places, 2), dict.fromkeys(places, Detection(measured))
+    for now, (routes, radio, robots, seen) in enumerate(r for r in rounds for _ in range(6)):
+        rows = np.array(robots)
+        rows[0, 0] = R7
+        agent.receive(encode(Beacon(2, R7, 1, now, tuple(routes), Whereabouts(radio, rows))), now)
+        agent.observe(Scan("p", now, beacons | {"r7": seen} if now > 2 else beacons), now)
+        agent.observe_odometry(Odometry(now, np.array([now / 9, 0.0]), 0.1), now)
+        decode(agent.step(now))
+        if agent.fix.position is not None:
+            assert np.isfinite([*agent.fix.position, *agent.fix.covariance.flat]).all()
+    assert agent.report().packets == 6 * len(rounds)
 
 
 def test_a_flood_of_new_names_does_not_grow_an_agent():

@@ -5,7 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from agent_harness import REACH, Run, exchange, network_from
+from hypothesis import given
+from hypothesis import strategies as st
 
+from range_free_localization.agent.estimation.frame import Frame
+from range_free_localization.agent.protocol.beacon import Route
 from range_free_localization.agent.settings import AgentSettings
 from range_free_localization.model.network import Network
 from range_free_localization.runners.swarm import Swarm, settle
@@ -55,9 +59,9 @@ def test_ranges_on_some_robots_only_still_help():
     assert Run(measure=("range",)).go(40, half_the_robots).error < 0.7 * Run().go(40).error
 
 
-@pytest.mark.parametrize("given", [None, 7.0, 14.0])
-def test_the_radio_range_is_learned_even_if_given_wrong(given):
-    run = Run({"radio_range": given}, **WIDE).go(35)
+@pytest.mark.parametrize("told", [None, 7.0, 14.0])
+def test_the_radio_range_is_learned_even_if_given_wrong(told):
+    run = Run({"radio_range": told}, **WIDE).go(35)
     assert run.agent("r0").report().radio_range == pytest.approx(REACH, rel=0.2)
 
 
@@ -71,8 +75,8 @@ def test_ellipses_hold_the_truth_and_are_not_idly_wide():
 def test_units_and_origin_change_nothing(scale, shift):
     snapshot = Run().world.snapshot()
     moved = {robot: at * scale + shift for robot, at in snapshot.anchors.items()}
-    plain = exchange(Swarm(AgentSettings()), snapshot.network, snapshot.anchors, 25)
-    other = exchange(Swarm(AgentSettings()), snapshot.network, moved, 25)
+    plain = settle(snapshot.network, snapshot.anchors, AgentSettings())
+    other = settle(snapshot.network, moved, AgentSettings())
     np.testing.assert_allclose((other.positions - shift) / scale, plain.positions, atol=0.2)
 
 
@@ -127,3 +131,24 @@ def test_settle_takes_each_pair_listed_once_and_shows_progress():
 
 def test_settle_on_nothing():
     assert settle(Network.from_links([], []), {"a": (0, 0)}, AgentSettings()).ids == ()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_concave_arena_does_not_fold(seed):
+    run = Run(robots=60, side=38.0, shape="c", anchors="random", anchor_count=8, seed=seed)
+    snapshot = run.world.snapshot()
+    run.estimate = settle(snapshot.network, snapshot.anchors, AgentSettings())
+    assert run.error < 0.5  # A folded arm makes it over one radio range.
+
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from([2, 3]))
+def test_the_gradient_of_the_routes_is_that_of_their_likelihood(seed, d):
+    rng = np.random.default_rng(seed)
+    places, hops = rng.uniform(0, 30, (5, d)).tolist(), rng.integers(1, 6, 5).tolist()
+    routes = [
+        Route(key, 0, n, float(n), 1.0, 1.0, 0.0, 0.0, tuple(at), (0.0,) * d)
+        for key, (at, n) in enumerate(zip(places, hops, strict=True))
+    ]
+    frame, point, steps = Frame(routes, 7.0, []), rng.uniform(0, 30, d), 1e-5 * np.eye(d)
+    slope = (frame.misfit(point - steps) - frame.misfit(point + steps)) / 2e-5
+    np.testing.assert_allclose(frame.linearize(point)[0], slope, atol=1e-5)

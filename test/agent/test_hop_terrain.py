@@ -26,11 +26,12 @@ def tables(swarm):
     return {
         int(robot): {int(key_name(route.anchor)): route.hops for route in agent.routes}
         for robot, agent in swarm.agents.items()
+        if agent.routes
     }
 
 
 def breadth_first(graph, anchors):
-    return {
+    found = {
         robot: {
             anchor: hops
             for anchor, hops in nx.single_source_shortest_path_length(graph, robot).items()
@@ -38,6 +39,7 @@ def breadth_first(graph, anchors):
         }
         for robot in graph
     }
+    return {robot: table for robot, table in found.items() if table}
 
 
 def graphs(n=10):

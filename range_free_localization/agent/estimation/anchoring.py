@@ -8,23 +8,35 @@ steps down, and only if the others can still fix the frame. It returns once the 
 import math
 from collections.abc import Sequence
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Array
-from ..protocol.beacon import OUTVOTED, SEQUENCES, Route, ahead
+from ..protocol.beacon import OUTVOTED, SEQUENCES, RadioParameters, Route, ahead
 from ..protocol.codec import MAX_HALF, MAX_LENGTH
 from ..protocol.routes import layout_problem
-from .frame import consensus, metres_per_cost
-from .refiner import Refiner
+from .frame import DOUBTFUL, Frame, metres_per_cost, straight_scale
 
 EXPECTED_GAP = 2.0  # standard deviations that are no cause for doubt
-DOUBTFUL, CLEARED = 0.6, 0.3  # reaches of doubt, to which the softness of the radio is added
+CLEARED = 0.3  # reaches of doubt, to which the softness of the radio is added, as to DOUBTFUL
 STANDS_OUT = 2.5  # times the other anchors' median doubt
-HINTED, REFUTED = 1.0, 2.5  # log odds from the routes, against the given position
+HINTED, REFUTED = 1.0, 2.0  # log odds from the routes, against the given position
 TOO_FAR, FAR_TOO_FAR = 1.8, 30.0  # times the other anchors' metres per hop
 SPREAD_OUT = 1.6  # hops between the others, below which only FAR_TOO_FAR counts
 HEARING = 10  # rounds for which a verdict must hold, so that the others' doubts arrive
+
+
+class Found(NamedTuple):
+    """Where a robot's measurements put it."""
+
+    position: Array
+    velocity: Array
+    sigma: float  # m, against its neighbours
+    radio: RadioParameters  # as learned around it
+    reach: float  # m, the one in force
+    frame: Frame | None
+    tug: tuple[float, ...]  # if it is an anchor
 
 
 class Anchoring:
@@ -41,9 +53,7 @@ class Anchoring:
             if offer.anchor == self._key and ahead(offer.sequence, self._sequence) > 0:
                 self._sequence = offer.sequence
 
-    def announce(
-        self, others: Sequence[Route], refiner: Refiner | None, robust: bool
-    ) -> Route | None:
+    def announce(self, others: Sequence[Route], found: Found | None, robust: bool) -> Route | None:
         """This round's route to this robot, if it is an anchor."""
         if self.position is None:
             self.outvoted, self._doubt, self._rounds = False, 0.0, 0
@@ -51,15 +61,15 @@ class Anchoring:
         at = tuple(self.position.tolist())
         spans = [(math.dist(at, route.position), route.cost) for route in others]
         span, cost = sum(s for s, _ in spans), min(sum(c for _, c in spans), MAX_LENGTH / 2)
-        if robust and (scale := consensus(spans)) > 0:
+        if robust and (scale := straight_scale(spans)) > 0:
             span = min(scale * cost, MAX_LENGTH / 2)
         self._sequence = (self._sequence + 1) % SEQUENCES
         doubt = OUTVOTED if self.outvoted else self._doubt
-        reach = refiner.radio.reach if refiner else 0.0
-        tug = refiner.tug if refiner and not self._rounds else (0.0,) * len(at)
+        reach = found.radio.reach if found else 0.0
+        tug = found.tug if found and not self._rounds else (0.0,) * len(at)
         return Route(self._key, self._sequence, 0, 0.0, span, cost, reach, doubt, at, tug)
 
-    def judge(self, own: Route, routes: Sequence[Route], found: Refiner | None) -> None:
+    def judge(self, own: Route, routes: Sequence[Route], found: Found | None) -> None:
         """Compare the given position with the other anchors', and with the one `found`, if any."""
         others = [route for route in routes if route.doubt != OUTVOTED]
         self._doubt = _doubt(own, found) if found else 0.0
@@ -75,28 +85,30 @@ class Anchoring:
         if self._rounds == HEARING:
             self.outvoted, self._rounds = not self.outvoted, 0
 
-    def _most_doubted(self, others: Sequence[Route], found: Refiner) -> bool:
+    def _most_doubted(self, others: Sequence[Route], found: Found) -> bool:
         doubts = [route.doubt for route in others] or [math.inf]
         limit = max(DOUBTFUL + found.radio.softness, *doubts, STANDS_OUT * median(doubts))
         return self._doubt > limit
 
-    def _cleared(self, own: Route, found: Refiner) -> bool:
+    def _cleared(self, own: Route, found: Found) -> bool:
         near = math.dist(found.position, own.position) < found.reach
         return near and self._doubt < CLEARED + found.radio.softness
 
 
-def _doubt(own: Route, found: Refiner) -> float:
+def _doubt(own: Route, found: Found) -> float:
     """In reaches. It passes `DOUBTFUL` only if the routes to the other anchors bear it out.
 
     Then it is the gap to where the routes alone point, since a wrong anchor drags its neighbours,
-    and so its own estimate, after it.
+    and so its own estimate, after it. With no route to spare, one detour could be the cause, and
+    the bar is doubled.
     """
     given, frame = np.array(own.position), found.frame
     expected = len(given) * (EXPECTED_GAP * found.sigma) ** 2
     gap = math.sqrt(max(math.dist(found.position, given) ** 2 - expected, 0.0))
-    if gap > 0 and frame.odds(found.position, given) > HINTED:
-        guess = frame.first_guess()
-        if frame.odds(guess, given) > REFUTED:
+    if frame and gap > 0 and frame.odds(found.position, given) > HINTED:
+        guess = frame.best_place()
+        spare = len(frame.anchors) > len(given) + 2
+        if frame.odds(guess, given) > REFUTED * (1 if spare else 2):
             return min(max(gap, math.dist(guess, given)) / found.reach, MAX_HALF)
     return min(gap / found.reach, DOUBTFUL)
 

@@ -1,97 +1,186 @@
-"""The default method's round: from routes, beacons and a scan to a fix and what to tell others."""
+"""The default method's round: from routes, beacons and measurements to a fix, and what to tell.
+
+As centrally, there are two ways to solve one model. The `Tracker` filters. But robots that have
+only each other cannot start a filter, and without odometry gain nothing from one. Those take one
+step of a joint optimization each round, in a `Refiner`.
+"""
 
 import math
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ...filtering.noise import OTHERS
 from ...model.arrays import Array
 from ...model.estimate import Fix, Status
-from ...model.observations import Odometry
-from ..protocol.beacon import Beacon, Route, Whereabouts
+from ..protocol.beacon import Whereabouts
 from ..protocol.codec import MAX_REACH, MIN_REACH
-from ..protocol.detections import Detections
 from ..settings import AgentSettings
+from . import alignment, hypotheses, uncertainty
+from .anchoring import Found
 from .frame import REACH_PER_HOP, Frame, metres_per_cost
+from .journal import Journal
+from .landmarks import CROWD, SELF, Landmarks
 from .peers import Peers
-from .refiner import Refiner
-from .wheels import Wheels
+from .refiner import LOOK_ROUND, MIN_SIGMA, YOUNG, Refiner
+from .round import Round
+from .tracker import Tracker
 
 PEERS_PER_NEIGHBOR = 8
-COAST = 10  # Timeouts for which a robot with a heading keeps its track when the anchors are gone.
-COAST_DRIFT = 0.01  # reaches per second by which the map may drift meanwhile
+COAST = 10  # timeouts for which a tracker goes by its neighbours once all anchors are gone
+COAST_DRIFT = 0.01  # reaches per second by which their map may drift meanwhile
 
 
 class Distributed:
     def __init__(self, key: int, settings: AgentSettings, patience: float) -> None:
-        d = settings.dimension
+        d, timeout = settings.dimension, settings.neighbor_timeout
         self._key, self._settings = key, settings
         self._peers = Peers(key, d, patience, PEERS_PER_NEIGHBOR * settings.max_neighbors)
-        self._wheels = Wheels(d, settings.neighbor_timeout)
-        self.refiner: Refiner | None = None
-        self._framed = self._stepped = -math.inf
-        self._period = settings.neighbor_timeout / 3
+        self.journal = Journal(key, d, timeout)
+        self._refiner: Refiner | None = None
+        self._tracker: Tracker | None = None
+        self._frame: Frame | None = None
+        self.found: Found | None = None  # This round's estimate, whichever gave it.
+        self._routed = self._stepped = -math.inf
+        self._looks = self._refuted = 0  # Rounds in a crowd, and those in a row that disagreed.
+        self._period = timeout / 3
         self._anchored: tuple[float, Array] | None = None
 
-    def add_odometry(self, odometry: Odometry) -> None:
-        self._wheels.add(odometry)
+    @property
+    def calibration(self) -> dict[str, float]:
+        return self._tracker.calibration if self._tracker else {}
 
-    def locate(
-        self,
-        routes: Sequence[Route],
-        problem: Status | None,
-        detections: Detections,
-        news: Sequence[tuple[float, Beacon]],
-        now: float,
-    ) -> Fix:
-        """`problem` is why the scan or the `routes` cannot place the robot now, if they cannot."""
-        s, stamp = self._settings, detections.stamp
-        if 0 < now - self._stepped <= s.neighbor_timeout:
-            self._period += (now - self._stepped - self._period) / 4
-        self._stepped = now
-        told = [(time, b.whereabouts) for time, b in news if b.whereabouts is not None]
-        self._peers.update([time for time, _ in told], [w.robots for _, w in told], now)
-        if self.refiner:
-            self.refiner.move(self._wheels.stride(stamp, self.refiner.reach))
+    def locate(self, this: Round) -> Fix:
+        self._begin(this)
+        now, frame, rows = this.now, self._frame, self.journal.take()
+        company = this.company(self._peers.at(now), self._settings.neighbor_timeout)
+        if self._tracker:
+            self._review(self._tracker, this, *company)
+        else:
+            self._tracker = self._new_tracker(this, *company)
 
-        problem = problem or self._reframe(routes, now)
-        adrift = now - self._framed
-        has_heading = self.refiner is not None and not math.isnan(self.refiner.heading[0])
-        if problem and not (has_heading and adrift <= COAST * s.neighbor_timeout):
-            self.refiner = None
-        if self.refiner is None or problem in (Status.STALE, Status.ISOLATED):
-            return Fix(problem or Status.UNRESOLVED, stamp=stamp)
+        if self._tracker is None and frame:
+            return self._refine(frame, this)
+        self._refiner = None
+        if tracker := self._tracker:
+            around = self._landmarks(this)
+            tracker.update(rows, self.journal.habit.scans, self.journal.path, around, now)
+            tracker.agree(this.radios)
+            unheard = this.problem in (Status.STALE, Status.ISOLATED)
+            if not tracker.placed:
+                self._tracker = None
+            elif self.journal.driven(now) or not (unheard or (this.problem and tracker.searches)):
+                self.found = self._follow_map(tracker, around, this)
+                return self._fix_of(tracker, around, self.found)
+        return Fix(this.problem or Status.UNRESOLVED, stamp=this.seen.stamp)
 
-        peers = self._peers.at(detections.scanned)
-        measured = detections.measurements(peers[:, 0])
-        self.refiner.refine(peers, measured, [w.radio for _, w in told], self._period)
-        return self.refiner.fix(stamp, (COAST_DRIFT * adrift * self.refiner.reach) ** 2)
-
-    def whereabouts(self, anchor: Array | None, scanned: float, now: float) -> Whereabouts | None:
+    def whereabouts(self, anchor: Array | None, now: float) -> Whereabouts | None:
         """What to send, of a robot that stands at `anchor` or else was just located."""
         before, self._anchored = self._anchored, None if anchor is None else (now, anchor)
-        if (refiner := self.refiner) is None:
+        if (found := self.found) is None:
             return None
-        if anchor is None:
-            velocity = refiner.velocity(self._wheels.velocity, self._period)
-            sigma, position = refiner.sigma, refiner.position + velocity * (now - scanned)
-        else:
+        sigma = max(found.sigma, MIN_SIGMA * found.radio.reach)
+        position, velocity = found.position, found.velocity
+        if anchor is not None:
             sigma, position, velocity = 0.0, anchor, 0 * anchor
-            if before and now > before[0] and math.dist(anchor, before[1]) < refiner.reach / 2:
+            if before and now > before[0] and math.dist(anchor, before[1]) < found.reach / 2:
                 velocity = (anchor - before[1]) / (now - before[0])
         own = [self._key, sigma, *position.tolist(), *velocity.tolist()]
-        return Whereabouts(refiner.radio, np.concatenate([[own], self._peers.to_relay(now)]))
+        return Whereabouts(found.radio, np.concatenate([[own], self._peers.to_relay(now)]))
 
-    def _reframe(self, routes: Sequence[Route], now: float) -> Status | None:
-        scale, given = metres_per_cost(routes), self._settings.radio_range
+    def _begin(self, this: Round) -> None:
+        if 0 < this.now - self._stepped <= self._settings.neighbor_timeout:
+            self._period += (this.now - self._stepped - self._period) / 4
+        self._stepped, self.found = this.now, None
+        self._peers.update(this.news, this.now)
+        self._frame = None if this.problem else self._frame_of(this)
+
+    def _new_tracker(self, this: Round, robots: int, anchors: int) -> Tracker | None:
+        """One that searches from nothing, unless the robot is better off in a joint map."""
+        frame, survey = self._frame, this.survey
+        driven, d = self.journal.driven(this.now), self._settings.dimension
+        among_anchors = anchors > d and robots <= anchors and (driven or this.seen.graded)
+        alone = anchors and not robots and (driven or not frame)
+        if not ((among_anchors or alone) and (frame or survey.fixes_a_frame)):
+            return None
+        known = frame.anchors if frame and not survey.fixes_a_frame else survey.positions
+        self._routed, self._refuted = this.now, 0
+        return Tracker(known, this.now - self._period)
+
+    def _review(self, tracker: Tracker, this: Round, robots: int, anchors: int) -> None:
+        """End a tracker that is adrift, or that does no good in a crowd."""
+        s, now, driven = self._settings, this.now, self.journal.driven(this.now)
+        if this.routes or anchors or not robots:
+            self._routed = now
+        crowded = self._frame and robots > max(anchors, CROWD * s.dimension)
+        idle = crowded and not (driven and self._keeps_up(tracker, this))
+        if idle or now - self._routed > COAST * s.neighbor_timeout:
+            self._tracker = None
+
+    def _keeps_up(self, tracker: Tracker, this: Round) -> bool:
+        """Whether it agrees with what the scans say alone, which it is slow to believe."""
+        self._looks += 1
+        if tracker.searches or not tracker.placed:
+            return False
+        if self._frame and (self._refuted or self._looks % LOOK_ROUND == 0):
+            radio, (position, _, sigma) = tracker.radio, tracker.relative(this.seen.scanned)
+            pairs = self._peers.pairs(this.seen, this.survey, self._frame).placed(radio.reach)
+            own = sigma**2 * np.eye(len(position))
+            wrong = pairs.heard.any() and hypotheses.weigh(pairs, radio, None).refute(position, own)
+            self._refuted = self._refuted + 1 if wrong else 0
+        return self._refuted < LOOK_ROUND
+
+    def _refine(self, frame: Frame, this: Round) -> Fix:
+        if self._refiner:
+            self._refiner.reframe(frame)
+        refiner = self._refiner = self._refiner or Refiner(frame, self._settings.radio_range)
+        driven = self.journal.driven(this.now)
+        refiner.refine(self._peers.pairs(this.seen, this.survey, frame), this.radios, driven)
+        velocity = refiner.momentum / self._period
+        at = refiner.position + velocity * (this.now - this.seen.scanned)
+        radio, reach = refiner.radio, refiner.reach
+        self.found = Found(at, velocity, refiner.spread, radio, reach, frame, refiner.tug)
+        if refiner.age >= YOUNG and self.journal.path and driven:
+            # A robot with odometry starts its filter from the swarm's map.
+            self._tracker, self._refuted = Tracker(frame.anchors, this.now), 0
+            self._tracker.odometry[SELF], self._routed = self.journal.path, this.now
+            around = self._landmarks(this)
+            self._tracker.start_at(at, refiner.covariance, radio._replace(reach=reach), around)
+        return replace(refiner.fix(), stamp=this.seen.stamp)
+
+    def _follow_map(self, tracker: Tracker, around: Landmarks, this: Round) -> Found:
+        """Move a tracker with the whole map, and take what it has found."""
+        frame, d = self._frame, tracker.dimension
+        if frame and not tracker.searches and around.reliance:
+            way = around.reliance**2 * around.travel(self._period)[OTHERS]
+            tracker.align(frame, way)
+        radio, tug = tracker.radio, (0.0,) * d
+        if frame and frame.own is not None:
+            pairs = self._peers.pairs(this.seen, this.survey, frame)
+            tug = alignment.tug_of(frame.own, pairs, radio)
+        return Found(*tracker.relative(this.now), radio, radio.reach, frame, tug)
+
+    def _fix_of(self, tracker: Tracker, around: Landmarks, found: Found) -> Fix:
+        """Its covariance is against the neighbours, so the error of their map is added."""
+        time, stamp = self.journal.moment(self._stepped)
+        fix = tracker.fix_of(SELF, time)
+        assert fix.covariance is not None
+        shared = (COAST_DRIFT * (self._stepped - self._routed) * found.reach) ** 2
+        if found.frame:
+            local = around.typical, around.neighbours, found.radio
+            shared += uncertainty.shared(found.position, found.frame, *local)
+        shared = around.reliance**2 * (shared + bool(tracker.searches) * around.typical)
+        covariance = fix.covariance + shared * np.eye(tracker.dimension)
+        return replace(fix, covariance=covariance, stamp=stamp)
+
+    def _landmarks(self, this: Round) -> Landmarks:
+        table = self._peers.with_survey(this.survey, this.seen.heard, this.now)
+        return Landmarks(self._key, this.now, table, this.seen.heard)
+
+    def _frame_of(self, this: Round) -> Frame | None:
+        routes, given = this.routes, self._settings.radio_range
+        scale = metres_per_cost(routes)
         if math.isnan(scale) and given and (cost := sum(route.cost for route in routes)):
             scale = given / REACH_PER_HOP * sum(route.hops for route in routes) / cost
-        frame = Frame(routes, scale)
-        if not 2 * MIN_REACH < frame.hop_size < MAX_REACH / 4:
-            return Status.UNRESOLVED
-        self._framed = now
-        if self.refiner:
-            self.refiner.reframe(frame)
-        else:
-            self.refiner = Refiner(frame, given)
-        return None
+        frame = Frame(routes, scale, [beacon.routes for _, beacon in this.news])
+        return frame if 2 * MIN_REACH < frame.hop_size < MAX_REACH / 4 else None

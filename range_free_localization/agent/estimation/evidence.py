@@ -1,97 +1,105 @@
 """What one scan says about a robot's position, given where its peers are.
 
 A link pulls the pair within reach and a missing link pushes it out. A range or an RSSI pulls it
-towards one distance. Each is a force along the line between the two, with a curvature.
+towards one distance. Each likelihood is the model's, widened by the uncertainty of the pair.
 """
 
+from __future__ import annotations
+
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.spatial.distance import cdist
 
+from ...filtering.following import VAGUE
+from ...model import links, priors, rssi
 from ...model.arrays import Array
-from ...model.geometry import lengths
-from ...model.losses import student
+from ...model.losses import DEGREES_OF_FREEDOM, student, student_loss
 from ..protocol.beacon import RadioParameters
 
-PROBIT = 1.7  # expit(1.7 z) is close to the normal distribution function.
 NEAR = 0.3  # reaches; closer than this, the log of the distance is treated as straight.
 ANCHOR_WEIGHT = 2.0  # An anchor's few links must move the whole swarm, and soon.
-FALSE_LINKS = 0.002  # The chance of a link at any distance.
-RANGE_DOF, RSSI_DOF = 3.0, 5.0  # of the Student's t errors
+
+
+class Pairs(NamedTuple):
+    """Where each of k peers says that it is, and what was measured of it, or NaN."""
+
+    position: Array  # (k, d)
+    sigma: Array  # m; zero marks an anchor
+    height: Array  # m above the robots, in 2D
+    heard: Array  # 0 to 1
+    range: Array
+    rssi: Array
+
+    def only(self, rows: Array) -> Pairs:
+        return Pairs(*(column[rows] for column in self))
+
+    def placed(self, reach: float) -> Pairs:
+        """Without the robots that are still searching, which send a deviation past `VAGUE`."""
+        return self.only(self.sigma < VAGUE * reach)
 
 
 class Evidence:
-    """The pairs of a robot at `position`, with the `gradient` and `information` of their fit.
+    """The `pairs` of a robot at `position`, with the `gradient` and `information` of their fit."""
 
-    `peers` holds rows of `Whereabouts.robots`, and `measured` is as `Detections.measurements`.
-    """
+    def __init__(self, position: Array, sigma: float, pairs: Pairs, radio: RadioParameters) -> None:
+        self.pairs, self.radio = pairs, radio
+        offsets, reach = position - pairs.position, radio.reach
+        self.distance = np.sqrt((offsets**2).sum(axis=1) + pairs.height**2) + 1e-9 * reach
+        blur = sigma**2 + pairs.sigma**2  # The variance of each distance.
+        self.expected = np.sqrt(self.distance**2 + blur)
 
-    def __init__(
-        self, position: Array, sigma: float, peers: Array, measured: Array, radio: RadioParameters
-    ) -> None:
-        offsets = position - peers[:, 2 : 2 + len(position)]
-        self.radio = radio
-        self.linked, self.range, self.rssi = measured
-        self.distance = lengths(offsets) + 1e-9 * radio.reach
-        self.blur = sigma**2 + peers[:, 1] ** 2  # The variance of each distance.
-        self._squared = self.distance**2 + self.blur  # Its mean square.
-        self.log_distance = np.log(self._squared) / 2
+        self.margin = _margin(self.expected, radio)
+        self.link = fit = links.likelihood(pairs.heard, self.margin, blur / reach**2, _curve(radio))
+        # A pair far on the wrong side has no information, yet must not be overshot.
+        self.width = np.sqrt(radio.softness**2 + blur / reach**2)
+        secant = np.abs(fit.gradient) / (np.abs(self.margin) + self.width)
+        self.curvature = np.maximum(fit.information, secant)
+        slope = 1 / np.maximum(self.distance, NEAR * reach)
+        force, curvature = -fit.gradient * slope, self.curvature * slope**2
+        for residual, rise, variance in _values(self.distance, blur, pairs, radio):
+            known = residual == residual
+            residual = np.where(known, residual, 0.0)
+            weight = known * student(residual, variance)[1] * rise
+            force, curvature = force + weight * residual, curvature + weight * rise
 
-        force, curvature = self._links()
-        for model, known in ((self._ranges, radio.range_sigma), (self._rssi, radio.rssi_sigma)):
-            if not math.isnan(known):
-                more_force, more_curvature = model()
-                force, curvature = force + more_force, curvature + more_curvature
         directions = offsets / self.distance[:, None]
-        weighted = directions.T * np.where(peers[:, 1] == 0, ANCHOR_WEIGHT, 1.0)
+        weighted = directions.T * np.where(pairs.sigma == 0, ANCHOR_WEIGHT, 1.0)
         self.gradient = weighted @ force
         self.information = (weighted * curvature) @ directions
 
-    def broken(self) -> Array:
-        """Which pairs could hardly be linked, or have their range, at this distance."""
-        return (self.within < 0.05) | (np.abs(self.range - self.distance) > 0.2 * self.radio.reach)
 
-    def misfit(self) -> float:
-        """The negative log-likelihood of the links and the ranges, up to a constant."""
-        chance = self.radio.plateau * self.within + FALSE_LINKS
-        links = self.linked @ np.log(chance) + (1 - self.linked) @ np.log1p(-chance)
-        ranges = student(self.range - self.distance, self._range_variance, RANGE_DOF)[0]
-        return float(np.nansum(ranges) - links)
-
-    @property
-    def _range_variance(self) -> Array:
-        return (self.radio.range_sigma * self.radio.reach) ** 2 + self.blur
-
-    def _links(self) -> tuple[Array, Array]:
-        """The chance of a link is `plateau * within`, a logistic in the log of the distance."""
-        reach, softness, plateau = self.radio[:3]
-        self.width = np.sqrt(softness**2 + self.blur / reach**2) / PROBIT
-        self.margin = (math.log(reach) - self.log_distance) / self.width
-        self.within = expit(self.margin)
-        chance = plateau * self.within
-        gain = (1 - self.within) / (1 - chance)
-        self.score = (self.linked - chance) * gain  # Of the likelihood, by the margin.
-        self.fisher = chance * (1 - self.within) * gain
-        slope = 1 / (self.width * np.maximum(self.distance, NEAR * reach))
-        # A pair far on the wrong side has no Fisher information, yet must not be overshot.
-        curvature = np.maximum(self.fisher, np.abs(self.score) / (np.abs(self.margin) + 2))
-        return -self.score * slope, curvature * slope**2
-
-    def _ranges(self) -> tuple[Array, Array]:
-        return _student(self.range - self.distance, 1.0, self._range_variance, RANGE_DOF)
-
-    def _rssi(self) -> tuple[Array, Array]:
-        level, loss, sigma = self.radio[4:]
-        residual = self.rssi - level + loss * self.log_distance
-        return _student(residual, -loss * self.distance / self._squared, sigma**2, RSSI_DOF)
+def log_likelihood(points: Array, sigma: float, pairs: Pairs, radio: RadioParameters) -> Array:
+    """At each of (n, d) `points`, give or take `sigma`, and but for a constant."""
+    distance = np.sqrt(cdist(points, pairs.position, "sqeuclidean") + pairs.height**2)
+    blur, curve = sigma**2 + pairs.sigma**2, _curve(radio)
+    curve = curve._replace(width=np.sqrt(curve.width**2 + blur / radio.reach**2))
+    chance = links.probability(_margin(np.sqrt(distance**2 + blur), radio), curve)
+    logs = np.log(chance) @ pairs.heard + np.log1p(-chance) @ (1 - pairs.heard)
+    heard = pairs.heard > 0
+    for residual, _, variance in _values(distance[:, heard], blur[heard], pairs.only(heard), radio):
+        logs -= np.nansum(student_loss(residual, variance, DEGREES_OF_FREEDOM), axis=1)
+    return logs
 
 
-def _student(
-    residual: Array, slope: Array | float, variance: Array | float, dof: float
-) -> tuple[Array, Array]:
-    """Force and curvature of measurements that change by `slope` per metre, or are NaN."""
-    known = residual == residual
-    residual = np.where(known, residual, 0.0)
-    weight = known * student(residual, variance, dof)[1] * slope
-    return weight * residual, weight * slope
+def _curve(radio: RadioParameters) -> links.Detection:
+    return links.Detection(radio.softness, radio.plateau, priors.LINK_NOISE[2].start)
+
+
+def _margin(distance: Array, radio: RadioParameters) -> Array:
+    return links.predict(distance / radio.reach, np.zeros(1))[0]
+
+
+def _values(
+    distance: Array, blur: Array, pairs: Pairs, radio: RadioParameters
+) -> Iterator[tuple[Array, Array | float, Array | float]]:
+    """For the ranges and the RSSI: the residual, its slope by the distance, and its variance."""
+    if not math.isnan(radio.range_sigma):
+        yield pairs.range - distance, 1.0, (radio.range_sigma * radio.reach) ** 2 + blur
+    if not math.isnan(radio.rssi_sigma):
+        line = np.array([radio.rssi_slope / rssi.DECIBELS, radio.rssi_level])
+        spread = np.sqrt(distance**2 + blur)
+        expected, slope, _ = rssi.predict(spread, np.broadcast_to(line, (*spread.shape, 2)))
+        yield pairs.rssi - expected, slope * distance / spread, radio.rssi_sigma**2

@@ -1,28 +1,43 @@
-"""What the route table says about a robot's place, even if one anchor is wrong."""
+"""What the route table says about a robot's place, even if one anchor is wrong.
+
+A route's length over the distance to its anchor is a ratio near one. Its log has a Student's t
+below, and an exponential tail above, since paths bend round obstacles.
+"""
 
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
 from ...model.arrays import Array
 from ...model.geometry import laterate, lengths
+from ...model.losses import student
 from ..protocol.beacon import Route
 
-REACH_PER_HOP = 1.4  # A hop advances about 0.7 radio ranges.
+REACH_PER_HOP = 1.2  # A straight route advances a little over 0.8 radio ranges a hop.
 HOP_VARIANCE, PATH_VARIANCE = 0.15, 0.02  # A path's: times the hop squared, and its length squared.
-TAIL, DETOUR_TAIL = 0.25, 1.0  # Paths bend round obstacles, so a long one is the lesser surprise.
+DETOUR = 0.35  # The log of a usual one: round a right angle, a path is √2 times as long.
 OUTLIER = 1.6  # The factor by which a value may differ from the median, and still be averaged.
+STRAIGHT, BENT = 0.75, 1.25  # The quantile of routes that is straight, and the factor round it.
+ENCLOSED = 1.15  # times an anchor's summed costs, up to which a robot's are those of one inside
+FENCE = 0.18  # hops by which a robot between the anchors may stand outside their box
+DOUBTFUL = 0.6  # reaches of doubt, past which an anchor may be outvoted
 ITERATIONS = 10
 
 
 class Frame:
-    """The anchors that a robot knows, at `scale` metres per unit of their routes' cost."""
+    """The anchors that a robot knows, at `scale` metres per unit of their routes' cost.
 
-    def __init__(self, routes: Sequence[Route], scale: float) -> None:
-        self.keys = frozenset(route.anchor for route in routes)
+    `tables` are the routes that its neighbours have just sent.
+    """
+
+    def __init__(
+        self, routes: Sequence[Route], scale: float, tables: Sequence[Sequence[Route]]
+    ) -> None:
+        self.keys, self._routes, self._tables = [r.anchor for r in routes], routes, tables
         table = np.array([(r.hops, r.cost, r.doubt, *r.position, *r.tug) for r in routes])
         d = len(routes[0].position)
         self.hops, self.doubts = table[:, 0], table[:, 2]
@@ -32,40 +47,83 @@ class Frame:
         self.reach = consensus([(route.reach, 1.0) for route in routes])
         self.nearness = 1 / (1 + self.hops) ** 2
         self.nearness /= self.nearness.sum()
-        self._distances = scale * table[:, 1]
-        self._variances = HOP_VARIANCE * self.hop_size**2 + PATH_VARIANCE * self._distances**2
-        if self.own is not None:
-            self._variances[-1] = np.inf  # An anchor is no witness to its own position.
+        self._paths = paths = scale * table[:, 1]
+        self._slack = self.hop_size / 2  # Added to both, so that a short route is not exact.
+        variances = HOP_VARIANCE * self.hop_size**2 + PATH_VARIANCE * paths**2
+        self._variances = variances / (paths + self._slack) ** 2
+        self._witnesses = (self.hops > 0) * 1.0  # An anchor is no witness to its own position.
 
-    def linearize(self, points: Array) -> tuple[Array, Array]:
+    @cached_property
+    def shares(self) -> Array:
+        """Routes share their detours, so together they count as d + 1, the nearest the most."""
+        weights = self._witnesses / (1 + self.hops)
+        return np.minimum(weights / weights.sum() * (self.anchors.shape[1] + 1), 1.0)
+
+    @property
+    def nearest(self) -> tuple[Array, float]:
+        """The nearest anchor but this robot, and the length of its route."""
+        i = np.where(self.hops > 0, self._paths, np.inf).argmin()
+        return self.anchors[i], float(self._paths[i])
+
+    @cached_property
+    def enclosed(self) -> float:
+        """The share of this robot and its neighbours that the routes put between the anchors.
+
+        The sum of the distances to the anchors is convex, so inside them it is less than on them.
+        That holds for costs in any unit, and for a detour that all routes share.
+        """
+        routes = self._routes
+        limit = ENCLOSED * sorted(route.span_cost for route in routes)[len(routes) // 2]
+        tables = [routes, *(table for table in self._tables if len(table) == len(routes))]
+        return sum(sum(route.cost for route in table) <= limit for table in tables) / len(tables)
+
+    def fence(self, points: Array) -> tuple[Array, Array]:
+        """The way from (..., d) points into the anchors' box, and its information, per axis.
+
+        Walls make links look longer, which bloats a map. The box holds what is `enclosed`.
+        """
+        inward = points.clip(self.anchors.min(axis=0), self.anchors.max(axis=0)) - points
+        precision = (self.enclosed / (FENCE * self.hop_size)) ** 2 if inward.any() else 0.0
+        return inward, precision * (inward != 0)
+
+    def linearize(self, points: Array, shares: Array | float = 1.0) -> tuple[Array, Array]:
         """The gradient (..., d) and information (..., d, d) of the routes' log-likelihood."""
         offsets = points[..., None, :] - self.anchors
         distances = lengths(offsets) + 1e-9 * self.hop_size
-        directions, excess = offsets / distances[..., None], self._distances - distances
-        weighted = directions / (self._variances + _tail(excess) * excess**2)[..., None]
-        return (weighted * excess[..., None]).sum(axis=-2), weighted.swapaxes(-1, -2) @ directions
+        excess, _, weight = self._fit(distances)
+        slopes = offsets / (distances * (distances + self._slack))[..., None]
+        weighted = slopes * (weight * shares * self._witnesses)[..., None]
+        return (weighted * excess[..., None]).sum(axis=-2), weighted.swapaxes(-1, -2) @ slopes
 
     def odds(self, point: Array, rival: Array) -> float:
         """The log odds that the routes give for `point` against `rival`."""
         return float(self.misfit(rival) - self.misfit(point))
 
-    def misfit(self, points: Array) -> Array:
+    def misfit(self, points: Array, shares: Array | float = 1.0) -> Array:
         """The routes' negative log-likelihood at (..., d) points."""
-        excess = self._distances - lengths(points[..., None, :] - self.anchors)
-        tail = _tail(excess)
-        return (np.log1p(tail * excess**2 / self._variances) / (2 * tail)).sum(axis=-1)
+        loss = self._fit(lengths(points[..., None, :] - self.anchors))[1]
+        return loss @ (shares * self._witnesses)
 
-    def first_guess(self) -> Array:
-        """The best place that descent finds from the lateration and around the nearest anchors."""
-        d, nearest = self.anchors.shape[1], self._variances.argsort()[:2]
+    def best_place(self) -> Array:
+        """The best that descent finds from the lateration and from around the nearest anchors."""
+        d, nearest = self.anchors.shape[1], np.where(self.hops > 0, self._paths, np.inf).argsort()
         around = np.vstack([np.eye(d), -np.eye(d)])
-        starts = [self.anchors[i] + around * self._distances[i] for i in nearest]
-        points = np.vstack([laterate(self.anchors, self._distances), *starts])
+        starts = [self.anchors[i] + around * self._paths[i] for i in nearest[:2]]
+        points = np.vstack([laterate(self.anchors, self._paths), *starts])
         damping = np.eye(d) * 0.2 / self.hop_size**2
         for _ in range(ITERATIONS):
             gradient, information = self.linearize(points)
             points += np.linalg.solve(information + damping, gradient[..., None])[..., 0]
         return points[self.misfit(points).argmin()]
+
+    def _fit(self, distances: Array) -> tuple[Array, Array, Array]:
+        """Each route's log ratio, its loss, and its weight in least squares."""
+        excess = np.log((self._paths + self._slack) / (distances + self._slack))
+        bend = DETOUR**2 / self._variances
+        root = np.sqrt(1 + bend * excess**2 / self._variances)  # The pseudo-Huber loss.
+        detour = (root - 1) / bend, 1 / (self._variances * root)
+        loss, weight = np.where(excess > 0, detour, student(excess, self._variances))
+        return excess, loss, weight
 
 
 def metres_per_cost(routes: Sequence[Route]) -> float:
@@ -73,8 +131,15 @@ def metres_per_cost(routes: Sequence[Route]) -> float:
     return consensus([(route.span, route.span_cost) for route in routes])
 
 
-def consensus(fractions: Sequence[tuple[float, float]]) -> float:
-    """Summed numerators over summed denominators, of the fractions near the weighted median.
+def straight_scale(spans: Sequence[tuple[float, float]]) -> float:
+    """An anchor's scale, from the distance and cost to each other one. Detours only lower it."""
+    return consensus(spans, STRAIGHT, BENT)
+
+
+def consensus(
+    fractions: Sequence[tuple[float, float]], quantile: float = 0.5, within: float = OUTLIER
+) -> float:
+    """Summed numerators over summed denominators, of the fractions near a weighted quantile.
 
     Those with a zero in them are left out, and if that is all of them the result is NaN.
     """
@@ -82,10 +147,6 @@ def consensus(fractions: Sequence[tuple[float, float]]) -> float:
     if not ranked:
         return math.nan
     totals = list(accumulate(weight for _, weight in ranked))
-    middle = ranked[bisect_left(totals, totals[-1] / 2)][0]
-    near = [(value, w) for value, w in ranked if middle / OUTLIER <= value <= middle * OUTLIER]
+    middle = ranked[bisect_left(totals, quantile * totals[-1])][0]
+    near = [(value, w) for value, w in ranked if middle / within <= value <= middle * within]
     return sum(value * w for value, w in near) / sum(w for _, w in near)
-
-
-def _tail(excess: Array) -> Array:
-    return np.where(excess > 0, DETOUR_TAIL, TAIL)

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from scipy.special import ndtri
+
+from ...model import priors
 from ...model.observations import Detection
 from ..settings import AgentSettings
 from .beacon import Route
@@ -10,6 +13,8 @@ from .beacon import Route
 TOLL = 0.1  # of the longest link, added to each, lest noise favour a route of many short hops
 MIN_COST, MAX_COST = 1e-6, 1e9
 NOMINAL_RSSI, NOMINAL_LOSS = -40.0, 40.0  # dBm at 1 m, and dB per decade; the anchors fix the scale
+NOMINAL_WIDTH = priors.LINK_NOISE[0].start  # of the link curve's edge
+RAREST = 0.02  # A delivery ratio comes from some tens of packets.
 
 
 def link_costs(
@@ -36,6 +41,8 @@ def published_cost(measured_range: float, settings: AgentSettings) -> float:
 
 
 def _rough_length(link: Detection) -> float:
-    if math.isnan(link.range):
+    if not math.isnan(link.range):
+        return link.range
+    if not math.isnan(link.rssi):
         return 10 ** ((NOMINAL_RSSI - link.rssi) / NOMINAL_LOSS)
-    return link.range
+    return math.exp(-NOMINAL_WIDTH * ndtri(RAREST + (1 - 2 * RAREST) * link.pdr))

@@ -28,13 +28,20 @@ class Detections:
         self._dismissed: dict[int, float] = {}  # When each one's last turn ended.
         self._flicker = 0.5  # The share of absences that end before the timeout.
 
+    @property
+    def graded(self) -> bool:
+        """Whether anyone is heard with a range or an RSSI."""
+        return any(
+            how.range == how.range or how.rssi == how.rssi for *_, how in self.heard.values()
+        )
+
     def add(self, scan: Scan, now: float) -> None:
         heard, returned = self.heard, 0
         for robot, detection in scan.heard.items():
             key = robot_key(robot)
             known = heard.get(key)
             returned += known is not None and known[0] < self.scanned
-            heard[key] = now, robot, detection if _sensible(detection) else Detection()
+            heard[key] = now, robot, sensible(detection)
         heard.pop(self._owner, None)
         if len(heard) > MAX_HEARD:
             latest = sorted(heard, key=lambda key: (-heard[key][0], self._shuffled(key)))
@@ -60,16 +67,18 @@ class Detections:
             chosen = sorted(chosen, key=rank)[: self._capacity]
         self.listened = {key: self.listened.get(key, now) for key in sorted(chosen)}
 
-    def measurements(self, keys: Array) -> Array:
+    def measurements(self, keys: Array, drift: Array) -> Array:
         """For each of `keys`: how surely it is linked now (0 to 1), its range and its RSSI; (3, k).
 
-        A robot missing from the last scan counts by how often the missing have come back.
+        A robot missing from the last scan counts by how often the missing have come back,
+        unless it may have left. Its `drift` is its speed, in widths of the radio's edge a second.
         """
         rows = [(key, time, *detection) for key, (time, _, detection) in sorted(self.heard.items())]
         table = np.array([*rows, (math.inf, 0.0, math.nan, math.nan, 0.0)])
         at = table[:, 0].searchsorted(keys)
         _, time, distance, rssi, pdr = table[np.where(table[at, 0] == keys, at, -1)].T
-        linked = np.fmin(pdr, 1.0) * np.where(time < self.scanned, self._flicker, 1.0)
+        staying = self._flicker / (1 + (drift * self._timeout) ** 2)
+        linked = np.fmin(pdr, 1.0) * np.where(time < self.scanned, staying, 1.0)
         return np.array([linked, distance, rssi])
 
     def _dismiss(self, anchors: Collection[int], talking: Collection[int], now: float) -> None:
@@ -89,8 +98,9 @@ class Detections:
         return hash((key, self._owner))
 
 
-def _sensible(detection: Detection) -> bool:
-    """Whether each value is within its limits, or NaN."""
+def sensible(detection: Detection) -> Detection:
+    """A plain link, unless each value is within its limits or NaN."""
     distance, rssi, pdr = detection
     too_low = distance < _RANGE[0] or rssi < _RSSI[0] or pdr < _PDR[0]
-    return not (too_low or distance > _RANGE[1] or rssi > _RSSI[1] or pdr > _PDR[1])
+    too_high = distance > _RANGE[1] or rssi > _RSSI[1] or pdr > _PDR[1]
+    return Detection() if too_low or too_high else detection

@@ -7,24 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...filtering import surroundings
 from ...filtering.following import REACH
-from ...model import links, motion
+from ...filtering.learned import calibration_of
+from ...model import links
 from ...model.anchors import frame_problem
 from ...model.calibration import Calibration
 from ...model.estimate import Estimate, Fix, Status
 from ...model.link_curve import LinkCurve
 from ...model.measurements import Moment
-from ...model.motion import BIAS, TURN
 from ...model.network import id_order
 from ...model.observations import Snapshot
 from .swarm import Swarm
 
 CURVE_POINTS = 200
-_NOISES = {  # By kind: a variable which shows that it was measured, and the names of its noise.
-    "range": ("range_scale", "range_noise", "multipath", "multipath_length"),
-    "rssi": ("rssi_level", "fading", "shadowing", "shadowing_length"),
-}
 
 
 def estimate_of(swarm: Swarm, snapshot: Snapshot) -> Estimate:
@@ -35,7 +30,7 @@ def estimate_of(swarm: Swarm, snapshot: Snapshot) -> Estimate:
     spare = iter(range(parts.max(initial=-1) + 1, 2 * len(ids)))
     component = [parts[network.index[r]] if r in network.index else next(spare) for r in ids]
     estimate = Estimate.blank(ids, np.array(component, int), d)
-    estimate.anchored, estimate.calibration = True, calibration_of(swarm)
+    estimate.anchored, estimate.calibration = True, calibration_of(swarm, swarm.anchors.paths)
     estimate.link_curve = _link_curve(swarm, estimate.calibration)
     estimate.stamps = np.full(len(ids), np.nan)
     linked = {network.ids[i] for i in np.unique(network.links).tolist()}
@@ -58,41 +53,6 @@ def estimate_of(swarm: Swarm, snapshot: Snapshot) -> Estimate:
             fix = Fix(frame_problem(np.reshape(anchors, (-1, d))) or Status.UNRESOLVED)
         estimate[robot], estimate.stamps[i] = fix, moment.stamp
     return estimate
-
-
-def calibration_of(swarm: Swarm) -> Calibration:
-    belief, noise = swarm.filter.belief, swarm.noise
-    site: dict[str, float] = {}
-    radios: dict[str, dict[str, float]] = {}
-    for (name, owner), column in belief.index.items():
-        value = float(belief.mean[column])
-        if name in ("range_scale", "range_offset", "rssi_level", "path_loss_exponent"):
-            site[name] = value + (name == "range_scale")
-        elif name in ("gain", "antenna_delay"):
-            radios.setdefault(str(owner), {})[name] = value
-        elif name == "z" and swarm.dimension == 2 and owner not in swarm.anchors.paths:
-            radios.setdefault(str(owner), {})["antenna_height"] = value
-    # Only the joint filter can tell how far an error lasts, or how noisy odometry is.
-    joint = swarm.filter.robots.drives
-    for kind, (sign, *names) in _NOISES.items():
-        if sign in site:
-            site.update(
-                zip(names[: 2 + bool(joint)], noise.radio[kind].values.tolist(), strict=False)
-            )
-    if joint and any(name == surroundings.NAME for name, _ in belief.index):
-        site[surroundings.NAME] = float(noise.local.values[0])
-    for robot in (*joint, *swarm.searches):
-        state, covariance, drive = swarm.belief_of(robot)
-        if motion.heading_variance(state[TURN], covariance[TURN, TURN]) < motion.KNOWN_HEADING**2:
-            radios.setdefault(robot, {}).update(
-                odometry_scale=1 / math.hypot(*state[TURN]),
-                gyro_bias=-math.degrees(state[BIAS]),
-            )
-            if robot in joint:
-                radios[robot].update(
-                    odometry_noise=float(drive.noise[0]), heading_drift=math.degrees(drive.noise[1])
-                )
-    return Calibration(site, radios)
 
 
 def _fix(swarm: Swarm, robot: str, time: float, linked: bool) -> Fix | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..paths import OdometryPath
 from .lessons import teach
 from .messages import Contacts
 from .particles import COUNT
-from .search import Neighbour, Search, places_near
+from .search import LINEAR, POINTS, Neighbour, Search, places_near
 
 SLIP, SKID = 0.2, np.radians(15)  # link lengths, and radians, by which wheels may have slipped
 
@@ -100,9 +101,20 @@ class Searches(dict[str, Search]):
             if radio in placed:
                 points, (covariance,) = placed[radio](now)
                 found[radio] = Neighbour(points, covariance.trace() / self._site.dimension)
+                if radio in self._site.noise.others:
+                    found[radio] = self._sampled(found[radio])
             elif radio in self:
                 found[radio] = self[radio].as_neighbour()
         return found
+
+    def _sampled(self, robot: Neighbour) -> Neighbour:
+        """A robot with a filter of its own may still be searching, and then is no point."""
+        d, sigma = self._site.dimension, math.sqrt(robot.variance)
+        if sigma < LINEAR[True] * self._site.noise.spacing:
+            return robot
+        points = robot.points.repeat(POINTS, axis=0)
+        points[:, :d] += self._rng.normal(0, sigma, (POINTS, d))
+        return Neighbour(points, robot.variance / POINTS)
 
 
 class _Table:

@@ -25,7 +25,14 @@ Values = Mapping[str, Any]
 
 MAX_AGENT_PROCESSES = 100  # A DDS domain has ports for 120 processes on one computer.
 
-_AGENT = (AgentSettings, ros.NodeSettings, ros.InputSettings, ros.FrameSettings, ros.LossSettings)
+_AGENT = (
+    AgentSettings,
+    ros.SurveySettings,
+    ros.NodeSettings,
+    ros.InputSettings,
+    ros.FrameSettings,
+    ros.LossSettings,
+)
 SETTINGS: dict[str, tuple[type, ...]] = {
     "simulator_node": (Scenario, ros.NodeSettings, ros.SimulatorSettings),
     "agent_node": (ros.RobotSettings, *_AGENT),

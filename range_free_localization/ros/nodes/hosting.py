@@ -9,13 +9,15 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 
 from ...agent.agent import Agent
+from ...agent.protocol.survey import Survey
 from ...agent.settings import AgentSettings
+from ...files.tables.positions import read_anchors
 from ...filtering.odometry_buffer import OdometryBuffer
 from ...model.observations import Odometry, Scan
 from .. import diagnostics, messages
 from ..inputs import Inputs
 from ..runtime import BaseNode
-from ..settings import FrameSettings, InputSettings
+from ..settings import FrameSettings, InputSettings, SurveySettings
 from ..transforms import Broadcaster, RobotFrames
 from .beacons import Beacons
 
@@ -32,6 +34,9 @@ class Host(BaseNode):
         self.agent_settings = self.declare(AgentSettings)
         self.input_settings = self.declare(InputSettings)
         self.frame_settings = self.declare(FrameSettings)
+        path, d = self.declare(SurveySettings).anchors_file, self.agent_settings.dimension
+        self.surveyed = read_anchors(path, d) if path else {}
+        self.survey = Survey(self.surveyed, d)
         self.beacons = Beacons(self)
         self._tf = Broadcaster(self)
         if self.agent_settings.neighbor_timeout * self.settings.update_rate < MIN_ROUNDS:
@@ -63,10 +68,11 @@ class HostedRobot:
     def add_scan(self, scan: Scan, now: float) -> None:
         self._adopt(scan.observer)
         if self.agent:
-            self.agent.observe(scan, now)
+            self.agent.observe(scan, now, new=False)
 
     def add_detections(self, scan: Scan, now: float) -> None:
-        """An agent works from whole scans."""
+        if self.agent:
+            self.agent.measure(scan, now)
 
     def add_odometry(self, robot: str, odometry: Odometry, now: float) -> None:
         self._odometry.add(odometry)
@@ -79,6 +85,7 @@ class HostedRobot:
             return []
         self.inputs.flush(now)
         place, dimension = self.inputs.anchor(now), self._host.agent_settings.dimension
+        place = self._host.surveyed.get(self.agent.robot_id) if place is None else place
         self.agent.set_anchor(None if place is None else place[:dimension])
         self._host.beacons.send(self.agent.robot_id, self.agent.step(now))
         fix = self.agent.fix
@@ -105,6 +112,7 @@ class HostedRobot:
                 findings.append((diagnostics.WARN, f"{problem}: {', '.join(robots)}"))
         values = {
             **asdict(report),
+            **self.agent.calibration,
             **faults.values(),
             "beacon_subscriptions": self._host.beacons.subscriptions,
             "broadcasts_tf": self._frames.claimed,
@@ -119,3 +127,4 @@ class HostedRobot:
     def _adopt(self, robot: str) -> None:
         if robot and (self.agent is None or self.agent.robot_id != robot):
             self.agent = Agent(robot, self._host.agent_settings)
+            self.agent.survey = self._host.survey

@@ -1,3 +1,4 @@
+import math
 from array import array
 
 import pytest
@@ -107,3 +108,22 @@ def test_simulated_packet_loss(ros, loss, status):
     ros.start(SwarmNode, packet_loss=loss, **EXACT)
     entry = ros.status("swarm_node: p", status=status, neighbors="4")
     assert (values_of(entry)["packets"] == "0") == (loss == 1)
+
+
+@pytest.mark.parametrize("node", [AgentNode, SwarmNode])
+def test_a_lone_robot_among_surveyed_radios_that_run_nothing(ros, tmp_path, node):
+    places = {"a": (0, 0, 2.5), "b": (8, 0, 2.5), "c": (8, 6, 2), "d": (0, 6, 2.5)}
+    path = tmp_path / "anchors.csv"
+    path.write_text("id,x,y,z\n" + "".join(f"{a},{x},{y},{z}\n" for a, (x, y, z) in places.items()))
+    ros.scans("/p", {a: {"range": math.dist(at, (3, 2, 0))} for a, at in places.items()})
+    ros.start(node, "p" if node is AgentNode else "", anchors_file=str(path))
+    ros.arrives_at(ros.poses("/p/pose"), (3, 2), within=0.2)
+    name = "agent_node" if node is AgentNode else "swarm_node"
+    assert "range_offset" in values_of(ros.status(f"{name}: p", status="localized"))
+
+
+def test_a_robot_in_the_anchors_file_is_an_anchor(ros, tmp_path):
+    (path := tmp_path / "anchors.csv").write_text("id,x,y\np,3,2\n")
+    ros.scans("/p", {"q": {}})
+    ros.start(AgentNode, "p", anchors_file=str(path))
+    ros.arrives_at(ros.poses("/p/pose"), (3, 2))

@@ -1,0 +1,77 @@
+"""What one robot has measured since its last round, each thing at its own time."""
+
+import math
+
+import numpy as np
+
+from ...filtering.clocks import Clock
+from ...filtering.odometry_buffer import MAX_GAP
+from ...filtering.paths import OdometryPath
+from ...model.arrays import Array
+from ...model.listening import Habit
+from ...model.observations import Odometry, Scan
+from ..protocol.detections import sensible
+from ..protocol.keys import robot_key
+
+MAX_WAITING = 10_000  # detections, and poses, in one round; more are dropped
+DRIVEN = 0.05  # m of odometry after which a robot has moved
+
+
+class Journal:
+    """Stamps are moved to the agent's own clock, so the drivers need not share it."""
+
+    def __init__(self, owner: int, dimension: int, timeout: float) -> None:
+        self._owner, self._dimension, self._clock = owner, dimension, Clock(timeout)
+        self._rows: list[tuple[float, ...]] = []
+        self._poses: list[tuple[float, ...]] = []
+        self._last_scan: Scan | None = None
+        self._origin: list[float] | None = None
+        self._moved = False
+        self._scanned = self._drove = -math.inf, math.nan  # The newest time and stamp of each.
+        self.path: OdometryPath | None = None
+        self.habit = Habit()
+
+    def add_scan(self, scan: Scan, now: float) -> None:
+        last, self._last_scan = self._last_scan, scan
+        repeated = last and last.stamp == scan.stamp and last.heard.keys() == scan.heard.keys()
+        if repeated or len(self._rows) >= MAX_WAITING:
+            return
+        time = self._clock.time_of(scan.stamp, now) if math.isfinite(scan.stamp) else now
+        self._scanned = time, scan.stamp
+        self._rows.append((time, self._owner, math.nan, math.nan, math.nan))
+        for peer, detection in scan.heard.items():
+            if detection.pdr != 0 and (key := robot_key(peer)) != self._owner:
+                self._rows.append((time, key, *sensible(detection)))
+
+    def add_odometry(self, odometry: Odometry, now: float) -> None:
+        position = np.asarray(odometry.position, float)[: self._dimension].tolist()
+        finite = math.isfinite(odometry.stamp + odometry.yaw + sum(position))
+        if len(position) < self._dimension or not finite or len(self._poses) >= MAX_WAITING:
+            return
+        time = self._clock.time_of(odometry.stamp, now)
+        self._poses.append((time, *[*position, 0.0][:3], odometry.yaw))
+        self._drove = max(self._drove, (time, odometry.stamp))
+        self._origin = self._origin or position
+        self._moved = self._moved or math.dist(position, self._origin) > DRIVEN
+
+    def take(self) -> Array:
+        """Extend `path`, and return rows of time, transmitter, range, RSSI and delivery ratio.
+
+        A row whose transmitter is this robot says only that it listened.
+        """
+        if self._poses:
+            self.path = self.path or OdometryPath()
+            self.path.extend(np.array(sorted(self._poses)))
+        rows = np.reshape(self._rows, (-1, 5))
+        self._rows, self._poses = [], []
+        ranges = rows[rows[:, 1] != self._owner, 2]
+        self.habit = self.habit.after(int(np.isnan(ranges).sum()), len(ranges))
+        return rows
+
+    def driven(self, now: float) -> bool:
+        """Whether its odometry is fresh, and has ever shown motion."""
+        return self._moved and now - self._drove[0] <= MAX_GAP
+
+    def moment(self, now: float) -> tuple[float, float]:
+        """The time and stamp to give a pose for. A transform needs the odometry at that stamp."""
+        return self._drove if now - self._drove[0] <= MAX_GAP else self._scanned

@@ -1,0 +1,44 @@
+"""What the protocol hands to the estimator in one round."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.estimate import Status
+from ..protocol.beacon import Beacon, RadioParameters, Route
+from ..protocol.detections import Detections
+from ..protocol.survey import Survey
+
+
+class Round(NamedTuple):
+    now: float
+    routes: Sequence[Route]
+    problem: Status | None  # Why the scan or the routes cannot place the robot, if they cannot.
+    seen: Detections
+    news: Sequence[tuple[float, Beacon]]  # The new beacons, with their times of arrival.
+    talking: Collection[int]  # whose beacons arrive
+    survey: Survey
+
+    @property
+    def radios(self) -> list[RadioParameters]:
+        """As the neighbours have learned them."""
+        return [beacon.whereabouts.radio for _, beacon in self.news if beacon.whereabouts]
+
+    def company(self, peers: Array, timeout: float) -> tuple[int, int]:
+        """How many robots are around, and how many anchors are heard.
+
+        `peers` are rows of `Whereabouts.robots`. A radio that has been heard for less than
+        `timeout` may yet turn out to be a robot.
+        """
+        seen, recent = self.seen, self.now - timeout
+        sigmas = {key: sigma for key, sigma in peers[:, :2].tolist() if key in seen.heard}
+        placed, rest = sum(map(bool, sigmas.values())), seen.heard.keys() - sigmas.keys()
+        surveyed = rest & self.survey.places.keys()
+        unplaced = sum(
+            key in self.talking or seen.listened.get(key, recent) > recent
+            for key in rest - surveyed
+        )
+        robots = max(placed + unplaced, int(np.count_nonzero(peers[:, 1])))
+        return robots, len(sigmas) - placed + len(surveyed)
