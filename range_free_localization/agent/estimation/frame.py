@@ -24,6 +24,7 @@ OUTLIER = 1.6  # The factor by which a value may differ from the median, and sti
 STRAIGHT, BENT = 0.75, 1.25  # The quantile of routes that is straight, and the factor round it.
 ENCLOSED = 1.15  # times an anchor's summed costs, up to which a robot's are those of one inside
 FENCE = 0.18  # hops by which a robot between the anchors may stand outside their box
+SHARP = 0.02  # reaches: the softness of an edge that only the errors of the map blur
 DOUBTFUL = 0.6  # reaches of doubt, past which an anchor may be outvoted
 ITERATIONS = 10
 
@@ -77,13 +78,15 @@ class Frame:
         tables = [routes, *(table for table in self._tables if len(table) == len(routes))]
         return sum(sum(route.cost for route in table) <= limit for table in tables) / len(tables)
 
-    def fence(self, points: Array) -> tuple[Array, Array]:
+    def fence(self, points: Array, softness: float) -> tuple[Array, Array]:
         """The way from (..., d) points into the anchors' box, and its information, per axis.
 
-        Walls make links look longer, which bloats a map. The box holds what is `enclosed`.
+        Walls make links look longer, which bloats a map. The box holds what is `enclosed`. But
+        walls also blur the edge of the radio range, so a `softness` near none lifts the fence.
         """
         inward = points.clip(self.anchors.min(axis=0), self.anchors.max(axis=0)) - points
-        precision = (self.enclosed / (FENCE * self.hop_size)) ** 2 if inward.any() else 0.0
+        walled = min(max(softness / SHARP - 1, 0.0), 1.0) if inward.any() else 0.0
+        precision = (walled and walled * self.enclosed / (FENCE * self.hop_size)) ** 2
         return inward, precision * (inward != 0)
 
     def linearize(self, points: Array, shares: Array | float = 1.0) -> tuple[Array, Array]:

@@ -55,7 +55,7 @@ def weigh(pairs: Pairs, radio: RadioParameters, frame: Frame | None) -> Hypothes
     points, blur = centre + radius * _ball(d), radius * POINTS[d] ** (-1 / d) / 2
     logs = log_likelihood(points, blur, pairs, radio)
     if frame:
-        inward, information = frame.fence(points)
+        inward, information = frame.fence(points, radio.softness)
         logs -= frame.misfit(points, frame.shares) + (information * inward**2).sum(axis=1) / 2
     return Hypotheses(points, softmax(logs), blur)
 

@@ -14,11 +14,12 @@ from ...model.arrays import Array
 from ..protocol.beacon import RadioParameters
 from ..protocol.codec import MAX_REACH, MIN_REACH
 from .evidence import Evidence
+from .frame import SHARP
 
 GAIN = 0.3
 START = RadioParameters(math.nan, softness=0.2, plateau=0.9)
 START_RANGE_SIGMA = 0.1  # reaches
-LOWEST = RadioParameters(MIN_REACH, 0.02, 0.1, 1e-3, -500.0, 1.0, 1.0)
+LOWEST = RadioParameters(MIN_REACH, SHARP, 0.1, 1e-3, -500.0, 1.0, 1.0)
 HIGHEST = RadioParameters(MAX_REACH, 0.6, 0.99, 1.0, 500.0, 40.0, 30.0)
 MIN_RSSI_LINKS = 4
 TRUSTED_PLATEAU = 0.75, 0.95  # From where to where a given radio range gains its full say.

@@ -36,6 +36,7 @@ ROUTE_WEIGHT, ROUTE_FADING = (
 )  # Routes weigh one more at first, which fades by the round.
 TUG = 0.12  # The share of the anchors' tug followed in a round.
 YOUNG = 10  # rounds in which any news of the anchors means a new start
+QUIET = 2  # rounds that a search waits after such news. More may follow, and show a mirror image.
 REFUTED = 8.0  # Later it takes these log odds from the routes.
 RESCALED, UPENDED = 0.1, 1.0  # Changes in the log of the hop size that are news, and that void all.
 LOOK_ROUND = 3  # A placed robot weighs the other places once in so many rounds,
@@ -116,7 +117,7 @@ class Refiner:
         self.radio = learning.START._replace(reach=self.reach)
         self._typical, self._neighbours = (START_SIGMA * self.reach) ** 2, 0
         self.position, self.momentum, self.tug = self.frame.nearest[0], np.zeros(d), (0.0,) * d
-        self.searching, self.age, self._searched, self._growth = True, 0, 0, 0.0
+        self.searching, self.age, self._searched, self._growth = True, 0, -QUIET, 0.0
 
     def _refuted(self) -> bool:
         frame, at = self.frame, self.position
@@ -137,7 +138,7 @@ class Refiner:
         supported = VAGUE if driven or pairs.heard.sum() > d else 0.0
         split = found.share_within(0.7 * spread * self.reach, found.mean) < HOLLOW
         patience = SEED + (0.0 if split else PATIENCE * self._searched)
-        self.searching = spread > max(supported, patience)
+        self.searching = self._searched < 0 or spread > max(supported, patience)
         self._searched = self._searched + 1 if self.searching else 0
         self.sigma = self.reach * (
             max(spread, SEARCHING) if self.searching else min(spread, PLACED)
@@ -160,7 +161,7 @@ class Refiner:
         """
         frame, d, weight = self.frame, len(at), ROUTE_WEIGHT + ROUTE_FADING**self.age
         gradient, information = frame.linearize(at, weight * frame.shares**2)
-        inward, fence = frame.fence(at)
+        inward, fence = frame.fence(at, self.radio.softness)
         gradient += evidence.gradient + fence * inward
         information += evidence.information + np.diag(fence + DAMPING / self.reach**2)
         covariance = np.linalg.inv(information)
