@@ -76,6 +76,7 @@ def track(
     odometry_noise: float | None = None,
     heading_drift: float | None = None,
     listeners: str | None = None,
+    origin: Any = None,
     method: MethodName = "auto",
     dimension: int = 2,
     radio_range: float | None = None,
@@ -89,9 +90,12 @@ def track(
     `run` yields `(time, links)` or `(time, links, {id: (x, y[, z], yaw)})`, about `period` seconds
     apart, with `links` as in `localize` and each robot's pose in its own odometry frame. Or it is
     the path of a bag, or of a table with a time column, to which `odometry` may add a table.
+
+    Without anchors, `origin` may name the robot whose first pose is the origin of the map.
     """
     box = None if arena is None else tuple(arena)
-    chosen = Method(method, dimension, radio_range, box, odometry_noise, heading_drift, listeners)
+    more = odometry_noise, heading_drift, listeners, None if origin is None else str(origin)
+    chosen = Method(method, dimension, radio_range, box, *more)
     if period is not None:
         require_positive("period", period)
     if isinstance(run, str | os.PathLike):
@@ -104,6 +108,7 @@ def track(
             recording = recording.with_odometry(read_positions(odometry, dimension), str(odometry))
         known = recording.last_anchors()
         check_ids("the anchors", known, recording.links.ids)
+        recording.check_origin(chosen.origin)
         playback = recording.playback(period, tracked=method in TRACKERS)
         snapshots, period = replay(*playback, recording.anchors, dimension), playback.period
     elif odometry is not None:

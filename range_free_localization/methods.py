@@ -34,6 +34,7 @@ class Method:
     odometry_noise: float | None = None
     heading_drift: float | None = None
     listeners: str | None = None
+    origin: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.name, METHODS)
@@ -47,6 +48,8 @@ class Method:
     def check_anchors(self, anchors: Mapping[str, Array]) -> None:
         if self.arena is not None and not anchors:
             raise InputError("an arena is in the anchors' frame, so it needs anchors")
+        if self.origin is not None and anchors:
+            raise InputError("anchors fix the frame, so an origin is only for a run without them")
         if self.name in AGENT_METHODS and not anchors:
             raise InputError(f"{self.name} needs anchors; auto and mds-map give a map without them")
 
@@ -79,7 +82,7 @@ class Method:
         return Swarm(settings, packet_loss).step
 
     def _for_auto(self) -> dict[str, Any]:
-        names = ("arena", "odometry_noise", "heading_drift", "listeners")
+        names = ("arena", "odometry_noise", "heading_drift", "listeners", "origin")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def _settings(self, period: float = 1.0) -> CentralSettings | AgentSettings:
@@ -102,7 +105,9 @@ def _tracking(settings: CentralSettings) -> Callable[[Snapshot], Estimate]:
     tracker, noted = Tracker(settings), set()
 
     def update(snapshot: Snapshot) -> Estimate:
-        before, estimate = tracker.listening, tracker.update(snapshot)
+        before, frames, estimate = tracker.listening, tracker.frames, tracker.update(snapshot)
+        if tracker.frames not in (frames, None):
+            _log.warning(f"at {snapshot.time:.1f} s: {tracker.frames}")
         settled = before if tracker.listening == before else None  # At first, few have been heard.
         for kind, note in enumerate((tracker.unused_odometry(snapshot), settled)):
             if note and kind not in noted:

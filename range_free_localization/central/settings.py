@@ -19,6 +19,7 @@ class CentralSettings:
     `arena` is a box in the anchors' frame that holds every robot: the lowest corner's
     coordinates, then the highest corner's. `listeners` is a regular expression for the ids of the
     radios that report all they hear, so that their silence is evidence. If unset, that is inferred.
+    `origin` is the robot whose first pose is the origin of a moving map that has no anchors.
     """
 
     dimension: int = 2
@@ -28,6 +29,7 @@ class CentralSettings:
     odometry_noise: float = ODOMETRY_NOISE  # share of the distance covered in a second
     heading_drift: float = HEADING_DRIFT  # degrees per root second of motion
     listeners: str | None = None
+    origin: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("dimension", self.dimension, (2, 3))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from hashlib import blake2s
 
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -12,7 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ..model.anchors import floor_level, frame_problem
 from ..model.arrays import Array
 from ..model.estimate import Estimate, Status
-from ..model.geometry import fit_similarity
+from ..model.geometry import Similarity, fit_similarity
 from ..model.network import Network
 from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import CentralSettings
@@ -119,11 +120,27 @@ class Mapper:
             part = with_end_devices(network, mesh, heights, settings, metric)
         else:
             part = by_auto(network, anchors, heights, settings, start, hurried, progress)
-        if last is None or len(anchors.robots):
+        if len(anchors.robots):
             return part
+        if last is None:
+            return part.moved(_canonical(part))
         source = last.source_of(network)
         now, then = part.positions[source >= 0], last.positions[source[source >= 0]]
         return part.moved(fit_similarity(now, then, scale=False))
+
+
+def _canonical(part: Part) -> Similarity:
+    """The orientation in which a relative map best fits a point that each id stands for.
+
+    All robots have a say in it, so a link more or less turns it little, even if it is square.
+    """
+    d = part.positions.shape[1]
+    digests = b"".join(
+        blake2s(r.encode(errors="replace"), digest_size=d).digest() for r in part.network.ids
+    )
+    points = np.frombuffer(digests, np.uint8).reshape(-1, d).astype(float)
+    linear = fit_similarity(part.positions, points, scale=False).linear
+    return Similarity(linear, np.zeros(d))
 
 
 def _anchors_of(network: Network, given: Mapping[str, Array], d: int) -> tuple[Anchors, Array]:

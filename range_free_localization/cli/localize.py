@@ -45,14 +45,15 @@ class _Result(NamedTuple):
 
 def run(args: argparse.Namespace) -> None:
     arena = tuple(args.arena) if args.arena else None
-    noise = args.odometry_noise, args.heading_drift
-    method = Method(args.method, args.dimension, args.radio_range, arena, *noise, args.listeners)
+    more = args.odometry_noise, args.heading_drift, args.listeners, args.origin
+    method = Method(args.method, args.dimension, args.radio_range, arena, *more)
     inputs = [args.links, args.anchors, args.truth, args.odometry]
     options.check_outputs([args.output, args.plot], inputs)
     if not _animated(args):
         options.check_plot(args.plot)
     recording = _read(args)
     method.check_anchors(recording.last_anchors())
+    recording.check_origin(args.origin)
     truth = None
     if args.truth:
         truth = options.read_given_truth(args, args.dimension)
@@ -60,6 +61,8 @@ def run(args: argparse.Namespace) -> None:
     solve = _follow if _is_run(args, recording) else _pool
     if args.packet_loss and (solve is _pool or args.method not in AGENT_METHODS):
         raise InputError("--packet-loss needs a run over time, and one of the agents' methods")
+    if args.origin and solve is _pool:
+        raise InputError("--origin needs a run over time, so not --time pool")
     if _animated(args) and solve is _pool:
         raise InputError("a .gif needs a run over time; see --time follow, or plot a .png")
     result = solve(args, method, recording, truth)

@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--odometry", metavar="FILE", help="time,id,x,y[,z],yaw in each robot's own frame")
     add("--odometry-noise", type=float, metavar="X", help=_NOISE_HELP)
     add("--heading-drift", type=float, metavar="X", help=_DRIFT_HELP)
+    add("--origin", metavar="ID", help="without anchors: the robot whose first pose is the origin")
     add("--time", choices=("auto", "follow", "pool"), default="auto", help=_TIME_HELP)
     add("--period", type=float, metavar="S", help="between updates (default: as scanned, or 1)")
     add("--packet-loss", type=float, default=0.0, metavar="P", help="share of beacons agents miss")

@@ -29,9 +29,8 @@ _NEGLIGIBLE_FOR_ONE = _Difference(links=0.7, range=0.5, rssi=6.0)
 NOISE_FOR_ONE, FEWEST_LINKS = 3.0, 3
 
 
-def shows_motion(log: LinkLog, rounds: Array) -> bool:
-    """`rounds` (m,) says in which round of scans each of the log's links was heard."""
-    full = split_rounds(rounds)
+def shows_motion(log: LinkLog, full: list[slice]) -> bool:
+    """`full` has the log's rows for each round of scans."""
     if len(full) < 2 or not _shows_the_swarm(log, full):
         return False
 
@@ -52,19 +51,13 @@ def shows_motion(log: LinkLog, rounds: Array) -> bool:
     )
 
 
-def split_rounds(rounds: Array) -> list[Array]:
-    """The rows of each round, in order of time."""
-    order = np.argsort(rounds, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(rounds[order])) + 1)
-
-
-def _shows_the_swarm(log: LinkLog, rounds: list[Array]) -> bool:
+def _shows_the_swarm(log: LinkLog, rounds: list[slice]) -> bool:
     """A survey that goes through the radios or the pairs one by one does not."""
     heard = log.links[:, 0] != log.links[:, 1]
     some = rounds[:: max(len(rounds) // COMPARISONS, 1)]
     for end in log.links.T:
         present = np.median([len(np.unique(end[rows][heard[rows]])) for rows in some])
-        if present < MIN_PRESENCE * len(np.unique(end[heard])):
+        if present < MIN_PRESENCE * np.count_nonzero(np.bincount(end[heard])):
             return False
     return True
 

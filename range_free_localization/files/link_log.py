@@ -31,15 +31,21 @@ class LinkLog:
         """All of the log as one still network."""
         return Network.from_indices(self.ids, self.links, **self.measured)
 
-    def select(self, rows: Array) -> LinkLog:
+    def select(self, rows: Array | slice) -> LinkLog:
         """Only those rows, without their times."""
         measured = {name: values[rows] for name, values in self.measured.items()}
         return LinkLog(self.ids, self.links[rows], measured)
 
-    def measurements(self, rows: Array) -> Measurements:
+    def in_order_of_time(self) -> LinkLog:
+        if self.times is None or (self.times[1:] >= self.times[:-1]).all():
+            return self
+        order = np.argsort(self.times, kind="stable")
+        return replace(self.select(order), times=self.times[order])
+
+    def measurements(self, rows: slice) -> Measurements:
         """Those rows of a timed log. A delivery ratio of zero says only that a target listened."""
         assert self.times is not None
-        nothing = np.full(len(rows), math.nan)
+        nothing = np.full(len(self.times[rows]), math.nan)
         distance, rssi, pdr = (
             self.measured[name][rows] if name in self.measured else nothing for name in MEASUREMENTS
         )

@@ -128,7 +128,8 @@ def _detection(status: Any) -> tuple[Detection, str]:
                 measured[name] = float(text)
             except ValueError:
                 raise InputError(f"{name} {entry.value[:40]!r} is not a number") from None
-    measured.setdefault("rssi", float(from_lqi(measured.pop("lqi", math.nan))))
+    if "lqi" in measured:
+        measured.setdefault("rssi", float(from_lqi(measured.pop("lqi"))))
     measured = {name: value for name, value in measured.items() if not math.isnan(value)}
     if len(measured) > 1 and ranges.failed(measured.get("range", math.nan)):
         failed = f"{measured.pop('range'):g}"

@@ -7,6 +7,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -17,11 +18,12 @@ from ..model.errors import InputError, require_positive
 from ..model.measurements import Measurements
 from ..model.network import MEASUREMENTS
 from ..model.observations import Content, Odometry, Scan, Snapshot
-from .change import shows_motion, split_rounds
+from .change import shows_motion
 from .link_log import LinkLog
 from .tables.positions import Poses
 
 MAX_UPDATES = 1_000_000  # Eleven days at 1 Hz.
+SAMPLED = 2_000_000  # rows from which the period is told
 MAX_PER_SCAN = 4  # updates of a tracker in the time that it takes to sample every link
 
 
@@ -29,7 +31,7 @@ class Report(NamedTuple):
     """Something that a robot reported, and when it came.
 
     The content is whom it hears now, what it newly measured, an odometry pose, or its position as
-    an anchor, which None withdraws.
+    an anchor, which None withdraws. A table's scans come many at once, as a snapshot.
     """
 
     arrival: float
@@ -55,6 +57,7 @@ class Recording:
     links: LinkLog
     anchors: Mapping[str, Array] = field(default_factory=dict)
     reports: Sequence[Report] = ()
+    odometry: Poses | None = None  # From a table, in place of any among the `reports`.
 
     def with_anchors(self, given: Poses | Mapping[str, Array]) -> Recording:
         """These outrank whatever the same robots reported themselves."""
@@ -67,12 +70,7 @@ class Recording:
         if poses.times is None or np.isnan(poses.headings).any():
             raise InputError(f"{name} needs a time and a yaw in every row: time,id,x,y[,z],yaw")
         reports = [r for r in self.reports if not isinstance(r.content, Odometry)]
-        times, yaws = poses.times.tolist(), poses.headings.tolist()
-        for robot, rows in poses.rows.items():
-            for i in rows.tolist():
-                pose = Odometry(times[i], poses.positions[i], yaws[i])
-                reports.append(Report(times[i], robot, pose))
-        return replace(self, reports=reports)
+        return replace(self, reports=reports, odometry=poses)
 
     def without(self, ignored: Sequence[str]) -> Recording:
         """As if those measurements, or the `odometry`, had not been recorded."""
@@ -86,7 +84,8 @@ class Recording:
                 report = report._replace(content=replace(scan, heard=heard))
             if not (isinstance(report.content, Odometry) and "odometry" in ignored):
                 reports.append(report)
-        return replace(self, links=self.links.without(ignored), reports=reports)
+        odometry = None if "odometry" in ignored else self.odometry
+        return replace(self, links=self.links.without(ignored), reports=reports, odometry=odometry)
 
     def last_anchors(self) -> dict[str, Array]:
         """Their places, which in 2D may have a height."""
@@ -96,11 +95,18 @@ class Recording:
         return {robot: at for robot, at in places if isinstance(at, np.ndarray)}
 
     def odometry_robots(self) -> set[str]:
-        return {report.robot for report in self.reports if isinstance(report.content, Odometry)}
+        reported = {r.robot for r in self.reports if isinstance(r.content, Odometry)}
+        return reported.union(self.odometry.ids if self.odometry else ())
+
+    def check_origin(self, robot: str | None) -> None:
+        if robot is not None and robot not in self.odometry_robots():
+            raise InputError(
+                f"the origin must be a robot with odometry, and {robot[:40]!r} has none"
+            )
 
     def shows_motion(self) -> bool:
         timed = self.links.times is not None and len(self.links.times) > 0
-        return timed and shows_motion(self.links, self._rounds(self._usual_period()[0]))
+        return timed and shows_motion(self._log, self._rounds(self._usual_period()[0]))
 
     def playback(self, period: float | None = None, tracked: bool = False) -> Playback:
         """An update per `period`, or per scan.
@@ -120,7 +126,7 @@ class Recording:
 
         If they do not, it is at least a second.
         """
-        times, links = self._times(), self.links.links
+        times, links = self._times()[:SAMPLED], self._log.links[:SAMPLED]
         order = np.lexsort((times, *links.T))
         gaps = np.diff(times[order])[~np.diff(links[order], axis=0).any(axis=1)]
         gap = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
@@ -129,56 +135,80 @@ class Recording:
 
     def _update_times(self, period: float, coasting: bool) -> Array:
         """When to estimate: in each period with a link or, if `coasting`, with odometry."""
-        times, rounds = self._times(), self._rounds(period)
+        times = self._moments
+        rounds = self._round_of(times, period)
         if coasting:
             driven = np.array([r.arrival for r in self.reports if isinstance(r.content, Odometry)])
-            driven = driven[(times.min() < driven) & (driven < times.max())]
-            theirs = self._rounds(period, driven)
+            driven = np.r_[driven, self.odometry.times if self.odometry else ()]
+            driven = driven[(times[0] < driven) & (driven < times[-1])]
+            theirs = self._round_of(driven, period)
             gap = ~np.isin(theirs, rounds)
             times, rounds = np.r_[times, driven[gap]], np.r_[rounds, theirs[gap]]
         rounds, number = np.unique(rounds, return_inverse=True)
         if len(rounds) > MAX_UPDATES:
             raise InputError(f"{len(rounds):,} updates are past the limit of {MAX_UPDATES:,}")
         if self._has_scans():  # Midway between rounds, so as not to cut one in two.
-            return np.asarray(times.min() + (rounds + 0.5) * period)
+            return np.asarray(times[0] + (rounds + 0.5) * period)
         ends = np.full(len(rounds), -np.inf)
         np.maximum.at(ends, number, times)
         return ends
 
     def _timeline(self, period: float, parts: int) -> Iterable[Report]:
-        reports = sorted(self.reports, key=attrgetter("arrival"))
-        if self._has_scans():
-            return reports
-        return heapq.merge(reports, self._cut_into_scans(period, parts), key=attrgetter("arrival"))
+        sources: list[Iterable[Report]] = [sorted(self.reports, key=attrgetter("arrival"))]
+        if self.odometry:
+            sources.append(_odometry_reports(self.odometry))
+        if not self._has_scans():
+            sources.append(self._cut_into_scans(period, parts))
+        return heapq.merge(*sources, key=attrgetter("arrival"))
 
     def _cut_into_scans(self, period: float, parts: int) -> Iterator[Report]:
         """Each robot's rows within the last `parts` periods make one scan, stamped as the last."""
-        log, times, rounds = self.links, self._times(), self._rounds(period)
-        recent: deque[Array] = deque(maxlen=parts)
-        for rows in split_rounds(rounds):
-            recent.append(rows)
-            stamps, arrival = np.full(len(log.ids), -np.inf), times[rows].max().item()
+        log, times = self._log, self._times()
+        recent: deque[tuple[float, slice]] = deque(maxlen=parts)
+        for rows in self._rounds(period):
+            arrival = times[rows.stop - 1].item()
+            recent.append((number := float(self._round_of(times[rows.start], period)), rows))
+            stamps = np.full(len(log.ids), -np.inf)
             np.maximum.at(stamps, log.links[rows, 1], times[rows])
             stamp_of = {r: t for r, t in zip(log.ids, stamps.tolist(), strict=True) if t > -np.inf}
-            held = [one for one in recent if rounds[one[0]] > rounds[rows[0]] - parts]
-            network = log.select(np.concatenate(held)).network()
-            for scan in Snapshot(arrival, network, stamps=stamp_of).scans():
-                if scan.observer in stamp_of:
-                    yield Report(arrival, scan.observer, scan)
+            first = next(held.start for round_, held in recent if round_ > number - parts)
+            network = log.select(slice(first, rows.stop)).network()
+            yield Report(arrival, "", Snapshot(arrival, network, stamps=stamp_of))
             yield Report(arrival, "", log.measurements(rows))
 
-    def _rounds(self, period: float, times: Array | None = None) -> Array:
-        """The round of each of `times`, or of each link."""
-        times = self._times() if times is None else times
-        return np.floor((times - self._times().min()) / period + 0.5)
+    def _rounds(self, period: float) -> list[slice]:
+        """The rows of each round."""
+        firsts = np.unique(self._round_of(self._moments, period), return_index=True)[1]
+        bounds = [*self._times().searchsorted(self._moments[firsts]).tolist(), len(self._times())]
+        return list(map(slice, bounds, bounds[1:]))
+
+    def _round_of(self, times: Array, period: float) -> Array:
+        return np.floor((times - self._moments[0]) / period + 0.5)
+
+    @cached_property
+    def _log(self) -> LinkLog:
+        return self.links.in_order_of_time()
+
+    @cached_property
+    def _moments(self) -> Array:
+        """The distinct times of the links."""
+        times = self._times()
+        return times[np.r_[True, times[1:] != times[:-1]]]
 
     def _times(self) -> Array:
-        if self.links.times is None:
+        if self._log.times is None:
             raise InputError("to follow a run over time, the links need a time column")
-        return self.links.times
+        return self._log.times
 
     def _has_scans(self) -> bool:
         return any(isinstance(report.content, Scan) for report in self.reports)
+
+
+def _odometry_reports(poses: Poses) -> Iterator[Report]:
+    assert poses.times is not None
+    for i in np.argsort(poses.times, kind="stable"):
+        pose = Odometry(poses.times.item(i), poses.positions[i], poses.headings.item(i))
+        yield Report(pose.stamp, poses.ids[poses.robots[i]], pose)
 
 
 def _is_anchor(report: Report) -> bool:

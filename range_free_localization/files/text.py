@@ -3,19 +3,24 @@
 import codecs
 import gzip
 import io
+import itertools
 import os
 import secrets
 import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..model.errors import InputError
 
-MAX_BYTES = 1_000_000_000  # Of a text file, unpacked: some 50 million links.
+MAX_BYTES = 8_000_000_000  # Of a text file, unpacked: some 400 million links.
+MAX_WHOLE = 1_000_000_000  # Of a matrix or a graph, which cannot be read row by row.
+CHUNK = 1 << 23  # bytes that are read at a time
 NOT_A_NUMBER = {"nan", "-nan", "na", "n/a", "#n/a", "none", "null", "-"}
 NOT_A_NUMBER |= {"inf", "+inf", "infinity", "-inf"}
 STANDARD_STREAM = "-"
@@ -32,43 +37,73 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """The content of a file, or of standard input for `-`, unpacked if it is gzip."""
+class Text(NamedTuple):
+    """A file with plain line ends, which is read as it is used."""
+
+    start: str  # all of a small one
+    rest: Iterator[str]  # in pieces
+
+    def whole(self, path: PathLike) -> str:
+        pieces, size = [self.start], len(self.start)
+        for piece in self.rest:
+            pieces.append(piece)
+            _check_size(path, size := size + len(piece), MAX_WHOLE)
+        return "".join(pieces)
+
+
+@contextmanager
+def open_text(path: PathLike, encoding: str | None = None) -> Iterator[Text]:
+    """A file, or standard input for `-`, unpacked if it is gzip.
+
+    `encoding` is for files that do not show themselves to be Unicode. Without it, stray bytes are
+    kept as surrogates: they matter only if they turn up in an id.
+    """
+    with closing(_chunks(path)) as chunks:
+        data = next(chunks, b"")
+        if data.startswith(_WORKBOOKS):
+            raise InputError(f"{path} is a workbook or an archive; save the table as CSV")
+        marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+        encoding = marked or _unmarked_encoding(data) or encoding or "utf-8"
+        pieces = _decoded(itertools.chain([data], chunks), path, encoding)
+        yield Text(next(pieces, ""), pieces)
+
+
+def _chunks(path: PathLike) -> Generator[bytes, None, None]:
     try:
-        if os.fspath(path) == STANDARD_STREAM:
-            data = sys.stdin.buffer.read(MAX_BYTES + 1)
-        else:
-            with Path(path).open("rb") as file:
-                _check_size(path, os.fstat(file.fileno()).st_size)
-                data = file.read(MAX_BYTES + 1)
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+        with ExitStack() as stack:
+            file: Any = sys.stdin.buffer if os.fspath(path) == STANDARD_STREAM else None
+            if file is None:
+                file = stack.enter_context(Path(path).open("rb"))
+                _check_size(path, os.fstat(file.fileno()).st_size, MAX_BYTES)
+            chunk, size = file.read(CHUNK), 0
+            if chunk.startswith(b"\x1f\x8b"):
+                packed = chunk + b"".join(iter(partial(file.read, CHUNK), b""))
+                chunk = (file := gzip.GzipFile(fileobj=io.BytesIO(packed))).read(CHUNK)
+            while chunk:
+                _check_size(path, size := size + len(chunk), MAX_BYTES)
+                yield chunk
+                chunk = file.read(CHUNK)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"cannot read {path}: {_reason(error)}") from None
-    _check_size(path, len(data))
-    return data
 
 
-def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
-    """Text with plain line ends. `encoding` is for files that do not show themselves to be Unicode.
-
-    Without it, stray bytes are kept as surrogates: they matter only if they turn up in an id.
-    """
-    if data.startswith(_WORKBOOKS):
-        raise InputError(f"{path} is a workbook or an archive; save the table as CSV")
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or _unmarked_encoding(data) or encoding or "utf-8"
+def _decoded(chunks: Iterator[bytes], path: PathLike, encoding: str) -> Iterator[str]:
     try:
-        text = data.decode(encoding, "surrogateescape")
-    except LookupError:
+        "".encode(encoding)  # Codecs that are not for text fail here.
+        characters = codecs.getincrementaldecoder(encoding)("surrogateescape")
+    except (LookupError, UnicodeError):
         raise InputError(f"--encoding {encoding!r} is unknown; try cp1252 or utf-16") from None
-    except UnicodeError:
-        raise InputError(f"{path} is not {encoding} text; name its --encoding") from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {line}: a NUL byte; the file is damaged or is not text")
-    return text
+    decoder, line = io.IncrementalNewlineDecoder(characters, translate=True), 1
+    for chunk, following in itertools.pairwise(itertools.chain(chunks, [b""])):
+        try:
+            text = decoder.decode(chunk, final=not following).replace("\ufeff", "")
+        except UnicodeError:
+            raise InputError(f"{path} is not {encoding} text; name its --encoding") from None
+        if "\0" in text:
+            line += text.count("\n", 0, text.index("\0"))
+            raise InputError(f"{path}, line {line}: a NUL byte; the file is damaged or is not text")
+        line += text.count("\n")
+        yield text
 
 
 @contextmanager
@@ -114,14 +149,14 @@ def _unmarked_encoding(data: bytes) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if data.isascii() or "\ufffd" in data.decode("utf-8", "replace"):
+    if data.isascii() or "\ufffd" in codecs.utf_8_decode(data, "replace", len(data) < CHUNK)[0]:
         return None
     return "utf-8"
 
 
-def _check_size(path: PathLike, size: int) -> None:
-    if size > MAX_BYTES:
-        raise InputError(f"{path} is past the limit of {MAX_BYTES / 1e9:g} GB for a text file")
+def _check_size(path: PathLike, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"{path} is past the limit of {limit / 1e9:g} GB for such a file")
 
 
 def _reason(error: Exception) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from ..model import motion, priors
 from ..model.arrays import Array
 from ..model.geometry import lengths, wrap_angle
-from ..model.motion import POSITION, TURN, VELOCITY
+from ..model.motion import POSITION, TURN
 from . import paths
 from .noise import Learned
 from .odometry_buffer import MAX_GAP
@@ -30,54 +30,91 @@ class Drive:
     path: OdometryPath | None = None
     reading: Array = field(default_factory=lambda: np.zeros(paths.COLUMNS))  # of `path`, at `time`
 
-    @property
-    def noise(self) -> Array:
-        """This robot's deviation for each of `motion.NOISES`."""
-        return self.fleet.values * self.departure.values
-
     def adopt(self, path: OdometryPath | None) -> None:
         """Be driven by `path` from now on, if it is fresh and there is no other."""
         if not self.path and path and path.end >= self.time - MAX_GAP:
             self.path, self.reading = path, path.reading(np.array([self.time]))[0]
 
-    def advance(self, time: float, path: OdometryPath | None) -> Array:
-        """Go on to `time`, and return the change in the reading, for `step_of`."""
-        change = np.zeros(paths.COLUMNS)
-        if self.path and (path is not self.path or path.end < time - MAX_GAP):
-            change[paths.SLIP], self.path = (MAX_GAP * self.path.speed) ** 2, None
-        if self.path:
-            before, self.reading = self.reading, self.path.reading(np.array([time]))[0]
-            change = self.reading - before
-        change[paths.SLIP] += priors.CREEP**2 * (time - self.time)
-        change[paths.TIME], self.time = 0.0 if self.path else time - self.time, time
-        return change
 
-    def positions(self, times: Array) -> tuple[Array, Array, Array]:
-        """Where the robot is at m `times` near the present: `jacobian` · state + `constant`.
-
-        Returns the (m, 3, 9) Jacobian, the (m, 3) constant, and the way's (m, 3, 3) covariance.
-        """
-        lag, noise, constant = times - self.time, self.noise, np.zeros((len(times), 3))
-        if self.path is None:
-            jacobian = motion.position_jacobian(constant, lag)
-            variance = noise[3] ** 2 * np.abs(lag) ** 3 / 3
-        else:
-            places, variance = self.path.positions(times)
-            way = places - self.reading[paths.POSITION]
-            jacobian, constant[:, 2] = motion.position_jacobian(way, 0 * lag), way[:, 2]
-            variance += (noise[0] * lengths(way)) ** 2
-        return jacobian, constant, variance[:, None, None] * motion.free_axes(self.dimension)
+def advance(
+    drives: Sequence[Drive], time: float, newest: Sequence[OdometryPath | None]
+) -> motion.Step:
+    """Go on to `time`. A drive whose path has ended, or is not the `newest`, starts to coast."""
+    change, driven = np.zeros((len(drives), paths.COLUMNS)), {}
+    for i, (drive, path) in enumerate(zip(drives, newest, strict=True)):
+        if drive.path and (path is not drive.path or drive.path.end < time - MAX_GAP):
+            change[i, paths.SLIP], drive.path = (MAX_GAP * drive.path.speed) ** 2, None
+        if drive.path:
+            driven[i] = drive.path
+        change[i, paths.TIME], drive.time = time - drive.time, time
+    seconds, rows = change[:, paths.TIME].copy(), list(driven)
+    if driven:
+        now = paths.readings([*driven.values()], np.arange(len(rows)), np.full(len(rows), time))
+        change[rows] = now - [drives[i].reading for i in rows]
+        for i, reading in zip(rows, now, strict=True):
+            drives[i].reading = reading
+    change[:, paths.SLIP] += priors.CREEP**2 * seconds
+    seconds[rows] = 0.0
+    totals = change[:, paths.MOVING :].T
+    return motion.Step(change[:, paths.POSITION], change[:, paths.YAW], seconds, *totals)
 
 
-def step_of(changes: Sequence[Array]) -> motion.Step:
-    """The step of as many robots as there are `changes` from `Drive.advance`."""
-    table = np.array(changes)
-    coasting, *totals = table[:, [paths.TIME, *range(paths.MOVING, paths.SKID + 1)]].T
-    return motion.Step(table[:, paths.POSITION], table[:, paths.YAW], coasting, *totals)
+def noises(drives: Sequence[Drive]) -> Array:
+    """(n, 4): each robot's deviation for each of `motion.NOISES`."""
+    return drives[0].fleet.values * np.array([drive.departure.values for drive in drives])
+
+
+def positions(drives: Sequence[Drive], which: Array, times: Array) -> tuple[Array, Array, Array]:
+    """Where robot number `which` is at each of m times near the present, as a linear function.
+
+    Returns the (m, 3, 9) Jacobian by its state, the (m, 3) constant, and the way's covariance.
+    """
+    lag, noise = times - np.array([drive.time for drive in drives])[which], noises(drives)[which]
+    driven = np.array([drive.path is not None for drive in drives])
+    way, variance = np.zeros((len(times), 3)), noise[:, 3] ** 2 * np.abs(lag) ** 3 / 3
+    if (rows := driven[which]).any():
+        own, number = [d.path for d in drives if d.path], (driven.cumsum() - 1)[which[rows]]
+        places, ahead = paths.positions(own, number, times[rows])
+        way[rows] = places - np.array([d.reading for d in drives])[which[rows], paths.POSITION]
+        variance[rows], lag[rows] = ahead + (noise[rows, 0] * lengths(way[rows])) ** 2, 0.0
+    covariance = variance[:, None, None] * motion.free_axes(drives[0].dimension)
+    return motion.position_jacobian(way, lag), way * [0, 0, 1], covariance
+
+
+class Beliefs(NamedTuple):
+    """Each of n robots' `motion.STATE` as a Gaussian, with zeros for any variables it lacks."""
+
+    mean: Array
+    covariance: Array
+    drives: Sequence[Drive]
+
+    def locate(self, which: Array, times: Array) -> tuple[Array, Array]:
+        """The (m, 3) positions of robot number `which` at m `times`, and their covariances."""
+        jacobian, constant, covariance = positions(self.drives, which, times)
+        covariance += jacobian @ self.covariance[which] @ jacobian.swapaxes(1, 2)
+        return (jacobian @ self.mean[which, :, None])[..., 0] + constant, covariance
+
+    def velocities(self) -> Array:
+        driven = np.array([drive.path is not None for drive in self.drives])
+        own = np.array([d.path.velocity if d.path else np.zeros(3) for d in self.drives])
+        return (motion.position_jacobian(own, 1.0 * ~driven)[..., 3:] @ self.mean[:, 3:, None])[
+            ..., 0
+        ]
+
+    def headings(self, times: Array) -> tuple[Array, Array]:
+        """Each one's at its time, and the variance, which is infinite while it has no odometry."""
+        turn, heading, variance = self.mean[:, TURN], times * np.nan, np.full(len(times), np.inf)
+        each = enumerate(zip((drive.path for drive in self.drives), times.tolist(), strict=True))
+        if fresh := {i: p for i, (p, time) in each if p and p.end >= time - p.patience}:
+            rows = list(fresh)
+            yaw = paths.readings([*fresh.values()], np.arange(len(rows)), times[rows])[:, paths.YAW]
+            heading[rows] = wrap_angle(np.arctan2(turn[rows, 1], turn[rows, 0]) + yaw)
+            variance[rows] = motion.heading_variance(turn, self.covariance[:, TURN, TURN])[rows]
+        return heading, variance
 
 
 class Belief(NamedTuple):
-    """One robot's `motion.STATE` as one Gaussian, with zeros for the variables that it lacks."""
+    """The same for one robot."""
 
     mean: Array
     covariance: Array
@@ -90,25 +127,10 @@ class Belief(NamedTuple):
         return math.sqrt(max(np.linalg.eigvalsh(self.covariance[:d, :d])[-1], 0))
 
     def locate(self, times: Array) -> tuple[Array, Array]:
-        """Its (m, 3) positions at m `times`, and their (m, 3, 3) covariances."""
-        jacobian, constant, covariance = self.drive.positions(times)
-        covariance += jacobian @ self.covariance @ jacobian.swapaxes(1, 2)
-        return jacobian @ self.mean + constant, covariance
+        return self._stacked().locate(np.zeros(len(times), int), times)
 
     def velocity(self) -> Array:
-        path = self.drive.path
-        if path is None:
-            return self.mean[VELOCITY]
-        return motion.position_jacobian(path.velocity, np.zeros(()))[:, TURN] @ self.mean[TURN]
-
-    def heading(self, time: float) -> tuple[float, float]:
-        """Its heading and the variance of that, which is infinite while it has no odometry."""
-        path, turn = self.drive.path, self.mean[TURN]
-        if path is None or path.end < time - path.patience:
-            return math.nan, math.inf
-        yaw = math.atan2(turn[1], turn[0]) + path.reading(np.array([time]))[0, paths.YAW]
-        variance = motion.heading_variance(turn, self.covariance[TURN, TURN])
-        return float(wrap_angle(yaw)), float(variance)
+        return self._stacked().velocities()[0]
 
     def loosened(self, distance: float, angle: float) -> Belief:
         """As after a slip of the wheels by about this much."""
@@ -116,3 +138,6 @@ class Belief(NamedTuple):
         covariance[POSITION, POSITION] += distance**2 * motion.free_axes(self.drive.dimension)
         covariance[TURN, TURN] += angle**2 * np.outer(normal, normal)
         return self._replace(covariance=covariance)
+
+    def _stacked(self) -> Beliefs:
+        return Beliefs(self.mean[None], self.covariance[None], [self.drive])

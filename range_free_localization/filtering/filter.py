@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +13,10 @@ from ..model.measurements import Links, Measurements
 from ..model.motion import NOISES, POSITION, STATE, free_axes
 from ..model.priors import SURVEY
 from .correction import Factors, Offsets, correct
-from .drive import Belief
-from .gaussian import Gaussian
+from .drive import Belief, positions
+from .gaussian.covariance import Innovation
+from .gaussian.gaussian import Gaussian
 from .noise import OTHERS, Noise
-from .pairs import RECENT
 from .paths import OdometryPath
 from .robots import Robots
 from .sensors import LinkSensor, Sensor, ValueSensor
@@ -40,8 +39,8 @@ class Others(NamedTuple):
 
 
 class Filter:
-    def __init__(self, noise: Noise, dimension: int, time: float) -> None:
-        self.noise, self.dimension, self.time, self.belief = noise, dimension, time, Gaussian()
+    def __init__(self, noise: Noise, dimension: int, time: float, belief: Gaussian) -> None:
+        self.noise, self.dimension, self.time, self.belief = noise, dimension, time, belief
         self.robots = Robots(self.belief, noise, dimension)
         self._local = Surroundings(self.belief, noise)
         self._links = LinkSensor(self.belief, noise, self._local)
@@ -59,16 +58,14 @@ class Filter:
         bounds whatever they were, by doubling."""
         own = np.flatnonzero(belief.covariance.diagonal())
         variables, covariance = [STATE[i] for i in own], 2 * belief.covariance[np.ix_(own, own)]
-        self.robots.add({robot: belief.drive}, variables, belief.mean[own], covariance)
+        self.robots.add({robot: belief.drive}, variables, belief.mean[own], covariance[None])
 
     def remove(self, radios: Collection[str]) -> None:
         """Forget where these are, and their pairs. Their calibration stays."""
         self.robots.remove(radios)
         self._local.forget(radios)
         for sensor in self._sensors:
-            sensor.forget(
-                np.array([a in radios or b in radios for a, b in sensor.pairs.keys], bool)
-            )
+            sensor.forget(sensor.pairs.of(radios))
 
     def predict(
         self, time: float, odometry: Mapping[str, OdometryPath], travel: Mapping[str, float]
@@ -104,14 +101,14 @@ class Filter:
         self.noise.require(self.belief, [(axis, a) for a in sorted(ranged) for axis in axes])
         kinds = [s.factors(rows, self._offsets(rows, anchors, others)) for s, rows in taken.items()]
         turns = self.robots.turns()
-        self._learn(taken, kinds, *correct(self.belief, kinds))
+        self._learn(taken, kinds, correct(self.belief, kinds))
         self.robots.straighten(turns)
 
     def hold(self, places: Mapping[str, tuple[Array, float]]) -> None:
         """Take fixes of some robots' present (3,) positions, each with its variance."""
-        d, turns, now = self.dimension, self.robots.turns(), np.array([self.time])
-        each = (self.robots.drives[robot].positions(now) for robot in places)
-        jacobian, constant, _ = map(np.concatenate, zip(*each, strict=True))
+        d, turns, n = self.dimension, self.robots.turns(), len(places)
+        drives = [self.robots.drives[robot] for robot in places]
+        jacobian, constant, _ = positions(drives, np.arange(n), np.full(n, self.time))
         columns = self.belief.columns(STATE, places)
         given, variance = map(np.array, zip(*places.values(), strict=True))
         residual = given - constant - (jacobian @ self.belief.mean[columns, None])[..., 0]
@@ -127,57 +124,70 @@ class Filter:
         """
         total: dict[str, Array] = {}
         for sensor in self._sensors:
-            recent = sensor.pairs.table["age"] <= RECENT
-            radios, ends = np.unique([*compress(sensor.pairs.keys, recent)], return_inverse=True)
-            sums = np.zeros((len(radios), 2))
-            np.add.at(sums, ends.reshape(-1, 2), sensor.pairs.table["misfit"][recent, None])
-            for radio, evidence in zip(radios.tolist(), np.maximum(sums, 0), strict=True):
+            for radio, evidence in sensor.pairs.misfits().items():
                 total[radio] = total.get(radio, 0.0) + evidence
         return {radio: max(evidence.tolist()) for radio, evidence in total.items()}
 
     def _learn(
-        self, taken: dict[Sensor, Measurements], kinds: list[Factors], scores: Array, fisher: Array
+        self, taken: dict[Sensor, Measurements], kinds: list[Factors], innovation: Innovation
     ) -> None:
-        rows, totals = self.belief.parameters, scores.sum(axis=1)
-        named = {name: (totals[row], fisher[row]) for name, row in rows.items()}
+        (scores, fisher), rows = innovation, self.belief.parameters
+        named = {name: (scores[row].sum(), fisher[row]) for name, row in rows.items()}
         for sensor, factors in zip(taken, kinds, strict=True):
             sensor.learn(factors, named)
             sensor.remember(factors)
         self._local.learn(named)
-        number = {robot: i for i, robot in enumerate(self.robots.drives)}
-        measured = list(taken.values())
-        owners = np.array([number.get(radio, -1) for radio in measured[0].ids])
-        ends = owners[np.vstack([one.ends for one in measured])]
+        ids = next(iter(taken.values())).ids
+        ends = np.concatenate([measured.ends.ravel() for measured in taken.values()])
+        counts = dict(zip(ids, np.bincount(ends, minlength=len(ids)).tolist(), strict=True))
         own = [rows.get(name, -1) for name in NOISES]  # Row -1 is added, and stands for the unused.
-        self.robots.learn(np.vstack([scores, 0 * ends[:, 0]])[own], np.append(fisher, 0)[own], ends)
+        self.robots.learn(
+            np.vstack([scores, 0 * self.belief.mean])[own],
+            np.append(fisher, 0)[own],
+            np.array([counts.get(robot, 0) for robot in self.robots.drives]),
+        )
 
     def _offsets(
         self, rows: Measurements, anchors: Mapping[str, Locator], others: Others | None
     ) -> Offsets:
-        m, k = len(rows), len(STATE)
-        columns, jacobian = np.zeros((m, 2, k), int), np.zeros((m, 2, 3, k))
-        constant, covariance = np.zeros((m, 2, 3)), np.zeros((m, 2, 3, 3))
-        order = np.argsort(rows.ends, axis=None, kind="stable")
+        """Both ends of all rows are found first, once for each distinct radio and time."""
+        moments, moment_of = np.unique(rows.ends + 1j * rows.time[:, None], return_inverse=True)
+        radios, times, first, second = (
+            moments.real.astype(int),
+            moments.imag,
+            *moment_of.reshape(-1, 2).T,
+        )
+        m, k, drives = len(times), len(STATE), self.robots.drives
+        columns, jacobian = np.zeros((m, k), int), np.zeros((m, 3, k))
+        constant, covariance = np.zeros((m, 3)), np.zeros((m, 3, 3))
+        number = {robot: i for i, robot in enumerate(drives) if robot not in anchors}
+        which = np.array([number.get(radio, -1) for radio in rows.ids])[radios]
+        if (own := which >= 0).any():
+            found = positions([*drives.values()], which[own], times[own])
+            jacobian[own], constant[own], covariance[own] = found
+            columns[own] = self.robots.columns[which[own]]
         if others:
-            told, shared = others.known[rows.ends], self.belief.columns(SURVEY, [OTHERS])[0]
-            who, lag = rows.ends[told], rows.time[told.nonzero()[0], None] - self.time
-            constant[told] = others.position[who] + lag * others.velocity[who]
+            told = others.known[radios]
+            who, own = radios[told], own | told
+            constant[told] = (
+                others.position[who] + (times[told, None] - self.time) * others.velocity[who]
+            )
             covariance[told] = others.variance[who, None, None] * free_axes(self.dimension)
-            columns[told, POSITION], jacobian[told, :, POSITION] = shared, np.diag(shared > 0)
-            order = order[~told.ravel()[order]]
-        radios, starts = np.unique(rows.ends.ravel()[order], return_index=True)
-        for i, flat in zip(radios.tolist(), np.split(order, starts[1:]), strict=True):
-            radio, at = rows.ids[i], np.divmod(flat, 2)
-            if radio in anchors:
-                constant[at], covariance[at] = anchors[radio](rows.time[at[0]])
-                survey = self.belief.columns(SURVEY, [radio])[0]
-                columns[(*at, POSITION)] = survey
-                jacobian[(*at, POSITION, POSITION)] = np.diag(survey > 0)
-            else:
-                drive = self.robots.drives[radio]
-                jacobian[at], constant[at], covariance[at] = drive.positions(rows.time[at[0]])
-                columns[at] = self.belief.columns(STATE, [radio])
-        linear = np.concatenate([jacobian[:, 0], -jacobian[:, 1]], axis=2)
-        columns = columns.reshape(m, -1) * linear.any(axis=1)
-        used, between = columns.any(axis=0), constant[:, 0] - constant[:, 1]
-        return Offsets(columns[:, used], linear[..., used], between, covariance.sum(axis=1))
+            columns[told, POSITION] = self.belief.columns(SURVEY, [OTHERS])
+        for i in np.unique(radios[~own]).tolist():
+            at = slice(*radios.searchsorted([i, i + 1]))
+            constant[at], covariance[at] = anchors[rows.ids[i]](times[at])
+            columns[at, POSITION] = self.belief.columns(SURVEY, [rows.ids[i]])
+        jacobian[:, POSITION, POSITION] = np.eye(3)
+        columns *= jacobian.any(axis=1)
+        used = columns.any(axis=0)
+        columns, jacobian = columns[:, used], (jacobian * (columns > 0)[:, None])[..., used]
+        both = np.hstack([columns[first], columns[second]])
+        linear, used = (
+            np.concatenate([jacobian[first], -jacobian[second]], axis=2),
+            both.any(axis=0),
+        )
+        outside = covariance[first] + covariance[second]
+        return Offsets(
+            both[:, used], linear[..., used], constant[first] - constant[second], outside
+        )

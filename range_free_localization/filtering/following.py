@@ -9,15 +9,17 @@ import numpy as np
 
 from ..model import priors
 from ..model.arrays import Array
-from ..model.estimate import Fix, Status
+from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Status
 from ..model.geometry import lengths
 from ..model.links import LOSS
 from ..model.measurements import Links, Measurements
-from .drive import Belief, Drive
-from .filter import Filter, Locator
+from ..model.motion import STATE
+from .drive import Belief, Beliefs, Drive
+from .filter import Filter
+from .gaussian.gaussian import Gaussian
 from .noise import Noise
 from .paths import OdometryPath
-from .search.search import LINEAR
+from .search.search import LINEAR, Neighbour
 from .search.searches import Searches
 
 STEP = 0.25  # s of measurements that update the filter together, each still at its own time
@@ -33,10 +35,17 @@ OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
 
 
 class Follower:
-    def __init__(self, dimension: int, motion: Sequence[priors.NoisePrior], time: float) -> None:
+    def __init__(
+        self,
+        dimension: int,
+        motion: Sequence[priors.NoisePrior],
+        time: float,
+        exact: float = math.inf,
+    ) -> None:
+        """The filter's covariance is exact for up to `exact` variables."""
         self.dimension, self.noise = dimension, Noise(motion)
         self._height = self.noise.variables.pop("z")
-        self.filter = Filter(self.noise, dimension, time)
+        self.filter = Filter(self.noise, dimension, time, Gaussian(exact))
         self.searches = Searches(self.filter)
         self.odometry: dict[str, OdometryPath] = {}
 
@@ -63,23 +72,42 @@ class Follower:
         drive.adopt(self.odometry.get(robot))
         return drive
 
-    def fix_of(self, robot: str, time: float) -> Fix:
-        """Where a robot that is followed was at a `time` near the present."""
-        belief, d = self.belief_of(robot), self.dimension
-        (position,), (covariance,) = belief.locate(np.array([time]))
-        missed = priors.LATENCY * belief.velocity()
-        position, covariance = position[:d], (covariance + np.outer(missed, missed))[:d, :d]
+    def beliefs_of(self, robots: Sequence[str]) -> Beliefs:
+        belief, drives = self.filter.belief, []
+        columns = belief.columns(STATE, robots)
+        mean, covariance = belief.mean[columns], belief.blocks(columns)
+        for i, robot in enumerate(robots):
+            if robot in self.searches:
+                mean[i], covariance[i], drive = self.searches[robot].particles.belief()
+            else:
+                drive = self.filter.robots.drives[robot]
+            drives.append(drive)
+        return Beliefs(mean, covariance, drives)
+
+    def poses(self, robots: Sequence[str], times: Array) -> Estimate:
+        """Where some robots that are followed were, each at a time near the present."""
+        n, d = len(robots), self.dimension
+        poses = Estimate.blank(robots, np.zeros(n, int), d)
+        if not robots:
+            return poses
+        beliefs = self.beliefs_of(robots)
+        position, covariance = beliefs.locate(np.arange(n), times)
+        missed = priors.LATENCY * beliefs.velocities()
+        covariance = (covariance + missed[:, :, None] * missed[:, None])[:, :d, :d]
         if self.ranged:  # What all of a robot's links share cannot be told from a shift.
             covariance += self.noise.radio["range"].values[1] ** 2 * np.eye(d)
-        vague = np.linalg.eigvalsh(covariance)[-1] > (VAGUE * REACH * self.noise.spacing) ** 2
-        split = robot in self.searches and not self.searches[robot].resolved
-        status = Status.AMBIGUOUS if vague or split else Status.LOCALIZED
-        return Fix(status, position, covariance, *self.heading_of(robot, time))
-
-    def heading_of(self, robot: str, time: float) -> tuple[float, ...]:
-        """The heading and its variance, or nothing while it is not known."""
-        heading = self.belief_of(robot).heading(time) if robot in self else ()
-        return heading if heading and heading[1] <= OBSERVED**2 else ()
+        vague = np.linalg.eigvalsh(covariance)[:, -1] > (VAGUE * REACH * self.noise.spacing) ** 2
+        split = [r in self.searches and not self.searches[r].resolved for r in robots]
+        poses.status = [
+            Status.AMBIGUOUS if a else Status.LOCALIZED for a in (vague | split).tolist()
+        ]
+        poses.positions, poses.covariances = position[:, :d], covariance
+        heading, variance = beliefs.headings(times)
+        poses.headings = np.where(variance <= OBSERVED**2, heading, np.nan)
+        poses.heading_variances = np.where(
+            variance <= OBSERVED**2, variance, UNKNOWN_HEADING_VARIANCE
+        )
+        return poses
 
     def _steps(self, measured: Measurements) -> Iterator[Measurements]:
         measured = measured[np.argsort(measured.time, kind="stable")]
@@ -102,7 +130,7 @@ class Follower:
         measured: Measurements,
         links: Links,
         relink: Callable[[], Links],
-        placed: Mapping[str, Locator],
+        placed: Mapping[str, Neighbour],
         prior: priors.Site,
     ) -> None:
         for _ in range(2):  # A search that fails starts again at once.
@@ -129,7 +157,7 @@ class Follower:
         belief, key = self.filter.belief, ("log_reach", None)
         self.noise.require(belief, [key])
         column = belief.index[key]
-        spread = self.noise.curve.width**2 + belief.covariance[column, column]
+        spread = self.noise.curve.width**2 + belief.variances(np.array(column))
         return 1.2 * math.exp(belief.mean[column] + FAINT * math.sqrt(spread))
 
     def _learn_scales(self, measured: Measurements, spans: Array, anchors: Array) -> None:

@@ -8,6 +8,7 @@ derivatives by the variance, which the `Gaussian` carries from update to update.
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..model import links, priors
 from ..model.arrays import Array
 from ..model.measurements import Kind
 from ..model.priors import NoisePrior
-from .gaussian import Gaussian, Key
+from .gaussian.gaussian import Gaussian, Key
 
 Scores = Mapping[str, tuple[float, float]]  # By noise parameter: its score and Fisher information.
 
@@ -23,6 +24,7 @@ OTHERS = "\0others"  # The owner of what the robots with filters of their own ha
 
 FIRST_INFORMATION = 0.5  # A variance starts uncertain by a factor of four, so a deviation by two.
 MEMORY = 30.0  # Fisher information kept, which leaves a deviation free to change by a tenth
+LEAST_KEPT = 0.9  # of it in one update, however large the swarm, since the states lag the noise
 LARGEST_STEP = 0.7  # in the log
 
 
@@ -33,23 +35,32 @@ class Learned:
         self._powers = np.asarray(powers)
         self._logs, self._low, self._high = np.log(given).T * self._powers
         self._information = np.full(len(given), FIRST_INFORMATION)
-
-    @property
-    def values(self) -> Array:
-        return np.exp(self._logs / self._powers)
+        self.values: Array = np.exp(self._logs / self._powers)
 
     def start_at(self, values: Sequence[float]) -> None:
         self.shift(np.log(np.maximum(values, 1e-300)) * self._powers - self._logs)
 
     def learn(self, score: Array, fisher: Array) -> Array:
         """Take a step, and return it."""
-        self._information = self._information * np.exp(-fisher / MEMORY) + fisher
+        kept = np.maximum(np.exp(-fisher / MEMORY), LEAST_KEPT)
+        self._information = kept * self._information + fisher
         step = np.minimum(np.maximum(score / self._information, -LARGEST_STEP), LARGEST_STEP)
         self.shift(step)
         return step
 
     def shift(self, step: Array) -> None:
         self._logs = np.minimum(np.maximum(self._logs + step, self._low), self._high)
+        self.values = np.exp(self._logs / self._powers)
+
+    @staticmethod
+    def learn_each(alike: Sequence[Learned], scores: Array, fisher: Array) -> None:
+        """A step for each of many that have one prior."""
+        stack = copy(alike[0])
+        stack._logs = np.array([one._logs for one in alike])
+        stack._information = np.array([one._information for one in alike])
+        stack.learn(scores, fisher)
+        for one, *new in zip(alike, stack._logs, stack._information, stack.values, strict=True):
+            one._logs, one._information, one.values = new
 
 
 class Correlation:
@@ -103,16 +114,18 @@ class Noise:
         """Add those of these variables that `belief` lacks, at their priors."""
         if missing := [key for key in dict.fromkeys(keys) if key not in belief.index]:
             mean, sigma, drift = np.transpose([self.variables[name] for name, _ in missing])
-            belief.add(missing, mean, np.diag(sigma**2), drift**2)
+            belief.add(missing, mean, sigma[:, None, None] ** 2, drift**2)
 
-    def owners(self, pairs: Sequence[tuple[str, str]]) -> list[str]:
-        """Whose variables each end of each pair has. The `others` share one set."""
-        return [OTHERS if radio in self.others else radio for pair in pairs for radio in pair]
+    def owners(self, radios: Sequence[str]) -> Sequence[str]:
+        """Whose variables each radio has. The `others` share one set."""
+        return [OTHERS if radio in self.others else radio for radio in radios]
 
-    def calibration(self, belief: Gaussian, kind: Kind, pairs: Sequence[tuple[str, str]]) -> Array:
-        """For each pair, the columns of the kind's shared variables and of its two radios'."""
+    def calibration(
+        self, belief: Gaussian, kind: Kind, radios: Sequence[str], ends: Array
+    ) -> Array:
+        """For (m, 2) `ends` among `radios`: the columns of the shared variables and of theirs."""
         shared: list[Key] = [(name, None) for name in kind.shared]
-        ends = self.owners(pairs)
-        self.require(belief, shared + [(kind.per_radio, radio) for radio in dict.fromkeys(ends)])
-        own = belief.columns([kind.per_radio], ends).reshape(-1, 2)
+        owners = self.owners(radios)
+        self.require(belief, shared + [(kind.per_radio, owner) for owner in owners])
+        own = belief.columns([kind.per_radio], owners)[ends, 0]
         return np.hstack([belief.columns(kind.shared, [None]).repeat(len(own), axis=0), own])

@@ -37,6 +37,8 @@ class OdometryBuffer:
     def at(self, stamp: float) -> Odometry | None:
         """The pose at `stamp`, or None if there is no odometry close enough to tell."""
         i = bisect_left(self._poses, stamp, key=_stamp)
+        if i < len(self._poses) and self._poses[i].stamp == stamp:
+            return self._poses[i]
         around = self._poses[max(i - 1, 0) : i + 1]
         if len(around) == 2 and around[1].stamp - around[0].stamp <= MAX_GAP:
             before, after = around

@@ -1,7 +1,6 @@
 """What a filter remembers of each pair of radios, for one kind of measurement."""
 
-from collections.abc import Mapping, Sequence
-from itertools import compress
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -13,7 +12,10 @@ Pair = tuple[str, str]
 FORGOTTEN = 60.0  # s without a measurement
 SETTLING = 0.5  # s over which a pair's disagreement is averaged, so that one outlier accuses nobody
 RECENT = 3.0  # s for which that disagreement counts
+SPARE_NAMES = 64  # of radios that no pair has any more, which may be kept
 _FIELDS = [
+    ("ends", int, 2),  # numbers of `Pairs.radios`, the lower first
+    ("variable", bool),  # whether the filter has one for its lasting error
     ("travel", float),  # of both radios, since the pair was last measured
     ("age", float),
     ("residuals", float),  # the recent ones, integrated over the way
@@ -22,42 +24,72 @@ _FIELDS = [
 ]
 
 
+def star(peers: int) -> Array:
+    """The ends of the pairs of radio 0 with each of the next `peers`."""
+    return np.arange(1, peers + 1)[:, None] * np.array([0, 1])
+
+
 class Pairs:
     def __init__(self) -> None:
-        self.keys: list[Pair] = []
+        self.radios: dict[str, int] = {}
         self.table = np.zeros(0, _FIELDS)
-        self._rows: dict[Pair, int] = {}
 
-    def rows(self, pairs: Sequence[Pair]) -> Array:
-        """The row of each of `pairs`. A new one starts as if it had come from far away."""
-        if new := [pair for pair in pairs if pair not in self._rows]:
-            added = np.zeros(len(new), _FIELDS)
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def keys(self, rows: Array) -> list[Pair]:
+        ids = list(self.radios)
+        return [(ids[a], ids[b]) for a, b in self.table["ends"][rows].tolist()]
+
+    def rows(self, radios: Sequence[str], ends: Array) -> Array:
+        """The row of each of (m, 2) distinct pairs among `radios`.
+
+        A new one starts as if it had come from far away.
+        """
+        number = np.array([self.radios.setdefault(radio, len(self.radios)) for radio in radios])
+        ends, digits = np.sort(number[ends], axis=1), np.array([len(self.radios), 1])
+        known, codes = np.append(self.table["ends"] @ digits, digits[0] ** 2), ends @ digits
+        order = known.argsort(kind="stable")
+        rows = order[known[order].searchsorted(codes)]
+        if (new := known[rows] != codes).any():
+            added = np.zeros(np.count_nonzero(new), _FIELDS)
             added["travel"], added["age"], added["rssi"] = 1e6, FORGOTTEN, np.nan
-            self._set(self.keys + new, np.concatenate([self.table, added]))
-        return np.array([self._rows[pair] for pair in pairs], int)
+            added["ends"], rows[new] = ends[new], len(self) + np.arange(len(added))
+            self.table = np.concatenate([self.table, added])
+        return rows
+
+    def of(self, radios: Collection[str]) -> Array:
+        """Which rows have one of these radios."""
+        return np.array([r in radios for r in self.radios], bool)[self.table["ends"]].any(axis=1)
 
     def advance(self, travel: Mapping[str, float], seconds: float) -> Array:
         """Let the radios travel, and return how far each pair did."""
-        way = np.array([travel.get(a, 0.0) + travel.get(b, 0.0) for a, b in self.keys])
-        way += 2 * STIRRING * seconds
+        each = np.array([travel.get(radio, 0.0) for radio in self.radios])[self.table["ends"]]
+        way = each[:, 0] + each[:, 1] + 2 * STIRRING * seconds
         self.table["travel"] += way
         self.table["age"] += seconds
         return way
 
-    def forget(self, gone: Array) -> list[Pair]:
-        """Drop the rows where `gone` holds, and return their pairs."""
-        dropped = list(compress(self.keys, gone))
-        if dropped:
-            self._set(list(compress(self.keys, ~gone)), self.table[~gone])
-        return dropped
+    def forget(self, gone: Array) -> None:
+        """Drop the rows where `gone` holds."""
+        if gone.any():
+            self.table = self.table.compress(~gone)
+        if len(self.radios) > 2 * len(self) + SPARE_NAMES:
+            used, ids = np.unique(self.table["ends"]), list(self.radios)
+            self.table["ends"] = used.searchsorted(self.table["ends"])
+            self.radios = {ids[old]: new for new, old in enumerate(used.tolist())}
+
+    def misfits(self) -> dict[str, Array]:
+        """For each radio, the (2,) sum over its recent pairs, where any of that is positive."""
+        ends, misfit = (self.table[f][self.table["age"] <= RECENT] for f in ("ends", "misfit"))
+        sums = np.transpose([np.bincount(ends.ravel(), part.repeat(2)) for part in misfit.T])
+        ids, sums = list(self.radios), np.maximum(sums, 0)
+        return {ids[i]: sums[i] for i in np.flatnonzero(sums.any(axis=1)).tolist()}
 
     def note_misfit(self, rows: Array, misfit: Array) -> None:
         """Take (k, 2) fresh evidence for distinct `rows`, which have then been measured."""
         table = self.table
-        kept = np.exp(-table["age"][rows] / SETTLING)[:, None]
-        table["misfit"][rows] = kept * table["misfit"][rows] + (1 - kept) * misfit
+        kept = np.exp(-table["age"][rows] / SETTLING)
+        for before, now in zip(table["misfit"].T, misfit.T, strict=True):
+            before[rows] = kept * before[rows] + (1 - kept) * now
         table["travel"][rows] = table["age"][rows] = 0.0
-
-    def _set(self, keys: list[Pair], table: Array) -> None:
-        self.keys, self.table = keys, table
-        self._rows = {pair: row for row, pair in enumerate(keys)}

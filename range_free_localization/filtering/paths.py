@@ -1,6 +1,16 @@
-"""The last seconds of a robot's odometry or of an anchor's positions, to be read at any time."""
+"""The last seconds of a robot's odometry or of an anchor's positions, to be read at any time.
+
+Each function takes many paths at once, since a swarm has thousands.
+"""
+
+from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import accumulate
+from operator import gt
+from typing import Any
 
 import numpy as np
 
@@ -24,62 +34,32 @@ class Path:
     """An anchor's positions."""
 
     def __init__(self) -> None:
-        self._rows = np.zeros((0, COLUMNS))
-        self.velocity = np.zeros(3)
-
-    @property
-    def end(self) -> float:
-        return float(self._rows[-1, TIME])
+        self.rows, self.velocity, self.end = np.zeros((0, COLUMNS)), np.zeros(3), -math.inf
 
     @property
     def speed(self) -> float:
-        return float(lengths(self.velocity))
+        return math.hypot(*self.velocity)
 
     @property
     def patience(self) -> float:
         """The seconds after its end by which the next pose is overdue."""
-        return 1.5 * max(float(np.diff(self._rows[-2:, TIME]).sum()), BASELINE)
+        return 1.5 * max(self.end - float(self.rows[-2:][0, TIME]), BASELINE)
 
     def extend(self, poses: Array) -> None:
-        """Take (k, 4 or 5) rows of time, position and yaw. Overtaken ones are dropped."""
-        latest = np.maximum.accumulate(np.r_[self._rows[-1:, TIME], -np.inf, poses[:, 0]])
-        poses = poses[poses[:, 0] > latest[-len(poses) - 1 : -1]]
-        if not len(poses):
-            return
-        if not len(self._rows):
-            self._start(poses[0])
-            poses = poses[1:]
-        start = max(int(self._rows[:, TIME].searchsorted(self.end - SPAN)) - 1, 0)
-        steps = self._steps(poses)
-        added = self._rows[-1] + steps.cumsum(axis=0)
-        added[:, TIME] = poses[:, 0]
-        self._rows = rows = np.vstack([self._rows[start:], added])
-        before = max(int(rows[:, TIME].searchsorted(self.end - BASELINE, "right")) - 1, 0)
-        change = rows[-1] - rows[before]
-        self.velocity = change[POSITION] / max(change[TIME], BASELINE)
+        extend([self], [poses])
 
     def reading(self, times: Array) -> Array:
-        """The rows at `times`, or the nearest that there is."""
-        rows = self._rows
-        after = np.minimum(rows[:, TIME].searchsorted(times), len(rows) - 1)
-        first, second = rows[np.maximum(after - 1, 0)], rows[after]
-        share = (second[:, TIME] - times) / np.maximum(second[:, TIME] - first[:, TIME], 1e-9)
-        return second + np.minimum(np.maximum(share, 0), 1)[:, None] * (first - second)
+        return readings([self], np.zeros(len(times), int), times)
 
-    def positions(self, times: Array) -> tuple[Array, Array]:
-        """The (m, 3) positions at `times`, and the variance of carrying on past the newest pose."""
-        ahead = np.maximum(times - self.end, 0)
-        ahead *= ahead <= MAX_GAP  # By then it has stopped reporting, as an anchor at rest may.
-        way = ahead[:, None] * self.velocity
-        return self.reading(times)[:, POSITION] + way, (SWERVE * ahead**1.5 * self.speed) ** 2
+    def start(self, pose: Array) -> None:
+        self.rows, self.end = np.zeros((1, COLUMNS)), float(pose[0])
+        self.rows[0, : len(pose)] = pose
 
-    def _start(self, pose: Array) -> None:
-        self._rows = np.zeros((1, COLUMNS))
-        self._rows[0, : len(pose)] = pose
-
-    def _steps(self, poses: Array) -> Array:
-        steps = np.zeros((len(poses), COLUMNS))
-        steps[:, :YAW] = np.diff(np.vstack([self._rows[-1, :YAW], poses]), axis=0)
+    @staticmethod
+    def steps(paths: Sequence[Any], poses: Array) -> Array:
+        """The (n, k, COLUMNS) changes that k more poses make to each of n paths of this class."""
+        steps, last = np.zeros((*poses.shape[:2], COLUMNS)), [p.rows[-1:, :YAW] for p in paths]
+        steps[..., :YAW] = np.diff(np.concatenate([np.array(last), poses], axis=1), axis=1)
         return steps
 
 
@@ -89,30 +69,79 @@ class OdometryPath(Path):
     `SLIP` and `SKID` total the variances of position and heading that resets have cost.
     """
 
-    def _start(self, pose: Array) -> None:
-        super()._start(pose)
-        self._last, self._top_speed, self._turn = pose, math.inf, 0.0
+    def start(self, pose: Array) -> None:
+        super().start(pose)
+        self._last, self._top_speed, self._turn = pose, 2.0, 0.0
 
-    def _steps(self, poses: Array) -> Array:
-        steps = np.zeros((len(poses), COLUMNS))
-        if not len(poses):
-            return steps
-        raw, self._last = np.vstack([self._last, poses]), poses[-1]
-        change = np.diff(raw, axis=0)
-        seconds, distance, turn = change[:, 0], lengths(change[:, 1:4]), wrap_angle(change[:, 4])
-        usual = max(self._top_speed, LEAST_SPEED) if self._top_speed < math.inf else 2.0
-        plausible = JUMP * usual * seconds + LEAST_JUMP
-        restarted = ~raw[1:, 1:].any(axis=1) & (distance + np.abs(turn) > seconds * JUMP * usual)
-        reset = (distance > plausible) | restarted
-        turns = self._turn - (turn * reset).cumsum()
-        self._turn = float(turns[-1])
+    @staticmethod
+    def steps(paths: Sequence[OdometryPath], poses: Array) -> Array:
+        raw = np.concatenate([np.array([path._last for path in paths])[:, None], poses], axis=1)
+        usual, turns = np.array([(p._top_speed, p._turn) for p in paths]).T[..., None]
+        change, usual = raw[:, 1:] - raw[:, :-1], np.maximum(usual, LEAST_SPEED)
+        seconds, turn = change[..., TIME], wrap_angle(change[..., YAW])
+        distance, plausible = lengths(change[..., POSITION]), JUMP * usual * seconds
+        restarted = ~poses[..., 1:].any(axis=2) & (distance + np.abs(turn) > plausible)
+        restarted |= (seconds > MAX_GAP) & (lengths(poses[..., POSITION]) < distance / JUMP)
+        reset = (distance > plausible + LEAST_JUMP) | restarted
+        turns = turns - (turn * reset).cumsum(axis=1)
         # A robot that really is that fast is believed after a step or two.
         speed = np.where(reset, JUMP * usual / 2, distance / np.maximum(seconds, BASELINE / 10))
-        self._top_speed = max(usual * SLOWING ** seconds.sum(), float(np.median(speed)))
+        top = np.maximum(usual[:, 0] * SLOWING ** seconds.sum(axis=1), np.median(speed, axis=1))
+        for path, *now in zip(paths, poses[:, -1], top.tolist(), turns[:, -1], strict=True):
+            path._last, path._top_speed, path._turn = now
+
         distance, turn = distance * ~reset, turn * ~reset
-        steps[:, POSITION] = rotate(change[:, 1:4], turns) * ~reset[:, None]
-        steps[:, YAW], steps[:, TURNED] = turn, np.abs(turn)
-        steps[:, MOVING] = seconds * ((distance > 0) | (turn != 0))
-        steps[:, EFFORT] = distance**2 / np.maximum(seconds, BASELINE / 10)
-        steps[:, SLIP], steps[:, SKID] = reset * (usual * seconds) ** 2, reset * RESET_TURN**2
+        steps = np.zeros((*seconds.shape, COLUMNS))
+        steps[..., POSITION] = rotate(change[..., POSITION], turns) * ~reset[..., None]
+        steps[..., YAW], steps[..., TURNED] = turn, np.abs(turn)
+        steps[..., MOVING] = seconds * ((distance > 0) | (turn != 0))
+        steps[..., EFFORT] = distance**2 / np.maximum(seconds, BASELINE / 10)
+        steps[..., SLIP], steps[..., SKID] = reset * (usual * seconds) ** 2, reset * RESET_TURN**2
         return steps
+
+
+def extend(paths: Sequence[Path], poses: Sequence[Array]) -> None:
+    """Give each path (k, 4 or 5) rows of time, position and yaw. Overtaken ones are dropped."""
+    by_count = defaultdict(list)
+    for path, new in zip(paths, poses, strict=True):
+        times = new[:, TIME].tolist()
+        fresh = list(map(gt, times, accumulate(times, max, initial=path.end)))
+        if not len(path.rows) and any(fresh):
+            path.start(new[first := fresh.index(True)])
+            fresh[first] = False
+        if count := sum(fresh):
+            by_count[count].append((path, new if count == len(new) else new[fresh]))
+    for alike in by_count.values():
+        group, stacked = [path for path, _ in alike], np.array([new for _, new in alike])
+        added = group[0].steps(group, stacked).cumsum(axis=1)
+        added += np.array([path.rows[-1:] for path in group])
+        added[..., TIME], earlier = stacked[..., TIME], []
+        for path, rows, end in zip(group, added, added[:, -1, TIME].tolist(), strict=True):
+            start = max(path.rows[:, TIME].searchsorted(path.end - SPAN) - 1, 0)
+            path.rows, path.end = np.concatenate([path.rows[start:], rows]), end
+            before = path.rows[:, TIME].searchsorted(end - BASELINE, "right")
+            earlier.append(path.rows[max(before - 1, 0)])
+        change = added[:, -1] - earlier
+        velocities = change[:, POSITION] / np.maximum(change[:, [TIME]], BASELINE)
+        for path, velocity in zip(group, velocities, strict=True):
+            path.velocity = velocity
+
+
+def readings(paths: Sequence[Path], which: Array, times: Array) -> Array:
+    """For each of m times, the row of path number `which` then, or the nearest that there is."""
+    rows, counts = np.concatenate([p.rows for p in paths]), np.array([len(p.rows) for p in paths])
+    keys = np.arange(len(paths)).repeat(counts) + 1j * rows[:, TIME]  # By path, and then by time.
+    ends = counts.cumsum()
+    after = np.minimum(keys.searchsorted(which + 1j * times), ends[which] - 1)
+    first, second = rows[np.maximum(after - 1, (ends - counts)[which])], rows[after]
+    share = (second[:, TIME] - times) / np.maximum(second[:, TIME] - first[:, TIME], 1e-9)
+    return second + np.minimum(np.maximum(share, 0), 1)[:, None] * (first - second)
+
+
+def positions(paths: Sequence[Path], which: Array, times: Array) -> tuple[Array, Array]:
+    """The (m, 3) positions likewise, and the variance of carrying on past the newest pose."""
+    velocity = np.array([path.velocity for path in paths])[which]
+    ahead = np.maximum(times - np.array([path.end for path in paths])[which], 0)
+    ahead *= ahead <= MAX_GAP  # By then it has stopped reporting, as an anchor at rest may.
+    places = readings(paths, which, times)[:, POSITION] + ahead[:, None] * velocity
+    return places, (SWERVE * ahead**1.5 * lengths(velocity)) ** 2

@@ -9,9 +9,9 @@ import numpy as np
 from ..model import motion, priors
 from ..model.arrays import Array
 from ..model.motion import BIAS, STATE, TURN, VELOCITY
-from .drive import Belief, Drive, step_of
-from .gaussian import Gaussian
-from .noise import Noise
+from .drive import Belief, Drive, advance, noises
+from .gaussian.gaussian import Gaussian
+from .noise import Learned, Noise
 from .paths import OdometryPath
 
 
@@ -19,22 +19,31 @@ class Robots:
     def __init__(self, belief: Gaussian, noise: Noise, dimension: int) -> None:
         self._belief, self._noise, self._dimension = belief, noise, dimension
         self.drives: dict[str, Drive] = {}
+        self._columns = -1, np.zeros(0)
 
     @property
     def columns(self) -> Array:
-        return self._belief.columns(STATE, self.drives)
+        """(n, 9), in the order of `drives`."""
+        if self._columns[0] != self._belief.revision:
+            self._columns = self._belief.revision, self._belief.columns(STATE, self.drives)
+        return self._columns[1]
 
     def belief_of(self, robot: str) -> Belief:
         columns = self._belief.columns(STATE, [robot])[0]
         return Belief(self._belief.mean[columns], self._belief.blocks(columns), self.drives[robot])
 
     def add(
-        self, drives: Mapping[str, Drive], variables: Sequence[str], mean: Array, covariance: Array
+        self,
+        drives: Mapping[str, Drive],
+        variables: Sequence[str],
+        mean: Array,
+        blocks: Array,
+        factors: Array | None = None,
     ) -> None:
-        """Robots with these `variables` each, robot by robot. The others start at their priors."""
+        """Robots with these `variables` each, as for `Gaussian.add`. The rest start as priors."""
         drift = [self._noise.variables.get(name, (0, 0, 0))[2] ** 2 for name in variables]
         keys = [(name, robot) for robot in drives for name in variables]
-        self._belief.add(keys, mean, covariance, np.tile(drift, len(drives)))
+        self._belief.add(keys, mean, blocks, np.tile(drift, len(drives)), factors)
         self.drives |= drives
         self._fit_variables(drives)
 
@@ -46,7 +55,7 @@ class Robots:
         """Move everyone to `time`, and return how far each has travelled."""
         if not self.drives:
             return {}
-        step = step_of([drive.advance(time, odometry.get(r)) for r, drive in self.drives.items()])
+        step = advance([*self.drives.values()], time, [odometry.get(r) for r in self.drives])
         self._fit_variables(self.drives)
         columns = self.columns
         state, block = self._belief.mean[columns], self._belief.blocks(columns)
@@ -60,7 +69,7 @@ class Robots:
 
     def turns(self) -> Array:
         """Each robot's turn as a complex number, or 0 while it is not known."""
-        columns = self._belief.columns(STATE[TURN], self.drives)
+        columns = self.columns[:, TURN]
         turn = self._belief.mean[columns]
         variance = motion.heading_variance(turn, self._belief.blocks(columns))
         return (variance < motion.KNOWN_HEADING**2) * (turn @ np.array([1, 1j]))
@@ -68,7 +77,7 @@ class Robots:
     def straighten(self, before: Array) -> None:
         """After an update, given the `turns` before it: known ones move along their circle, not
         its tangent, and one that has just become known is told that its size is about one."""
-        belief, columns = self._belief, self._belief.columns(STATE[TURN], self.drives)
+        belief, columns = self._belief, self.columns[:, TURN]
         if not columns.any():
             return
         turn = belief.mean[columns] @ np.array([1, 1j])
@@ -87,21 +96,16 @@ class Robots:
             score = precision * (priors.ODOMETRY_SCALE.mean - size[loose])
             belief.observe(columns[loose], along[loose], precision, score)
 
-    def learn(self, scores: Array, fisher: Array, ends: Array) -> None:
+    def learn(self, scores: Array, fisher: Array, counts: Array) -> None:
         """The fleet's noise follows all the measurements, and a robot's departs from it by its own.
 
-        `scores` is (4, m), and `ends` (m, 2) numbers each measurement's robots, or is -1.
+        `scores` is (4, N), by variable, and each robot had `counts` measurements.
         """
         self._noise.fleet.learn(scores.sum(axis=1), fisher)
-        n, rows = len(self.drives), np.nonzero(ends >= 0)[0]
-        if n < 2 or not len(rows):
-            return
-        robots = ends[ends >= 0]
-        own = np.transpose([np.bincount(robots, score[rows], n) for score in scores])
-        shares = np.bincount(robots, minlength=n)[:, None] / len(robots)
-        own -= shares * own.sum(axis=0)
-        for drive, score, share in zip(self.drives.values(), own, shares, strict=True):
-            drive.departure.learn(score, share * fisher * 2)
+        if len(self.drives) > 1 and counts.any():
+            own, shares = scores[:, self.columns].sum(axis=2).T, counts[:, None] / counts.sum()
+            departures = [drive.departure for drive in self.drives.values()]
+            Learned.learn_each(departures, own - shares * own.sum(axis=0), shares * fisher)
 
     def _fit_variables(self, drives: Mapping[str, Drive]) -> None:
         """A robot has a velocity only while it coasts. A turn, once it has one, stays."""
@@ -120,7 +124,7 @@ class Robots:
         turn, belief = state[:, TURN], self._belief
         vague = motion.heading_variance(turn, spread) > motion.KNOWN_HEADING**2
         second = turn[:, :, None] * turn[:, None] + vague[:, None, None] * spread
-        variances = np.array([drive.noise for drive in self.drives.values()]) ** 2
+        variances = noises([*self.drives.values()]) ** 2
         parts = motion.process_noise(second, step, variances, self._dimension)
         after, jacobian = motion.transition(state, step)
         # A turn that is spread round its circle has a mean within it.

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from ..model.arrays import Array
 from ..model.losses import Likelihood, student_likelihood
 from ..model.measurements import Kind, Links, Measurements
 from .correction import Factors, Offsets
-from .gaussian import Gaussian
+from .gaussian.gaussian import Gaussian
 from .noise import Noise, Scores
-from .pairs import FORGOTTEN, Pair, Pairs
+from .pairs import FORGOTTEN, Pairs
 from .surroundings import Surroundings
 
 MAX_ERROR_VARIABLES = 128  # per kind; the time of an update grows with the cube of all variables
@@ -51,7 +52,9 @@ class Sensor(ABC):
 
     def forget(self, gone: Array) -> None:
         """Drop the pairs where `gone` holds."""
-        self._belief.remove([(self._kind.per_pair, pair) for pair in self.pairs.forget(gone)])
+        if (own := gone & self.pairs.table["variable"]).any():
+            self._belief.remove([(self._kind.per_pair, pair) for pair in self.pairs.keys(own)])
+        self.pairs.forget(gone)
 
     def remember(self, factors: Factors) -> None:
         """Note how each pair fitted before the update."""
@@ -63,18 +66,19 @@ class Sensor(ABC):
         means = [np.bincount(self._pair_of, row) / self._counts for row in misfit]
         self.pairs.note_misfit(self._rows, np.transpose(means))
 
-    def _begin(self, measured: Measurements) -> tuple[list[Pair], Array]:
-        """The distinct pairs, and the columns of each measurement's calibration."""
-        ids, n = measured.ids, len(measured.ids)
-        codes = measured.ends.min(axis=1) * n + measured.ends.max(axis=1)
+    def _begin(self, measured: Measurements) -> Array:
+        """Find the distinct pairs, and return the columns of each measurement's calibration."""
+        n, (first, second) = len(measured.ids), measured.ends.T
+        codes = np.minimum(first, second) * n + np.maximum(first, second)
         codes, self._pair_of, self._counts = np.unique(codes, False, True, True)
-        named = ((ids[code // n], ids[code % n]) for code in codes.tolist())
-        pairs = [(a, b) if a < b else (b, a) for a, b in named]
-        self._rows = self.pairs.rows(pairs)
-        columns = self._noise.calibration(self._belief, self._kind, pairs)
+        ends = np.column_stack(np.divmod(codes, n))
+        used = np.bincount(ends.ravel()) > 0
+        radios, ends = list(compress(measured.ids, used)), (used.cumsum() - 1)[ends]
+        self._rows = self.pairs.rows(radios, ends)
+        columns = self._noise.calibration(self._belief, self._kind, radios, ends)
         if self._local:
-            columns = np.c_[columns, self._local.columns(pairs)]
-        return pairs, columns[self._pair_of]
+            columns = np.hstack([columns, self._local.columns(radios)[ends]])
+        return columns[self._pair_of]
 
     def _each(self, novelty: Array) -> Array:
         """A pair's share of a fresh look, divided among its measurements."""
@@ -92,20 +96,20 @@ class ValueSensor(Sensor):
         self._parameters = kind.per_pair, f"{kind.per_pair} length"
 
     def advance(self, travel: Mapping[str, float], seconds: float) -> None:
-        if not self.pairs.keys:
+        if not self.pairs:
             return
         _, sigma, length = self._learned.values
         way, table = self.pairs.advance(travel, seconds) / length, self.pairs.table
-        columns = self._belief.columns([self._kind.per_pair], self.pairs.keys)[:, 0]
-        self._belief.relax(columns[columns > 0], way[columns > 0], sigma**2, self._parameters)
+        own = table["variable"]
+        self._belief.relax(self._columns(own), way[own], sigma**2, self._parameters)
         self.forget((table["travel"] > DECORRELATED * length) | (table["age"] > FORGOTTEN))
 
     def factors(self, measured: Measurements, offsets: Offsets) -> Factors:
         (scale, sigma, length), values = self._learned.values, getattr(measured, self._kind.name)
-        pairs, calibration = self._begin(measured)
-        errors, table = self._errors(pairs, sigma)[self._pair_of], self.pairs.table[self._rows]
+        calibration = self._begin(measured)
+        errors, table = self._errors(sigma)[self._pair_of], self.pairs.table[self._rows]
         if others := self._noise.others:  # Their errors last for about a link's length of travel.
-            slow = np.array([a in others or b in others for a, b in pairs])
+            slow = self.pairs.of(others)[self._rows]
             length = np.where(slow, max(self._noise.spacing, length), length)
 
         def likelihood(expected: Array, variance: Array) -> Likelihood:
@@ -127,14 +131,19 @@ class ValueSensor(Sensor):
         step = self._learned.learn(*np.transpose([white, *lasting]))
         self._learned.shift(np.array([0, 0, step[1]]))  # See `Gaussian.relax`.
 
-    def _errors(self, pairs: list[Pair], sigma: float) -> Array:
-        """The column of each pair's lasting error, or 0 if there is no room for it."""
-        belief, name = self._belief, self._kind.per_pair
-        if new := [pair for pair in pairs if (name, pair) not in belief.index]:
-            new = new[: MAX_ERROR_VARIABLES - sum(key[0] == name for key in belief.index)]
-        if new:
-            belief.add_stationary([(name, pair) for pair in new], sigma**2)
-        return belief.columns([name], pairs)[:, 0]
+    def _errors(self, sigma: float) -> Array:
+        """The column of each measured pair's lasting error, or 0 if there is no room for it."""
+        own, rows = self.pairs.table["variable"], self._rows
+        if len(new := rows[~own[rows]][: MAX_ERROR_VARIABLES - np.count_nonzero(own)]):
+            keys = [(self._kind.per_pair, pair) for pair in self.pairs.keys(new)]
+            self._belief.add_stationary(keys, sigma**2)
+            own[new] = True
+        columns = np.zeros(len(rows), int)
+        columns[own[rows]] = self._columns(rows[own[rows]])
+        return columns
+
+    def _columns(self, rows: Array) -> Array:
+        return self._belief.columns([self._kind.per_pair], self.pairs.keys(rows))[:, 0]
 
 
 class LinkSensor(Sensor):
@@ -149,13 +158,13 @@ class LinkSensor(Sensor):
         self._lift = 0.0 if coming.lift is None else coming.lift
 
     def advance(self, travel: Mapping[str, float], seconds: float) -> None:
-        if self.pairs.keys:
+        if self.pairs:
             self.pairs.advance(travel, seconds)
             table = self.pairs.table
             self.forget((table["travel"] > self._horizon) | (table["age"] > FORGOTTEN))
 
     def factors(self, measured: Measurements, offsets: Offsets) -> Factors:
-        noise, calibration = self._noise, self._begin(measured)[1]
+        noise, calibration = self._noise, self._begin(measured)
         curve = noise.curve._replace(plateau=noise.curve.plateau * self._audible)
         travel = self.pairs.table["travel"][self._rows]
         stretch = np.maximum(travel + 2 * noise.correlation.length, CUT * noise.spacing)

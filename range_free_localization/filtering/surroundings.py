@@ -10,9 +10,8 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.priors import STIRRING
-from .gaussian import Gaussian
+from .gaussian.gaussian import Gaussian
 from .noise import Noise, Scores
-from .pairs import Pair
 
 NAME = "local_shadowing"
 _PARAMETERS = NAME, f"{NAME} length"
@@ -23,13 +22,12 @@ class Surroundings:
         self._belief, self._noise, self._learned = belief, noise, noise.local
         self._radios: dict[str, None] = {}
 
-    def columns(self, pairs: Sequence[Pair]) -> Array:
-        """For each pair, those of its two radios."""
-        belief, ends = self._belief, self._noise.owners(pairs)
-        if new := [radio for radio in dict.fromkeys(ends) if radio not in self._radios]:
+    def columns(self, radios: Sequence[str]) -> Array:
+        belief, owners = self._belief, self._noise.owners(radios)
+        if new := [radio for radio in dict.fromkeys(owners) if radio not in self._radios]:
             belief.add_stationary([(NAME, radio) for radio in new], self._learned.values[0] ** 2)
             self._radios |= dict.fromkeys(new)
-        return belief.columns([NAME], ends).reshape(-1, 2)
+        return belief.columns([NAME], owners)[:, 0]
 
     def advance(self, travel: Mapping[str, float], seconds: float) -> None:
         if self._radios:

@@ -6,7 +6,7 @@ import copy
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from enum import Enum
 from functools import cached_property
 
@@ -14,9 +14,11 @@ import numpy as np
 
 from .arrays import Array
 from .calibration import Calibration
+from .geometry import Similarity, wrap_angle
 from .link_curve import LinkCurve
 
 UNKNOWN_HEADING_VARIANCE = math.pi**2 / 3  # That of a uniform angle.
+_POSES = "positions", "covariances", "headings", "heading_variances"
 
 
 class Status(str, Enum):
@@ -104,6 +106,31 @@ class Estimate:
 
     def copy(self) -> Estimate:
         return Estimate(*(copy.copy(getattr(self, field.name)) for field in fields(self)))
+
+    def subset(self, rows: Sequence[int] | Array) -> Estimate:
+        own = {name: getattr(self, name)[rows] for name in ("component", *_POSES)}
+        ids, status = tuple(self.ids[i] for i in rows), [self.status[i] for i in rows]
+        stamps = None if self.stamps is None else self.stamps[rows]
+        return replace(self, ids=ids, status=status, stamps=stamps, **own)
+
+    def moved(self, move: Similarity) -> Estimate:
+        """In another frame. If it has headings, `move` must be a turn about the vertical."""
+        moved, linear, curve = self.copy(), move.linear, self.link_curve
+        moved.positions, moved.covariances = (
+            move(self.positions),
+            linear.T @ self.covariances @ linear,
+        )
+        moved.headings = wrap_angle(self.headings + math.atan2(linear[0, 1], linear[0, 0]))
+        moved.link_curve = curve and replace(curve, distance=move.scale * curve.distance)
+        return moved
+
+    def update(self, other: Estimate) -> None:
+        """Take over the fixes of `other`, all of whose robots are here."""
+        rows = [self.index[robot] for robot in other.ids]
+        for name in _POSES:
+            getattr(self, name)[rows] = getattr(other, name)
+        for i, status in zip(rows, other.status, strict=True):
+            self.status[i] = status
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -36,6 +36,16 @@ def fit_similarity(
     return Similarity(linear, target_centre - source_centre @ linear)
 
 
+def fit_turn(source: Array, target: Array) -> Similarity:
+    """The same with only a shift, and a turn about the vertical."""
+    centres = source.mean(axis=0), target.mean(axis=0)
+    a, b = (
+        (at - centre)[:, :2] @ [1, 1j] for at, centre in zip((source, target), centres, strict=True)
+    )
+    linear = rotate(np.eye(source.shape[1]), np.angle(b @ a.conj()))
+    return Similarity(linear, centres[1] - centres[0] @ linear)
+
+
 def spans_space(points: Array, flatness: float = FLATNESS) -> bool:
     """Whether (k, d) points are neither collinear nor, in 3D, coplanar."""
     if len(points) <= points.shape[1]:

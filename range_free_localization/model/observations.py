@@ -50,10 +50,6 @@ class Odometry:
         return [*self.position.tolist(), 0.0][:3]
 
 
-# What a recording holds. An array is an anchor's position, and None withdraws it.
-Content = Union[Scan, Measurements, Odometry, Array, None]  # noqa: UP007 (NumPy 1.21 has no |)
-
-
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """The swarm at one `time`: all that an estimator is ever given.
@@ -138,6 +134,10 @@ class Snapshot:
             Scan(robot, self.stamps.get(robot, self.time), detections)
             for robot, detections in zip(network.ids, heard, strict=True)
         ]
+
+
+# What a recording holds. An array is an anchor's position, and None withdraws it.
+Content = Union[Scan, Snapshot, Measurements, Odometry, Array, None]  # noqa: UP007 (NumPy 1.21)
 
 
 def network_of(scans: Iterable[Scan], robots: Iterable[str] = ()) -> Network:

@@ -24,6 +24,7 @@ DESCRIPTIONS = OF_THE_WORLD | {
     "arena": "A box that holds every robot: its lowest corner, then its highest (m).",
     "odometry_noise": "Odometry's error at first, as a share of the distance in a second.",
     "listeners": "A regular expression for the ids that report all they hear. If empty, inferred.",
+    "origin": "Without anchors: the robot whose first pose is the origin of map_frame.",
     "max_packet_bytes": "The largest beacon that an agent sends.",
     "max_anchors": "How many anchors an agent keeps; the nearest win.",
     "max_neighbors": "How many neighbours an agent listens to.",

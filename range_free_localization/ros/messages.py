@@ -18,8 +18,10 @@ from geometry_msgs.msg import (
     Quaternion,
     Transform,
     TransformStamped,
+    TwistWithCovariance,
     Vector3,
 )
+from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Range
 from std_msgs.msg import Header
 
@@ -58,6 +60,17 @@ def pose(position: Array, yaw: float) -> Pose:
 
 
 def fix_message(fix: Fix, stamp: float, frame: str) -> PoseWithCovarianceStamped:
+    return PoseWithCovarianceStamped(header=header(stamp, frame), pose=_uncertain_pose(fix))
+
+
+def named_fix_message(robot: str, fix: Fix, stamp: float, frame: str) -> Odometry:
+    """The one standard pose with a covariance that can say whose it is. Its twist is unknown."""
+    twist = TwistWithCovariance(covariance=UNKNOWN_VARIANCE * np.eye(6).ravel())
+    parts = {"header": header(stamp, frame), "pose": _uncertain_pose(fix), "twist": twist}
+    return Odometry(child_frame_id=robot, **parts)
+
+
+def _uncertain_pose(fix: Fix) -> PoseWithCovariance:
     """What the fix does not know has a variance that says so: roll, pitch, and z in 2D."""
     assert fix.position is not None
     covariance = np.diag([UNKNOWN_VARIANCE] * 3 + [UNKNOWN_HEADING_VARIANCE] * 3)
@@ -66,10 +79,7 @@ def fix_message(fix: Fix, stamp: float, frame: str) -> PoseWithCovarianceStamped
         covariance[:d, :d] = fix.covariance
     if not math.isnan(fix.heading):
         covariance[5, 5] = fix.heading_variance
-    estimate = PoseWithCovariance(
-        pose=pose(fix.position, fix.heading), covariance=covariance.ravel()
-    )
-    return PoseWithCovarianceStamped(header=header(stamp, frame), pose=estimate)
+    return PoseWithCovariance(pose=pose(fix.position, fix.heading), covariance=covariance.ravel())
 
 
 def transform(parent: Header, child: str, position: Array, yaw: float) -> TransformStamped:

@@ -31,6 +31,8 @@ def replay(
             arrival, robot, content = report
             if isinstance(content, Measurements):
                 inbox.add_measurements(content)
+            elif isinstance(content, Snapshot):
+                inbox.add_scans(content)
             elif isinstance(content, Detections):
                 inbox.add_detections(content, arrival)
             elif isinstance(content, Scan):

@@ -177,12 +177,23 @@ def test_a_clock_that_jumps_back_starts_afresh(run):
 
 @pytest.mark.parametrize(
     ("scenario", "reason"),
-    [({"anchors": "none"}, "without anchors"), ({"robots": 500, "side": 70}, "past 500 robots")],
+    [({"anchors": "none"}, "without anchors, until"), ({"robots": 70}, "past 60 robots")],
 )
-def test_odometry_that_cannot_be_used_is_reported(scenario, reason):
+def test_odometry_that_cannot_be_used_is_reported(scenario, reason, monkeypatch):
+    monkeypatch.setattr("range_free_localization.central.tracking.tracker.MAX_ROBOTS", 60)
     run = Run(**scenario)
     assert run.go(3).placed.all()
     assert reason in run.tracker.unused_odometry(run.world.snapshot())
+
+
+def test_a_swarm_too_large_for_an_exact_covariance_is_as_accurate_and_as_honest():
+    run = Run(robots=150, side=52, anchors=[(x, y) for x in (0, 26, 52) for y in (0, 26, 52)])
+    run.go(44)
+    results = [scored(run.world, run.go(2)) for _ in range(5)]
+    assert not hasattr(run.tracker._swarm.filter.belief.covariance, "layers")
+    assert results[-1].rmse < 0.3
+    assert results[-1].median_heading_error < 2.5
+    assert np.mean([result.ellipse_coverage for result in results]) >= 0.9
 
 
 def test_memory_does_not_grow_with_the_run(run):

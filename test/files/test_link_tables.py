@@ -276,3 +276,19 @@ def test_link_quality_is_a_signal_strength_unless_there_is_one(read):
     assert read("source,target,lqi,rssi\na,b,255,-70\n").measured["rssi"].tolist() == [-70]
     with pytest.raises(InputError, match="line 2: lqi 300 is outside 0 to 255"):
         read("source,target,linkquality\na,b,300\n")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("chunk", [1001, 1002, 1003])
+def test_a_long_file_reads_the_same_wherever_its_chunks_end(tmp_path, monkeypatch, encoding, chunk):
+    rows = [f"{i},机{i % 7},é{i % 5},{i / 8 + 1}" for i in range(400)] + ['400,"a,b",é0,2']
+    path = tmp_path / "links.csv"
+    path.write_bytes("\r\n".join(["time,source,target,range", *rows]).encode(encoding))
+    whole = read_links(path)
+    monkeypatch.setattr(text, "CHUNK", chunk)
+    log = read_links(path)
+    assert (log.ids, log.links.tolist()) == (whole.ids, whole.links.tolist())
+    assert log.times.tolist() == list(range(401)) and log.measured["range"][399] == 399 / 8 + 1
+    path.write_bytes("\r\n".join(["time,source,target,range", *rows, "401,a,b,x"]).encode(encoding))
+    with pytest.raises(InputError, match="line 403"):
+        read_links(path)

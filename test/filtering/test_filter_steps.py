@@ -5,40 +5,43 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from range_free_localization.filtering.drive import Drive
-from range_free_localization.filtering.gaussian import Gaussian
+from range_free_localization.filtering.gaussian.covariance import Sites
+from range_free_localization.filtering.gaussian.gaussian import Gaussian
 from range_free_localization.filtering.noise import Learned
 from range_free_localization.filtering.paths import POSITION, OdometryPath
 from range_free_localization.filtering.search.particles import Particles
 from range_free_localization.model import priors
 
 SEEDS = st.integers(0, 2**32 - 1)
+EXACT = st.sampled_from([0, 99])  # For one radio, the factored form loses nothing.
 NAMES = ("a", "b", "c")
 
 
-def gaussian(rng):
-    belief, root = Gaussian(), rng.normal(size=(3, 3))
-    belief.add([(name, None) for name in NAMES], rng.normal(size=3), root @ root.T + np.eye(3) / 9)
-    return belief, belief.columns(NAMES, [None])
+def gaussian(rng, exact):
+    belief, root = Gaussian(exact), rng.normal(size=(3, 3))
+    covariance = root @ root.T + np.eye(3) / 9
+    belief.add([(name, "r") for name in NAMES], rng.normal(size=3), covariance[None])
+    return belief, belief.columns(NAMES, ["r"])
 
 
-@given(SEEDS)
-def test_conditioning_is_the_textbook_kalman_update(seed):
+@given(SEEDS, EXACT)
+def test_conditioning_is_the_textbook_kalman_update(seed, exact):
     rng = np.random.default_rng(seed)
-    belief, columns = gaussian(rng)
-    mean, covariance = belief.mean[1:].copy(), belief.covariance[1:, 1:].copy()
+    belief, columns = gaussian(rng, exact)
+    mean, covariance = belief.mean[1:].copy(), belief.blocks(columns[0])
     h, residual, noise = rng.normal(size=(2, 3)), rng.normal(size=2), rng.uniform(0.1, 2, 2)
     belief.observe(columns.repeat(2, axis=0), h, 1 / noise, residual / noise)
     gain = covariance @ h.T @ np.linalg.inv(h @ covariance @ h.T + np.diag(noise))
-    assert belief.mean[1:] == pytest.approx(mean + gain @ residual)
-    assert belief.covariance[1:, 1:] == pytest.approx(covariance - gain @ h @ covariance)
+    assert belief.mean[1:] == pytest.approx(mean + gain @ residual, abs=1e-4)
+    assert belief.blocks(columns[0]) == pytest.approx(covariance - gain @ h @ covariance, abs=1e-4)
 
 
-@given(SEEDS, st.sampled_from(["drive", "error", "error length"]))
-def test_the_score_of_a_noise_is_the_derivative_of_the_log_likelihood(seed, parameter):
+@given(SEEDS, EXACT, st.sampled_from(["drive", "error", "error length"]))
+def test_the_score_of_a_noise_is_the_derivative_of_the_log_likelihood(seed, exact, parameter):
     def run(change):
         """Three steps in which a and b are driven and c relaxes; the last one's likelihood."""
         rng = np.random.default_rng(seed)
-        belief, columns = gaussian(rng)
+        belief, columns = gaussian(rng, exact)
         grown = {name: np.exp(change * (name == parameter)) for name in ("drive", "error")}
         length = np.exp(change * parameter.startswith("error"))
         for _ in range(3):
@@ -49,14 +52,13 @@ def test_the_score_of_a_noise_is_the_derivative_of_the_log_likelihood(seed, para
             way = np.array([0.3 / length])
             belief.relax(columns[0, 2:], way, grown["error"], ("error", "error length"))
             h, value = rng.normal(size=3), rng.normal()
-            residual, spread = value - h @ belief.mean[1:], h @ belief.covariance[1:, 1:] @ h + 1
-            innovation = belief.condition(columns[0], np.outer(h, h), h * residual)
-        row = belief.parameters[parameter]
-        score = (value - h @ belief.mean[1:]) * h @ innovation.shift[row]
-        score -= h @ innovation.spread[row] @ h / 2
+            residual, spread = value - h @ belief.mean[1:], h @ belief.blocks(columns[0]) @ h + 1
+            sites = Sites(columns, h[None], np.ones(1), np.array([residual]))
+            score = belief.condition([sites]).scores[belief.parameters[parameter]].sum()
         return stats.norm.logpdf(residual, scale=spread**0.5), score
 
-    assert run(0)[1] == pytest.approx((run(1e-5)[0] - run(-1e-5)[0]) / 2e-5, abs=1e-5)
+    step = 1e-5 if exact else 1e-2  # The factored form multiplies in single precision.
+    assert run(0)[1] == pytest.approx((run(step)[0] - run(-step)[0]) / (2 * step), abs=step)
 
 
 def particles(seed=0):

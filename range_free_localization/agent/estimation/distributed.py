@@ -163,7 +163,7 @@ class Distributed:
     def _fix_of(self, tracker: Tracker, around: Landmarks, found: Found) -> Fix:
         """Its covariance is against the neighbours, so the error of their map is added."""
         time, stamp = self.journal.moment(self._stepped)
-        fix = tracker.fix_of(SELF, time)
+        fix = tracker.poses([SELF], np.array([time]))[SELF]
         assert fix.covariance is not None
         shared = (COAST_DRIFT * (self._stepped - self._routed) * found.reach) ** 2
         if found.frame:

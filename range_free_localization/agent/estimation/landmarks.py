@@ -10,6 +10,8 @@ import numpy as np
 from ...filtering.filter import Locator, Others
 from ...filtering.noise import OTHERS
 from ...filtering.paths import SWERVE
+from ...filtering.search.search import Neighbour
+from ...filtering.search.searches import as_neighbours
 from ...model.arrays import Array
 from ...model.geometry import lengths
 from ...model.measurements import Measurements
@@ -40,7 +42,8 @@ class Landmarks:
         self.lift = np.where(told, log_reach - log_reach[told].sum() / max(told.sum(), 1), 0.0)
 
         self.robots = {self._ids[i] for i in self._robot.nonzero()[0].tolist()}
-        self.anchors = self._locators((~self._robot).nonzero()[0][1:])
+        fixed = (~self._robot).nonzero()[0][1:].tolist()
+        self.anchors: dict[str, Locator] = {self._ids[i]: partial(self._locate, i) for i in fixed}
         near = np.array([False, *(key in heard for key in keys)])
         variances = np.sort(self._variance[near & self._robot])
         self.neighbours = len(variances)
@@ -63,17 +66,14 @@ class Landmarks:
         position = self._position + (time - self._time) * self._velocity
         return Others(self._robot, position, self._velocity, self._variance)
 
-    def locators(self) -> dict[str, Locator]:
-        return self._locators(np.arange(1, len(self._ids)))
+    def placed(self, time: float) -> dict[str, Neighbour]:
+        return as_neighbours(self._ids[1:], self.others(time).position[1:], self._variance[1:])
 
     def travel(self, seconds: float) -> dict[str, float]:
         """How far each goes in that time, and the typical robot."""
         ways = seconds * self._speed
         typical = float(ways[self._robot].mean()) if self.robots else 0.0
         return {**dict(zip(self._ids[1:], ways[1:].tolist(), strict=True)), OTHERS: typical}
-
-    def _locators(self, radios: Array) -> dict[str, Locator]:
-        return {self._ids[i]: partial(self._locate, i) for i in radios.tolist()}
 
     def _locate(self, i: int, times: Array) -> tuple[Array, Array]:
         places = self._position[i] + (times - self._time)[:, None] * self._velocity[i]

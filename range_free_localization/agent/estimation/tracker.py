@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 from ...filtering.filter import Others
-from ...filtering.following import FAINT, FORGOTTEN, LOST, REACH, STEP, Follower
+from ...filtering.following import FAINT, FORGOTTEN, LOST, OBSERVED, REACH, STEP, Follower
 from ...filtering.learned import calibration_of
 from ...filtering.noise import OTHERS
 from ...filtering.paths import OdometryPath
@@ -64,7 +64,7 @@ class Tracker(Follower):
             self.noise.centre("rssi_level", radio.rssi_level)
             self.noise.centre("path_loss_exponent", radio.rssi_slope / DECIBELS)
         variables = STATE[: self.dimension]
-        self.filter.robots.add({SELF: self.drive_for(SELF)}, variables, position, covariance)
+        self.filter.robots.add({SELF: self.drive_for(SELF)}, variables, position, covariance[None])
         self._inherit_shared_error(around)
 
     def update(
@@ -89,7 +89,8 @@ class Tracker(Follower):
     def align(self, frame: Frame, way: float) -> None:
         """Move with the whole map, by a share that grows with the `way` that robots have come."""
         belief, d, state = self.filter.belief, self.dimension, self.belief_of(SELF).mean
-        stretch = math.log(math.hypot(*state[TURN])) if self.heading_of(SELF, self.time) else 0.0
+        known = self.beliefs_of([SELF]).headings(np.array([self.time]))[1] <= OBSERVED**2
+        stretch = math.log(math.hypot(*state[TURN])) if known else 0.0
         correction = follow_odometry(frame, state[:d], stretch / self.radio.reach)
         share = min(FOLLOWING * way / self.noise.spacing, MOST_FOLLOWED) * self.radio.reach
         factor = np.exp(share * (correction.growth + 1j * correction.rotation))
@@ -117,7 +118,7 @@ class Tracker(Follower):
         columns = belief.columns(("log_reach", "rssi_level", "path_loss_exponent"), [None])[0]
         known = columns[columns > 0]
         belief.mean[known] += AGREEMENT * (mean - own)[columns > 0]
-        belief.covariance[known, known] *= 1 + FORGETTING
+        belief.disturb(known[:, None], FORGETTING * belief.blocks(known[:, None]))
 
     def relative(self, time: float) -> tuple[Array, Array, float]:
         """Its position and velocity, and its deviation were the shared error known."""
@@ -127,7 +128,7 @@ class Tracker(Follower):
         variance, belief = own.covariance[:d, :d].trace(), self.filter.belief
         if SELF in self.filter and self._shared[0] in belief.index:
             mine, theirs = belief.columns(STATE[:d], [SELF])[0], self._shared_columns[0]
-            cross = belief.covariance[np.ix_(theirs, mine)]
+            cross = belief.blocks(np.r_[theirs, mine])[:d, d:]
             variance -= (cross * np.linalg.lstsq(belief.blocks(theirs), cross, None)[0]).sum()
         return position, velocity, math.sqrt(max(variance, 0.0) / d)
 
@@ -186,17 +187,14 @@ class Tracker(Follower):
             self.searches.lost = {SELF: self.belief_of(SELF)}
             self.filter.remove([SELF])
         prior = priors.Site(self.anchors, self.noise.spacing, None)
-        self._search(measured, links, relink, around.locators(), prior)
+        self._search(measured, links, relink, around.placed(self.time), prior)
         if SELF in self.filter and around.reliance > 0.5:
             self._inherit_shared_error(around)
 
     def _require_shared_error(self, around: Landmarks) -> None:
         if self._shared[0] not in (belief := self.filter.belief).index:
-            belief.add(
-                self._shared,
-                np.zeros(1),
-                (around.shared + (MIN_SIGMA * self.noise.spacing) ** 2) * np.eye(self.dimension),
-            )
+            variance = around.shared + (MIN_SIGMA * self.noise.spacing) ** 2
+            belief.add(self._shared, np.zeros(1), variance * np.eye(self.dimension)[None])
 
     def _inherit_shared_error(self, around: Landmarks) -> None:
         """It has just been placed by its neighbours, and so is off as they all are."""

@@ -1,5 +1,6 @@
 """A picture of a run: the last map with tracks or trails, and the errors over time."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...model.arrays import Array
-from ...model.estimate import Status
+from ...model.estimate import Estimate, Status
 from ...model.network import Network
 from ..runs import Frame
 from .figures import BLACK, BLUE, GREEN, RED, style_chart
@@ -78,6 +79,24 @@ def draw_trails(axes: Axes, frames: Sequence[Frame]) -> None:
     if len(frames) > 1 and frames[-1].estimate.anchored:
         trails = _lines(frames, [frame.estimate.positions for frame in frames])
         axes.plot(*trails.T, color=BLUE, linewidth=0.7, alpha=0.35, zorder=2)
+
+
+def draw_own_frame(axes: Axes, estimates: Sequence[Estimate]) -> None:
+    """The first component of relative maps as they were given, so that any jump or turn shows."""
+    last = estimates[-1]
+    shown = last.component == last.component[last.placed].min(initial=len(last) + 1)
+    for robot in itertools.compress(last.ids, shown):
+        fixes = [estimate[robot].position for estimate in estimates if robot in estimate]
+        trail = np.reshape([at[:2] for at in fixes if at is not None], (-1, 2))
+        axes.plot(*trail.T, color=BLUE, linewidth=0.8, alpha=0.6)
+    at, heading = last.positions[shown], last.headings[shown]
+    axes.plot(*at.T[:2], "o", color=BLUE, markersize=3)
+    if (known := np.isfinite(heading)).any():
+        axes.quiver(
+            *at[known].T[:2], np.cos(heading[known]), np.sin(heading[known]), width=0.004, scale=30
+        )
+    axes.set_aspect("equal", "datalim")
+    style_chart(axes, "x", "y", f"The last {len(estimates)} updates, in the map's own frame")
 
 
 def _draw_tracks(axes: Axes, frames: Sequence[Frame]) -> None:

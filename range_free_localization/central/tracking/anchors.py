@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ...filtering.filter import Locator
-from ...filtering.paths import POSITION, Path
+from ...filtering.paths import POSITION, Path, positions
 from ...model.anchors import floor_level
 from ...model.arrays import Array
 from ...model.geometry import lengths, spans_space
@@ -66,7 +66,7 @@ class Anchors:
         if anchor not in self._moved:
             places = np.tile(self._places[anchor], (len(times), 1))
             return places - self._floor, np.zeros((len(times), 3, 3))
-        places, variance = self.paths[anchor].positions(times)
+        places, variance = positions([self.paths[anchor]], np.zeros(len(times), int), times)
         return places - self._floor, variance[:, None, None] * free_axes(self._dimension)
 
     def places(self) -> Array:

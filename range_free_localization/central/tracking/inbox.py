@@ -1,7 +1,9 @@
 """Collect reports as they arrive, and hand them over as a `Snapshot`."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +14,19 @@ from ...model.anchors import anchor_place
 from ...model.arrays import Array
 from ...model.errors import require_positive
 from ...model.measurements import Measurements, Moment, Reports
-from ...model.observations import Odometry, Scan, Snapshot, network_of
+from ...model.network import Network
+from ...model.observations import Odometry, Scan, Snapshot
 
 MAX_WAITING = 1_000_000  # detections, and poses, between two updates; more are dropped
+
+
+class _Heard(NamedTuple):
+    """A scan, and when it came."""
+
+    arrival: float
+    stamp: float
+    peers: Sequence[str]
+    values: Array  # (k, 3), as a `Detection`
 
 
 class Inbox:
@@ -26,7 +38,7 @@ class Inbox:
     def __init__(self, dimension: int, timeout: float) -> None:
         require_positive("neighbor_timeout", timeout)
         self._dimension, self._timeout = dimension, timeout
-        self._scans: dict[str, tuple[float, Scan]] = {}
+        self._scans: dict[str, _Heard] = {}
         self._anchors: dict[str, list[Array]] = {}  # Rows of time, x, y, z: the last, and any new.
         self._odometry: dict[str, tuple[float, OdometryBuffer]] = {}
         self._clocks: dict[tuple[str, bool], Clock] = {}
@@ -38,9 +50,21 @@ class Inbox:
 
         An overtaken scan is dropped. A long step back is a clock jump, and is kept.
         """
-        arrival, held = self._scans.get(scan.observer, (now, scan))
-        if not (0 < held.stamp - scan.stamp < self._timeout and self._fresh(arrival, now)):
-            self._scans[scan.observer] = (now, scan)
+        values = np.fromiter(chain.from_iterable(scan.heard.values()), float).reshape(-1, 3)
+        self._hold(scan.observer, _Heard(now, scan.stamp, list(scan.heard), values))
+
+    def add_scans(self, scans: Snapshot) -> None:
+        """The same for every robot that has a stamp in `scans`."""
+        network = scans.network
+        order = np.argsort(network.links[:, 1], kind="stable")
+        values = np.column_stack([network.range, network.rssi, network.pdr])[order]
+        peers = np.array(network.ids, object)[network.links[order, 0]].tolist()
+        bounds = network.links[order, 1].searchsorted(np.arange(len(network) + 1)).tolist()
+        for robot, rows in zip(network.ids, map(slice, bounds, bounds[1:]), strict=True):
+            if robot in scans.stamps:
+                self._hold(
+                    robot, _Heard(scans.time, scans.stamps[robot], peers[rows], values[rows])
+                )
 
     def add_detections(self, scan: Scan, now: float) -> None:
         """What one message measured. Each is handed over once, however often it is sent."""
@@ -100,18 +124,34 @@ class Inbox:
         self._odometry = {k: v for k, v in self._odometry.items() if self._fresh(v[0], now)}
         self._clocks = {k: v for k, v in self._clocks.items() if self._fresh(v.used, now)}
         self._latest = {k: v for k, v in self._latest.items() if k in self._scans}
-        stamps = {robot: scan.stamp for robot, (_, scan) in self._scans.items()}
+        stamps = {robot: scan.stamp for robot, scan in self._scans.items()}
         odometry = {
             robot: pose
             for robot, (_, buffer) in self._odometry.items()
             if robot in stamps
             and (pose := buffer.at(stamps[robot]) or buffer.before(stamps[robot]))
         }
-        network = network_of(scan for _, scan in self._scans.values())
         anchors = {
             robot: rows[-1][1 : 1 + self._dimension] for robot, rows in self._anchors.items()
         }
-        return Snapshot(now, network, anchors, odometry, stamps, self._reports(now))
+        return Snapshot(now, self._network(), anchors, odometry, stamps, self._reports(now))
+
+    def _hold(self, robot: str, scan: _Heard) -> None:
+        held = self._scans.get(robot, scan)
+        overtaken = 0 < held.stamp - scan.stamp < self._timeout
+        if not (overtaken and self._fresh(held.arrival, scan.arrival)):
+            self._scans[robot] = scan
+
+    def _network(self) -> Network:
+        scans = self._scans
+        sources = list(chain.from_iterable(scan.peers for scan in scans.values()))
+        targets = list(chain.from_iterable([r] * len(scan.peers) for r, scan in scans.items()))
+        distance, rssi, pdr = np.concatenate(
+            [np.zeros((0, 3)), *(s.values for s in scans.values())]
+        ).T
+        return Network.from_links(
+            sources, targets, robots=scans, range=distance, rssi=rssi, pdr=pdr
+        )
 
     def _reports(self, now: float) -> Reports:
         rows = np.vstack([np.reshape(self._rows, (-1, 6)), *self._blocks])

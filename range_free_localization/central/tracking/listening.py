@@ -1,13 +1,16 @@
 """Who listens and transmits as a run goes on, and so which silences count."""
 
+import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
+from itertools import compress
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial import cKDTree
 
 from ...filtering.following import FAINT
 from ...model.arrays import Array
+from ...model.geometry import lengths
 from ...model.listening import STILL_ON, Habit, describe
 from ...model.measurements import Links, Measurements
 
@@ -22,17 +25,17 @@ class Listening:
     def scans(self, radio: str) -> bool:
         if self._given:
             return bool(self._given.fullmatch(radio))
-        return self._habits.get(radio, Habit()).scans
+        return radio in self._habits and self._habits[radio].scans
 
     def note(self, measured: Measurements, present: Collection[str]) -> None:
         """Take an update's measurements, and forget the radios that are no longer `present`."""
         ids, (transmitter, listener) = measured.ids, measured.ends.T
         heard = transmitter != listener
-        totals = np.bincount(listener, heard, len(ids))
-        plain = np.bincount(listener, heard & np.isnan(measured.range), len(ids))
-        for i in np.unique(listener).tolist():
+        totals = np.bincount(listener, heard, len(ids)).tolist()
+        plain = np.bincount(listener, heard & np.isnan(measured.range), len(ids)).tolist()
+        for i in np.flatnonzero(np.bincount(listener)).tolist():
             self._habits[ids[i]] = self._habits.get(ids[i], Habit()).after(plain[i], totals[i])
-        self.transmitters.update(ids[i] for i in np.unique(transmitter[heard]).tolist())
+        self.transmitters.update(compress(ids, np.bincount(transmitter[heard])))
         self.transmitters.intersection_update(present)
         self._habits = {radio: h for radio, h in self._habits.items() if radio in present}
 
@@ -40,42 +43,63 @@ class Listening:
         self,
         measured: Measurements,
         alive: Collection[str],
-        places: Mapping[str, tuple[Array, float]],
+        at: Array,
+        sigma: Array,
         horizon: float,
     ) -> Links:
         """A row for each pair of which one scanned while the other transmitted.
 
-        `places` has positions and deviations, and `horizon` is how far a radio is ever heard.
+        Each radio is `at` a position, or NaN, give or take `sigma`. None is heard past `horizon`.
         """
-        ids, (transmitter, listener) = measured.ids, measured.ends.T
-        scanning = np.array([self.scans(radio) and radio in places for radio in ids], bool)
+        ids, (transmitter, listener), placed = measured.ids, measured.ends.T, sigma == sigma
+        scanning = placed & [self.scans(radio) for radio in ids]
         scanned = np.full(len(ids), -np.inf)
         np.maximum.at(scanned, listener, np.where(scanning[listener], measured.time, -np.inf))
         on = np.array([STILL_ON + (1 - STILL_ON) * (radio in alive) for radio in ids])
-        on *= [radio in self.transmitters and radio in places for radio in ids]
+        on *= placed & [radio in self.transmitters for radio in ids]
+        listened = scanned > -np.inf
+        rows = measured[(on[transmitter] > 0) & listened[listener] & (transmitter != listener)]
 
-        audible = on[:, None] * (scanned > -np.inf)
-        times, heard = np.where(audible, scanned, -np.inf), np.zeros(audible.shape)
-        rows = measured[audible[transmitter, listener] > 0]
-        np.maximum.at(heard, tuple(rows.ends.T), rows.heard)
-        times[tuple(rows.ends.T)] = rows.time
+        digits = np.array([len(ids), 1])
+        linked = np.sort(rows.ends, axis=1) @ digits
+        near = _near(at, sigma, np.flatnonzero(listened | (on > 0)), horizon) @ digits
+        codes = np.sort(np.r_[linked, near])
+        codes = codes[np.diff(codes, prepend=-1) > 0]
+        pairs = np.column_stack(np.divmod(codes, len(ids)))
+        audible = on[pairs] * listened[pairs[:, ::-1]]  # One column for each direction.
+        times, heard = np.where(audible, scanned[pairs[:, ::-1]], -np.inf), np.zeros(pairs.shape)
+        cells = codes.searchsorted(linked), 1 * (rows.ends[:, 0] > rows.ends[:, 1])
+        np.maximum.at(heard, cells, rows.heard)
+        times[cells] = rows.time
         # The two ways of a pair share their luck, and a log may list just one of them.
-        times = np.where(
-            (heard > heard.T) | ((heard == heard.T) & (times > times.T)), times, times.T
-        )
-        audible, heard = np.triu(np.maximum(audible, audible.T), 1), np.maximum(heard, heard.T)
-
-        at, sigma = map(
-            np.array, zip(*(places.get(r, (np.zeros(3), 0.0)) for r in ids), strict=True)
-        )
-        near = (heard > 0) | (cdist(at, at) < horizon + FAINT * np.hypot(sigma[:, None], sigma))
-        pairs = np.nonzero(audible * near)
-        nothing = np.full(len(pairs[0]), np.nan)
-        found = Measurements(ids, times[pairs], np.transpose(pairs), nothing, nothing, heard[pairs])
-        return Links(found, audible[pairs], int(np.count_nonzero(audible)) - len(found))
+        (there, back), nothing = heard.T, np.full(len(pairs), np.nan)
+        first = (there > back) | ((there == back) & (times[:, 0] > times[:, 1]))
+        time, audible = np.where(first, times[:, 0], times[:, 1]), np.maximum(*audible.T)
+        found = Measurements(ids, time, pairs, nothing, nothing, np.maximum(there, back))[
+            audible > 0
+        ]
+        both = np.count_nonzero(on * listened)
+        possible = np.count_nonzero(on) * np.count_nonzero(listened) - both * (both + 1) // 2
+        return Links(found, audible[audible > 0], int(possible) - len(found))
 
     def describe(self) -> str | None:
         """What was inferred, unless every radio both scans and transmits."""
         listeners = {radio for radio, habit in self._habits.items() if habit.detections}
         polling = {radio for radio in listeners if not self.scans(radio)}
         return describe(listeners - polling, polling, self.transmitters)
+
+
+def _near(at: Array, sigma: Array, radios: Array, horizon: float) -> Array:
+    """The pairs among `radios` that may be within the `horizon`, the lower index first."""
+    if len(radios) < 2:
+        return np.zeros((0, 2), int)
+    tree, margin = cKDTree(at[radios]), FAINT * math.sqrt(2) * sigma[radios]
+    usual = min(margin.max(), 1.5 * float(np.median(margin)))
+    found, vague = [tree.query_pairs(horizon + usual, output_type="ndarray")], margin > usual
+    balls = tree.query_ball_point(tree.data[vague], horizon + margin[vague])
+    if vague.any():
+        own = np.flatnonzero(vague).repeat([len(ball) for ball in balls])
+        found.append(np.sort(np.c_[own, np.concatenate(balls)], axis=1))
+    first, second = radios[np.vstack(found)].T
+    limit = horizon + FAINT * np.hypot(sigma[first], sigma[second])
+    return np.c_[first, second][(first != second) & (lengths(at[first] - at[second]) < limit)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +11,8 @@ from ...filtering.learned import calibration_of
 from ...model import links
 from ...model.anchors import frame_problem
 from ...model.calibration import Calibration
-from ...model.estimate import Estimate, Fix, Status
+from ...model.estimate import Estimate, Status
 from ...model.link_curve import LinkCurve
-from ...model.measurements import Moment
 from ...model.network import id_order
 from ...model.observations import Snapshot
 from .swarm import Swarm
@@ -22,44 +20,51 @@ from .swarm import Swarm
 CURVE_POINTS = 200
 
 
-def estimate_of(swarm: Swarm, snapshot: Snapshot) -> Estimate:
+def estimate_of(swarm: Swarm, snapshot: Snapshot, anchored: bool = True) -> Estimate:
     """Everyone in the network, and the robots that coast on their odometry."""
-    network, moments, d = snapshot.network, snapshot.news.moments, swarm.dimension
+    network, d = snapshot.network, swarm.dimension
     coasting = {r for r in snapshot.news.odometry if r in swarm and r not in network.index}
     ids, parts = sorted({*network.ids, *coasting}, key=id_order), network.components()
     spare = iter(range(parts.max(initial=-1) + 1, 2 * len(ids)))
     component = [parts[network.index[r]] if r in network.index else next(spare) for r in ids]
     estimate = Estimate.blank(ids, np.array(component, int), d)
-    estimate.anchored, estimate.calibration = True, calibration_of(swarm, swarm.anchors.paths)
+    estimate.anchored, estimate.calibration = anchored, calibration_of(swarm, swarm.anchors.paths)
     estimate.link_curve = _link_curve(swarm, estimate.calibration)
-    estimate.stamps = np.full(len(ids), np.nan)
-    linked = {network.ids[i] for i in np.unique(network.links).tolist()}
-    for i, robot in enumerate(ids):
-        time = swarm.measured_at.get(robot, snapshot.time)
-        moment = moments.get(robot) or Moment(time, snapshot.stamps.get(robot, time), None)
-        fix = _fix(swarm, robot, moment.time, robot in linked)
+    linked = {network.ids[i] for i in np.flatnonzero(np.bincount(network.links.ravel())).tolist()}
+    times, estimate.stamps = np.reshape([_moment(swarm, snapshot, r) for r in ids], (-1, 2)).T
+    followed = [
+        i
+        for i, r in enumerate(ids)
+        if r in swarm and (r in linked or swarm.belief_of(r).drive.path)
+    ]
+    estimate.update(swarm.poses([ids[i] for i in followed], times[followed]))
+    problems: dict[int, Status] = {}
+    for i, (robot, placed) in enumerate(zip(ids, estimate.placed.tolist(), strict=True)):
         if robot in snapshot.anchors and robot not in swarm.anchors.suspects:
-            fix = Fix(
-                Status.ANCHOR,
-                snapshot.anchors[robot],
-                np.zeros((d, d)),
-                *swarm.heading_of(robot, moment.time),
-            )
-        elif fix is None and robot not in linked:
-            fix = Fix(Status.ISOLATED)
-        elif fix is None:
-            near = (ids[j] for j in np.flatnonzero(estimate.component == component[i]))
-            anchors = [snapshot.anchors[r] for r in near if r in snapshot.anchors]
-            fix = Fix(frame_problem(np.reshape(anchors, (-1, d))) or Status.UNRESOLVED)
-        estimate[robot], estimate.stamps[i] = fix, moment.stamp
+            estimate.status[i] = Status.ANCHOR
+            estimate.positions[i], estimate.covariances[i] = snapshot.anchors[robot], 0.0
+        elif placed and robot in swarm.anchors.suspects:
+            estimate.status[i] = Status.SUSPECT_ANCHOR
+        elif not anchored and estimate.status[i] is Status.LOCALIZED:
+            estimate.status[i] = Status.RELATIVE
+        elif not placed and robot not in linked:
+            estimate.status[i] = Status.ISOLATED
+        elif not placed and anchored:
+            if component[i] not in problems:
+                near = (ids[j] for j in np.flatnonzero(estimate.component == component[i]))
+                anchors = [snapshot.anchors[r] for r in near if r in snapshot.anchors]
+                problem = frame_problem(np.reshape(anchors, (-1, d)))
+                problems[component[i]] = problem or Status.UNRESOLVED
+            estimate.status[i] = problems[component[i]]
     return estimate
 
 
-def _fix(swarm: Swarm, robot: str, time: float, linked: bool) -> Fix | None:
-    if robot not in swarm or not (linked or swarm.belief_of(robot).drive.path):
-        return None
-    fix = swarm.fix_of(robot, time)
-    return replace(fix, status=Status.SUSPECT_ANCHOR) if robot in swarm.anchors.suspects else fix
+def _moment(swarm: Swarm, snapshot: Snapshot, robot: str) -> tuple[float, ...]:
+    """The time to give a robot's pose for, and the same on its own clock."""
+    if moment := snapshot.news.moments.get(robot):
+        return moment[:2]
+    time = swarm.measured_at.get(robot, snapshot.time)
+    return time, snapshot.stamps.get(robot, time)
 
 
 def _link_curve(swarm: Swarm, learned: Calibration) -> LinkCurve:

@@ -2,17 +2,24 @@
 for one by one."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from ...filtering.drive import Drive
+from ...filtering.paths import YAW
 from ...model import priors
 from ...model.anchors import frame_problem
+from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
+from ...model.geometry import lengths
 from ...model.link_curve import LinkCurve
-from ...model.measurements import Reports
-from ...model.motion import STATE
+from ...model.motion import KNOWN_HEADING, STATE, TURN, across
 from ...model.observations import Snapshot
 from .swarm import MAX_SEARCHES, Swarm
+
+MAP_EVERY = 5  # updates between attempts to start from a snapshot's map
+BEND, BENDS = 3.0, 32  # link lengths over which a map is straight, and the most ways that it bends
 
 
 def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
@@ -41,33 +48,63 @@ def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
     return False
 
 
-def seed(swarm: Swarm, news: Reports, start: Estimate) -> None:
+def seed(swarm: Swarm, start: Estimate) -> None:
     """Put the robots that `start` places, and the filter lacks, into the filter."""
-    swarm.take_paths(news)
-    taken = (Status.LOCALIZED, Status.SUSPECT_ANCHOR)
-    rows = [
-        i for i, r in enumerate(start.ids) if start.status[i] in taken and r not in swarm.filter
-    ]
-    if not rows or start.link_curve is None:
+    taken = Status.LOCALIZED, Status.RELATIVE, Status.SUSPECT_ANCHOR
+    start = start.subset(
+        [i for i, r in enumerate(start.ids) if start.status[i] in taken and r not in swarm.filter]
+    )
+    if not start or start.link_curve is None:
         return
-    robots, points, d = [start.ids[i] for i in rows], start.positions[rows], swarm.dimension
-    if not swarm.filter.robots.drives:
+    if not swarm.filter.robots.drives and not swarm.seeded:
         _adopt_curve(swarm, start.link_curve)
-    swarm.seeded = True
-    n, own = len(rows), start.covariances[rows] + (0.03 * swarm.noise.spacing) ** 2 * np.eye(d)
-    # The map's errors are shared too: it may be shifted, turned or stretched as a whole.
-    centred = points - points.mean(axis=0)
-    centred /= centred.std() + 1e-9
+    swarm.seeded, d, spacing = True, swarm.dimension, swarm.noise.spacing
+    own = start.covariances + (0.03 * spacing) ** 2 * np.eye(d)
     usual = np.median(np.trace(own, axis1=1, axis2=2)) / d
-    covariance = np.kron(usual * (1 + centred @ centred.T), np.eye(d)).reshape(n, d, n, d)
-    covariance[np.arange(n), :, np.arange(n)] += own
-    for robot in robots:
+    modes = _distortions(start.positions, spacing)
+    for robot in start.ids:
         swarm.searches.pop(robot, None)
-    drives = {robot: swarm.drive_for(robot) for robot in robots}
-    swarm.filter.robots.add(drives, STATE[:d], points.ravel(), covariance.reshape(n * d, -1))
-    swarm.anchors.suspects |= {
-        start.ids[i] for i in rows if start.status[i] is Status.SUSPECT_ANCHOR
-    }
+    drives = {robot: swarm.drive_for(robot) for robot in start.ids}
+    shared = np.kron(math.sqrt(usual) * modes, np.eye(d))
+    swarm.filter.robots.add(drives, STATE[:d], start.positions.ravel(), own, shared)
+    _seed_turns(swarm, start, [*drives.values()], modes[:, : 1 + d])
+    swarm.anchors.suspects |= {r for r in start.ids if start[r].status is Status.SUSPECT_ANCHOR}
+
+
+def _seed_turns(swarm: Swarm, start: Estimate, drives: Sequence[Drive], flows: Array) -> None:
+    """A heading that is known is taken over. The others are unknown, but not independent: robots
+    that set off together may drift, wheel or gather as one, by the (n, k) `flows`."""
+    belief = swarm.filter.belief
+    columns = belief.columns(STATE[TURN], start.ids)
+    known = (columns[:, 0] > 0) & (start.heading_variances < KNOWN_HEADING**2)
+    if known.any():
+        angles = (start.headings - [drive.reading[YAW] for drive in drives])[known]
+        turn, variance = np.c_[np.cos(angles), np.sin(angles)], start.heading_variances[known]
+        belief.transform(columns[known], turn, np.zeros((len(turn), 2, 2)))
+        radial = priors.ODOMETRY_SCALE.sigma**2 + variance**2 / 2
+        axes = np.stack(
+            [turn * np.sqrt(radial)[:, None], across(turn) * np.sqrt(variance)[:, None]], 2
+        )
+        belief.disturb(columns[known], axes @ axes.swapaxes(1, 2))
+    courses = np.array([complex(*one.path.velocity[:2]) if one.path else 0 for one in drives])
+    if (moving := (courses != 0) & ~known).any():
+        turns = priors.FLOW * np.c_[flows, 1j * flows] * np.exp(-1j * np.angle(courses))[:, None]
+        factors = np.zeros((len(belief.mean), turns.shape[1]))
+        factors[columns[moving]] = np.stack([turns.real, turns.imag], axis=1)[moving]
+        belief.covariance.share(factors)
+
+
+def _distortions(points: Array, spacing: float) -> Array:
+    """A map's errors are shared: it may be shifted, turned or stretched as a whole, and a large
+    one bent. Returns each such mode's value at each of the (n, d) points."""
+    centred, extent = points - points.mean(axis=0), np.ptp(points, axis=0) + 1e-9
+    counts = np.minimum(extent // (BEND * spacing), BENDS).astype(int)
+    orders = np.indices(counts + 1).reshape(len(counts), -1).T
+    orders = orders[np.argsort(lengths(orders / extent), kind="stable")][:BENDS]
+    orders = orders[orders.sum(axis=1) > 1]
+    bends = np.cos(np.pi * ((points - points.min(axis=0)) / extent)[:, None] * orders).prod(axis=2)
+    bends /= math.sqrt((bends**2).sum() / len(points)) or 1.0
+    return np.c_[np.ones(len(points)), centred / (centred.std() + 1e-9), bends]
 
 
 def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:

@@ -1,16 +1,18 @@
-"""The robots of an anchored site: one joint filter, and a search for each that is not in it."""
+"""The robots of one frame: one joint filter, and a search for each that is not in it."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from ...filtering.filter import Locator
-from ...filtering.following import FORGOTTEN, LOST, OLDEST, STEP, Follower
-from ...filtering.paths import OdometryPath
+from ...filtering.following import FORGOTTEN, LOST, STEP, Follower
+from ...filtering.paths import OdometryPath, extend
+from ...filtering.search.search import Neighbour
+from ...filtering.search.searches import as_neighbours
 from ...model import priors
 from ...model.arrays import Array
 from ...model.geometry import lengths
@@ -24,13 +26,14 @@ WORST = 0.7  # share of the highest misfit; those below may only be its neighbou
 LOST_SHARE, LOST_FEW = 0.3, 4  # of the robots, past which it is the filter that is wrong
 ABSENT = 30.0  # s for which a robot without any report is kept
 MAX_SEARCHES = 24  # robots that can be followed by particles for good, in real time and to spare
+EXACT = 700  # variables, or about 100 robots, past which an exact covariance takes a second
 IDLE_RADIOS = 100  # whose calibration is kept while they are not heard
 
 
 class Swarm(Follower):
     def __init__(self, settings: CentralSettings, time: float) -> None:
         motion = priors.motion_noise(settings.odometry_noise, settings.heading_drift)
-        super().__init__(settings.dimension, motion, time)
+        super().__init__(settings.dimension, motion, time, EXACT)
         self._arena = settings.box
         self.anchors, self.listening = Anchors(self.dimension), Listening(settings.listeners)
         self.seeded = False  # Whether it was started from a map.
@@ -44,7 +47,6 @@ class Swarm(Follower):
         self.take_paths(reports)
         ids = sorted({*alive, *self.anchors.paths})
         measured = reports.measurements.among(ids)
-        measured = measured[measured.time >= self.time - OLDEST]
         self.listening.note(measured, {*ids, *self.filter.robots.drives, *self.searches})
         self._note_radios(measured)
         for rows in self._steps(measured):
@@ -54,14 +56,13 @@ class Swarm(Follower):
         if time > self.time + STEP:
             self._advance(time)
         self._forget(time)
-        return bool(np.isfinite(self.filter.belief.covariance).all())
+        return bool(np.isfinite(self.filter.belief.mean).all())
 
     def take_paths(self, reports: Reports) -> None:
         self.anchors.take(reports.anchors)
         if self.anchors.raised:
             self.noise.variables["z"] = self._height
-        for robot, poses in reports.odometry.items():
-            self.odometry.setdefault(robot, OdometryPath()).extend(poses)
+        self.odometry = fresh_paths(self.odometry, reports.odometry, self.time)
 
     def _note_radios(self, measured: Measurements) -> None:
         heard = measured[measured.ends[:, 0] != measured.ends[:, 1]]
@@ -83,12 +84,16 @@ class Swarm(Follower):
         if not self._release_misfits():
             return False
         if self.searches or not all(r in anchors or r in self.filter for r in measured.ids):
-            placed = {r: self.belief_of(r).locate for r in self.filter.robots.drives}
             prior = priors.Site(self.anchors.places(), self.noise.spacing, self._arena)
             relink = partial(self._links, scans, alive)
-            self._search(measured, links, relink, {**placed, **self.anchors.locators()}, prior)
+            self._search(measured, links, relink, self._placed(), prior)
         self._reinstate_anchors()
         return True
+
+    def _placed(self) -> dict[str, Neighbour]:
+        radios = [*self.filter.robots.drives, *self.anchors.believed]
+        at, sigma = self.places(radios)
+        return as_neighbours(radios, at, sigma**2 / self.dimension)
 
     def _release_misfits(self) -> bool:
         """Take the radios that fit worst out of the filter. False if there are too many."""
@@ -138,48 +143,45 @@ class Swarm(Follower):
                 self.filter.remove([anchor])
             if anchor in self.odometry:
                 drives = {anchor: self.drive_for(anchor)}
-                self.filter.robots.add(drives, STATE[:d], place[:d], variance * np.eye(d))
+                self.filter.robots.add(drives, STATE[:d], place[:d], variance * np.eye(d)[None])
         if fixes:
             self.filter.hold(fixes)
 
-    def places(self, radios: Collection[str]) -> dict[str, tuple[Array, float]]:
-        """The present (3,) position of those that have one, and its deviation."""
-        belief, columns = self.filter.belief, self.filter.robots.columns[:, POSITION]
-        sigmas, now = (
-            np.sqrt(belief.covariance[columns, columns].sum(axis=1)),
-            np.array([self.time]),
-        )
-        each = zip(belief.mean[columns], sigmas.tolist(), strict=True)
-        found = dict(zip(self.filter.robots.drives, each, strict=True))
-        for robot in self.searches:
-            mean, covariance, _ = self.belief_of(robot)
-            found[robot] = mean[POSITION], math.sqrt(covariance[POSITION, POSITION].trace())
-        believed = (anchor for anchor in self.anchors.believed if anchor in radios)
-        return found | {
-            anchor: (self.anchors.locate(anchor, now)[0][0], 0.0) for anchor in believed
-        }
+    def places(self, radios: Sequence[str]) -> tuple[Array, Array]:
+        """Each one's present (3,) position and its deviation, or NaN."""
+        belief, now = self.filter.belief, np.array([self.time])
+        columns = belief.columns(STATE[POSITION], radios)
+        at, variance = belief.mean[columns], belief.variances(columns).sum(axis=1)
+        at[columns[:, 0] == 0] = variance[columns[:, 0] == 0] = np.nan
+        anchors = set(self.anchors.believed)
+        for i, radio in enumerate(radios):
+            if radio in anchors:
+                (at[i],), (covariance,) = self.anchors.locate(radio, now)
+                variance[i] = covariance.trace()
+            elif radio in self.searches:
+                mean, covariance, _ = self.belief_of(radio)
+                at[i], variance[i] = mean[POSITION], covariance[POSITION, POSITION].trace()
+        return at, np.sqrt(variance)
 
     def _links(self, scans: Measurements, alive: Collection[str]) -> Links:
         if not any(map(self.listening.scans, scans.ids)):
             return Links(scans[:0], np.zeros(0))
-        return self.listening.links(scans, alive, self.places(set(scans.ids)), self._horizon())
+        return self.listening.links(scans, alive, *self.places(scans.ids), self._horizon())
 
     def _spans(self, measured: Measurements) -> Array:
         """The lengths of links: their ranges, or else the distances between placed radios."""
         if len(spans := measured.range[np.isfinite(measured.range)]):
             return spans
-        places, nowhere = self.places(set(measured.ids)), (np.full(3, np.nan), 0.0)
-        at = np.array([places.get(radio, nowhere)[0] for radio in measured.ids])
+        at, sigma = self.places(measured.ids)
         spans = lengths(at[measured.ends[:, 0]] - at[measured.ends[:, 1]])
-        sigma = np.array([places.get(radio, nowhere)[1] for radio in measured.ids])
         sigma = lengths(sigma[measured.ends])
-        return np.hypot(spans, sigma)[np.isfinite(spans) & (sigma < self.noise.spacing)]
+        return np.hypot(spans, sigma)[sigma < self.noise.spacing]
 
     def _forget(self, time: float) -> None:
-        self.odometry = {r: path for r, path in self.odometry.items() if path.end > time - ABSENT}
+        followed = [*self.filter.robots.drives, *self.searches]
         gone = [
             robot
-            for robot, (_, sigma) in self.places(()).items()
+            for robot, sigma in zip(followed, self.places(followed)[1].tolist(), strict=True)
             if sigma > FORGOTTEN * self.noise.spacing
             or (
                 robot not in self.odometry
@@ -187,7 +189,7 @@ class Swarm(Follower):
             )
         ]
         if gone:
-            self.filter.remove(gone)
+            self.filter.remove(set(gone))
         for robot in gone:
             self.searches.pop(robot, None)
         if not self.seeded and len(self.filter.robots.drives) + len(self.searches) <= MAX_SEARCHES:
@@ -198,3 +200,12 @@ class Swarm(Follower):
             self.filter.remove([radio])
             own = "gain", "antenna_delay", *priors.SURVEY
             self.filter.belief.remove([(name, radio) for name in own])
+
+
+def fresh_paths(
+    paths: Mapping[str, OdometryPath], poses: Mapping[str, Array], time: float
+) -> dict[str, OdometryPath]:
+    """Each robot's path with its new `poses`, less those that ended long before `time`."""
+    paths = {**paths, **{robot: OdometryPath() for robot in poses if robot not in paths}}
+    extend([paths[robot] for robot in poses], [*poses.values()])
+    return {robot: path for robot, path in paths.items() if path.end > time - ABSENT}

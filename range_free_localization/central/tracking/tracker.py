@@ -6,44 +6,45 @@ import numpy as np
 
 from ...filtering.following import REACH
 from ...model.anchors import frame_problem
-from ...model.estimate import Estimate, Status
-from ...model.geometry import lengths
+from ...model.estimate import Estimate
 from ...model.observations import Snapshot
 from ..settings import CentralSettings
 from ..solve import Mapper
+from .audit import Audit
+from .relative.groups import Groups
 from .report import estimate_of
-from .seeding import needs_a_map, seed
+from .seeding import MAP_EVERY, needs_a_map, seed
 from .stillness import Stillness
 from .swarm import Swarm
 
-MAX_ROBOTS = 500  # radios in the network; the time of an update grows with the cube of their number
+MAX_ROBOTS = 50_000  # radios in the network, at some 0.3 ms and 0.2 MB each
 MAX_WITHOUT_ODOMETRY = 200  # Past this, what the filter adds to a snapshot is not worth its time.
-MAP_EVERY = 5  # updates between attempts to start from a snapshot's map
-AUDIT_EVERY = 20  # updates between checks of the filter against a map from nothing
-AUDITS_TO_FAIL = 3  # in a row
-ASTRAY = 0.5  # radio ranges between the two, for the median robot
 
 
 class Tracker:
     """Turns successive snapshots into estimates.
 
-    A filter follows an anchored swarm. One that it cannot take, or that stands still,
-    gets a map per snapshot, which neither flips nor spins between updates.
+    A filter follows an anchored swarm, and one each the `Groups` of a swarm without anchors. What
+    they cannot take, or what stands still, gets a map per snapshot, which neither flips nor spins.
     """
 
     def __init__(self, settings: CentralSettings) -> None:
-        self._settings = settings
-        self._mapper = Mapper(settings)
+        self._settings, self._stillness, self._time = settings, Stillness(), -math.inf
+        self._at_rest, self._unmapped = False, 0  # The second counts updates.
+        self._pinned: str | None = None
         self._swarm: Swarm | None = None
-        self._stillness, self._time = Stillness(), -math.inf
         self._map: tuple[Snapshot, Estimate] | None = None
-        self._at_rest = False
-        self._unmapped = self._unaudited = 0  # updates since each was last done
+        self._mapper, self._groups, self._audit = Mapper(settings), Groups(settings), Audit()
 
     def update(self, snapshot: Snapshot) -> Estimate:
-        if snapshot.time < self._time and self._swarm:  # The clock jumped back.
+        if snapshot.time < self._time and (self._swarm or self._groups):  # The clock jumped back.
             self._restart()
         self._time = snapshot.time
+        if self._groups and _fix_a_frame(snapshot):
+            self._pin(snapshot)
+        if self._is_relative(snapshot):
+            self._swarm = None
+            return self._groups.update(snapshot, self._mapped)
         if self._obstacle(snapshot) or self._still(snapshot):
             self._swarm = None
             return self._mapped(snapshot)
@@ -56,8 +57,8 @@ class Tracker:
         return self._mapped(snapshot)
 
     def unused_odometry(self, snapshot: Snapshot) -> str | None:
-        """Why the odometry in `snapshot` can give no headings, if it has any and cannot."""
-        obstacle = self._obstacle(snapshot) if snapshot.odometry else None
+        """Why the odometry in `snapshot` gives no headings, if it has any and cannot."""
+        obstacle = self._obstacle(snapshot) if snapshot.odometry and not self._groups else None
         if obstacle and self._settings.method != "auto":
             return f"{self._settings.method} does not use odometry"
         return obstacle and f"odometry is not used {obstacle}"
@@ -67,20 +68,34 @@ class Tracker:
         """Who was taken not to scan or not to transmit, if anyone."""
         return self._swarm.listening.describe() if self._swarm else None
 
+    @property
+    def frames(self) -> str | None:
+        """What last happened to the frames of a swarm without anchors."""
+        robot = self._groups.awaited if self._groups else None
+        waiting = robot and f"the frames stay relative until the origin {robot!r} has a heading"
+        return "; ".join(filter(None, (self._groups.event, waiting))) or self._pinned
+
+    def _is_relative(self, snapshot: Snapshot) -> bool:
+        usable = self._settings.method == "auto" and len(snapshot.network) <= MAX_ROBOTS
+        return usable and bool(self._groups or not (snapshot.anchors or self._coasts))
+
+    @property
+    def _coasts(self) -> bool:
+        return bool(self._swarm and any(robot in self._swarm for robot in self._swarm.odometry))
+
     def _obstacle(self, snapshot: Snapshot) -> str | None:
-        """Why the filter cannot run. Once it does, it coasts without anchors."""
+        """Why the anchored filter cannot run. Once it does, it coasts without anchors."""
         driven = snapshot.odometry or (self._swarm and self._swarm.odometry)
         limit, size = MAX_ROBOTS if driven else MAX_WITHOUT_ODOMETRY, len(snapshot.network)
         if self._settings.method != "auto":
             return f"by {self._settings.method}"
         if size > limit:
-            return f"past {limit} robots; got {size:,}"
-        if self._swarm and any(robot in self._swarm for robot in self._swarm.odometry):
+            return f"past {limit:,} robots; got {size:,}"
+        if self._coasts:
             return None
         if not snapshot.anchors:
-            return "without anchors"
-        degenerate = frame_problem(np.array(list(snapshot.anchors.values())))
-        return "with anchors that fix no frame" if degenerate else None
+            return "without anchors, until robots' turns tell the map from its mirror image"
+        return None if _fix_a_frame(snapshot) else "with anchors that fix no frame"
 
     def _still(self, snapshot: Snapshot) -> bool:
         """A filter averages noise away. But where robots have only each other, and no ranges, it
@@ -94,11 +109,25 @@ class Tracker:
         return unranged and needs_a_map(snapshot, self._settings.dimension)
 
     def _restart(self) -> None:
-        self._swarm, self._mapper, self._map = None, Mapper(self._settings), None
+        self._swarm = self._map = None
+        self._mapper, self._groups = Mapper(self._settings), Groups(self._settings)
+
+    def _pin(self, snapshot: Snapshot) -> None:
+        """Move a group into the anchors' frame, with its headings and all that it has learned."""
+        self._unmapped += 1
+        if self._unmapped >= MAP_EVERY:
+            self._unmapped = 0
+            if found := self._groups.pinned(self._fresh_map(snapshot)):
+                self._restart()
+                swarm, start = found
+                swarm.filter.remove(set(swarm.filter.robots.drives))
+                swarm.searches.clear()
+                seed(swarm, start)
+                self._swarm, self._pinned = swarm, "anchors have pinned the map"
 
     def _start(self, snapshot: Snapshot) -> Swarm:
         """From the last map, if it was one that the robots need."""
-        self._unmapped, self._unaudited = MAP_EVERY, 0
+        self._unmapped, self._audit = MAP_EVERY, Audit()
         last, self._map = self._map, None
         if (
             last
@@ -106,7 +135,9 @@ class Tracker:
             and needs_a_map(last[0], self._settings.dimension)
         ):
             swarm = Swarm(self._settings, last[0].time)
-            seed(swarm, last[0].news, last[1])
+            for reports in (last[0].news, snapshot.news):
+                swarm.take_paths(reports)
+            seed(swarm, last[1])
             return swarm
         return Swarm(self._settings, snapshot.news.measurements.time.min(initial=snapshot.time))
 
@@ -117,11 +148,18 @@ class Tracker:
         self._unmapped += 1
         if self._unmapped > MAP_EVERY and needs_a_map(snapshot, swarm.dimension, swarm):
             self._unmapped = 0
-            seed(swarm, news, self._mapper.solve(snapshot.network, snapshot.places))
+            swarm.take_paths(news)
+            seed(swarm, self._mapper.solve(snapshot.network, snapshot.places))
         if not swarm.update(snapshot.time, news, snapshot.network.index):
             return None
-        estimate = estimate_of(swarm, snapshot)
-        return estimate if not swarm.seeded or self._holds_up(estimate, snapshot, swarm) else None
+        estimate, reach = estimate_of(swarm, snapshot), REACH * swarm.noise.spacing
+        if swarm.seeded and snapshot.anchors and len(snapshot.network):
+            return (
+                estimate
+                if self._audit.passed(estimate, lambda: self._fresh_map(snapshot), reach)
+                else None
+            )
+        return estimate
 
     def _mapped(self, snapshot: Snapshot) -> Estimate:
         """A swarm at rest gets the map that `solve` would give, whatever came before."""
@@ -132,15 +170,9 @@ class Tracker:
             self._map = snapshot, estimate
         return self._map[1].copy()
 
-    def _holds_up(self, tracked: Estimate, snapshot: Snapshot, swarm: Swarm) -> bool:
-        """A filter that started folded can agree with itself for good: ask a second opinion."""
-        self._unaudited += 1
-        if self._unaudited < AUDIT_EVERY or not snapshot.anchors or not len(snapshot.network):
-            return True
-        other = Mapper(self._settings, hurried=True).solve(snapshot.network, snapshot.places)
-        positions = tracked.positions[[tracked.index[robot] for robot in other.ids]]
-        gaps = lengths(other.positions - positions)
-        sure = np.array([status is Status.LOCALIZED for status in other.status]) & np.isfinite(gaps)
-        if sure.mean() < 0.5 or np.median(gaps[sure]) < ASTRAY * REACH * swarm.noise.spacing:
-            self._unaudited = 0
-        return self._unaudited < AUDIT_EVERY + AUDITS_TO_FAIL - 1
+    def _fresh_map(self, snapshot: Snapshot) -> Estimate:
+        return Mapper(self._settings, hurried=True).solve(snapshot.network, snapshot.places)
+
+
+def _fix_a_frame(snapshot: Snapshot) -> bool:
+    return bool(snapshot.anchors) and not frame_problem(np.array(list(snapshot.anchors.values())))

@@ -4,7 +4,6 @@ import io
 import logging
 import re
 import warnings
-from contextlib import suppress
 from xml.etree.ElementTree import ParseError
 
 import networkx as nx
@@ -23,14 +22,16 @@ MAX_BYTES = 200_000_000  # The whole document is parsed at once, at some 15 time
 _log = logging.getLogger(__name__)
 
 
-def parse_graphml(name: str, data: bytes, text: str, schema: Schema, form: TableFormat) -> LinkLog:
+def parse_graphml(name: str, text: str, schema: Schema, form: TableFormat) -> LinkLog:
     """In a directed graph, the target of an edge hears its source.
 
-    `text` is `data` decoded. If that worked, it outranks the declared encoding, which an editor
-    leaves as it was when it saves in another.
+    If `text` could be decoded, that outranks the declared encoding, which an editor leaves as it
+    was when it saves in another.
     """
-    with suppress(UnicodeEncodeError):
+    try:
         data = re.sub(r"\A\s*<\?xml.*?\?>", "", text).encode()
+    except UnicodeEncodeError:
+        data = text.encode(errors="surrogateescape")
     graph = _parse(name, data)
     edges = list(graph.edges(data=True))
     keys = sorted({key for *_, attributes in edges for key in attributes} - {"id"})

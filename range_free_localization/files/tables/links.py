@@ -11,7 +11,7 @@ from ...model.network import MEASUREMENTS
 from ...model.rssi import from_lqi
 from ..link_log import LinkLog
 from ..matching import note_twins
-from ..text import PathLike, decode, read_bytes
+from ..text import PathLike, open_text
 from .columns import TIME_NAMES, Schema, TableFormat
 from .layout import find_header, find_separator
 from .matrix import is_matrix, parse_matrix
@@ -64,18 +64,17 @@ _log = logging.getLogger(__name__)
 
 def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None = None) -> LinkLog:
     """`kind` is one of `KINDS`, or None to go by the content."""
-    name, form, data = str(path), form or TableFormat(), read_bytes(path)
-    text = decode(data, path, form.encoding)
-    if kind == "graphml" or (kind is None and "<graphml" in text[:10_000]):
-        from .graphml import parse_graphml  # Only now, as NetworkX is slow to import.
+    name, form = str(path), form or TableFormat()
+    with open_text(path, form.encoding) as text:
+        if kind == "graphml" or (kind is None and "<graphml" in text.start[:10_000]):
+            from .graphml import parse_graphml  # Only now, as NetworkX is slow to import.
 
-        return parse_graphml(name, data, text, LINKS, form)
-    del data
-    separator, sample = find_separator(name, text, LINKS)
-    unsure = kind is None and find_header(sample, LINKS) is None
-    if kind == "matrix" or (unsure and is_matrix(sample, form)):
-        return parse_matrix(name, text, separator, LINKS, form)
-    return _link_list(parse_table(name, text, LINKS, form), form)
+            return parse_graphml(name, text.whole(name), LINKS, form)
+        separator, sample = find_separator(name, text.start, LINKS)
+        unsure = kind is None and find_header(sample, LINKS) is None
+        if kind == "matrix" or (unsure and is_matrix(sample, form)):
+            return parse_matrix(name, text.whole(name), separator, LINKS, form)
+        return _link_list(parse_table(name, text, LINKS, form), form)
 
 
 def _link_list(table: Table, form: TableFormat) -> LinkLog:

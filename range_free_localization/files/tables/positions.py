@@ -12,7 +12,7 @@ from ...model.anchors import MAX_COORDINATE
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.geometry import wrap_angle
-from ..text import PathLike, decode, read_bytes
+from ..text import PathLike, open_text
 from .columns import TIME_NAMES, Schema, TableFormat
 from .table import Table, parse_table
 
@@ -125,8 +125,8 @@ def read_positions(
     Without a `dimension`, it is that of the file.
     """
     form = form or TableFormat()
-    text = decode(read_bytes(path), path, form.encoding)
-    table = parse_table(str(path), text, POSITIONS, form, gaps)
+    with open_text(path, form.encoding) as text:
+        table = parse_table(str(path), text, POSITIONS, form, gaps)
     columns = dict(table.columns)
     axes = AXES[: dimension or (3 if "z" in columns else 2)]
     if axes[-1] not in columns:

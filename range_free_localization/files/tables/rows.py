@@ -3,14 +3,15 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ...model.errors import InputError
 
 SPACES = " "  # As a separator: any run of white space.
 SEPARATORS = ("\t", ";", "|", ",", SPACES)  # The rarer inside a cell, the earlier.
-BLOCK = 1 << 18  # characters
+BLOCK = 1 << 16  # characters
+MAX_LINE = 4_000_000  # characters
 
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+(?:\s+[(\[][^\s()\[\]]+[)\]])?)')
 
@@ -27,16 +28,20 @@ class Row(NamedTuple):
         return alone or first.split(" ")[0] in ("#", "%") or first.startswith("##")
 
 
-def blocks(text: str, first_line: int = 1) -> Iterator[tuple[int, str]]:
+def blocks(name: str, pieces: Iterable[str], first_line: int = 1) -> Iterator[tuple[int, str]]:
     """Runs of whole lines from `first_line` on, each with the number of its first line."""
-    start = 0
-    for _ in range(first_line - 1):
-        start = text.find("\n", start) + 1 or len(text)
-    while start < len(text):
-        end = text.find("\n", start + BLOCK) + 1 or len(text)
-        block = text[start:end]
-        yield first_line, block.removesuffix("\n")
-        start, first_line = end, first_line + block.count("\n")
+    line, left = 1, ""
+    for piece in pieces:
+        text, start = left + piece, 0
+        while line < first_line and (end := text.find("\n", start) + 1):
+            line, start = line + 1, end
+        while end := text.find("\n", start + BLOCK) + 1 or text.rfind("\n", start) + 1:
+            yield line, text[start : end - 1]
+            line, start = line + text.count("\n", start, end), end
+        if len(left := text[start:]) > MAX_LINE:
+            raise InputError(f"{name}, line {line}: a line has at most {MAX_LINE:,} characters")
+    if left and line >= first_line:
+        yield line, left
 
 
 def split_rows(name: str, lines: Iterator[str], separator: str, first_line: int) -> Iterator[Row]:
@@ -55,8 +60,11 @@ def split_rows(name: str, lines: Iterator[str], separator: str, first_line: int)
 
 
 def rows_of(name: str, text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
-    lines = itertools.chain.from_iterable(b.split("\n") for _, b in blocks(text, first_line))
-    return split_rows(name, lines, separator, first_line)
+    return split_rows(name, lines_of(blocks(name, [text], first_line)), separator, first_line)
+
+
+def lines_of(runs: Iterable[tuple[int, str]]) -> Iterator[str]:
+    return itertools.chain.from_iterable(block.split("\n") for _, block in runs)
 
 
 def split_columns(block: str, separator: str, width: int) -> list[list[str]] | None:

@@ -9,11 +9,12 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InputError
+from ..text import Text
 from .columns import Schema, TableFormat
 from .ids import CellError, Labels
 from .layout import Layout, find_layout
 from .numbers import Numbers, Times
-from .rows import SPACES, Row, blocks, rows_of, split_columns, split_rows
+from .rows import SPACES, Row, blocks, lines_of, split_columns, split_rows
 
 ROWS_PER_BLOCK = 20_000
 
@@ -45,10 +46,10 @@ class Table:
 
 
 def parse_table(
-    name: str, text: str, schema: Schema, form: TableFormat, gaps: bool = False
+    name: str, text: Text, schema: Schema, form: TableFormat, gaps: bool = False
 ) -> Table:
     """With `gaps`, a number may be spelled NaN or NA; otherwise only an empty cell is a gap."""
-    layout = find_layout(name, text, schema, form)
+    layout = find_layout(name, text.start, schema, form)
     ids = Labels()
     readers: dict[str, Labels | Numbers] = {}
     for role, column in sorted(layout.columns.items(), key=lambda item: item[1]):
@@ -76,19 +77,20 @@ def parse_table(
         name,
         layout,
         np.concatenate(line_blocks),
-        {role: np.concatenate(arrays) for role, arrays in parts.items()},
+        {role: np.concatenate(parts.pop(role)) for role in readers},
         {role: list(r.numbers) for role, r in readers.items() if isinstance(r, Labels)},
     )
 
 
-def _read_blocks(name: str, text: str, layout: Layout) -> Iterator[_Block]:
+def _read_blocks(name: str, text: Text, layout: Layout) -> Iterator[_Block]:
     """Regular blocks are split at once, and the others row by row."""
     separator = layout.separator
-    if '"' in text:
-        rows = rows_of(name, text, separator, layout.first_line)
-        yield from _even_out(name, rows, layout)
-        return
-    for line, block in blocks(text, layout.first_line):
+    runs = blocks(name, itertools.chain([text.start], text.rest), layout.first_line)
+    for line, block in runs:
+        if '"' in block:  # A quoted cell may run on into the next.
+            lines = lines_of(itertools.chain([(line, block)], runs))
+            yield from _even_out(name, split_rows(name, lines, separator, line), layout)
+            return
         cells = split_columns(block, separator, layout.width)
         if cells and _is_all_data(block, cells[0], layout):
             yield np.arange(line, line + len(cells[0]), dtype=np.int32), cells

@@ -17,6 +17,7 @@ from ...model.arrays import Array
 from ...model.losses import LOG_PEAK, SCALE_INFORMATION, Likelihood, student
 from ...model.measurements import Kind
 from ..filter import Filter
+from ..pairs import star
 
 BINS = 32  # of distance
 ECHO = 0.2  # The share of a searched neighbour's message that is news, and not this robot's own.
@@ -104,8 +105,8 @@ class Messages:
             values = getattr(contacts, kind.name)[:, None]
             if not len(rows := np.flatnonzero(np.isfinite(values))):
                 continue
-            pairs = [(self._robot, contacts.peers[i]) for i in rows.tolist()]
-            columns = noise.calibration(belief, kind, pairs)
+            radios = [self._robot, *(contacts.peers[i] for i in rows.tolist())]
+            columns = noise.calibration(belief, kind, radios, star(len(rows)))
             at = belief.mean[columns][:, None].repeat(BINS, axis=1)
             expected, slope, jacobian = kind.predict(distance[rows], at)
             variance = (jacobian @ belief.blocks(columns) * jacobian).sum(axis=-1)

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from ...model import motion, priors
 from ...model.arrays import Array
 from ...model.motion import BIAS, STATE, TURN, VELOCITY
-from ..drive import Belief, Drive, step_of
+from ..drive import Belief, Drive, advance, noises
 from ..paths import OdometryPath
 
 COUNT = {2: 512, 3: 1024}
@@ -71,8 +71,8 @@ class Particles:
 
     def predict(self, time: float, path: OdometryPath | None) -> float:
         """Move on to `time`, and return how far the robot has travelled."""
-        drive, step = self.drive, step_of([self.drive.advance(time, path)])
-        ahead, variances = np.diag([1.0, 0.0])[None], drive.noise[None] ** 2
+        drive, step = self.drive, advance([self.drive], time, [path])
+        ahead, variances = np.diag([1.0, 0.0])[None], noises([drive]) ** 2
         noise = motion.process_noise(ahead, step, variances, drive.dimension)[0].sum(axis=0)
         noise = self._normal(noise, len(self.states))
         speed = np.sqrt(self.weights @ (self.states[:, VELOCITY] ** 2).sum(axis=1))

@@ -13,7 +13,7 @@ from ...model.geometry import lengths, spans_space
 from ...model.priors import Site
 from ..drive import Drive
 from ..filter import Filter
-from ..pairs import Pairs
+from ..pairs import Pairs, star
 from ..paths import OdometryPath
 from ..sensors import MOST_PER_PAIR
 from .lessons import Lesson, fading_lesson, lesson_of
@@ -109,7 +109,7 @@ class Search:
 
         Such a peer costs as much as all its points, so then a look waits until it has news.
         """
-        rows, table = self.pairs.rows([(self._robot, p) for p in contacts.peers]), self.pairs.table
+        rows, table = self._rows(contacts), self.pairs.table
         travel, table["age"][rows] = table["travel"][rows], 0.0
         novelty = np.minimum(travel / self._site.noise.spacing, 1.0)
         searched = np.array([len(neighbours[peer].points) > 1 for peer in contacts.peers])
@@ -121,9 +121,12 @@ class Search:
         table["travel"][rows[taken]] = 0.0
         return contacts.only(taken), novelty[taken], searched[taken]
 
+    def _rows(self, contacts: Contacts) -> Array:
+        return self.pairs.rows([self._robot, *contacts.peers], star(len(contacts.peers)))
+
     def _changes(self, contacts: Contacts) -> Array:
         """Each peer's RSSI, less that of the look before."""
-        rows, table = self.pairs.rows([(self._robot, p) for p in contacts.peers]), self.pairs.table
+        rows, table = self._rows(contacts), self.pairs.table
         before, table["rssi"][rows] = table["rssi"][rows], contacts.rssi
         return contacts.rssi - before
 

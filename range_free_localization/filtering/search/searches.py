@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ...model.measurements import Links, Measurements
 from ...model.network import merge
 from ...model.priors import Site
 from ..drive import Belief, Drive
-from ..filter import Filter, Locator
+from ..filter import Filter
 from ..pairs import FORGOTTEN
 from ..paths import OdometryPath
 from .lessons import teach
@@ -52,7 +52,7 @@ class Searches(dict[str, Search]):
     def start(
         self,
         measured: Measurements,
-        placed: Mapping[str, Locator],
+        placed: Mapping[str, Neighbour],
         odometry: Mapping[str, OdometryPath],
     ) -> bool:
         """Search for whoever is linked to a radio that has some position. True if anyone is."""
@@ -76,7 +76,7 @@ class Searches(dict[str, Search]):
                     self[robot].particles.include(slipped, 0.5)
 
     def correct(
-        self, measured: Measurements, links: Links, placed: Mapping[str, Locator], prior: Site
+        self, measured: Measurements, links: Links, placed: Mapping[str, Neighbour], prior: Site
     ) -> None:
         """Searches teach the calibration only while they are most of the robots."""
         known = np.array([r in placed or r in self for r in measured.ids], bool)
@@ -95,12 +95,11 @@ class Searches(dict[str, Search]):
         if len(self) > len(self._site.robots.drives):
             teach(self._site, lessons)
 
-    def _neighbours(self, table: _Table, placed: Mapping[str, Locator]) -> dict[str, Neighbour]:
-        found, now = {}, np.array([self._site.time])
+    def _neighbours(self, table: _Table, placed: Mapping[str, Neighbour]) -> dict[str, Neighbour]:
+        found = {}
         for radio in table.radios:
             if radio in placed:
-                points, (covariance,) = placed[radio](now)
-                found[radio] = Neighbour(points, covariance.trace() / self._site.dimension)
+                found[radio] = placed[radio]
                 if radio in self._site.noise.others:
                     found[radio] = self._sampled(found[radio])
             elif radio in self:
@@ -141,3 +140,8 @@ class _Table:
         rows, end = np.nonzero(self._ends == self._number[robot])
         peers = [self._ids[i] for i in self._ends[rows, 1 - end].tolist()]
         return Contacts(peers, *(column[rows] for column in self._columns))
+
+
+def as_neighbours(radios: Iterable[str], points: Array, variances: Array) -> dict[str, Neighbour]:
+    """Radios that are at (k, 3) `points`, with these variances per axis."""
+    return dict(zip(radios, map(Neighbour, points[:, None], variances.tolist()), strict=True))

@@ -2,16 +2,18 @@
 
 import importlib.util
 import sys
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Generator, Sequence
 from pathlib import Path
 
 from ...agent.settings import AgentSettings
 from ...analysis.plots import figures
 from ...analysis.plots.maps import draw_map
+from ...analysis.plots.runs import draw_own_frame
 from ...central.settings import CentralSettings
 from ...central.tracking.tracker import Tracker
 from ...model.errors import InputError, require_between
+from ...model.estimate import Estimate
 from ...runners.swarm import Swarm
 from ...simulation.scenario import Scenario
 from ...simulation.world import World
@@ -27,6 +29,7 @@ OWN_ARGUMENTS = {
     "in_memory": plans.Argument("Whether to do without ROS even where it is installed.", "false"),
 }
 LINES = 15  # of progress, however long the run
+TRAIL = 20  # updates that are drawn of a map without anchors
 TITLES = {"central": "Central node", "agents": "Agents"}
 
 History = dict[str, list[tuple[float, float]]]  # Each estimator's (time, error).
@@ -69,8 +72,10 @@ def _demonstrate(arguments: dict[str, str], signals: list[int]) -> None:
 
     history: History = defaultdict(list)
     moment, next_line = None, 0.0
+    recent: deque[Estimate] = deque(maxlen=TRAIL)
     for moment in moments:
         scores = {name: comparison.score() for name, comparison in moment.comparisons.items()}
+        recent.append(moment.comparisons["central"].estimate)
         for name, result in scores.items():
             history[name].append((moment.time, error(result)))
         if moment.time >= min(next_line, duration):
@@ -81,7 +86,7 @@ def _demonstrate(arguments: dict[str, str], signals: list[int]) -> None:
             break
     moments.close()
     if moment is not None:
-        _draw(moment, history, picture)
+        _draw(moment, history, recent, picture)
         print(f"The result is drawn in {picture}")
 
 
@@ -101,12 +106,15 @@ def _in_memory(given: plans.Values, signals: list[int]) -> Generator[Moment, Non
         world.step(period)
 
 
-def _draw(moment: Moment, history: History, picture: Path) -> None:
+def _draw(moment: Moment, history: History, recent: Sequence[Estimate], picture: Path) -> None:
     figure = figures.new_figure(13, 5.2)
     *maps, chart = figure.subplots(1, 3, gridspec_kw={"width_ratios": [1, 1, 0.7]})
     for axes, (name, comparison), colour in zip(
         maps, moment.comparisons.items(), figures.SERIES, strict=False
     ):
+        if name == "agents" and not recent[-1].anchored:  # Agents need anchors.
+            draw_own_frame(axes, recent)
+            continue
         title = f"{TITLES[name]}: {summary(comparison.score())}"
         draw_map(axes, comparison.estimate, moment.network, comparison.truth, title, labels=False)
         chart.plot(*zip(*history[name], strict=True), color=colour, label=TITLES[name])

@@ -32,7 +32,7 @@ class CentralNode(BaseNode):
         super().__init__("central_node", **options)
         self._solver = Solver(self.declare(CentralSettings))
         self._collector = Collector(self)
-        self._outlets = Outlets(self)
+        self._outlets = Outlets(self, self._collector.gateway)
         self._drawing = MapDrawing(self)
         self._solution: Solution | None = None
         self._failure = ""
@@ -75,11 +75,13 @@ class CentralNode(BaseNode):
         return [self._map_status(twins), *each]
 
     def _map_status(self, twins: dict[str, list[str]]) -> DiagnosticStatus:
-        roster, solution = self._collector.roster, self._solution
+        roster, gateway, solution = self._collector.roster, self._collector.gateway, self._solution
         findings: list[Finding] = []
+        dropped = gateway.faults.count + sum(source.inputs.faults.count for source in roster)
         values: dict[str, object] = {
             "namespaces": len(roster),
-            "dropped_inputs": sum(source.inputs.faults.count for source in roster),
+            "gateway_robots": len(gateway.robots),
+            "dropped_inputs": dropped,
         }
         if self._failure:
             findings.append((ERROR, self._failure))
@@ -88,6 +90,7 @@ class CentralNode(BaseNode):
         else:
             findings += _map_findings(solution, 1 / self.settings.update_rate)
             values |= _map_values(solution)
+        findings += gateway.faults.findings()
         if twins:
             findings.append((ERROR, f"duplicate ids: {', '.join(twins)}"))
         if roster.full:
@@ -125,15 +128,14 @@ def _map_findings(solution: Solution, period: float) -> list[Finding]:
         findings.append((OK, "no anchors: each component has a frame of its own"))
     if not estimate.metric:
         findings.append((WARN, "the unit is one radio range: set radio_range to get metres"))
-    if parts := estimate.component.max():
-        findings.append((WARN, f"the network is split into {parts + 1} components"))
+    if (parts := len(set(estimate.component.tolist()))) > 1:
+        findings.append((WARN, f"the network is split into {parts} components"))
     for status in (Status.AMBIGUOUS, Status.SUSPECT_ANCHOR):
         if robots := [r for r, s in zip(estimate.ids, estimate.status, strict=True) if s is status]:
             findings.append((WARN, f"{status}: {', '.join(robots)}"))
     if solution.unused_odometry:  # A fault only if the swarm has outgrown the filter.
         findings.append((WARN if total > MAX_TRACKED else OK, solution.unused_odometry))
-    if solution.listening:
-        findings.append((OK, solution.listening))
+    findings += [(OK, note) for note in (solution.listening, solution.frames) if note]
     if solution.seconds > period:
         findings.append((WARN, "solving takes longer than an update"))
     return findings
@@ -144,7 +146,7 @@ def _map_values(solution: Solution) -> dict[str, object]:
     return {
         "robots": len(estimate.ids),
         "links": len(snapshot.network.pairs.links),
-        "components": estimate.component.max() + 1,
+        "components": len(set(estimate.component.tolist())),
         "solve_seconds": seconds,
         **Counter(map(str, estimate.status)),
         **(_curve_values(estimate.link_curve) if estimate.link_curve else {}),

@@ -10,6 +10,7 @@ from ..inputs import Inputs
 from ..roster import Roster
 from ..runtime import BaseNode
 from ..settings import InputSettings, SurveySettings
+from .gateway import Gateway
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Collector:
         settings, path = node.declare(InputSettings), node.declare(SurveySettings).anchors_file
         self._surveyed = read_anchors(path, settings.dimension) if path else {}
         self._inbox = inbox = Inbox(settings.dimension, settings.neighbor_timeout)
+        self.gateway = Gateway(node, inbox, settings.dimension)
         self.roster = Roster(node, lambda at: _Source(Inputs(node, settings, at, inbox)))
 
     def sources(self) -> dict[str, Inputs]:

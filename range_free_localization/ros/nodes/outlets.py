@@ -16,6 +16,7 @@ from ..roster import FAREWELL
 from ..runtime import BaseNode
 from ..settings import MAX_ROBOTS, FrameSettings
 from ..transforms import Broadcaster, RobotFrames
+from .gateway import Gateway
 
 
 class _Outlet:
@@ -26,7 +27,8 @@ class _Outlet:
 
 
 class Outlets:
-    def __init__(self, node: BaseNode) -> None:
+    def __init__(self, node: BaseNode, gateway: Gateway) -> None:
+        self._gateway = gateway
         self._node, self._settings = node, node.declare(FrameSettings)
         self._settings.require_one_each()
         self._poses = node.advertise(PoseArray, f"{node.settings.swarm_prefix}/poses")
@@ -44,22 +46,24 @@ class Outlets:
         placed = np.flatnonzero(estimate.placed)
         taken = set(namespaces.values())
         for i in placed:
-            robot = estimate.ids[i]
+            robot, frame = estimate.ids[i], self._frame(estimate, estimate.component[i])
+            stamp, odometry = _moment(snapshot, robot, fix := estimate[robot])
+            if robot in self._gateway.robots and robot not in namespaces:
+                self._gateway.publish(robot, fix, stamp, frame)
+                continue
             namespace = namespaces[robot] if robot in namespaces else namespace_of(robot)
             if robot not in namespaces and namespace in taken:  # It belongs to another id.
                 continue
             if outlet := self._outlet(namespace):
-                fix = estimate[robot]
-                stamp, odometry = _moment(snapshot, robot, fix)
-                frame = self._frame(estimate, estimate.component[i])
                 outlet.pose.publish(messages.fix_message(fix, stamp, frame))
                 outlet.frames.claim_if_free(graph)
                 if estimate.anchored:
                     transforms += outlet.frames.publish(fix, stamp, odometry)
         self._tf.send(transforms)
-        together = placed if estimate.anchored else placed[estimate.component[placed] == 0]
+        first = int(estimate.component[placed].min()) if len(placed) else 0
+        together = placed if estimate.anchored else placed[estimate.component[placed] == first]
         poses = [messages.pose(estimate.positions[i], estimate.headings[i]) for i in together]
-        header = messages.header(snapshot.time, self._frame(estimate, 0))
+        header = messages.header(snapshot.time, self._frame(estimate, first))
         self._poses.publish(PoseArray(header=header, poses=poses))
         self._close_unused()
 

@@ -19,6 +19,7 @@ class Solution(NamedTuple):
     seconds: float
     unused_odometry: str | None  # why it gives no headings
     listening: str | None  # who was taken not to scan, or not to transmit
+    frames: str | None  # what last happened to those of a swarm without anchors
 
 
 class Solver:
@@ -52,5 +53,9 @@ class Solver:
         start = time.monotonic()
         estimate = self._tracker.update(snapshot)
         seconds = time.monotonic() - start
-        notes = self._tracker.unused_odometry(snapshot), self._tracker.listening
+        notes = (
+            self._tracker.unused_odometry(snapshot),
+            self._tracker.listening,
+            self._tracker.frames,
+        )
         return Solution(snapshot, estimate, seconds, *notes)

@@ -6,7 +6,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PointStamped, PoseArray
 from nav_msgs.msg import Odometry
-from ros_harness import ANCHORS, PLACES, position, ranges, scan, values_of, xyz
+from ros_harness import ANCHORS, PLACES, distance, position, ranges, scan, values_of, xyz
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Range
 
@@ -50,6 +50,32 @@ def test_ranges_with_any_ids_in_utm_coordinates_from_an_anchors_file(ros, tmp_pa
     pose = ros.arrives_at(ros.poses("/esc_00_3a1A_3a7D/central_pose"), places["00:1A:7D"])
     assert read_stamp(pose) > 0  # An unstamped range gets its time of arrival.
     ros.status("central_node: 机器人", status="localized")
+
+
+def test_a_gateway_reports_for_all_robots_on_one_topic_and_gets_their_poses_on_one(ros):
+    for robot, place in ANCHORS.items():
+        ros.latch_anchor(f"/{robot}", place)
+    nameless = scan(ranges("p"))
+    ros.repeat(
+        DiagnosticArray,
+        "/swarm/gateway/scans",
+        lambda: [nameless, *(scan(ranges(robot), robot, ros.probe.now()) for robot in PLACES)],
+    )
+    wheels = Odometry(child_frame_id="p")
+    wheels.pose.pose = messages.pose(np.zeros(2), 0.0)
+    ros.repeat(Odometry, "/swarm/gateway/odometry", [wheels, Odometry()].copy)
+    poses = ros.listen(Odometry, "/swarm/gateway/poses")
+    node = ros.start(CentralNode)
+    for robot in "pq":
+        ros.until(
+            lambda r=robot: any(
+                m.child_frame_id == r and distance(m, PLACES[r]) < 0.05 for m in poses
+            )
+        )
+    ros.until(lambda: "p" in node._solution.snapshot.odometry)
+    ros.status(MAP, "must be the robot's id", gateway_robots="5")
+    assert poses[-1].header.frame_id == "map"
+    assert not ros.probe.count_publishers("/p/central_pose")
 
 
 def test_per_pair_topics_and_a_streaming_anchor(ros):

@@ -1,0 +1,34 @@
+"""A filter that started folded can agree with itself for good, so it gets a second opinion."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...model.estimate import Estimate, Status
+from ...model.geometry import lengths
+
+EVERY = 20  # updates between two checks against a map from nothing
+TO_FAIL = 3  # checks in a row
+ASTRAY = 0.5  # radio ranges between the two, for the median robot
+
+
+class Audit:
+    def __init__(self) -> None:
+        self._updates = 0  # since the two last agreed
+
+    def passed(self, tracked: Estimate, fresh: Callable[[], Estimate | None], reach: float) -> bool:
+        """`fresh` makes a map in the same frame, if it can."""
+        self._updates += 1
+        if self._updates < EVERY:
+            return True
+        if other := fresh():
+            positions = tracked.positions[[tracked.index[robot] for robot in other.ids]]
+            gaps = lengths(other.positions - positions)
+            sure = np.isfinite(gaps) & [
+                s in (Status.LOCALIZED, Status.RELATIVE) for s in other.status
+            ]
+            astray = sure.mean() >= 0.5 and np.median(gaps[sure]) >= ASTRAY * reach
+            if astray and self._updates < EVERY + TO_FAIL - 1:
+                return True
+        self._updates = 0
+        return not (other and astray)

@@ -1,0 +1,1 @@
+"""Tracking with no anchors, in frames that the robots themselves hold."""
