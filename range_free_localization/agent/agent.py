@@ -195,7 +195,9 @@ class Agent:
             problem = layout_problem(routes)
 
         if self._distributed:
-            this = Round(now, routes, problem, seen, news, self._mailbox.senders, self.survey)
+            outvoted = {r.anchor for r in (*self.routes, own) if r and r.doubt == OUTVOTED}
+            talking = self._mailbox.senders
+            this = Round(now, routes, problem, seen, news, talking, self.survey, outvoted)
             fix = self._distributed.locate(this)
             if own:
                 anchoring.judge(own, self.routes, self._found)

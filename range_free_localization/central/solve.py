@@ -123,7 +123,7 @@ class Mapper:
         if len(anchors.robots):
             return part
         if last is None:
-            return part.moved(_canonical(part))
+            return part.moved(_canonical(part)) if settings.method == "auto" else part
         source = last.source_of(network)
         now, then = part.positions[source >= 0], last.positions[source[source >= 0]]
         return part.moved(fit_similarity(now, then, scale=False))

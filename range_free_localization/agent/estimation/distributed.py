@@ -51,11 +51,12 @@ class Distributed:
         return self._tracker.calibration if self._tracker else {}
 
     def locate(self, this: Round) -> Fix:
+        before = self.found
         self._begin(this)
         now, frame, rows = this.now, self._frame, self.journal.take()
         company = this.company(self._peers.at(now), self._settings.neighbor_timeout)
         if self._tracker:
-            self._review(self._tracker, this, *company)
+            self._review(self._tracker, this, *company, before)
         else:
             self._tracker = self._new_tracker(this, *company)
 
@@ -107,7 +108,9 @@ class Distributed:
         self._routed, self._refuted = this.now, 0
         return Tracker(known, this.now - self._period)
 
-    def _review(self, tracker: Tracker, this: Round, robots: int, anchors: int) -> None:
+    def _review(
+        self, tracker: Tracker, this: Round, robots: int, anchors: int, before: Found | None
+    ) -> None:
         """End a tracker that is adrift, or that does no good in a crowd."""
         s, now, driven = self._settings, this.now, self.journal.driven(this.now)
         if this.routes or anchors or not robots:
@@ -116,6 +119,9 @@ class Distributed:
         idle = crowded and not (driven and self._keeps_up(tracker, this))
         if idle or now - self._routed > COAST * s.neighbor_timeout:
             self._tracker = None
+        if idle and self._frame and before and not (driven or tracker.searches):
+            self._refiner = Refiner(self._frame, s.radio_range)  # Only its odometry has ended.
+            self._refiner.resume(before, self._period)
 
     def _keeps_up(self, tracker: Tracker, this: Round) -> bool:
         """Whether it agrees with what the scans say alone, which it is slow to believe."""
@@ -125,6 +131,7 @@ class Distributed:
         if self._frame and (self._refuted or self._looks % LOOK_ROUND == 0):
             radio, (position, _, sigma) = tracker.radio, tracker.relative(this.seen.scanned)
             pairs = self._peers.pairs(this.seen, this.survey, self._frame).placed(radio.reach)
+            pairs = pairs.only((pairs.sigma > 0) | (pairs.heard > 0))  # An anchor may have died.
             own = sigma**2 * np.eye(len(position))
             wrong = pairs.heard.any() and hypotheses.weigh(pairs, radio, None).refute(position, own)
             self._refuted = self._refuted + 1 if wrong else 0
@@ -132,7 +139,7 @@ class Distributed:
 
     def _refine(self, frame: Frame, this: Round) -> Fix:
         if self._refiner:
-            self._refiner.reframe(frame)
+            self._refiner.reframe(frame, this.outvoted)
         refiner = self._refiner = self._refiner or Refiner(frame, self._settings.radio_range)
         driven = self.journal.driven(this.now)
         refiner.refine(self._peers.pairs(this.seen, this.survey, frame), this.radios, driven)

@@ -8,8 +8,7 @@ momentum is sent as part of the velocity, so that neighbours look ahead too.
 """
 
 import math
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -19,8 +18,9 @@ from ...model.arrays import Array
 from ...model.estimate import Fix, Status
 from ..protocol.beacon import RadioParameters
 from . import alignment, hypotheses, learning, uncertainty
+from .anchoring import Found
 from .evidence import Evidence, Pairs
-from .frame import DOUBTFUL, REACH_PER_HOP, Frame
+from .frame import REACH_PER_HOP, Frame
 from .uncertainty import rigidity
 
 STEP, MOMENTUM = 0.6, 0.8
@@ -30,10 +30,7 @@ START_SIGMA, MIN_SIGMA = 0.3, 2e-4  # reaches
 SEARCHING, PLACED = 1.2 * VAGUE, 0.8 * VAGUE  # reaches of deviation: the least sent, and the most
 SEED, PATIENCE = 0.15, 0.03  # reaches of deviation that win with no support, and more per round
 HOLLOW = 0.03  # With less near its mean, a posterior is a ring or two places. A Gaussian has 8%.
-ROUTE_WEIGHT, ROUTE_FADING = (
-    0.1,
-    0.9,
-)  # Routes weigh one more at first, which fades by the round.
+ROUTE_WEIGHT, ROUTE_FADING = 0.1, 0.9  # They weigh one more at first, which fades by the round.
 TUG = 0.12  # The share of the anchors' tug followed in a round.
 YOUNG = 10  # rounds in which any news of the anchors means a new start
 QUIET = 2  # rounds that a search waits after such news. More may follow, and show a mirror image.
@@ -58,19 +55,29 @@ class Refiner:
 
     def __init__(self, frame: Frame, radio_range: float | None) -> None:
         self._given, self.frame, self._rounds = radio_range, frame, 0
+        self._aloof = 0  # The round until which the others' radios are those of a bent map.
         self._start()
 
-    def reframe(self, frame: Frame) -> None:
+    def resume(self, found: Found, period: float) -> None:
+        """Carry on from where a filter had it a round ago, and need no search."""
+        self.position, self.momentum = found.position, found.velocity * period
+        self.radio, self.reach = found.radio, found.reach
+        self.sigma = min(max(found.sigma, MIN_SIGMA * found.reach), PLACED * found.reach)
+        self._elsewhere = np.zeros((len(found.position),) * 2)
+        self.searching, self._searched, self.age, self._rounds = False, 0, 3 * YOUNG, YOUNG
+
+    def reframe(self, frame: Frame, outvoted: Collection[int]) -> None:
         """Take this round's routes, and start again if they put the robot somewhere else, or if
-        an anchor has gone that was bending the map."""
+        an anchor that was bending the map has been `outvoted`."""
         change = abs(math.log(frame.hop_size / self._hop_size))
-        doubted = set(compress(self.frame.keys, self.frame.doubts > DOUBTFUL))
         before, after, self.frame = set(self.frame.keys), set(frame.keys), frame
         if before == after and change <= RESCALED:
             return
         self._hop_size = frame.hop_size
+        if bent := before.intersection(outvoted):  # Until the news has gone round, and back.
+            self._aloof = self._rounds + 2 * int(frame.hops.max())
         young = self._rounds < YOUNG or (after - before and self.age < YOUNG)
-        if young or doubted - after or change > UPENDED or self._refuted():
+        if young or bent or change > UPENDED or self._refuted():
             self._start()
 
     def refine(self, pairs: Pairs, radios: Sequence[RadioParameters], driven: bool) -> None:
@@ -82,7 +89,9 @@ class Refiner:
         if math.isnan(self.radio.range_sigma) and np.isfinite(pairs.range).any():
             self.radio = self.radio._replace(range_sigma=learning.START_RANGE_SIGMA)
         radio = self._radio_in_force(growth * size)
-        self.radio = learning.average([self.radio, *radios])
+        self.radio = learning.average(
+            [self.radio, *(radios if self._rounds >= self._aloof else ())]
+        )
         pairs, at = pairs.placed(self.reach), self.position + self.momentum
         self._rounds += 1
         due = self.searching or self.age % LOOK_ROUND == LOOK_ROUND - 1
@@ -148,7 +157,11 @@ class Refiner:
     def _radio_in_force(self, growth: float) -> RadioParameters:
         """All use the anchors' reach: if neighbours differed, their forces would not cancel."""
         frame = self.frame
-        learned = self.radio.reach if math.isnan(frame.reach) else frame.reach
+        learned = (
+            self.radio.reach
+            if math.isnan(frame.reach) or self._rounds < self._aloof
+            else frame.reach
+        )
         learned = min(max(learned, 0.4 * frame.hop_size), 3 * frame.hop_size)
         self._growth += (growth - self._growth) / 5
         self.reach = learning.reach_in_force(learned, self._given, self.radio.plateau, self._growth)

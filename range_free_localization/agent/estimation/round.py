@@ -20,6 +20,7 @@ class Round(NamedTuple):
     news: Sequence[tuple[float, Beacon]]  # The new beacons, with their times of arrival.
     talking: Collection[int]  # whose beacons arrive
     survey: Survey
+    outvoted: Collection[int]  # the anchors that have stepped down
 
     @property
     def radios(self) -> list[RadioParameters]:

@@ -34,6 +34,7 @@ from .landmarks import SELF, Landmarks
 from .learning import average
 from .peers import IDLE_ANCHORS
 from .refiner import MIN_SIGMA
+from .swerve import Swerve
 
 FOLLOWING = 2.0  # The share of the anchors' tug that is followed per link length of travel,
 MOST_FOLLOWED = 0.3  # and at most in one round.
@@ -47,7 +48,7 @@ class Tracker(Follower):
     def __init__(self, anchors: Array, time: float) -> None:
         motion = priors.motion_noise(priors.ODOMETRY_NOISE, priors.HEADING_DRIFT)
         super().__init__(anchors.shape[1], motion, time)
-        self.anchors = anchors
+        self.anchors, self._swerve = anchors, Swerve(self.filter)
         self._shared = [(axis, OTHERS) for axis in priors.SURVEY[: self.dimension]]
         self._calibrated: dict[str, None] = {}  # Anchors, the longest unheard first.
 
@@ -181,7 +182,10 @@ class Tracker(Follower):
         if SELF in self.filter:
             if around.robots:
                 self._require_shared_error(around)
+            heading = self._swerve.heading()
             self.filter.correct(measured, links, anchors, others)
+            if around.reliance > 0.5:
+                self._swerve.check(heading)
             if self.filter.misfits().get(SELF, 0.0) <= LOST:
                 return
             self.searches.lost = {SELF: self.belief_of(SELF)}

@@ -130,7 +130,7 @@ class Groups:
         self._groups.remove(group)
 
     def _together(self, others: Estimate) -> Estimate:
-        """Each group is a component, under a number that stays. With an origin, only its is placed."""
+        """Each group is a component, whose number stays. With an origin, only its is placed."""
         self._trace_origin()
         oldest, parts = self._groups[0], [group.last for group in self._groups]
         if not others.metric:  # The radios are alike, so the groups know the unit.

@@ -63,7 +63,7 @@ class Window:
             :, : at.shape[1]
         ]
         kept = [sample for sample in self._samples if time - SPAN < sample.time < time]
-        if kept and not (lengths(_of(kept[-1], estimate.ids)[1] - at) > STRIDE).any():
+        if kept and (lengths(_of(kept[-1], estimate.ids)[1] - at)[driven] < STRIDE).all():
             return False
         if len(kept) == MOST_MAPS:  # Thin them out where they are densest.
             times = np.array([sample.time for sample in kept])
