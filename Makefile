@@ -2,7 +2,7 @@
 # make test [ARGS="test/ros -x"]                    every test
 # make lint                                         ruff and mypy
 # make hosts                                        16 robots in network namespaces (needs root)
-# make soak                                         200 moving agents over DDS, for ten minutes
+# make soak                                         100 moving agents over DDS, for ten minutes
 
 # Each sourced ROS 2 gets an environment of its own, so that no wheel ever shadows it.
 VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))

@@ -37,8 +37,10 @@ class Tracker:
         self._mapper, self._groups, self._audit = Mapper(settings), Groups(settings), Audit()
 
     def update(self, snapshot: Snapshot) -> Estimate:
-        if snapshot.time < self._time and (self._swarm or self._groups):  # The clock jumped back.
-            self._restart()
+        if snapshot.time < self._time:  # The clock jumped back.
+            if self._swarm or self._groups:
+                self._restart()
+            self._groups = Groups(self._settings)  # Even before it has a group, it has odometry.
         self._time = snapshot.time
         if self._groups and _fix_a_frame(snapshot):
             self._pin(snapshot)
