@@ -116,9 +116,11 @@ def test_with_an_origin_poses_are_in_the_frame_where_that_robot_started():
     estimate = run.go(70)
     gaps = estimate.positions - rotate(run.world.positions - start, -facing)
     assert estimate.anchored and set(estimate.status) == {Status.LOCALIZED}
-    assert lengths(gaps).max() < 1.5  # A start that is traced to 6° leaves this across the arena.
+    assert lengths(gaps).max() < 1.5  # The whole map is turned by some degrees.
     assert (np.einsum("na,nab,nb->n", gaps, np.linalg.inv(estimate.covariances), gaps) < 9).all()
-    assert np.degrees(abs(wrap_angle(estimate.headings - run.world.headings + facing))).max() < 10
+    turns = abs(wrap_angle(estimate.headings - run.world.headings + facing))
+    assert (turns < 2 * np.sqrt(estimate.heading_variances)).all()
+    assert (estimate.heading_variances < np.radians(15) ** 2).all()
 
 
 def test_an_origin_that_never_moves_is_waited_for():

@@ -1,6 +1,7 @@
 """A bag recorded over real DDS gives the map that the live central node published."""
 
 import time
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -26,7 +27,7 @@ def record(path, storage, detections):
         "anchor": PointStamped,
         detections: Range if detections == "range" else DiagnosticArray,
     }
-    node, live, heard = rclpy.create_node("recorder"), {robot: [] for robot in IDS}, set()
+    node, live, heard = rclpy.create_node("recorder"), {robot: [] for robot in IDS}, Counter()
     plugin = rosbag2.StoragePlugin[storage]
     with rosbag2.Writer(path, version=8, storage_plugin=plugin) as writer:
         for robot in IDS:
@@ -38,13 +39,15 @@ def record(path, storage, detections):
 
                 def write(data, connection=connection):
                     writer.write(connection, time.time_ns(), data)
-                    heard.add(connection.topic)
+                    heard[connection.topic] += 1
 
                 node.create_subscription(kind, connection.topic, write, 100, raw=True)
 
         def settled():
             last = [[xy(pose) for pose in poses[-UPDATES:]] for poses in live.values()]
             complete = len(heard) == len(IDS) + 4 and min(map(len, last)) == UPDATES
+            whole = len(IDS) if detections == "range" else 1  # messages in a round, at most
+            complete &= all(heard[f"/{robot}/{detections}"] >= whole for robot in IDS)
             return complete and np.ptp(last, axis=1).max() < 1e-9
 
         deadline = time.monotonic() + DEADLINE
