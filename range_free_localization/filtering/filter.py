@@ -152,11 +152,8 @@ class Filter:
     ) -> Offsets:
         """Both ends of all rows are found first, once for each distinct radio and time."""
         moments, moment_of = np.unique(rows.ends + 1j * rows.time[:, None], return_inverse=True)
-        radios, times, first, second = (
-            moments.real.astype(int),
-            moments.imag,
-            *moment_of.reshape(-1, 2).T,
-        )
+        radios, times = moments.real.astype(int), moments.imag
+        first, second = moment_of.reshape(-1, 2).T
         m, k, drives = len(times), len(STATE), self.robots.drives
         columns, jacobian = np.zeros((m, k), int), np.zeros((m, 3, k))
         constant, covariance = np.zeros((m, 3)), np.zeros((m, 3, 3))
@@ -169,9 +166,8 @@ class Filter:
         if others:
             told = others.known[radios]
             who, own = radios[told], own | told
-            constant[told] = (
-                others.position[who] + (times[told, None] - self.time) * others.velocity[who]
-            )
+            lag = times[told, None] - self.time
+            constant[told] = others.position[who] + lag * others.velocity[who]
             covariance[told] = others.variance[who, None, None] * free_axes(self.dimension)
             columns[told, POSITION] = self.belief.columns(SURVEY, [OTHERS])
         for i in np.unique(radios[~own]).tolist():
@@ -183,11 +179,7 @@ class Filter:
         used = columns.any(axis=0)
         columns, jacobian = columns[:, used], (jacobian * (columns > 0)[:, None])[..., used]
         both = np.hstack([columns[first], columns[second]])
-        linear, used = (
-            np.concatenate([jacobian[first], -jacobian[second]], axis=2),
-            both.any(axis=0),
-        )
+        linear = np.concatenate([jacobian[first], -jacobian[second]], axis=2)
+        used, between = both.any(axis=0), constant[first] - constant[second]
         outside = covariance[first] + covariance[second]
-        return Offsets(
-            both[:, used], linear[..., used], constant[first] - constant[second], outside
-        )
+        return Offsets(both[:, used], linear[..., used], between, outside)

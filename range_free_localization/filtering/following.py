@@ -175,13 +175,16 @@ class Follower:
         if len(readings) and ("rssi_level", None) not in self.filter.belief.index:
             noise.centre("rssi_level", priors.usual_level(readings, noise.spacing))
 
-    def adopt_curve(self, reach: float, width: float, missed: float) -> None:
-        """Start from the link curve that an optimizer found."""
+    def adopt_curve(self, reach: float, width: float, missed: float, unequal: float) -> None:
+        """Start from the link curve that an optimizer found.
+
+        `unequal` is the share of its width that may be due to the radios' gains.
+        """
         noise = self.noise
         noise.radio["heard"].start_at([width, missed, noise.curve.false])
         noise.spacing = reach / REACH
         noise.centre("log_reach", math.log(reach), 0.1 + width)
         # Unequal radios and surroundings soften the edge, so a sharp one shows that they are alike.
-        share = LOSS * width / 3 / math.sqrt(2)  # Together, a third of its width per radio.
-        noise.centre("gain", 0.0, min(noise.variables["gain"].sigma, share))
-        noise.local.start_at(np.minimum(noise.local.values, [share, np.inf]).tolist())
+        each = LOSS * width / math.sqrt(2)  # dB per radio that would make all of it
+        noise.centre("gain", 0.0, min(noise.variables["gain"].sigma, unequal * each))
+        noise.local.start_at(np.minimum(noise.local.values, [each / 3, np.inf]).tolist())

@@ -2,10 +2,13 @@
 
 import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from central_helpers import world_of
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from range_free_localization.central.settings import CentralSettings
 from range_free_localization.central.solve import solve
@@ -162,15 +165,66 @@ def test_anchors_that_appear_later_pin_the_map_and_headings_are_kept(run):
     corners = [run.world.ids[(at @ way).argmax()] for way in ((1, 1), (1, -1), (-1, 1), (-1, -1))]
     run.world.mobile[[run.world.index[robot] for robot in corners]] = False
 
-    def surveyed(count):
+    def known(count):
         return lambda s: replace(s, anchors={r: run.world.truth((r,))[0] for r in corners[:count]})
 
-    assert run.go(3, surveyed(2)).placed.all() and not run.estimate.anchored
-    estimate = run.go(6, surveyed(4))
+    assert run.go(3, known(2)).placed.all() and not run.estimate.anchored
+    estimate = run.go(6, known(4))
     assert estimate.anchored and np.isfinite(estimate.headings).mean() > 0.8
     assert run.tracker.frames == "anchors have pinned the map"
-    estimate = run.go(25, surveyed(4))
+    estimate = run.go(25, known(4))
     assert np.median(lengths(estimate.positions - run.world.positions)) < 0.6
+
+
+def silence(run, snapshot):
+    return snapshot.without(set(snapshot.network.ids))
+
+
+def half(run, snapshot):
+    return snapshot.without(set(snapshot.network.ids[::2]))
+
+
+def no_odometry(run, snapshot):
+    return replace(snapshot, odometry={})
+
+
+def scattered(run, snapshot):
+    run.world.positions = run.world.positions[::-1].copy()
+    return snapshot
+
+
+def clock_jump(run, snapshot):
+    run.world.time -= 20
+    return snapshot
+
+
+def surveyed(run, snapshot):
+    return replace(snapshot, anchors={r: run.world.truth((r,))[0] for r in ("r0", "r1", "r2")})
+
+
+def nothing(run, snapshot):
+    return snapshot
+
+
+@pytest.fixture(scope="module")
+def ranging():
+    run = Run(origin="r3", **RANGES | {"robots": 6})
+    assert run.go(50).anchored
+    return run
+
+
+MISHAPS = st.sampled_from([silence, half, no_odometry, scattered, clock_jump, surveyed, nothing])
+
+
+@settings(max_examples=12)
+@given(st.lists(st.tuples(MISHAPS, st.integers(1, 8)), max_size=4))
+def test_whatever_happens_every_pose_has_a_covariance(ranging, mishaps):
+    run = copy.deepcopy(ranging)
+    for mishap, steps in [*mishaps, (nothing, 2)]:
+        for _ in range(steps):
+            estimate = run.go(1, partial(mishap, run))
+            assert (np.linalg.eigvalsh(estimate.covariances[estimate.placed]) > -1e-9).all()
+    assert estimate.ids == run.world.ids
 
 
 def test_a_link_more_rarely_turns_a_still_map_over():

@@ -60,7 +60,8 @@ class Tracker(Follower):
         self, position: Array, covariance: Array, radio: RadioParameters, around: Landmarks
     ) -> None:
         """Where its neighbours put it, with this `covariance` against them."""
-        self.adopt_curve(radio.reach, radio.softness, 1 - radio.plateau)
+        # Most of the softness that agents learn is the error of their map.
+        self.adopt_curve(radio.reach, radio.softness, 1 - radio.plateau, unequal=1 / 3)
         if not math.isnan(radio.rssi_level):
             self.noise.centre("rssi_level", radio.rssi_level)
             self.noise.centre("path_loss_exponent", radio.rssi_slope / DECIBELS)

@@ -114,4 +114,4 @@ def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:
     # In a rough map, missed links pass for a very soft edge, and a share that starts at zero
     # would stay there.
     missed = max(1 - plateau, min(width - priors.LINK_NOISE[0].start, 0.4))
-    swarm.adopt_curve(curve.reach, width, missed)
+    swarm.adopt_curve(curve.reach, width, missed, unequal=1.0)
