@@ -50,6 +50,7 @@ def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
 
 def seed(swarm: Swarm, start: Estimate) -> None:
     """Put the robots that `start` places, and the filter lacks, into the filter."""
+    start, doubt = _without_weak_accusations(swarm, start)
     taken = Status.LOCALIZED, Status.RELATIVE, Status.SUSPECT_ANCHOR
     start = start.subset(
         [i for i, r in enumerate(start.ids) if start.status[i] in taken and r not in swarm.filter]
@@ -60,7 +61,7 @@ def seed(swarm: Swarm, start: Estimate) -> None:
         _adopt_curve(swarm, start.link_curve)
     swarm.seeded, d, spacing = True, swarm.dimension, swarm.noise.spacing
     own = start.covariances + (0.03 * spacing) ** 2 * np.eye(d)
-    usual = np.median(np.trace(own, axis1=1, axis2=2)) / d
+    usual = np.median(np.trace(own, axis1=1, axis2=2)) / d + doubt
     modes = _distortions(start.positions, spacing)
     for robot in start.ids:
         swarm.searches.pop(robot, None)
@@ -69,6 +70,24 @@ def seed(swarm: Swarm, start: Estimate) -> None:
     swarm.filter.robots.add(drives, STATE[:d], start.positions.ravel(), own, shared)
     _seed_turns(swarm, start, [*drives.values()], modes[:, : 1 + d])
     swarm.anchors.suspects |= {r for r in start.ids if start[r].status is Status.SUSPECT_ANCHOR}
+
+
+def _without_weak_accusations(swarm: Swarm, start: Estimate) -> tuple[Estimate, float]:
+    """An anchor that one map puts under a radio range off may be right, and the map be off instead.
+
+    The filter believes it until it finds otherwise. Also returns the variance that this adds.
+    """
+    start, now, doubt = start.copy(), np.array([swarm.time]), 0.0
+    for i, robot in enumerate(start.ids):
+        if start.status[i] is Status.SUSPECT_ANCHOR and robot in swarm.anchors.believed:
+            given = swarm.anchors.locate(robot, now)[0][0, : swarm.dimension]
+            miss = math.dist(given, start.positions[i])
+            if start.link_curve and miss < start.link_curve.reach:
+                start.status[i], doubt = (
+                    Status.ANCHOR,
+                    max(doubt, (miss / 2) ** 2 / swarm.dimension),
+                )
+    return start, doubt
 
 
 def _seed_turns(swarm: Swarm, start: Estimate, drives: Sequence[Drive], flows: Array) -> None:
@@ -114,4 +133,5 @@ def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:
     # In a rough map, missed links pass for a very soft edge, and a share that starts at zero
     # would stay there.
     missed = max(1 - plateau, min(width - priors.LINK_NOISE[0].start, 0.4))
-    swarm.adopt_curve(curve.reach, width, missed, unequal=1.0)
+    # Gains, surroundings and each pair's luck may have a third of its variance each.
+    swarm.adopt_curve(curve.reach, width, missed, unequal=1 / math.sqrt(3))
