@@ -19,6 +19,7 @@ from ...model.observations import Snapshot
 from .swarm import MAX_SEARCHES, Swarm
 
 MAP_EVERY = 5  # updates between attempts to start from a snapshot's map
+BLUR = 0.025  # The least width that a snapshot finds for the edge of a perfect disc.
 BEND, BENDS = 3.0, 32  # link lengths over which a map is straight, and the most ways that it bends
 
 
@@ -133,5 +134,7 @@ def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:
     # In a rough map, missed links pass for a very soft edge, and a share that starts at zero
     # would stay there.
     missed = max(1 - plateau, min(width - priors.LINK_NOISE[0].start, 0.4))
-    # Gains, surroundings and each pair's luck may have a third of its variance each.
-    swarm.adopt_curve(curve.reach, width, missed, unequal=1 / math.sqrt(3))
+    # Gains, surroundings and each pair's luck may have a third of its variance each, but none of
+    # them has caused the blur of the map.
+    unequal = min(1 / math.sqrt(3), max(1 - BLUR / width, 1 / 3))
+    swarm.adopt_curve(curve.reach, width, missed, unequal)
