@@ -22,6 +22,9 @@
     # The ids that report all they hear, so that their silence is evidence. By default, inferred.
     # listeners: gateway[0-9]+
 
+    # Without anchors: the robot whose first pose is the origin of the map.
+    # origin: r0
+
     update_rate: 1.0  # Hz
     neighbor_timeout: 3.0  # s; keep it at least three scans long
 
