@@ -2,7 +2,7 @@
 # make test [ARGS="test/ros -x"]                    every test
 # make lint                                         ruff and mypy
 # make hosts                                        16 robots in network namespaces (needs root)
-# make soak                                         100 moving agents over DDS, for ten minutes
+# make soak                                         200 moving agents over DDS, for ten minutes
 
 # Each sourced ROS 2 gets an environment of its own, so that no wheel ever shadows it.
 VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
@@ -35,5 +35,5 @@ $(VENV)/.ready: setup.py scripts/make_venv.sh
 	@touch $@
 
 $(VENV)/.linters: $(VENV)/.ready
-	$(RUN) pip install ruff~=0.17.8 mypy~=2.5.0 types-PyYAML >>$(VENV)/pip.log 2>&1
+	$(RUN) pip install ruff~=0.17.8 mypy~=2.5.0 types-PyYAML types-python-dateutil >>$(VENV)/pip.log 2>&1
 	@touch $@

@@ -8,7 +8,7 @@ from setuptools import find_packages, setup
 ROOT = Path(__file__).resolve().parent
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
 NAME = MANIFEST.findtext("name")
-NODES = ("agent_node", "central_node", "monitor_node", "simulator_node", "swarm_node")
+NODES = sorted(path.stem for path in (ROOT / NAME / "ros/nodes").glob("*_node.py"))
 
 
 def shared(folder, pattern):
@@ -23,7 +23,7 @@ setup(
     maintainer=MANIFEST.findtext("maintainer"),
     license=MANIFEST.findtext("license"),
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"], f"{NAME}.ros": ["*.xml"]},
+    package_data={NAME: ["py.typed", "ros/*.xml", "files/adapters/shipped/*", "files/plans/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -36,12 +36,15 @@ setup(
         "matplotlib>=3.5",
         "networkx>=2.4",
         "numpy>=1.21",
+        "pyproj>=3.3",
+        "python-dateutil>=2.8",
         "pyyaml>=5.4",
         "scipy>=1.8",
     ],
     extras_require={
         "bags": ["rosbags>=0.11"],
         "benchmark": ["scikit-learn", "s_gd2"],
+        "xlsx": ["openpyxl>=3.0"],
         "test": ["hypothesis", "pytest<9.1"],  # launch_testing's plugin breaks later versions.
     },
     entry_points={

@@ -51,8 +51,9 @@ check_installed() (
     test -f "$1/share/$PACKAGE/$file"
   done
   test -f "$1/share/ament_index/resource_index/packages/$PACKAGE"
-  for node in simulator agent swarm central monitor; do test -x "$2/${node}_node"; done
+  for node in simulator agent swarm central monitor adapter controller; do test -x "$2/${node}_node"; done
   python -c "from $PACKAGE.ros.launching.processes import PROFILE; PROFILE.read_text()"
+  python -c "from $PACKAGE.files.adapters.description import shipped; assert shipped()"
   "$2/rfl" simulate swarm
   "$2/rfl" localize swarm/links.csv --anchors swarm/anchors.csv --output map.csv --plot map.png
   grep -q localized map.csv

@@ -26,17 +26,24 @@
     # origin: r0
 
     update_rate: 1.0  # Hz
-    neighbor_timeout: 3.0  # s; keep it at least three scans long
+    # neighbor_timeout: 3.0  # s; if unset, it follows the scans. Keep it three scans long
 
-    # Robots are found by their topics. Narrow this if a sonar also publishes `range`.
+    # Robots are found by their topics. Narrow this to serve only some.
     namespaces: .*
     # pair_topics: /uwb/from_<observer>/to_<peer>
 
     # REP 105, for each robot whose agent does not broadcast. <robot> is its namespace.
     publish_tf: true
     map_frame: map
-    odom_frame: <robot>/odom
+    tf_topic: /tf  # or tf, for a tree in each robot's namespace, as Nav2 has it
+    # odom_frame: <robot>/odom  # If unset, the frame_id of the odometry.
     position_frame: <robot>/position
-    transform_tolerance: 3.0  # s
+    transform_tolerance: 1.0  # s
+    transform_rate: 10.0  # Hz
+    max_coasting_sigma: 1.0  # m
+
+    odom_topic: odom  # or odometry/filtered
+    # datum: [47.3, 8.2]  # the origin's latitude and longitude, for anchors with GNSS
+    # antenna_offset: [0.2, 0.0, 0.6]  # m from base_link
 
     swarm_prefix: /swarm

@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .analysis.metrics import Score, score
+from .files.floor_plans import read_floor_plan
 from .files.matching import check_ids
 from .files.objects import as_ids, as_network, as_positions, as_snapshot
+from .files.scale import check_scale
 from .files.sources import read_recording, read_truth
 from .files.tables.columns import TableFormat
-from .files.tables.positions import read_anchors, read_positions
+from .files.tables.positions import Poses, read_anchors, read_positions
 from .files.text import PathLike
 from .methods import TRACKERS, Method
-from .model.anchors import anchor_place
 from .model.arrays import Array
 from .model.errors import InputError, require_positive
-from .model.estimate import Estimate
-from .model.network import Network
+from .model.estimate import Estimate, Status
+from .model.site.anchors import anchor_place
+from .model.site.geodesy import Datum
 from .runners.replay import replay
 
 if TYPE_CHECKING:
@@ -44,10 +47,14 @@ def localize(
     dimension: int = 2,
     radio_range: float | None = None,
     arena: Sequence[float] | None = None,
+    floor_plan: PathLike | None = None,
     listeners: str | None = None,
     ids: Sequence[Any] | None = None,
     values: Measurement | None = None,
     columns: str | None = None,
+    range_unit: str | None = None,
+    tag: str | None = None,
+    datum: Sequence[float] | None = None,
 ) -> Estimate:
     """Where every robot of a still network is. Bad input raises `InputError`.
 
@@ -56,15 +63,23 @@ def localize(
     source. `anchors` maps ids to positions, or is a path. Ids become text.
 
     `ids` names a matrix's rows, and `values` says what its entries, or edges' weights, measure.
-    `columns` names a file's columns, as `--columns` does.
+    `floor_plan` is a Nav2 map's YAML file. `columns`, `range_unit`, `tag` and `datum` say of
+    files what the command's options of those names do.
     """
     box = None if arena is None else tuple(arena)
-    chosen = Method(method, dimension, radio_range, box, listeners=listeners)
-    network, known = _network(links, dimension, ids, values, columns)
-    given = _anchors(anchors, dimension)
-    check_ids("the anchors", given, network.ids)
-    chosen.check_anchors(known | given)
-    return chosen.solve(network, known | given)
+    plan = None if floor_plan is None else read_floor_plan(floor_plan)
+    chosen = Method(method, dimension, radio_range, box, listeners=listeners, floor_plan=plan)
+    form = _form(columns or values, tag, range_unit, datum)
+    given = _anchors(anchors, dimension, form.datum)
+    if isinstance(links, str | os.PathLike):
+        recording = read_recording(links, dimension, form, given)
+        network, known, earth = recording.links.network(), recording.last_anchors(), recording.datum
+    else:
+        network, (known, earth) = as_network(links, ids, values), _places(given, dimension, form)
+        check_ids("the anchors", known, network.ids)
+        check_scale("links", network, known, lambda _: "give them in metres", refuse=False)
+    chosen.check_anchors(known)
+    return _on_earth(chosen.solve(network, known), earth)
 
 
 def track(
@@ -81,9 +96,13 @@ def track(
     dimension: int = 2,
     radio_range: float | None = None,
     arena: Sequence[float] | None = None,
+    floor_plan: PathLike | None = None,
     ids: Sequence[Any] | None = None,
     values: Measurement | None = None,
     columns: str | None = None,
+    range_unit: str | None = None,
+    tag: str | None = None,
+    datum: Sequence[float] | None = None,
 ) -> Iterator[tuple[float, Estimate]]:
     """Follow a moving swarm, and yield `(time, estimate)` for each update.
 
@@ -95,30 +114,28 @@ def track(
     """
     box = None if arena is None else tuple(arena)
     more = odometry_noise, heading_drift, listeners, None if origin is None else str(origin)
-    chosen = Method(method, dimension, radio_range, box, *more)
+    plan = None if floor_plan is None else read_floor_plan(floor_plan)
+    chosen = Method(method, dimension, radio_range, box, *more, plan)
     if period is not None:
         require_positive("period", period)
+    form, is_file = _form(columns, tag, range_unit, datum), isinstance(run, str | os.PathLike)
+    given = _anchors(anchors, dimension, form.datum, timed=is_file)
     if isinstance(run, str | os.PathLike):
-        recording = read_recording(run, dimension, TableFormat(columns, flag="columns"))
-        if isinstance(anchors, str | os.PathLike):
-            recording = recording.with_anchors(read_positions(anchors, dimension))
-        elif anchors is not None:
-            recording = recording.with_anchors(_anchors(anchors, dimension))
+        recording = read_recording(run, dimension, form, given)
         if odometry is not None:
             recording = recording.with_odometry(read_positions(odometry, dimension), str(odometry))
-        known = recording.last_anchors()
-        check_ids("the anchors", known, recording.links.ids)
+        known, earth = recording.last_anchors(), recording.datum
         recording.check_origin(chosen.origin)
         playback = recording.playback(period, tracked=method in TRACKERS)
         snapshots, period = replay(*playback, recording.anchors, dimension), playback.period
     elif odometry is not None:
         raise InputError("an odometry file goes with a file of links; put poses in the run's items")
     else:
-        known = _anchors(anchors, dimension)
+        known, earth = _places(given, dimension, form)
         snapshots = (as_snapshot(item, known, dimension, ids, values) for item in run)
     chosen.check_anchors(known)
     update = chosen.follower(period or 1.0)
-    return ((snapshot.time, update(snapshot)) for snapshot in snapshots)
+    return ((snapshot.time, _on_earth(update(snapshot), earth)) for snapshot in snapshots)
 
 
 def evaluate(
@@ -138,42 +155,68 @@ def plot(
     ids: Sequence[Any] | None = None,
     values: Measurement | None = None,
     columns: str | None = None,
+    tag: str | None = None,
 ) -> Figure:
     """A Matplotlib figure of the map, to `savefig`. The links are as in `localize`."""
     from .analysis.plots.maps import map_figure
 
-    dimension = estimate.positions.shape[1]
-    network = None if links is None else _network(links, dimension, ids, values, columns)[0]
+    network = None
+    if isinstance(links, str | os.PathLike):
+        anchors = {robot for robot in estimate if estimate[robot].status is Status.ANCHOR}
+        form = replace(_form(columns or values, tag), anchors=anchors)
+        network = read_recording(links, estimate.positions.shape[1], form).links.network()
+    elif links is not None:
+        network = as_network(links, ids, values)
     return map_figure(estimate, network, None if truth is None else _truth(truth, estimate))[0]
 
 
-def _network(
-    links: Links,
-    dimension: int,
-    ids: Sequence[Any] | None = None,
-    values: str | None = None,
-    columns: str | None = None,
-) -> tuple[Network, dict[str, Array]]:
-    """The network, and the anchors that a bag brings with it."""
-    if not isinstance(links, str | os.PathLike):
-        return as_network(links, ids, values), {}
-    recording = read_recording(links, dimension, TableFormat(columns or values, flag="columns"))
-    return recording.links.network(), recording.last_anchors()
+def _form(
+    columns: str | None,
+    tag: str | None,
+    range_unit: str | None = None,
+    datum: Sequence[float] | None = None,
+) -> TableFormat:
+    return TableFormat(
+        columns,
+        flag="columns",
+        purpose="link",
+        datum=Datum.of(datum),
+        range_unit=range_unit,
+        tag=tag,
+    )
 
 
-def _anchors(anchors: Positions | None, dimension: int) -> dict[str, Array]:
-    """Their (3,) places, of which the last is a height in 2D."""
+def _anchors(
+    anchors: Positions | None, dimension: int, datum: Datum | None, timed: bool = False
+) -> Poses | dict[str, Array]:
     if isinstance(anchors, str | os.PathLike):
-        given = read_anchors(anchors, dimension)
-    else:
-        given = {} if anchors is None else as_positions(anchors, dimension)
+        return read_anchors(anchors, dimension, TableFormat(flag="", datum=datum), timed)
+    given = {} if anchors is None else as_positions(anchors, dimension)
     return {robot: anchor_place(robot, at, dimension) for robot, at in given.items()}
+
+
+def _places(
+    anchors: Poses | dict[str, Array], dimension: int, form: TableFormat
+) -> tuple[dict[str, Array], Datum | None]:
+    """For links in memory: (3,) places, of which the last is a height in 2D, and their datum."""
+    if form.range_unit:
+        raise InputError("range_unit is for a file; give ranges in memory in metres")
+    if isinstance(anchors, dict):
+        return anchors, form.datum
+    places = anchors.last_places().items()
+    known = {robot: anchor_place(robot, at, dimension) for robot, at in places}
+    return known, form.datum or anchors.datum
+
+
+def _on_earth(estimate: Estimate, datum: Datum | None) -> Estimate:
+    estimate.datum = datum
+    return estimate
 
 
 def _truth(truth: Positions, estimate: Estimate) -> Array:
     dimension = estimate.positions.shape[1]
     if isinstance(truth, str | os.PathLike):
-        poses = read_truth(truth, dimension)
+        poses = read_truth(truth, dimension, TableFormat(flag="", datum=estimate.datum))
         check_ids("the truth's ids", poses.ids, estimate.ids, quiet=True)
         return poses.of(estimate.ids)
     known, unknown = as_positions(truth, dimension), np.full(dimension, np.nan)

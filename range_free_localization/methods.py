@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .agent.settings import MAX_ANCHORS, AgentSettings
 from .agent.settings import METHODS as AGENT_METHODS
 from .central.settings import METHODS as CENTRAL_METHODS
@@ -14,6 +16,7 @@ from .model.errors import InputError, require_choice
 from .model.estimate import Estimate
 from .model.network import Network
 from .model.observations import Snapshot
+from .model.site.floor_plan import FloorPlan
 
 METHODS = (*CENTRAL_METHODS, *AGENT_METHODS)
 TRACKERS = ("auto", "distributed")  # These take each measurement at its own time.
@@ -35,12 +38,15 @@ class Method:
     heading_drift: float | None = None
     listeners: str | None = None
     origin: str | None = None
+    floor_plan: FloorPlan | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.name, METHODS)
         if self.name != "auto" and (given := self._for_auto()):
             names = " and ".join(given).replace("_", " ")
             raise InputError(f"only the method auto uses the {names}; {self.name} does not")
+        if self.floor_plan and self.name not in TRACKERS:
+            raise InputError(f"only auto and distributed use a floor plan; {self.name} does not")
         if self.name == "hop-terrain" and self.radio_range is None:
             raise InputError("hop-terrain needs the radio range (--radio-range); dv-hop does not")
         self._settings()
@@ -48,6 +54,10 @@ class Method:
     def check_anchors(self, anchors: Mapping[str, Array]) -> None:
         if self.arena is not None and not anchors:
             raise InputError("an arena is in the anchors' frame, so it needs anchors")
+        if self.floor_plan:
+            if not anchors:
+                raise InputError("a floor plan is in the anchors' frame, so it needs anchors")
+            self.floor_plan.check_anchors(np.array([at[:2] for at in anchors.values()]))
         if self.origin is not None and anchors:
             raise InputError("anchors fix the frame, so an origin is only for a run without them")
         if self.name in AGENT_METHODS and not anchors:
@@ -61,13 +71,13 @@ class Method:
             from .central.notes import notes
             from .central.solve import solve
 
-            estimate = solve(network, anchors, settings, progress)
+            estimate = solve(network, anchors, settings.within(self.floor_plan, anchors), progress)
             for note in notes(network, anchors, settings, estimate):
                 _log.warning(note)
-            return estimate
+            return estimate.confined(self.floor_plan)
         from .runners.swarm import settle
 
-        return settle(network, anchors, settings, progress)
+        return settle(network, anchors, settings, progress).confined(self.floor_plan)
 
     def follower(self, period: float, packet_loss: float = 0.0) -> Callable[[Snapshot], Estimate]:
         """A function to call with each snapshot of a run, `period` seconds apart.
@@ -76,10 +86,10 @@ class Method:
         """
         settings = self._settings(period)
         if isinstance(settings, CentralSettings):
-            return _tracking(settings)
+            return _tracking(settings, self.floor_plan)
         from .runners.swarm import Swarm
 
-        return Swarm(settings, packet_loss).step
+        return Swarm(settings, packet_loss, plan=self.floor_plan).step
 
     def _for_auto(self) -> dict[str, Any]:
         names = ("arena", "odometry_noise", "heading_drift", "listeners", "origin")
@@ -98,11 +108,11 @@ class Method:
         )
 
 
-def _tracking(settings: CentralSettings) -> Callable[[Snapshot], Estimate]:
+def _tracking(settings: CentralSettings, plan: FloorPlan | None) -> Callable[[Snapshot], Estimate]:
     """A tracker's `update`, which notes once what it assumed."""
     from .central.tracking.tracker import Tracker
 
-    tracker, noted = Tracker(settings), set()
+    tracker, noted = Tracker(settings, plan), set()
 
     def update(snapshot: Snapshot) -> Estimate:
         before, frames, estimate = tracker.listening, tracker.frames, tracker.update(snapshot)

@@ -1,6 +1,6 @@
-"""Run 100 moving agents over DDS for ten minutes, and watch what each process costs.
+"""Run 200 moving agents over DDS for ten minutes, and watch what each process costs.
 
-    make soak [ARGS="--minutes 2 robots:=50"]
+    make soak [ARGS="--minutes 2 robots:=100"]
 
 One robot has an `agent_node` of its own, whose subscriptions change with its neighbours; the rest
 share `swarm_node`. The run fails if a node logs an error, or if its memory or its subscriptions
@@ -23,10 +23,10 @@ from range_free_localization.ros.runtime import running
 from range_free_localization.ros.visualization.comparison import summary
 
 WORLD = {
-    "robots": "100",
-    "side": "42",
+    "robots": "200",
+    "side": "60",
     "anchors": "random",
-    "anchor_count": "8",
+    "anchor_count": "16",
     "motion": "waypoint",
     "odometry": "1",
     "packet_loss": "0.1",

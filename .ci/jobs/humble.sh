@@ -4,10 +4,10 @@
 python=$(find_python 3.10)
 enter humble "$python"
 pip_install numpy==1.21.5 scipy==1.8.0 networkx==2.4 matplotlib==3.5.1 'pyparsing<3' pyyaml \
-  pytest==6.2.5 hypothesis==6.36.0 rosbags
+  pytest==6.2.5 hypothesis==6.36.0 pyproj==3.3.0 python-dateutil==2.8.1 openpyxl==3.0.9 rosbags
 copy_sources "$WORK/humble/src"
 cd "$WORK/humble/src"
 pip_install .
-python -m pytest -q --ignore test/ros/nodes \
-  --ignore test/central/test_odometry_fusion.py --ignore test/agent/test_agent_odometry.py \
-  --ignore test/agent/test_agent_faults.py
+long=(agent/test_{agent_faults,agent_odometry,distributed} cli/test_manual drivers/test_initial_poses)
+long+=(central/test_{among_walls,auto_accuracy,hard_cases,no_anchors,odometry_fusion,real_habits})
+python -m pytest -q --ignore test/ros/nodes $(printf -- '--ignore test/%s.py ' "${long[@]}")

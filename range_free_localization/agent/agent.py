@@ -3,14 +3,18 @@
 import math
 import secrets
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.anchors import anchor_position
+from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.estimate import Fix, Status
 from ..model.observations import Odometry, Scan
+from ..model.robot.initial_pose import checked_pose
+from ..model.site.anchors import anchor_position
+from ..model.site.floor_plan import FloorPlan
 from . import hop_terrain
 from .estimation.anchoring import Anchoring, Found
 from .estimation.distributed import Distributed
@@ -56,6 +60,7 @@ class Agent:
         self.robot_id, self.settings = robot_id, settings
         self.fix = Fix(Status.STALE)
         self.survey = Survey({}, settings.dimension)  # Radios that only transmit.
+        self.floor_plan: FloorPlan | None = None
         self._key = key = robot_key(robot_id)
         self._session = secrets.randbits(32) if session is None else session
         self._sequence = 0
@@ -86,6 +91,18 @@ class Agent:
         """What its filter has learned of the radios and its odometry, by the names in `UNITS`."""
         return self._distributed.calibration if self._distributed else {}
 
+    @property
+    def hypotheses(self) -> Array | None:
+        """(k, d) places at which it may be, while it is followed by particles."""
+        return self._distributed.hypotheses if self._distributed else None
+
+    @property
+    def measured(self) -> bool:
+        """Whether `fix` rests on more than odometry and an initial pose."""
+        prior = self._distributed and self._distributed.prior
+        heard = bool(self._detections.heard) and not (prior and prior.alone)
+        return heard or self.fix.status is Status.ANCHOR
+
     def observe(self, scan: Scan, now: float, new: bool = True) -> None:
         """Take everyone whom it hears. Unless all of that is `new`, `measure` gets what is."""
         self._detections.add(scan, self._clock(now))
@@ -105,6 +122,15 @@ class Agent:
         if position is not None:
             position = anchor_position(self.robot_id, position, self.settings.dimension)
         self._anchoring.position = position
+
+    def set_initial_pose(self, pose: Fix | None, odometry: Odometry | None = None) -> None:
+        """Take a prior on where the robot is, or was when it read this `odometry`.
+
+        With None, forget where it is and search anew. The baselines keep no state, and ignore both.
+        """
+        if self._distributed:
+            pose = pose and checked_pose(pose, self.settings.dimension)
+            self._distributed.set_initial_pose(pose, odometry)
 
     def receive(self, packet: bytes, now: float) -> None:
         """Take any bytes at all. What is not a beacon is counted and dropped."""
@@ -174,7 +200,7 @@ class Agent:
 
     def _route(self, news: list[tuple[float, Beacon]], now: float) -> None:
         links = [self._detections.heard[beacon.sender][2] for _, beacon in news]
-        costs = link_costs(links, self.routes, self.settings)
+        costs = link_costs(links, chain(self.routes, *(b.routes for _, b in news)), self.settings)
         for (_, beacon), cost in zip(news, costs, strict=True):
             if cost < math.inf:
                 self._table.merge(beacon.sender, cost, beacon.routes, now, self._patience)
@@ -197,7 +223,9 @@ class Agent:
         if self._distributed:
             outvoted = {r.anchor for r in (*self.routes, own) if r and r.doubt == OUTVOTED}
             talking = self._mailbox.senders
-            this = Round(now, routes, problem, seen, news, talking, self.survey, outvoted)
+            this = Round(
+                now, routes, problem, seen, news, talking, self.survey, outvoted, self.floor_plan
+            )
             fix = self._distributed.locate(this)
             if own:
                 anchoring.judge(own, self.routes, self._found)
@@ -212,6 +240,7 @@ class Agent:
             return fix if fix.position is None else replace(fix, status=Status.SUSPECT_ANCHOR)
         at, exact = anchoring.position, np.zeros((s.dimension, s.dimension))
         stamp = math.nan if problem is Status.STALE else seen.stamp
+        stamp = stamp if math.isnan(fix.heading) else fix.stamp
         return replace(fix, status=Status.ANCHOR, position=at, covariance=exact, stamp=stamp)
 
     def _speak(self, own: Route | None, now: float) -> bytes:

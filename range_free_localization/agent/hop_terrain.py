@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.anchors import MAX_COORDINATE
 from ..model.arrays import Array
 from ..model.estimate import Fix, Status
 from ..model.geometry import laterate, min_max
+from ..model.site.anchors import MAX_COORDINATE
 from .protocol.beacon import Route
 from .settings import AgentSettings
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..model.anchors import mirror_normal
 from ..model.arrays import Array
 from ..model.estimate import Estimate, Status
 from ..model.listening import Roles
 from ..model.network import Network
+from ..model.site.anchors import mirror_normal
 from .settings import CentralSettings
 
 

@@ -1,15 +1,20 @@
 """What a user may tell the central estimators."""
 
+from __future__ import annotations
+
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError, require_choice, require_positive
 from ..model.priors import HEADING_DRIFT, ODOMETRY_NOISE
+from ..model.site.floor_plan import FloorPlan
 
 METHODS = ("auto", "mds-map")
+MOST = 0.8  # of a floor plan's length and width
 
 
 @dataclass(frozen=True)
@@ -57,3 +62,13 @@ class CentralSettings:
     def box(self) -> Array | None:
         """The arena's (2, d) corners."""
         return None if self.arena is None else np.reshape(self.arena, (2, -1)).astype(float)
+
+    def within(self, plan: FloorPlan | None, anchors: Mapping[str, Array]) -> CentralSettings:
+        """For a still map, whose arena is the plan's outline unless it has been given one.
+
+        Anchors that span most of the plan already bound the map, and more tightly.
+        """
+        if plan is None or not anchors or self.arena is not None or self.dimension != 2:
+            return self
+        spanned = np.ptp([at[:2] for at in anchors.values()], axis=0) / np.ptp(plan.box, axis=0)
+        return self if spanned.min() > MOST else replace(self, arena=tuple(plan.box.flat))

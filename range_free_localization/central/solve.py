@@ -10,11 +10,11 @@ from hashlib import blake2s
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..model.anchors import floor_level, frame_problem
 from ..model.arrays import Array
 from ..model.estimate import Estimate, Status
 from ..model.geometry import Similarity, fit_similarity
 from ..model.network import Network
+from ..model.site.anchors import floor_level, frame_problem
 from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import CentralSettings
 from .snapshot.anchors import Anchors, outlandish

@@ -9,7 +9,7 @@ from dataclasses import asdict
 
 from ..analysis.runs import Frame, score_run
 from ..files.matching import check_ids
-from ..files.tables.estimates import estimates_of
+from ..files.tables.estimates import datum_of, estimates_of
 from ..files.tables.positions import read_positions
 from ..model.errors import InputError, require_between
 from . import options, summary
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
 def _frames(args: argparse.Namespace) -> list[Frame]:
     form = options.table_format(args, "--columns")
     poses = read_positions(args.estimate, args.dimension, form, gaps=True)
-    truth = options.read_given_truth(args, poses.positions.shape[1])
+    truth = options.read_given_truth(args, poses.positions.shape[1], datum_of(poses))
     check_ids(f"the ids in {args.truth}", truth.ids, poses.ids)
     anchors: set[str] = set()
     if args.anchors:

@@ -1,22 +1,27 @@
 """Find every robot's position from a log of who hears whom.
 
-LINKS is a table of source,target with optional range, rssi, pdr and time; a square
-matrix; GraphML; a ROS 2 bag; or - for standard input. The target hears the source.
+LINKS is a table of source,target with optional range, rssi, pdr and time, or one with
+a column per anchor, as CSV, JSON or .xlsx; a square matrix; GraphML; a ROS 2 bag; or
+- for standard input. The target hears the source.
 The result is CSV: id,x,y[,z],status,component and the covariance."""
 
 import argparse
 import logging
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..analysis.runs import Frame, score_run
+from ..files.adapters.description import read_description
+from ..files.bags.topics import Layout
+from ..files.floor_plans import read_floor_plan
 from ..files.matching import check_ids
 from ..files.recording import Recording
-from ..files.sources import read_recording
-from ..files.tables.positions import Poses, read_positions
+from ..files.sources import is_bag, read_recording
+from ..files.tables.positions import Poses, read_anchors, read_positions
 from ..files.tables.writing import estimate_columns, open_table, time_cells
 from ..files.text import STANDARD_STREAM, whole_file
 from ..methods import AGENT_METHODS, TRACKERS, Method
@@ -24,6 +29,7 @@ from ..model.arrays import Array
 from ..model.errors import InputError, require_choice
 from ..model.estimate import Estimate
 from ..model.network import Network
+from ..model.site.geodesy import Datum
 from . import options, summary
 from .localize_options import EXAMPLES, IGNORABLE, add_arguments
 from .notes import progress, show_notes
@@ -46,8 +52,9 @@ class _Result(NamedTuple):
 def run(args: argparse.Namespace) -> None:
     arena = tuple(args.arena) if args.arena else None
     more = args.odometry_noise, args.heading_drift, args.listeners, args.origin
-    method = Method(args.method, args.dimension, args.radio_range, arena, *more)
-    inputs = [args.links, args.anchors, args.truth, args.odometry]
+    plan = read_floor_plan(args.floor_plan) if args.floor_plan else None
+    method = Method(args.method, args.dimension, args.radio_range, arena, *more, plan)
+    inputs = [args.links, args.anchors, args.truth, args.odometry, args.floor_plan]
     options.check_outputs([args.output, args.plot], inputs)
     if not _animated(args):
         options.check_plot(args.plot)
@@ -56,7 +63,8 @@ def run(args: argparse.Namespace) -> None:
     recording.check_origin(args.origin)
     truth = None
     if args.truth:
-        truth = options.read_given_truth(args, args.dimension)
+        truth = options.read_given_truth(args, args.dimension, recording.datum)
+        truth = recording.on_its_clock(truth, args.truth)
         check_ids(f"the ids in {args.truth}", truth.ids, recording.links.ids, quiet=True)
     solve = _follow if _is_run(args, recording) else _pool
     if args.packet_loss and (solve is _pool or args.method not in AGENT_METHODS):
@@ -75,17 +83,21 @@ def run(args: argparse.Namespace) -> None:
 def _read(args: argparse.Namespace) -> Recording:
     for name in args.ignore:
         require_choice("--ignore", name, IGNORABLE)
-    form = options.table_format(args, "--columns")
+    datum = Datum.of(args.datum)
+    form = options.table_format(args, "--anchor-columns", datum)
+    anchors = read_anchors(args.anchors, args.dimension, form, timed=True) if args.anchors else None
+    adapter = read_description(args.adapter) if args.adapter else None
+    if adapter and not is_bag(args.links):
+        raise InputError(f"--adapter reads a bag, and {args.links} is none")
+    layout = Layout(args.pair_topics, args.odom_topic, adapter)
+    form = options.table_format(args, "--columns", datum)
+    form = replace(form, purpose="link", range_unit=args.range_unit, tag=args.tag)
     with progress("reading") as report:
-        given = (form, args.format, args.pair_topics, report)
-        recording = read_recording(args.links, args.dimension, *given)
-    if args.anchors:
-        form = options.table_format(args, "--anchor-columns")
-        anchors = read_positions(args.anchors, args.dimension, form)
-        check_ids(f"the anchors in {args.anchors}", anchors.ids, recording.links.ids)
-        recording = recording.with_anchors(anchors)
+        recording = read_recording(
+            args.links, args.dimension, form, anchors, args.format, layout, report
+        )
     if args.odometry:
-        form = options.table_format(args, "--odometry-columns")
+        form = replace(options.table_format(args, "--odometry-columns"), purpose="odom")
         odometry = read_positions(args.odometry, args.dimension, form)
         check_ids(f"the robots in {args.odometry}", odometry.ids, recording.links.ids)
         recording = recording.with_odometry(odometry, args.odometry)
@@ -111,6 +123,7 @@ def _pool(
     network = recording.links.network()
     with open_table(args.output) as table, progress("localizing") as report:
         estimate = method.solve(network, recording.last_anchors(), report)
+        estimate.datum = recording.datum
         table.write(estimate_columns(estimate))
     return _Result([_frame(0.0, estimate, truth, None)], {0: network}, None)
 
@@ -133,6 +146,7 @@ def _follow(
     with open_table(args.output) as table, progress("following") as report:
         for number, snapshot in enumerate(snapshots):
             estimate = update(snapshot)
+            estimate.datum = recording.datum
             unmatched -= {*snapshot.odometry, *snapshot.news.odometry}
             latest = max(snapshot.stamps.values(), default=snapshot.time)
             stamps = np.array([snapshot.stamps.get(robot, latest) for robot in estimate.ids])
@@ -155,6 +169,7 @@ def _follow(
 
 
 def _frame(time: float, estimate: Estimate, truth: Poses | None, stamps: Array | None) -> Frame:
+    estimate.hypotheses = {}  # A long run could not keep them all.
     if truth is None:
         return Frame(time, estimate, estimate.positions * np.nan, estimate.headings * np.nan)
     return Frame(time, estimate, *truth.at(estimate.ids, stamps))

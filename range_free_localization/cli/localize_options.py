@@ -3,6 +3,8 @@
 import argparse
 
 from ..central.settings import CentralSettings
+from ..files.adapters.description import shipped
+from ..files.tables.columns import RANGE_UNITS
 from ..files.tables.links import KINDS
 from ..methods import METHODS
 from ..model.network import MEASUREMENTS
@@ -24,6 +26,8 @@ _LEARNED = "; it is learned, from this start (default: {})"
 _NOISE_HELP = "share of a second's distance" + _LEARNED.format(CentralSettings.odometry_noise)
 _DRIFT_HELP = "degrees per root second of motion" + _LEARNED.format(CentralSettings.heading_drift)
 _LISTENERS_HELP = "the ids that report all they hear, such as 'gw[0-9]+' (default: inferred)"
+_DATUM_HELP = "the origin of the map, for anchors in degrees (default: the first anchor)"
+_ADAPTERS = ", ".join(shipped())
 _TIME_HELP = (
     "follow gives a map per update, and pool one map from all samples "
     "(default: follow if there is odometry or the links show motion)"
@@ -33,18 +37,25 @@ _TIME_HELP = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("links", metavar="LINKS")
-    add("--anchors", metavar="FILE", help="robots at known places: id,x,y[,z]")
+    add("--anchors", metavar="FILE", help="robots at known places: id,x,y[,z] or id,lat,lon")
+    add("--datum", type=options.numbers, metavar="LAT,LON", help=_DATUM_HELP)
     add("--method", choices=METHODS, default="auto", metavar="NAME", help=_METHOD_HELP)
     add("--radio-range", type=float, metavar="R", help="in metres; only hop-terrain must have it")
     add("--dimension", type=int, choices=(2, 3), default=2, help="default: 2")
     add("--arena", type=options.numbers, metavar="BOX", help=_ARENA_HELP)
+    add("--floor-plan", metavar="FILE", help="a Nav2 map's YAML file, which robots keep to")
     add("--listeners", metavar="PATTERN", help=_LISTENERS_HELP)
     add("--ignore", type=options.names, default=[], metavar="NAMES", help=_IGNORE_HELP)
     add("-o", "--output", metavar="FILE", default="-", help="default: standard output")
     add("--plot", metavar="FILE", help="draw the map, as .png, .pdf or .svg; a run as .gif")
     add("--truth", metavar="FILE", help="true positions, or a bag, only to report the error")
     add("--format", choices=KINDS, help="what LINKS is (default: told from its content)")
-    add("--pair-topics", default="", metavar="P", help="in a bag, such as /uwb/<observer>/<peer>")
+    add("--range-unit", choices=RANGE_UNITS, help="of the ranges in LINKS (default: m)")
+    add("--tag", metavar="ID", help="who listens, if no column of LINKS says")
+    add = parser.add_argument_group("a bag's topics").add_argument
+    add("--pair-topics", default="", metavar="P", help="such as /uwb/<observer>/<peer>")
+    add("--odom-topic", default="odom", metavar="T", help="in a robot's namespace (default: odom)")
+    add("--adapter", metavar="NAME", help=f"a driver's own messages: {_ADAPTERS}, or a YAML file")
     add = parser.add_argument_group("a run over time").add_argument
     add("--odometry", metavar="FILE", help="time,id,x,y[,z],yaw in each robot's own frame")
     add("--odometry-noise", type=float, metavar="X", help=_NOISE_HELP)
@@ -53,6 +64,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time", choices=("auto", "follow", "pool"), default="auto", help=_TIME_HELP)
     add("--period", type=float, metavar="S", help="between updates (default: as scanned, or 1)")
     add("--packet-loss", type=float, default=0.0, metavar="P", help="share of beacons agents miss")
-    tables = {"--columns": "of LINKS; for a matrix, one of range, rssi, pdr"}
+    tables = {"--columns": "of LINKS; for a matrix or a column per anchor, one of range, rssi, pdr"}
     tables |= {f"--{name}-columns": "of that file" for name in ("anchor", "truth", "odometry")}
     options.add_format_options(parser, tables)

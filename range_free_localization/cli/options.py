@@ -11,6 +11,7 @@ from ..files.tables.columns import TableFormat
 from ..files.tables.positions import Poses
 from ..files.text import STANDARD_STREAM, PathLike, whole_file
 from ..model.errors import InputError
+from ..model.site.geodesy import Datum
 from .notes import progress
 
 if TYPE_CHECKING:
@@ -32,14 +33,15 @@ def add_format_options(parser: argparse.ArgumentParser, tables: dict[str, str]) 
     group.add_argument("--decimal", choices=DECIMALS, help="the decimal mark, if 1,234 is unclear")
 
 
-def table_format(args: argparse.Namespace, flag: str) -> TableFormat:
+def table_format(args: argparse.Namespace, flag: str, datum: Datum | None = None) -> TableFormat:
     columns = getattr(args, flag.removeprefix("--").replace("-", "_"))
-    return TableFormat(columns, args.encoding, DECIMALS.get(args.decimal), flag)
+    return TableFormat(columns, args.encoding, DECIMALS.get(args.decimal), flag, datum=datum)
 
 
-def read_given_truth(args: argparse.Namespace, dimension: int) -> Poses:
+def read_given_truth(args: argparse.Namespace, dimension: int, datum: Datum | None) -> Poses:
+    form = table_format(args, "--truth-columns", datum)
     with progress("reading the truth") as report:
-        return read_truth(args.truth, dimension, table_format(args, "--truth-columns"), report)
+        return read_truth(args.truth, dimension, form, report)
 
 
 def numbers(text: str) -> list[float]:

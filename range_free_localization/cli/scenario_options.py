@@ -14,6 +14,7 @@ GROUPS = {
     "radio_range": "the radio",
     "motion": "motion and failures",
     "beacons": "the habits of real devices",
+    "floor_plan": "a building",
 }
 FIELDS = tuple(field.name for field in fields(Scenario))
 
@@ -31,7 +32,7 @@ def add_scenario_options(parser: argparse.ArgumentParser, names: Collection[str]
             continue
         kind: Any = {"anchors": anchors, "measure": options.names}.get(name, type(default))
         metavar = {int: "N", float: "X"}.get(kind, "NAMES" if name == "measure" else "NAME")
-        about += f" [{'none' if default == () else default}]"
+        about += f" [{'none' if default in ((), '') else default}]"
         group.add_argument(flag, type=kind, default=default, metavar=metavar, help=about)
 
 

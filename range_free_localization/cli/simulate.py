@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from ..files.bags.writing import MAX_ROBOTS, STORAGES, open_bag
+from ..files.floor_plans import read_floor_plan
 from ..files.tables.writing import (
     TableWriter,
     link_columns,
@@ -61,7 +62,8 @@ def run(args: argparse.Namespace) -> None:
     if args.bag:
         require_between("with --bag, robots", scenario.robots, 1, MAX_ROBOTS)
     stale_bag = _check_folder(Path(args.folder), bool(args.bag))
-    world = connected_world(scenario) if args.connected else World(scenario)
+    plan = read_floor_plan(scenario.floor_plan) if scenario.floor_plan else None
+    world = connected_world(scenario, plan=plan) if args.connected else World(scenario, plan)
     first = world.snapshot()
     if scans * len(first.network.links) > MAX_LINKS:
         raise InputError(f"{scans:,} such scans are past the limit of {MAX_LINKS:,} links in all")
@@ -151,6 +153,8 @@ def _describe(first: Snapshot, scans: int, paths: dict[str, Path], scenario: Sce
         lines.append(f"It is split into {parts + 1:,} components; see --radio-range, --connected.")
     command = ["rfl", "localize", paths["links"]]
     command += [word for name in TABLES[1:] if name in paths for word in (f"--{name}", paths[name])]
+    if scenario.floor_plan:
+        command += ["--floor-plan", scenario.floor_plan]
     if scenario.dimension == 3:
         command += ["--dimension", "3"]
     if scenario.packet_loss and scans > 1:  # Beacons are lost as agents run, not in the log.

@@ -4,22 +4,26 @@ Messages are duck-typed: anything with the standard fields will do, and ROS is n
 """
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..model import ranges
-from ..model.anchors import MAX_COORDINATE, anchor_place
 from ..model.arrays import Array
 from ..model.errors import InputError
+from ..model.estimate import Fix, Status
 from ..model.network import MEASUREMENTS
 from ..model.observations import Detection, Odometry, Scan
+from ..model.robot.initial_pose import checked_pose
 from ..model.rssi import from_lqi
+from ..model.site.anchors import MAX_COORDINATE, anchor_place
+from ..model.site.geodesy import MAX_DISTANCE, Datum
+from .frames import observer_of
 from .text import NOT_A_NUMBER
 
 MAX_ID_LENGTH = 200  # characters
 MAX_HEARD = 10_000  # neighbours in one scan
+MAX_FIX_SIGMA = 5.0  # m; a plain GNSS receiver is better than this under an open sky
 
 
 def read_stamp(message: Any) -> float:
@@ -37,9 +41,9 @@ def read_id(text: str) -> str:
 def read_scan(message: Any, observer: str) -> tuple[Scan, list[str]]:
     """A `DiagnosticArray` as a scan, and why each bad entry was dropped from it.
 
-    The message's `frame_id` names the observer; `observer` stands in if it is empty.
+    The message's `frame_id` names the observer, unless it is empty or a TF frame.
     """
-    observer = read_id(message.header.frame_id.strip() or observer)
+    observer = read_id(observer_of(message.header.frame_id, observer))
     if len(message.status) > MAX_HEARD:
         raise InputError(f"a scan lists at most {MAX_HEARD:,} robots; got {len(message.status):,}")
     heard, problems = {}, []
@@ -60,9 +64,12 @@ def read_range(message: Any, peer: str = "") -> tuple[str, Detection]:
     """Whom a `Range` heard: `peer` if its topic is mapped to one, else its `frame_id`.
 
     NaN is a detection without a range. So is an infinity, which REP 117 uses for out of limits.
+    A `max_range` of zero is no limit, and a reading that equals it is a sensor's way to give up.
     """
     peer = read_id(peer or message.header.frame_id)
-    distance = float(message.range)
+    distance, low, high = float(message.range), message.min_range, message.max_range
+    if math.isfinite(distance) and distance > 0 and (distance < low or 0 < high <= distance):
+        raise InputError(f"range {distance:g} is outside the message's limits, {low:g} to {high:g}")
     return peer, Detection(_checked("range", distance) if math.isfinite(distance) else math.nan)
 
 
@@ -70,6 +77,26 @@ def read_anchor(message: Any, robot: str, dimension: int) -> Array:
     """The (3,) place in a `PointStamped`. In 2D, the last is a height."""
     point = message.point
     return anchor_place(robot, (point.x, point.y, point.z), dimension)
+
+
+def read_fix(message: Any, datum: Datum, dimension: int, max_sigma: float) -> Array | None:
+    """The (3,) place in a `NavSatFix`, or None if there is no fix or a poor one.
+
+    In 2D, the height is zero unless the datum has an altitude to count it from.
+    """
+    degrees = np.array([[message.latitude, message.longitude]], float)
+    variance = max(message.position_covariance[0], message.position_covariance[4])
+    poor = message.position_covariance_type and not variance <= max_sigma**2
+    if message.status.status < 0 or poor or np.isnan(degrees).any():
+        return None
+    position = datum.to_metres(degrees)[0]
+    if not np.hypot(*position) <= MAX_DISTANCE:
+        raise InputError(
+            f"the fix {degrees[0].tolist()} is over {MAX_DISTANCE / 1000:g} km from the datum"
+        )
+    level = dimension == 2 and datum.altitude is None
+    height = 0.0 if level else message.altitude - (datum.altitude or 0)
+    return anchor_place("fix", (*position, height), dimension)
 
 
 def read_pose(pose: Any, dimension: int) -> tuple[Array, float]:
@@ -87,37 +114,15 @@ def read_odometry(message: Any, dimension: int) -> Odometry:
     return Odometry(read_stamp(message), *read_pose(message.pose.pose, dimension))
 
 
-def union(listed: Mapping[str, Detection], ranged: Mapping[str, Detection]) -> dict[str, Detection]:
-    """What a robot hears that uses both detection inputs. A `Range` has the last word on range."""
-    heard = dict(listed)
-    for peer, detection in ranged.items():
-        if peer not in heard or not math.isnan(detection.range):
-            heard[peer] = heard.get(peer, detection)._replace(range=detection.range)
-    return heard
-
-
-class RangeScanner:
-    """Gathers one observer's `Range` messages into scans of whom it heard within `timeout`."""
-
-    def __init__(self, observer: str, timeout: float) -> None:
-        self._observer, self._timeout = observer, timeout
-        self._heard: dict[str, tuple[float, Detection]] = {}
-        self._stamp = 0.0
-
-    def add(self, peer: str, detection: Detection, stamp: float, now: float) -> None:
-        """`stamp` is on the observer's clock, and `now` on the receiver's."""
-        self._stamp = stamp
-        if peer != self._observer and (peer in self._heard or len(self._heard) < MAX_HEARD):
-            self._heard[peer] = (now, detection)
-
-    def scan(self, now: float) -> Scan:
-        """The latest detection of each peer, stamped as the latest of all."""
-        self._heard = {k: v for k, v in self._heard.items() if 0 <= now - v[0] <= self._timeout}
-        return Scan(self._observer, self._stamp, {k: v[1] for k, v in self._heard.items()})
+def read_initial_pose(message: Any, dimension: int) -> Fix:
+    """A `PoseWithCovarianceStamped` as a prior."""
+    position, yaw = read_pose(message.pose.pose, dimension)
+    full = np.reshape(message.pose.covariance, (6, 6))
+    pose = Fix(Status.LOCALIZED, position, full[:dimension, :dimension], yaw, float(full[5, 5]))
+    return checked_pose(pose, dimension)
 
 
 def _detection(status: Any) -> tuple[Detection, str]:
-    """What was measured, and how the range failed if the peer was heard all the same."""
     measured, failed = {}, ""
     for entry in status.values:
         name, text = entry.key.strip().lower(), entry.value.strip()
@@ -128,6 +133,13 @@ def _detection(status: Any) -> tuple[Detection, str]:
                 measured[name] = float(text)
             except ValueError:
                 raise InputError(f"{name} {entry.value[:40]!r} is not a number") from None
+    detection, dropped = detection_of(measured)
+    return detection, failed or dropped
+
+
+def detection_of(measured: dict[str, float]) -> tuple[Detection, str]:
+    """What was measured, and how the range failed if the peer was heard all the same."""
+    failed = ""
     if "lqi" in measured:
         measured.setdefault("rssi", float(from_lqi(measured.pop("lqi"))))
     measured = {name: value for name, value in measured.items() if not math.isnan(value)}

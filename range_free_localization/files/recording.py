@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import logging
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,6 +19,7 @@ from ..model.errors import InputError, require_positive
 from ..model.measurements import Measurements
 from ..model.network import MEASUREMENTS
 from ..model.observations import Content, Odometry, Scan, Snapshot
+from ..model.site.geodesy import Datum
 from .change import shows_motion
 from .link_log import LinkLog
 from .tables.positions import Poses
@@ -25,6 +27,9 @@ from .tables.positions import Poses
 MAX_UPDATES = 1_000_000  # Eleven days at 1 Hz.
 SAMPLED = 2_000_000  # rows from which the period is told
 MAX_PER_SCAN = 4  # updates of a tracker in the time that it takes to sample every link
+DATED = 1e8  # s; a later time is a date, since nothing runs for three years
+
+_log = logging.getLogger(__name__)
 
 
 class Report(NamedTuple):
@@ -58,10 +63,13 @@ class Recording:
     anchors: Mapping[str, Array] = field(default_factory=dict)
     reports: Sequence[Report] = ()
     odometry: Poses | None = None  # From a table, in place of any among the `reports`.
+    datum: Datum | None = None  # If the anchors were given in degrees.
 
     def with_anchors(self, given: Poses | Mapping[str, Array]) -> Recording:
         """These outrank whatever the same robots reported themselves."""
         still, moving = _split_anchors(given) if isinstance(given, Poses) else (given, [])
+        if not (still or moving):
+            return self
         names = {*still, *(report.robot for report in moving)}
         kept = [r for r in self.reports if not (_is_anchor(r) and r.robot in names)]
         return replace(self, anchors={**self.anchors, **still}, reports=kept + moving)
@@ -71,6 +79,14 @@ class Recording:
             raise InputError(f"{name} needs a time and a yaw in every row: time,id,x,y[,z],yaw")
         reports = [r for r in self.reports if not isinstance(r.content, Odometry)]
         return replace(self, reports=reports, odometry=poses)
+
+    def on_its_clock(self, poses: Poses, name: str) -> Poses:
+        """Beside links that are dated, times that start near zero count from the first link."""
+        own, theirs = self.links.times, poses.times
+        if own is None or theirs is None or not np.abs(theirs).max() < DATED < own.min():
+            return poses
+        _log.warning(f"{name}: the links are dated, so these times count from the first link")
+        return replace(poses, times=theirs + own.min())
 
     def without(self, ignored: Sequence[str]) -> Recording:
         """As if those measurements, or the `odometry`, had not been recorded."""

@@ -1,15 +1,26 @@
 """Open whatever the user points at: a bag, or a text file."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
+from ..model.arrays import Array
+from ..model.errors import InputError
+from .bags.topics import Layout
+from .matching import check_ids
 from .recording import Recording
+from .scale import check_scale
 from .tables.columns import TableFormat
 from .tables.links import read_links
 from .tables.positions import Poses, read_positions
 from .text import PathLike
 
+SAMPLED = 200_000  # rows on which the ranges' unit is checked
+
 _BAG_MARKS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG", b"\x28\xb5\x2f\xfd")  # The last: zstd.
+
+_log = logging.getLogger(__name__)
 
 
 def is_bag(path: PathLike) -> bool:
@@ -27,16 +38,37 @@ def read_recording(
     path: PathLike,
     dimension: int,
     form: TableFormat | None = None,
+    anchors: Poses | Mapping[str, Array] | None = None,
     kind: str | None = None,
-    pair_topics: str = "",
+    layout: Layout | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Recording:
-    """`form` and `kind` are for a text file, and `pair_topics` is for a bag."""
-    if not is_bag(path):
-        return Recording(read_links(path, form, kind))
-    from .bags.reading import read_bag
+    """The links, with `anchors` that must fit them. `kind` is for a table, `layout` for a bag."""
+    form, ids = form or TableFormat(), anchors.ids if isinstance(anchors, Poses) else anchors or ()
+    if bag := is_bag(path):
+        from .bags.reading import read_bag
 
-    return read_bag(path, dimension, pair_topics, progress)
+        if form.range_unit:
+            raise InputError("a bag's ranges are in metres, unless its adapter has a range_unit")
+        layout = (layout or Layout())._replace(radios={*ids}, datum=form.datum)
+        recording = read_bag(path, dimension, layout, progress)
+    else:
+        recording = Recording(read_links(path, replace(form, anchors={*ids, *form.anchors}), kind))
+    datum = form.datum or (anchors.datum if isinstance(anchors, Poses) else None)
+    if datum and not form.datum:
+        _log.warning(f"x and y are metres east and north of {datum.latitude}, {datum.longitude}")
+    check_ids("the anchors", ids, recording.links.ids)
+    recording = replace(recording.with_anchors(anchors or {}), datum=datum)
+
+    def cure(unit: str) -> str:
+        if bag:
+            return f"publish metres, or read the topic through an adapter with range_unit: {unit}"
+        return f"say {form.option('range_unit', unit)}, or {form.option('range_unit', 'm')} if not"
+
+    if form.range_unit is None and "range" in recording.links.measured:
+        start = recording.links.select(slice(SAMPLED)).network()
+        check_scale(str(path), start, recording.last_anchors(), cure)
+    return recording
 
 
 def read_truth(
@@ -47,7 +79,11 @@ def read_truth(
 ) -> Poses:
     """True positions from a table, or from a bag's `ground_truth` topics."""
     if not is_bag(path):
-        return read_positions(path, dimension, form, gaps=True)
+        form = replace(form or TableFormat(flag=""), purpose="truth")
+        truth = read_positions(path, dimension, form, gaps=True)
+        if truth.datum and not form.datum:
+            raise InputError(f"{path} is in degrees, so the anchors must be in degrees too")
+        return truth
     from .bags.reading import read_bag_truth
 
     return read_bag_truth(path, dimension, progress)

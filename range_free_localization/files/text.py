@@ -10,8 +10,8 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,7 +34,6 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 class Text(NamedTuple):
@@ -42,45 +41,44 @@ class Text(NamedTuple):
 
     start: str  # all of a small one
     rest: Iterator[str]  # in pieces
+    headed: bool = False  # Whether the first line is known to be a header.
+    place: Callable[[int], str] = (
+        "line {}".format
+    )  # Where a line is, in the file that it came from.
 
-    def whole(self, path: PathLike) -> str:
+    def whole(self, path: PathLike, limit: int = MAX_WHOLE) -> str:
         pieces, size = [self.start], len(self.start)
         for piece in self.rest:
             pieces.append(piece)
-            _check_size(path, size := size + len(piece), MAX_WHOLE)
+            check_size(path, size := size + len(piece), limit)
         return "".join(pieces)
 
 
-@contextmanager
-def open_text(path: PathLike, encoding: str | None = None) -> Iterator[Text]:
-    """A file, or standard input for `-`, unpacked if it is gzip.
+def decode(first: bytes, chunks: Iterator[bytes], path: PathLike, encoding: str | None) -> Text:
+    """`encoding` is for files that do not show themselves to be Unicode.
 
-    `encoding` is for files that do not show themselves to be Unicode. Without it, stray bytes are
-    kept as surrogates: they matter only if they turn up in an id.
+    Without it, stray bytes are kept as surrogates: they matter only if they turn up in an id.
     """
-    with closing(_chunks(path)) as chunks:
-        data = next(chunks, b"")
-        if data.startswith(_WORKBOOKS):
-            raise InputError(f"{path} is a workbook or an archive; save the table as CSV")
-        marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-        encoding = marked or _unmarked_encoding(data) or encoding or "utf-8"
-        pieces = _decoded(itertools.chain([data], chunks), path, encoding)
-        yield Text(next(pieces, ""), pieces)
+    marked = next((name for mark, name in _MARKS if first.startswith(mark)), None)
+    encoding = marked or _unmarked_encoding(first) or encoding or "utf-8"
+    pieces = _decoded(itertools.chain([first], chunks), path, encoding)
+    return Text(next(pieces, ""), pieces)
 
 
-def _chunks(path: PathLike) -> Generator[bytes, None, None]:
+def chunks_of(path: PathLike) -> Generator[bytes, None, None]:
+    """A file, or standard input for `-`, unpacked if it is gzip."""
     try:
         with ExitStack() as stack:
             file: Any = sys.stdin.buffer if os.fspath(path) == STANDARD_STREAM else None
             if file is None:
                 file = stack.enter_context(Path(path).open("rb"))
-                _check_size(path, os.fstat(file.fileno()).st_size, MAX_BYTES)
+                check_size(path, os.fstat(file.fileno()).st_size, MAX_BYTES)
             chunk, size = file.read(CHUNK), 0
             if chunk.startswith(b"\x1f\x8b"):
                 packed = chunk + b"".join(iter(partial(file.read, CHUNK), b""))
                 chunk = (file := gzip.GzipFile(fileobj=io.BytesIO(packed))).read(CHUNK)
             while chunk:
-                _check_size(path, size := size + len(chunk), MAX_BYTES)
+                check_size(path, size := size + len(chunk), MAX_BYTES)
                 yield chunk
                 chunk = file.read(CHUNK)
     except (OSError, EOFError, zlib.error) as error:
@@ -154,7 +152,7 @@ def _unmarked_encoding(data: bytes) -> str | None:
     return "utf-8"
 
 
-def _check_size(path: PathLike, size: int, limit: int) -> None:
+def check_size(path: PathLike, size: int, limit: int) -> None:
     if size > limit:
         raise InputError(f"{path} is past the limit of {limit / 1e9:g} GB for such a file")
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import motion, priors
+from ..model import priors
 from ..model.arrays import Array
 from ..model.geometry import lengths, wrap_angle
-from ..model.motion import POSITION, TURN
+from ..model.robot import motion
+from ..model.robot.motion import POSITION, TURN
 from . import paths
 from .noise import Learned
 from .odometry_buffer import MAX_GAP

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..model import ranges, rssi
 from ..model.arrays import Array
+from ..model.links import stretch
 from ..model.measurements import Links, Measurements
-from ..model.motion import NOISES, POSITION, STATE, free_axes
 from ..model.priors import SURVEY
+from ..model.robot.motion import NOISES, POSITION, STATE, free_axes
+from ..model.site.floor_plan import MOST_WALLS, FloorPlan
 from .correction import Factors, Offsets, correct
 from .drive import Belief, positions
 from .gaussian.covariance import Innovation
@@ -24,6 +26,7 @@ from .surroundings import Surroundings
 
 # The (m, 3) positions of a radio at m times, and their (m, 3, 3) covariances.
 Locator = Callable[[Array], tuple[Array, Array]]
+WALL_LOSS = "wall_loss", None
 
 
 class Others(NamedTuple):
@@ -41,6 +44,7 @@ class Others(NamedTuple):
 class Filter:
     def __init__(self, noise: Noise, dimension: int, time: float, belief: Gaussian) -> None:
         self.noise, self.dimension, self.time, self.belief = noise, dimension, time, belief
+        self.plan: FloorPlan | None = None
         self.robots = Robots(self.belief, noise, dimension)
         self._local = Surroundings(self.belief, noise)
         self._links = LinkSensor(self.belief, noise, self._local)
@@ -52,6 +56,11 @@ class Filter:
 
     def __contains__(self, robot: object) -> bool:
         return robot in self.robots.drives
+
+    @property
+    def wall_loss(self) -> float:
+        column = self.belief.index.get(WALL_LOSS)
+        return float(self.belief.mean[column]) if column else self.noise.variables["wall_loss"].mean
 
     def admit(self, robot: str, belief: Belief) -> None:
         """Its correlations with the others are unknown. Covariance intersection at equal weights
@@ -99,7 +108,10 @@ class Filter:
         ranged = {measured.ids[i] for i in np.unique(shares[0].ends).tolist()} & anchors.keys()
         axes = SURVEY[: self.dimension + ("z" in self.noise.variables)]
         self.noise.require(self.belief, [(axis, a) for a in sorted(ranged) for axis in axes])
-        kinds = [s.factors(rows, self._offsets(rows, anchors, others)) for s, rows in taken.items()]
+        kinds = [
+            s.factors(rows, self._offsets(rows, anchors, others, s.weakened))
+            for s, rows in taken.items()
+        ]
         turns = self.robots.turns()
         self._learn(taken, kinds, correct(self.belief, kinds))
         self.robots.straighten(turns)
@@ -148,9 +160,16 @@ class Filter:
         )
 
     def _offsets(
-        self, rows: Measurements, anchors: Mapping[str, Locator], others: Others | None
+        self,
+        rows: Measurements,
+        anchors: Mapping[str, Locator],
+        others: Others | None,
+        weakened: bool,
     ) -> Offsets:
-        """Both ends of all rows are found first, once for each distinct radio and time."""
+        """Both ends of all rows are found first, once for each distinct radio and time.
+
+        If walls have `weakened` a measurement, its offset is the one that it seems to have.
+        """
         moments, moment_of = np.unique(rows.ends + 1j * rows.time[:, None], return_inverse=True)
         radios, times = moments.real.astype(int), moments.imag
         first, second = moment_of.reshape(-1, 2).T
@@ -182,4 +201,9 @@ class Filter:
         linear = np.concatenate([jacobian[first], -jacobian[second]], axis=2)
         used, between = both.any(axis=0), constant[first] - constant[second]
         outside = covariance[first] + covariance[second]
+        if weakened and self.plan and WALL_LOSS in self.belief.index:  # Searches have learned it.
+            places = constant + (jacobian @ self.belief.mean[columns, None])[..., 0]
+            walls = self.plan.walls_between(places[first], places[second]).clip(max=MOST_WALLS)
+            factor = stretch(self.wall_loss, walls)[:, None, None]
+            linear, between, outside = factor * linear, factor[:, 0] * between, factor**2 * outside
         return Offsets(both[:, used], linear[..., used], between, outside)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Status
 from ..model.geometry import lengths
 from ..model.links import LOSS
 from ..model.measurements import Links, Measurements
-from ..model.motion import STATE
+from ..model.robot.motion import STATE
+from ..model.site.floor_plan import FloorPlan
 from .drive import Belief, Beliefs, Drive
 from .filter import Filter
 from .gaussian.gaussian import Gaussian
 from .noise import Noise
 from .paths import OdometryPath
-from .search.search import LINEAR, Neighbour
+from .search.search import LINEAR, Neighbour, hemmed_in
 from .search.searches import Searches
 
 STEP = 0.25  # s of measurements that update the filter together, each still at its own time
@@ -28,6 +29,8 @@ OLDEST = 5.0  # s by which a measurement may lie behind the filter
 LOST = 8.0  # nats of misfit at which a radio is searched for: more than two pairs can give
 FORGOTTEN = 3.0  # link lengths of deviation, past which a robot is no longer followed
 CURVED = 3.0  # times the deviation at which a search is won; past it, one is taken up again
+HYSTERESIS = 1.5  # the same for the deviation at which walls begin to matter
+HYPOTHESES = 200  # places that are shown of a search
 FAINT = 3.0  # deviations past the reach at which silence is no news
 REACH = 1.5  # link lengths, as in a disc
 VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
@@ -72,6 +75,30 @@ class Follower:
         drive.adopt(self.odometry.get(robot))
         return drive
 
+    def keep_to(self, plan: FloorPlan | None) -> None:
+        """Searches that began without a plan begin again. Others go on in the new one."""
+        if plan is not self.filter.plan:
+            self.searches.replan(plan)
+
+    def forget(self, robots: Collection[str]) -> None:
+        """Drop where these are. Their next measurements start a search."""
+        self.filter.remove(robots)
+        for robot in robots:
+            self.searches.pop(robot, None)
+
+    def restart(self, robot: str, position: Array, covariance: Array) -> None:
+        """Put a robot into the filter at this place, whatever was known of it."""
+        self.forget([robot])
+        drives, variables = {robot: self.drive_for(robot)}, STATE[: self.dimension]
+        self.filter.robots.add(drives, variables, position, covariance[None])
+
+    def search_if_vague(self, robot: str) -> None:
+        """Take a robot out of the filter, if it is too wide for a line or for the walls."""
+        belief, linear = self.belief_of(robot), LINEAR[self.ranged] * self.noise.spacing
+        if belief.sigma > CURVED * linear or hemmed_in(belief, self.filter, HYSTERESIS):
+            self.searches.resume(robot, belief)
+            self.filter.remove([robot])
+
     def beliefs_of(self, robots: Sequence[str]) -> Beliefs:
         belief, drives = self.filter.belief, []
         columns = belief.columns(STATE, robots)
@@ -102,6 +129,8 @@ class Follower:
             Status.AMBIGUOUS if a else Status.LOCALIZED for a in (vague | split).tolist()
         ]
         poses.positions, poses.covariances = position[:, :d], covariance
+        for robot in (robot for robot in robots if robot in self.searches):
+            poses.hypotheses[robot] = self.searches[robot].particles.places(HYPOTHESES)
         heading, variance = beliefs.headings(times)
         poses.headings = np.where(variance <= OBSERVED**2, heading, np.nan)
         poses.heading_variances = np.where(
@@ -145,12 +174,8 @@ class Follower:
             self.filter.admit(robot, self.searches.pop(robot).particles.belief())
 
     def _resume_searches(self) -> None:
-        """For the robots whose Gaussians have grown too wide for a line."""
-        linear = LINEAR[self.ranged] * self.noise.spacing
         for robot in list(self.filter.robots.drives):
-            if (belief := self.belief_of(robot)).sigma > CURVED * linear:
-                self.searches.resume(robot, belief)
-                self.filter.remove([robot])
+            self.search_if_vague(robot)
 
     def _horizon(self) -> float:
         """How far a radio is ever heard."""

@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..model import motion
 from ..model.calibration import Calibration
 from ..model.geometry import lengths
-from ..model.motion import BIAS, TURN
+from ..model.robot import motion
+from ..model.robot.motion import BIAS, TURN
 from . import surroundings
 from .drive import noises
 from .following import Follower
@@ -24,7 +24,7 @@ def calibration_of(tracker: Follower, anchors: Collection[str]) -> Calibration:
     site: dict[str, float] = {}
     radios: dict[str, dict[str, float]] = {}
     for (name, owner), value in zip(belief.index, belief.mean.tolist(), strict=True):
-        if name in ("range_scale", "range_offset", "rssi_level", "path_loss_exponent"):
+        if name in ("range_scale", "range_offset", "rssi_level", "path_loss_exponent", "wall_loss"):
             site[name] = value + (name == "range_scale")
         elif name in ("gain", "antenna_delay"):
             radios.setdefault(str(owner), {})[name] = value

@@ -41,10 +41,12 @@ class Learned:
         self.shift(np.log(np.maximum(values, 1e-300)) * self._powers - self._logs)
 
     def learn(self, score: Array, fisher: Array) -> Array:
-        """Take a step, and return it."""
+        """Take a step, and return it. None is longer than the deviation of what has been learned,
+        or a robot that is lost would pass for noise before it is found out."""
         kept = np.maximum(np.exp(-fisher / MEMORY), LEAST_KEPT)
         self._information = kept * self._information + fisher
-        step = np.minimum(np.maximum(score / self._information, -LARGEST_STEP), LARGEST_STEP)
+        most = np.minimum(np.minimum(self._information, MEMORY) ** -0.5, LARGEST_STEP)
+        step = np.minimum(np.maximum(score / self._information, -most), most)
         self.shift(step)
         return step
 

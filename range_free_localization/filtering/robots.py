@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..model import motion, priors
+from ..model import priors
 from ..model.arrays import Array
-from ..model.motion import BIAS, STATE, TURN, VELOCITY
+from ..model.robot import motion
+from ..model.robot.motion import BIAS, STATE, TURN, VELOCITY
 from .drive import Belief, Drive, advance, noises
 from .gaussian.gaussian import Gaussian
 from .noise import Learned, Noise
@@ -50,6 +51,19 @@ class Robots:
     def remove(self, robots: Iterable[str]) -> None:
         gone = [robot for robot in robots if self.drives.pop(robot, None)]
         self._belief.remove([(name, robot) for robot in gone for name in STATE])
+
+    def orient(
+        self, robots: Sequence[str], angles: Array, variances: Array, wrong: float = 0
+    ) -> None:
+        """Replace the turns of robots with odometry by angles that have these variances, unless,
+        with the chance `wrong`, they are anything. The moments are those of a wrapped normal."""
+        columns = self._belief.columns(STATE[TURN], robots)
+        axes, size = motion.as_matrix(np.exp(1j * angles)), (1 - wrong) * np.exp(-variances / 2)
+        across = (1 - (1 - wrong) * np.exp(-2 * variances)) / 2
+        radial = 1 - across - size**2 + priors.ODOMETRY_SCALE.sigma**2
+        spread = axes * np.c_[radial, across][:, None] @ axes.swapaxes(1, 2)
+        self._belief.transform(columns, size[:, None] * axes[..., 0], 0 * axes)
+        self._belief.disturb(columns, spread)
 
     def predict(self, time: float, odometry: Mapping[str, OdometryPath]) -> dict[str, float]:
         """Move everyone to `time`, and return how far each has travelled."""

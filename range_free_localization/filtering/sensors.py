@@ -39,7 +39,7 @@ class Sensor(ABC):
         self, belief: Gaussian, noise: Noise, kind: Kind, local: Surroundings | None
     ) -> None:
         self._belief, self._noise, self._kind, self.pairs = belief, noise, kind, Pairs()
-        self._local = local
+        self._local, self.weakened = local, local is not None
 
     @abstractmethod
     def advance(self, travel: Mapping[str, float], seconds: float) -> None: ...

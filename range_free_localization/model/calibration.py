@@ -29,6 +29,7 @@ UNITS = {
     "local_shadowing": "dB",
     "antenna_delay": "m",
     "antenna_height": "m",
+    "wall_loss": "dB",
     "gain": "dB",
     "odometry_scale": "",  # Odometry reads this many times the distance,
     "gyro_bias": "°/s",  # and turns this much too far left while the robot moves.

@@ -1,7 +1,8 @@
 """The error raised for bad input, and the checks that settings share."""
 
+import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
@@ -22,3 +23,8 @@ def require_between(name: str, value: float, low: float, high: float = math.inf)
     if not (low <= value <= high and math.isfinite(value)):
         span = f"at least {low:,}" if high == math.inf else f"between {low:,} and {high:,}"
         raise InputError(f"{name} must be finite and {span}; got {value!r}")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about a `name` that does not exist."""
+    return "".join(f"; did you mean {one}?" for one in difflib.get_close_matches(name, [*known], 1))

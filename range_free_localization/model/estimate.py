@@ -5,10 +5,11 @@ from __future__ import annotations
 import copy
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .arrays import Array
 from .calibration import Calibration
 from .geometry import Similarity, wrap_angle
 from .link_curve import LinkCurve
+from .site.floor_plan import FloorPlan
+from .site.geodesy import Datum
 
 UNKNOWN_HEADING_VARIANCE = math.pi**2 / 3  # That of a uniform angle.
 _POSES = "positions", "covariances", "headings", "heading_variances"
@@ -41,6 +44,11 @@ class Status(str, Enum):
     @property
     def meaning(self) -> str:
         return _MEANINGS[self]
+
+    @property
+    def in_map(self) -> bool:
+        """Whether the robot has one place, in the anchors' frame."""
+        return self in (Status.ANCHOR, Status.LOCALIZED, Status.SUSPECT_ANCHOR)
 
 
 _MEANINGS = {
@@ -68,6 +76,13 @@ class Fix:
     heading_variance: float = UNKNOWN_HEADING_VARIANCE
     stamp: float = math.nan  # of the scan it rests on, on the robot's clock
 
+    @property
+    def sigma(self) -> float:
+        """The position's deviation along the axis where that is largest, or NaN."""
+        if self.covariance is None:
+            return math.nan
+        return math.sqrt(max(np.linalg.eigvalsh(self.covariance)[-1], 0))
+
 
 @dataclass(eq=False, repr=False)
 class Estimate:
@@ -89,6 +104,11 @@ class Estimate:
     link_curve: LinkCurve | None = None
     calibration: Calibration | None = None
     stamps: Array | None = None  # (n,) of a tracker's poses, each on its robot's clock
+    hypotheses: dict[str, Array] = field(
+        default_factory=dict
+    )  # (k, d) places of those searched for
+    floor_plan: FloorPlan | None = None  # that it has kept to
+    datum: Datum | None = None  # Where on Earth the origin is, if the anchors were in degrees.
 
     @classmethod
     def blank(cls, ids: Sequence[str], component: Array, dimension: int) -> Estimate:
@@ -105,13 +125,43 @@ class Estimate:
         )
 
     def copy(self) -> Estimate:
-        return Estimate(*(copy.copy(getattr(self, field.name)) for field in fields(self)))
+        own = (one.name for one in fields(self) if one.name not in ("floor_plan", "datum"))
+        return replace(self, **{name: copy.copy(getattr(self, name)) for name in own})
 
     def subset(self, rows: Sequence[int] | Array) -> Estimate:
         own = {name: getattr(self, name)[rows] for name in ("component", *_POSES)}
         ids, status = tuple(self.ids[i] for i in rows), [self.status[i] for i in rows]
         stamps = None if self.stamps is None else self.stamps[rows]
         return replace(self, ids=ids, status=status, stamps=stamps, **own)
+
+    def confined(self, plan: FloorPlan | None) -> Estimate:
+        """With each Gaussian times the plan's prior. A search's `hypotheses` have kept to it."""
+        if plan is None or not self.anchored:
+            return self
+        free = [
+            s is not Status.ANCHOR and r not in self.hypotheses
+            for r, s in zip(self.ids, self.status, strict=True)
+        ]
+        confined, known = self.copy(), np.isfinite(self.covariances).all(axis=(1, 2))
+        rows, confined.floor_plan = np.flatnonzero(self.placed & known & np.array(free, bool)), plan
+        for part in np.array_split(rows, len(rows) // 1000 + 1):
+            moments = plan.confine(self.positions[part], self.covariances[part])
+            confined.positions[part], confined.covariances[part] = moments
+        return confined
+
+    def including(self, robots: Iterable[str]) -> Estimate:
+        """With these robots too, each unplaced and in a component of its own."""
+        new = [robot for robot in robots if robot not in self.index]
+        spare = self.component.max(initial=-1) + 1 + np.arange(len(new))
+        more = Estimate.blank(new, spare, self.positions.shape[1])
+        names = "component", *_POSES
+        rows: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(more, name)]) for name in names
+        }
+        stamps = np.full(len(self) + len(new), np.nan)
+        stamps[: len(self)] = np.nan if self.stamps is None else self.stamps
+        ids, status = self.ids + more.ids, self.status + more.status
+        return replace(self, ids=ids, status=status, stamps=stamps, **rows)
 
     def moved(self, move: Similarity) -> Estimate:
         """In another frame. If it has headings, `move` must be a turn about the vertical."""
@@ -131,6 +181,7 @@ class Estimate:
             getattr(self, name)[rows] = getattr(other, name)
         for i, status in zip(rows, other.status, strict=True):
             self.status[i] = status
+        self.hypotheses = {**self.hypotheses, **other.hypotheses}
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -140,6 +191,13 @@ class Estimate:
     def placed(self) -> Array:
         """Which robots have coordinates, (n,)."""
         return np.asarray(np.isfinite(self.positions).all(axis=1))
+
+    @property
+    def degrees(self) -> Array:
+        """Each robot's latitude and longitude, (n, 2). They are NaN without a `datum`."""
+        if self.datum is None or not self.anchored:
+            return np.full((len(self), 2), np.nan)
+        return self.datum.to_degrees(self.positions)
 
     def __len__(self) -> int:
         return len(self.ids)

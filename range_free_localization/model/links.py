@@ -69,3 +69,8 @@ def likelihood(
 
 
 KIND = Kind("heard", predict, ("log_reach",), "gain")
+
+
+def stretch(wall_loss: float, walls: Array) -> Array:
+    """By what factor these many walls make a link seem longer."""
+    return np.exp(max(wall_loss, 0.0) * walls / LOSS)

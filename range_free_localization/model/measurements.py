@@ -11,6 +11,7 @@ import numpy as np
 from .arrays import Array
 
 if TYPE_CHECKING:
+    from .estimate import Fix
     from .observations import Odometry
 
 _COLUMNS = ("time", "ends", "range", "rssi", "heard")
@@ -55,6 +56,13 @@ class Moment(NamedTuple):
     odometry: Odometry | None
 
 
+class InitialPose(NamedTuple):
+    """Where someone says that a robot is, and its odometry then. No pose asks to forget it."""
+
+    pose: Fix | None
+    odometry: Odometry | None
+
+
 @dataclass(frozen=True, eq=False)
 class Reports:
     """All that has arrived since the last update, with times on the receiver's clock."""
@@ -63,6 +71,7 @@ class Reports:
     odometry: Mapping[str, Array] = field(default_factory=dict)  # (k, 5): time, x, y, z, yaw
     anchors: Mapping[str, Array] = field(default_factory=dict)  # (k, 4): time, x, y, z
     moments: Mapping[str, Moment] = field(default_factory=dict)
+    initial_poses: Mapping[str, InitialPose] = field(default_factory=dict)
 
 
 class Links(NamedTuple):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple, Union
 
 import numpy as np
@@ -30,6 +31,11 @@ class Scan:
     observer: str
     stamp: float
     heard: Mapping[str, Detection]
+
+    @property
+    def values(self) -> Array:
+        """The detections as (k, 3) rows."""
+        return np.fromiter(chain.from_iterable(self.heard.values()), float).reshape(-1, 3)
 
 
 class Detections(Scan):
@@ -56,7 +62,7 @@ class Snapshot:
 
     `stamps` holds the stamp of each reporting robot's scan, and `odometry` its pose at that stamp.
     `reports` has each measurement since the last snapshot at its own time. Without it, the network
-    is taken to be one new scan by each reporting robot, and `heights` are those of 2D anchors.
+    is taken to be one new scan by each reporting robot. `heights` are those of 2D anchors.
     """
 
     time: float
@@ -142,14 +148,15 @@ Content = Union[Scan, Snapshot, Measurements, Odometry, Array, None]  # noqa: UP
 
 def network_of(scans: Iterable[Scan], robots: Iterable[str] = ()) -> Network:
     """The network that `scans` describe, with `robots` in it even if they have no link."""
-    everyone = list(robots)
-    sources: list[str] = []
-    targets: list[str] = []
-    detections: list[Detection] = []
-    for scan in scans:
-        everyone.append(scan.observer)
-        sources += scan.heard
-        targets += [scan.observer] * len(scan.heard)
-        detections += scan.heard.values()
-    ranges, rssi, pdr = np.array(detections, float).reshape(-1, 3).T
+    return network_from([(scan.observer, list(scan.heard), scan.values) for scan in scans], robots)
+
+
+def network_from(
+    scans: Sequence[tuple[str, Sequence[str], Array]], robots: Iterable[str] = ()
+) -> Network:
+    """The same for scans that are each an observer, its peers, and their `Scan.values`."""
+    everyone = [*robots, *(observer for observer, _, _ in scans)]
+    sources = list(chain.from_iterable(peers for _, peers, _ in scans))
+    targets = list(chain.from_iterable([observer] * len(peers) for observer, peers, _ in scans))
+    ranges, rssi, pdr = np.concatenate([np.zeros((0, 3)), *(values for *_, values in scans)]).T
     return Network.from_links(sources, targets, robots=everyone, range=ranges, rssi=rssi, pdr=pdr)

@@ -69,6 +69,7 @@ VARIABLES = {
     "path_loss_exponent": Prior(2.5, 0.7, 1e-3),
     "gain": Prior(0.0, 2.0, 4e-3),  # dB, per radio
     "log_reach": Prior(math.log(15.0), 1.0, 3e-4),
+    "wall_loss": Prior(3.0, 3.0, 1e-3),  # dB, for each wall of a floor plan
     "z": Prior(0.0, 0.5),  # m: an antenna's height, in 2D
     "vx": Prior(0.0, 0.7),  # m/s
     "vy": Prior(0.0, 0.7),
@@ -83,6 +84,8 @@ CREEP = 0.003  # m per root second that a robot may move, whatever its odometry 
 STIRRING = 0.003  # m/s: people and doors change a radio's surroundings, as if it moved
 LEVER = 1.0  # m of travel that a radian of turning is worth, as no antenna is alike all round
 LATENCY = 0.15  # s by which a driver's stamp may miss the moment that it measured
+CLICK, CLICK_HEADING = 0.5, math.radians(15)  # An initial pose's deviations, as RViz gives them.
+ASKEW = 0.25  # The chance that a robot which was handled faces another way than is thought.
 ANCHOR_SIGMA = 0.01  # m
 ODOMETRY_NOISE = 0.1  # share of the distance covered in a second
 HEADING_DRIFT = 2.0  # degrees per root second of motion

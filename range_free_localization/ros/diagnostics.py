@@ -3,9 +3,14 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
 
+from ..files.feed import Arrival
+from ..model.errors import InputError
 from ..model.estimate import Fix, Status
 from .messages import header
 from .runtime import WARNING_PERIOD, BaseNode
@@ -15,6 +20,7 @@ PERIOD = 1.0  # s, as REP 107 asks
 _LEVELS = {Status.ANCHOR: OK, Status.LOCALIZED: OK, Status.RELATIVE: OK, Status.STALE: STALE}
 
 Finding = tuple[bytes, str]  # A level, and what is the matter.
+Reader = Callable[[Any, Arrival], Iterable[str] | None]
 
 
 class Faults:
@@ -27,6 +33,20 @@ class Faults:
     def add(self, problem: str) -> None:
         self.count, self.last, self._when = self.count + 1, problem, time.monotonic()
         self._node.get_logger().warning(f"dropped: {problem}", throttle_duration_sec=WARNING_PERIOD)
+
+    def subscribe(self, kind: type, topic: str, reader: Reader, qos: QoSProfile) -> Subscription:
+        """The `reader` raises an `InputError`, or returns what was wrong with some entries."""
+
+        def guarded(message: Any) -> None:
+            now = self._node.now()
+            try:
+                problems = reader(message, Arrival(now, self._node.stamp(now))) or ()
+            except InputError as error:
+                problems = [str(error)]
+            for problem in problems:
+                self.add(f"{topic}: {problem}")
+
+        return self._node.subscribe(kind, topic, guarded, qos)
 
     def findings(self) -> list[Finding]:
         recent = time.monotonic() - self._when < WARNING_PERIOD
@@ -45,7 +65,7 @@ class Reporter:
         node.every(PERIOD, self._publish)
 
     def _publish(self) -> None:
-        now = self._node.now()
+        now = self._node.stamp()
         if now == 0:
             self._node.get_logger().warning(
                 "use_sim_time is set: waiting for /clock", throttle_duration_sec=WARNING_PERIOD

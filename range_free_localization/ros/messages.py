@@ -4,6 +4,7 @@ Every number is cast to `float`: an `int` or a NumPy scalar would be serialized 
 """
 
 import math
+from array import array
 from collections.abc import Iterable
 
 import numpy as np
@@ -21,13 +22,14 @@ from geometry_msgs.msg import (
     TwistWithCovariance,
     Vector3,
 )
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import MapMetaData, OccupancyGrid, Odometry
 from sensor_msgs.msg import Range
 from std_msgs.msg import Header
 
 from ..model.arrays import Array
 from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Fix
 from ..model.observations import Scan
+from ..model.site.floor_plan import FloorPlan
 
 UNKNOWN_VARIANCE = 1e6  # m². A filter ignores such a coordinate; it would trust a zero completely.
 _LAST_NANOSECOND = 2**31 * 10**9 - 1
@@ -90,6 +92,14 @@ def transform(parent: Header, child: str, position: Array, yaw: float) -> Transf
 
 def anchor_message(position: Array, stamp: float, frame: str) -> PointStamped:
     return PointStamped(header=header(stamp, frame), point=point(position))
+
+
+def grid_message(plan: FloorPlan, stamp: float, frame: str) -> OccupancyGrid:
+    height, width = plan.cells.shape
+    origin = pose(plan.corner, plan.yaw)
+    info = MapMetaData(resolution=float(plan.resolution), width=width, height=height, origin=origin)
+    data = array("b", np.array([0, -1, 100], np.int8)[plan.cells].tobytes())
+    return OccupancyGrid(header=header(stamp, frame), info=info, data=data)
 
 
 def scan_message(scan: Scan, stamp: float) -> DiagnosticArray:

@@ -5,15 +5,17 @@ import time
 from collections.abc import Callable, Container, Iterator
 from typing import Generic, Protocol, TypeVar
 
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import Range
+from sensor_msgs.msg import NavSatFix, Range
 
 from ..files.names import robot_of
 from .graph import DISCOVERY_PERIOD, Graph
-from .inputs import REPORTS, Inputs
+from .inputs import Inputs
 from .names import namespace_of
 from .runtime import WARNING_PERIOD, BaseNode
-from .settings import MAX_ROBOTS, InputSettings, RosterSettings
+from .settings import MAX_ROBOTS, InputSettings, RosterSettings, TopicSettings
 
 FAREWELL = 30.0  # s for which a robot without publishers is still reported as stale
 
@@ -36,7 +38,9 @@ class Roster(Generic[M]):
     def __init__(self, node: BaseNode, enrol: Callable[[str], M]) -> None:
         self._node, self._enrol = node, enrol
         self._served = re.compile(node.declare(RosterSettings).namespaces)
-        self._pair_topics = node.declare(InputSettings).pair_topics
+        self._inputs = node.declare(InputSettings)
+        self._topics = node.declare(TopicSettings)
+        self._topics.require_one_each()
         self._members: dict[str, M] = {}
         self._gone_since: dict[str, float] = {}
         self.graph = Graph(node)
@@ -45,32 +49,39 @@ class Roster(Generic[M]):
         node.every(DISCOVERY_PERIOD, self._refresh)
 
     def __iter__(self) -> Iterator[M]:
-        return iter(self._members.values())
+        return (member for member in self._members.values() if not member.inputs.is_sonar)
 
     def __len__(self) -> int:
-        return len(self._members)
+        return sum(1 for _ in self)
 
     def _refresh(self) -> None:
         self.graph = Graph(self._node)
-        pairs = self.graph.pairs(Range, self._pair_topics)
+        pairs = self.graph.pairs(Range, self._inputs.pair_topics)
         self._dismiss()
         self._admit(self._newcomers(pairs))
-        for member in self:
+        for member in self._members.values():
             member.inputs.connect(self.graph, pairs.get(member.inputs.robot, {}))
 
     def _newcomers(self, pairs: dict[str, dict[str, str]]) -> list[str]:
-        graph, known = self.graph, self._members.keys()
+        graph, known, names = self.graph, self._members.keys(), self._topics
+        reports = {
+            names.neighbors_topic: DiagnosticArray,
+            names.range_topic: Range,
+            names.anchor_topic: PointStamped,
+        }
+        if self._inputs.datum:
+            reports[names.fix_topic] = NavSatFix
         paired = {topic for topics in pairs.values() for topic in topics}
         found = {
             namespace
-            for name, kind in REPORTS.items()
+            for name, kind in reports.items()
             for namespace in graph.namespaces(kind, name) - known
             if (topic := f"{namespace}/{name}") not in paired and graph.publishers(kind, topic)
         }
         served = {member.inputs.robot for member in self}
-        for namespace in graph.namespaces(Odometry, "odom") - known:
+        for namespace in graph.namespaces(Odometry, names.odom_topic) - known:
             tagged = (robot := robot_of(namespace)) in self.heard and robot not in served
-            if tagged and graph.publishers(Odometry, f"{namespace}/odom"):
+            if tagged and graph.publishers(Odometry, f"{namespace}/{names.odom_topic}"):
                 found.add(namespace)
         for observer in pairs.keys() - served:
             if any(graph.publishers(Range, topic) for topic in pairs[observer]):
@@ -78,7 +89,7 @@ class Roster(Generic[M]):
         return sorted(filter(self._served.fullmatch, found - known))
 
     def _admit(self, namespaces: list[str]) -> None:
-        room = MAX_ROBOTS - len(self)
+        room = MAX_ROBOTS - len(self._members)
         self._members.update((namespace, self._enrol(namespace)) for namespace in namespaces[:room])
         self.full = len(namespaces) > room
         if self.full:
@@ -92,7 +103,7 @@ class Roster(Generic[M]):
         self._gone_since = {
             namespace: self._gone_since.get(namespace, clock)
             for namespace, member in self._members.items()
-            if not (member.inputs.scanning(now) or member.inputs.published(self.graph))
+            if not (member.inputs.feed.scanning(now) or member.inputs.published(self.graph))
         }
         for namespace, since in self._gone_since.items():
             if clock - since > FAREWELL:

@@ -1,6 +1,7 @@
 """What every node shares: parameters, quality of service, timers, and a clean start and stop."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,11 +15,13 @@ from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
+from rclpy.timer import Timer
 
 from ..model.errors import InputError
 from .descriptions import DESCRIPTIONS
 from .launching.processes import stop_signals
 from .options import Settings, as_parameter, defaults, settings_from
+from .parameters import cause_of, check_lists, unknown
 from .settings import NodeSettings
 
 try:
@@ -32,6 +35,7 @@ except ImportError:  # Humble
 
 RELIABLE = QoSProfile(depth=10)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+CLOCK_STEP = 0.1  # s; less than this is the time between reading two clocks
 WARNING_PERIOD = 5.0  # s between two warnings of a kind
 
 
@@ -46,6 +50,7 @@ class BaseNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.settings = self.declare(NodeSettings)
+        self._epoch, self._stepped = self._ros_time() - time.monotonic(), 0.0
 
     def declare(self, cls: type[Settings]) -> Settings:
         """Declare each field of `cls` as a read-only parameter, and return them validated."""
@@ -60,14 +65,25 @@ class BaseNode(Node):
         return settings_from(cls, values)
 
     def now(self) -> float:
-        return float(self.get_clock().now().nanoseconds / 1e9)
+        """For ages and timeouts. It is the ROS time, less any steps of the wall clock."""
+        return self._ros_time() if self._simulated else self._epoch + time.monotonic()
 
-    def each_update(self, callback: Callable[[], None]) -> None:
-        self.create_timer(1 / self.settings.update_rate, callback)
+    def stamp(self, moment: float | None = None) -> float:
+        """For headers: the ROS time, at present or at a `moment` that `now` has given."""
+        if moment is None:
+            return self._ros_time()
+        if abs((stepped := self._ros_time() - self.now()) - self._stepped) > CLOCK_STEP:
+            self._stepped = stepped
+        return moment + self._stepped
 
-    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+    def each_update(self, callback: Callable[[], None], rate: float | None = None) -> None:
+        """A timer on the wall clock would sleep for as long as that has stepped back."""
+        clock = None if self._simulated else Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(1 / (rate or self.settings.update_rate), callback, clock=clock)
+
+    def every(self, seconds: float, callback: Callable[[], Any]) -> Timer:
         """A timer that runs even while simulated time stands still."""
-        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     # rclpy's default event handlers would triple what the executor has to watch.
 
@@ -81,13 +97,29 @@ class BaseNode(Node):
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
         return self.create_subscription(kind, topic, callback, qos, event_callbacks=events)
 
+    def warn_of_unknown_parameters(self) -> None:
+        for warning in unknown(self._parameter_overrides, self.get_parameters_by_prefix("")):
+            self.get_logger().warning(warning)
+
+    @property
+    def _simulated(self) -> bool:
+        return bool(getattr(self.get_clock(), "ros_time_is_active", False))
+
+    def _ros_time(self) -> float:
+        return float(self.get_clock().now().nanoseconds / 1e9)
+
 
 @contextmanager
 def running(make: Callable[[], BaseNode], args: list[str] | None) -> Iterator[tuple[Any, Executor]]:
     """A node and its executor, for as long as the block lasts."""
-    rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+    check_lists(sys.argv if args is None else args)
+    try:
+        rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # All of rclpy's errors about its arguments are these.
+        raise InputError(f"ROS refuses the arguments: {cause_of(error)}") from None
     try:
         node, executor = make(), BestExecutor()
+        node.warn_of_unknown_parameters()
         executor.add_node(node)
         try:
             yield node, executor

@@ -12,13 +12,14 @@ from ..agent.agent import Agent
 from ..agent.protocol.beacon import MAX_HOPS
 from ..agent.protocol.survey import Survey
 from ..agent.settings import AgentSettings
-from ..model.anchors import anchor_place, checked_anchors
 from ..model.arrays import Array
 from ..model.calibration import Calibration
 from ..model.errors import InputError, require_between
 from ..model.estimate import Estimate, Fix, Status
 from ..model.network import MEASUREMENTS, Network, id_order
 from ..model.observations import Snapshot
+from ..model.site.anchors import anchor_place, checked_anchors
+from ..model.site.floor_plan import FloorPlan
 from .feeding import feed_reports, feed_scans
 from .swarm_tables import converged_estimate
 
@@ -33,9 +34,15 @@ class Swarm:
     Every agent has the anchors as its survey, and an anchor that hears anyone runs one too.
     """
 
-    def __init__(self, settings: AgentSettings, packet_loss: float = 0.0, seed: int = 0) -> None:
+    def __init__(
+        self,
+        settings: AgentSettings,
+        packet_loss: float = 0.0,
+        seed: int = 0,
+        plan: FloorPlan | None = None,
+    ) -> None:
         require_between("packet_loss", packet_loss, 0, 1)
-        self.settings, self.packet_loss = settings, packet_loss
+        self.settings, self.packet_loss, self.plan = settings, packet_loss, plan
         self.agents: dict[str, Agent] = {}
         self.packets: dict[str, bytes] = {}  # Each robot's latest beacon.
         self._rng = np.random.default_rng(seed)
@@ -63,10 +70,11 @@ class Swarm:
         component = [parts[network.index[r]] if r in network.index else next(spare) for r in ids]
         estimate = Estimate.blank(ids, np.unique(component, return_inverse=True)[1], d)
         estimate.anchored, estimate.stamps = True, np.full(len(ids), now)
+        estimate.floor_plan = self.plan
         self.packets, self._time = {}, now
         for i, robot in enumerate(ids):
             if agent := self.agents.get(robot):
-                agent.survey = self._survey
+                agent.survey, agent.floor_plan = self._survey, self.plan
                 agent.set_anchor(snapshot.anchors.get(robot))
                 self.packets[robot] = agent.step(now)
                 estimate[robot] = agent.fix

@@ -13,11 +13,11 @@ from ..agent.hop_terrain import locate, metres_per_cost
 from ..agent.protocol.costs import published_cost
 from ..agent.protocol.keys import robot_key
 from ..agent.settings import AgentSettings
-from ..model.anchors import frame_problem
 from ..model.arrays import Array
 from ..model.estimate import Estimate, Fix, Status
 from ..model.geometry import lengths
 from ..model.network import Network
+from ..model.site.anchors import frame_problem
 
 BATCH = 64  # Anchors flooded at once, which bounds the memory.
 

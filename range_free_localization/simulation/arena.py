@@ -4,8 +4,9 @@ import itertools
 
 import numpy as np
 
-from ..model.anchors import anchor_position
 from ..model.arrays import Array
+from ..model.site.anchors import anchor_position
+from .building import Building
 from .scenario import Scenario
 
 # The part of the floor plan that each shape leaves out: (x, y) from and to, in sides.
@@ -46,12 +47,17 @@ def waypoints(scenario: Scenario, count: int, rng: np.random.Generator) -> Array
     return points[:count]
 
 
-def place_anchors(scenario: Scenario, rng: np.random.Generator) -> Array:
+def place_anchors(
+    scenario: Scenario, rng: np.random.Generator, building: Building | None = None
+) -> Array:
     """The (k, d) anchor positions."""
     d, layout = scenario.dimension, scenario.anchors
     if not isinstance(layout, str):
         given = [anchor_position(f"a{i}", at, d) for i, at in enumerate(layout)]
         return np.reshape(given, (-1, d))
+    if building and layout != "none":
+        corners = building.corners()[: 3 if layout == "unit" else 4]
+        return building.scatter(scenario.anchor_count, rng) if layout == "random" else corners
     if layout == "unit":
         return np.vstack([np.eye(d), np.zeros(d)]) * scenario.side
     if layout == "corners":

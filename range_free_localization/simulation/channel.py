@@ -11,11 +11,13 @@ from ..model.errors import InputError
 from ..model.geometry import lengths
 from ..model.link_curve import detection_probability
 from ..model.network import MAX_LINKS, Network
+from ..model.site.floor_plan import FloorPlan
 from .scenario import Scenario
 
 SENSITIVITY = -90.0  # dBm received at the radio range
 RSSI_NOISE = 1.0  # dB, per scan
 DECORRELATION = 0.25  # radio ranges that a pair travels before its luck is drawn anew
+RAYS = 2000  # that are traced at once
 _SHADOW, _DETECTION, _DIRECTION, _OUTLIER = range(4)
 
 
@@ -26,8 +28,10 @@ class Channel:
     they persist while both robots stand still. Flicker, noise and false links are new each scan.
     """
 
-    def __init__(self, scenario: Scenario, robots: int, rng: np.random.Generator) -> None:
-        self._scenario, self._rng = scenario, rng
+    def __init__(
+        self, scenario: Scenario, robots: int, rng: np.random.Generator, plan: FloorPlan | None
+    ) -> None:
+        self._scenario, self._rng, self._plan = scenario, rng, plan
         self._salt = rng.integers(2**63, dtype=np.uint64)
         antenna, sending, receiving = rng.normal(0, scenario.gain_spread / 2**0.5, (3, robots))
         self._sending, self._receiving = antenna + sending, antenna + receiving
@@ -47,6 +51,10 @@ class Channel:
         luck = self._sending[source] + self._receiving[target]
         if s.shadowing:
             luck += s.shadowing * self._shadow(key, age)
+        if self._plan:
+            parts = np.array_split(pairs, len(pairs) // RAYS + 1)
+            walls = [self._plan.walls_between(*positions[part.T]) for part in parts]
+            luck -= s.wall_loss * np.tile(np.concatenate(walls), 2)
         apparent = distance * 10 ** (-luck / (10 * s.path_loss_exponent))
         chance = detection_probability(apparent, s.radio_range, s.alpha, s.beta)
         heard = self._uniform(_DETECTION, key, age) < chance

@@ -38,4 +38,6 @@ DESCRIPTIONS = {
     "range_failures": "The share of ranges that fail, and read 0.",
     "scale_spread": "The spread of the odometers' scales, as a share.",
     "gyro_bias": "The spread of the odometers' turning biases, in degrees per second of motion.",
+    "floor_plan": "A Nav2 map's YAML file, whose walls robots keep to; or the shipped office.",
+    "wall_loss": "What each wall of the floor plan takes from a simulated signal (dB).",
 }

@@ -59,7 +59,7 @@ class Odometers:
 
     def advance(self, steps: Array, turns: Array, dt: float) -> None:
         """Add noisy `turns`, then noisy (n, d) `steps` given in each robot's body frame."""
-        s, moved = self._scenario, lengths(steps) > 0
+        s, moved = self._scenario, (lengths(steps) > 0) | (turns != 0)
         drift, stretch = self._rng.standard_normal((2, len(steps)))
         drift *= moved * np.radians(s.heading_drift) * dt**0.5
         self.yaws = wrap_angle(self.yaws + turns + drift + moved * self.biases * dt)

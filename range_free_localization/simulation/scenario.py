@@ -64,6 +64,9 @@ class Scenario:
     scale_spread: float = 0.0  # of each odometer's scale
     gyro_bias: float = 0.0  # degrees per second of motion: the spread of each odometer's
 
+    floor_plan: str = ""  # which takes the place of side, shape and clustering
+    wall_loss: float = 5.0  # dB per wall between two radios
+
     def __post_init__(self) -> None:
         require_between("robots", self.robots, 1, MAX_ROBOTS)
         require_between("anchor_count", self.anchor_count, 0, MAX_ROBOTS)
@@ -94,5 +97,8 @@ class Scenario:
         require_between("range_scale", self.range_scale, 0.1, 10)
         for name in ("range_offset", "anchor_height"):
             require_between(name, getattr(self, name), -1000, 1000)
+        require_between("wall_loss", self.wall_loss, 0, 100)
+        if self.floor_plan and (self.dimension == 3 or self.motion == "flocking"):
+            raise InputError("a simulation in a floor plan is in 2D, and still or by waypoint")
         if self.anchor_height and self.dimension == 3:
             raise InputError("anchor_height is for 2D; in 3D, give the anchors' positions")

@@ -1,6 +1,7 @@
 """A seeded swarm and its ground truth."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from ..model.arrays import Array
 from ..model.errors import InputError, require_positive
 from ..model.geometry import lengths, rotate, wrap_angle
 from ..model.observations import Odometry, Snapshot
+from ..model.site.floor_plan import FloorPlan
 from . import arena
+from .building import Building, Tours
 from .channel import Channel
 from .drivers import Drivers
 from .motion import Motion, Odometers
@@ -19,21 +22,26 @@ class World:
     """Anchors `a0`, `a1`, … and robots `r0`, `r1`, …, in the order of `ids`.
 
     Estimators get `snapshot()`. The truth is `positions` (n, d), `headings` and `alive`; change
-    them to carry a robot off or kill it, and `odometers` to make its wheels slip.
+    them to carry a robot off or kill it, and `odometers` to make its wheels slip. A robot with
+    `commands` follows those, in place of the scenario's motion.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, plan: FloorPlan | None = None) -> None:
+        """`plan` is the scenario's `floor_plan`, which the caller has read."""
+        assert bool(plan) == bool(scenario.floor_plan)
+        self.plan, building = plan, Building(plan) if plan else None
         placing, radio, motion, drift, self._fate, devices = map(
             np.random.default_rng, np.random.SeedSequence(scenario.seed).spawn(6)
         )
-        anchors = arena.place_anchors(scenario, placing)
+        anchors = arena.place_anchors(scenario, placing, building)
         self.scenario = scenario
         self.time = 0.0
         self.anchor_ids = tuple(f"a{i}" for i in range(len(anchors)))
         self.ids = self.anchor_ids + tuple(f"r{i}" for i in range(scenario.robots))
         self.index = {robot: i for i, robot in enumerate(self.ids)}
         n = len(self.ids)
-        self.positions = np.vstack([anchors, arena.scatter(scenario, scenario.robots, placing)])
+        scatter = building.scatter if building else partial(arena.scatter, scenario)
+        self.positions = np.vstack([anchors, scatter(scenario.robots, placing)])
         self.headings = placing.uniform(-np.pi, np.pi, n)
         self.alive = np.ones(n, bool)
         self.mobile = (np.arange(n) >= len(anchors)) | scenario.anchors_move
@@ -41,10 +49,13 @@ class World:
         mobile = placing.permutation(np.flatnonzero(self.mobile))
         self.has_odometry[mobile[: round(scenario.odometry * len(mobile))]] = True
         self.odometers = Odometers(scenario, n, drift, devices)
-        self._radio = Channel(scenario, n, radio)
+        self._radio = Channel(scenario, n, radio, plan)
         self._drivers = Drivers(scenario, devices)
         self._is_anchor = np.arange(n) < len(anchors)
-        self._motion = Motion(scenario, n, motion)
+        self._motion: Motion | Tours = Motion(scenario, n, motion)
+        if building and scenario.motion != "still":
+            self._motion = Tours(building, scenario.speed, motion)
+        self.commands = np.full((n, 2), np.nan)  # Forward speed and turn rate, where given.
         self._travelled = np.zeros(n)
         self._restart_at = np.full(n, np.inf)
 
@@ -67,16 +78,15 @@ class World:
             for i, robot in enumerate(self.anchor_ids)
             if self.alive[i]
         }
-        odometers = self.odometers
-        odometry = {
-            self.ids[i]: Odometry(
-                self.time, odometers.positions[i].copy(), odometers.yaws[i].item()
-            )
-            for i in np.flatnonzero(self.has_odometry & self.alive)
-        }
         stamps = {robot: self.time for robot in network.ids if robot not in deaf}
         heights = dict.fromkeys(anchors if s.anchor_height else (), s.anchor_height)
-        return Snapshot(self.time, network, anchors, odometry, stamps, heights=heights)
+        return Snapshot(self.time, network, anchors, self.odometry(), stamps, heights=heights)
+
+    def odometry(self) -> dict[str, Odometry]:
+        """That of the living robots that have any."""
+        positions, yaws = self.odometers.positions, self.odometers.yaws.tolist()
+        rows = np.flatnonzero(self.has_odometry & self.alive)
+        return {self.ids[i]: Odometry(self.time, positions[i].copy(), yaws[i]) for i in rows}
 
     def step(self, dt: float = 1.0) -> None:
         """Let `dt` seconds pass. Robots face the way they last moved."""
@@ -85,6 +95,12 @@ class World:
         steps = self._motion.displacements(self.positions, dt) * (self.mobile & self.alive)[:, None]
         course = np.arctan2(steps[:, 1], steps[:, 0])
         turns = np.where(lengths(steps[:, :2]) > 0, wrap_angle(course - self.headings), 0.0)
+        if (told := np.isfinite(self.commands[:, 0])).any():
+            speed, rate = (self.commands[told] * (self.mobile & self.alive)[told, None]).T
+            turns[told], steps[told] = rate * dt, np.outer(speed * dt, np.eye(steps.shape[1])[0])
+            steps[told] = rotate(steps[told], self.headings[told] + turns[told] / 2)
+        if self.plan and told.any():  # A wall stops a robot that is driven into it.
+            steps[told & (self.plan.log_passage(self.positions, self.positions + steps) < 0)] = 0.0
         self.headings = wrap_angle(self.headings + turns)
         self.positions = self.positions + steps
         self._travelled += lengths(steps)
@@ -101,11 +117,13 @@ class World:
             self.odometers.reset(int(i))
 
 
-def connected_world(scenario: Scenario, attempts: int = 200) -> World:
+def connected_world(
+    scenario: Scenario, attempts: int = 200, plan: FloorPlan | None = None
+) -> World:
     """The first world that starts connected, from a sequence of seeds that `scenario` fixes."""
     later = np.random.default_rng(scenario.seed).integers(2**62, size=attempts - 1)
     for seed in (scenario.seed, *later.tolist()):
         candidate = replace(scenario, seed=seed)
-        if not World(replace(candidate, poll=0)).snapshot().network.components().any():
-            return World(candidate)
+        if not World(replace(candidate, poll=0), plan).snapshot().network.components().any():
+            return World(candidate, plan)
     raise InputError(f"none of {attempts} worlds was connected; raise the radio range")

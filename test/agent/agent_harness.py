@@ -1,6 +1,7 @@
 """A world and its agents, stepped together."""
 
 import numpy as np
+from worlds import world_of
 
 from range_free_localization.agent.settings import AgentSettings
 from range_free_localization.model.geometry import wrap_angle
@@ -8,7 +9,6 @@ from range_free_localization.model.network import Network
 from range_free_localization.model.observations import Snapshot
 from range_free_localization.runners.swarm import Swarm, mutual
 from range_free_localization.simulation.scenario import Scenario
-from range_free_localization.simulation.world import connected_world
 
 REACH = Scenario.radio_range
 SMALL = {"robots": 24, "side": 20.0}  # With 4 corner anchors: about 13 neighbours each.
@@ -16,7 +16,7 @@ SMALL = {"robots": 24, "side": 20.0}  # With 4 corner anchors: about 13 neighbou
 
 class Run:
     def __init__(self, settings=None, swarm=Swarm, **scenario):
-        self.world = connected_world(Scenario(**{**SMALL, **scenario}))
+        self.world = world_of(**SMALL | scenario)
         chosen = self.world.scenario
         settings = AgentSettings(chosen.dimension, **(settings or {}))
         self.swarm = swarm(settings, chosen.packet_loss, chosen.seed)

@@ -139,7 +139,7 @@ def test_without_scans_the_estimate_goes_stale_and_then_returns():
     assert run.go(8).error_of("r0") < 0.4
 
 
-@pytest.mark.parametrize("claim", [(20, 16), (-15, 30), (5e5, 5.4e6)])
+@pytest.mark.parametrize("claim", [(24, 16), (-15, 30), (5e5, 5.4e6)])
 def test_a_wrong_anchor_is_outvoted_and_taken_back_once_mended(claim):
     anchors = [(0, 0), (24, 0), (0, 24), (24, 24), (12, 3), (7, 16)]
     run, honest = (Run(robots=34, side=24.0, anchors=anchors) for _ in range(2))

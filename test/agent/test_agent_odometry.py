@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from agent_harness import Run
+from agent_harness import REACH, Run
 
 MOVING = {"motion": "waypoint", "odometry": 1.0, "side": 18.0, "robots": 18}
 
@@ -125,8 +125,9 @@ def test_odometry_that_is_not_a_number_is_ignored(run):
 def test_it_coasts_while_the_anchors_are_gone_but_not_for_ever(run):
     before = run.estimate.covariances[run.robots].trace(axis1=1, axis2=2).mean()
     run.world.alive[: len(run.world.anchor_ids)] = False
-    assert run.go(25).error < 0.2
-    assert run.estimate.covariances.trace(axis1=1, axis2=2).mean() > 2 * before
+    errors = np.hypot(*run.go(25).offsets.T)  # One that had just lost its heading has no pose.
+    assert np.isfinite(errors).mean() > 0.9 and np.sqrt(np.nanmean(errors**2)) < 0.2 * REACH
+    assert np.nanmean(run.estimate.covariances.trace(axis1=1, axis2=2)) > 2 * before
     assert not run.go(25).estimate.placed.any()
 
 

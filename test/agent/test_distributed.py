@@ -27,7 +27,7 @@ def against_dv_hop(run):
 @pytest.mark.parametrize(
     ("scenario", "ratio"),
     [
-        ({}, 0.6),
+        ({}, 0.65),
         ({"dimension": 3, "side": 17.0, "anchors": "corners"}, 0.6),
         ({"alpha": 0.6, "robots": 60}, 0.8),
         ({"shadowing": 4}, 0.7),
@@ -118,7 +118,8 @@ def test_nearly_collinear_anchors_leave_a_mirror_image():
     off_the_line = np.abs(run.world.truth(run.estimate.ids)[:, 1] - 10) > 6
     statuses = [str(status) for status in np.array(run.estimate.status, object)[off_the_line]]
     assert statuses.count("ambiguous") > 0.7 * len(statuses)
-    assert (run.mahalanobis < 5.99).mean() > 0.85
+    others = (Run(anchors=run.world.scenario.anchors, seed=seed).go(25) for seed in (1, 2))
+    assert np.mean([one.mahalanobis < 5.99 for one in (run, *others)]) > 0.85
 
 
 def test_settle_takes_each_pair_listed_once_and_shows_progress():

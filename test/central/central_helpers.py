@@ -6,12 +6,6 @@ from range_free_localization.analysis.metrics import score
 from range_free_localization.central.settings import CentralSettings
 from range_free_localization.central.solve import solve
 from range_free_localization.model.network import Network
-from range_free_localization.simulation.scenario import Scenario
-from range_free_localization.simulation.world import connected_world
-
-
-def world_of(**scenario):
-    return connected_world(Scenario(**scenario))
 
 
 def solved(world, method="auto", anchors=None, **settings):
@@ -42,3 +36,9 @@ def network_from(graph, **measured):
     index = {node: i for i, node in enumerate(graph)}
     links = [(index[a], index[b]) for a, b in graph.edges]
     return Network.from_indices([str(i) for i in index.values()], links, **measured)
+
+
+def claimed(estimate):
+    """The RMSE that the covariances promise."""
+    variances = np.trace(estimate.covariances, axis1=1, axis2=2)
+    return np.sqrt(variances[variances > 0].mean())

@@ -1,10 +1,11 @@
 import networkx as nx
 import numpy as np
 import pytest
-from central_helpers import network_from, solved, world_of
+from central_helpers import network_from, solved
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
+from worlds import world_of
 
 from range_free_localization.central import mds
 from range_free_localization.central.settings import CentralSettings

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 import pytest
-from central_helpers import world_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from worlds import world_of
 
 from range_free_localization.central.settings import CentralSettings
 from range_free_localization.central.solve import solve
@@ -63,6 +63,15 @@ def test_links_and_odometry_give_metres_and_headings(run):
     assert run.estimate.metric and not run.estimate.anchored
     assert set(run.estimate.status) == {Status.RELATIVE}
     assert "its scale and its handedness" in run.tracker.frames
+
+
+def test_the_map_keeps_its_size():
+    run = Run(robots=20, side=18, speed=1.0, measure=("rssi",), shadowing=1.0)
+    estimate = run.go(130)
+    truth = run.world.truth(estimate.ids)
+    assert (estimate.positions.var(axis=0).sum() / truth.var(axis=0).sum()) ** 0.5 == pytest.approx(
+        1, abs=0.015
+    )
 
 
 @pytest.mark.parametrize(

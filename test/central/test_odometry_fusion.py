@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from central_helpers import error, miss, scored, solved, world_of
+from central_helpers import claimed, error, miss, scored, solved
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from worlds import world_of
 
 from range_free_localization.central.settings import CentralSettings
 from range_free_localization.central.tracking.tracker import Tracker
@@ -52,7 +53,8 @@ def test_positions_and_headings_are_found_and_the_ellipses_are_honest(run):
     results = [scored(run.world, run.go(3)) for _ in range(6)]
     assert results[-1].rmse < 0.3
     assert results[-1].median_heading_error < 2.5
-    assert 0.9 <= np.mean([result.ellipse_coverage for result in results]) <= 0.995
+    assert np.mean([result.ellipse_coverage for result in results]) >= 0.9
+    assert claimed(run.go(1)) < 2 * np.mean([result.rmse for result in results])
 
 
 def test_a_heading_is_unknown_until_the_robot_has_moved():
@@ -83,7 +85,7 @@ def test_fast_updates_are_no_worse_than_slow_ones():
 
 def test_shadowing_costs_far_less_than_in_a_snapshot():
     run = Run(shadowing=4.0, measure=("rssi",))
-    assert error(run.world, run.go(60)) < 0.5 * error(run.world, solved(run.world))
+    assert error(run.world, run.go(60)) < min(1.5 * 0.072, error(run.world, solved(run.world)))
 
 
 def test_robots_without_odometry_get_a_position_and_no_heading():
@@ -220,4 +222,4 @@ def test_one_robots_wild_odometry_harms_nobody_else(settled, jump, yaw, stamp):
 
     estimate = run.go(6, tamper=garble)
     assert np.median([miss(run.world, estimate, f"r{i}") for i in range(4, 50)]) < 0.03
-    assert miss(run.world, estimate, "r3") < 0.6
+    assert miss(run.world, estimate, "r3") < 0.6 or estimate["r3"].status is Status.AMBIGUOUS

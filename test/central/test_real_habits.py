@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from central_helpers import world_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from worlds import world_of
 
 import range_free_localization as rfl
 from range_free_localization.central.settings import CentralSettings

@@ -4,10 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from central_helpers import error, scored, solved, world_of
+from central_helpers import error, scored, solved
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
+from worlds import world_of
 
 import range_free_localization as rfl
 from range_free_localization import Status

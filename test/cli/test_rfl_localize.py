@@ -128,19 +128,3 @@ def test_a_refusal_is_not_buried_in_notes(rfl, small):
 def test_exact_mds_map_refuses_a_huge_network_and_names_the_method_to_use(rfl):
     Path("links.csv").write_text("".join(f"r{i},r{i + 1}\n" for i in range(100_000)))
     assert "auto" in rfl.refuses("localize links.csv --method mds-map")
-
-
-def test_the_manuals_tag_under_ceiling_anchors_is_where_the_manual_says(rfl):
-    page = (Path(__file__).parents[2] / "docs" / "tags.md").read_text(encoding="utf-8")
-    anchors, links, command = (block.split("\n", 1)[1] for block in page.split("```")[1:6:2])
-    Path("anchors.csv").write_text(anchors)
-    Path("links.csv").write_text(links)
-    rfl(command.removeprefix("rfl "))
-    cart = rfl.rows("map.csv")[-1]
-    assert [float(cart["x"]), float(cart["y"])] == pytest.approx([2.5, 3.99], abs=0.01)
-    assert float(cart["cov_xx"]) ** 0.5 == pytest.approx(0.07, abs=0.01)
-    assert Image.open("map.png").width > 500
-
-    rfl(command.removeprefix("rfl ") + " --dimension 3 --arena 0,0,0,8,6,2.5")
-    cart = rfl.rows("map.csv")[-1]
-    assert float(cart["z"]) < min(2 * float(cart["cov_zz"]) ** 0.5, 2.5)

@@ -6,9 +6,11 @@ import pytest
 from range_free_localization.files.bags import topics as bag_messages
 from range_free_localization.files.bags.writing import START, STORAGES, open_bag
 from range_free_localization.files.sources import read_recording, read_truth
+from range_free_localization.files.tables.columns import TableFormat
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.network import Network
 from range_free_localization.model.observations import Snapshot
+from range_free_localization.model.site.geodesy import Datum
 from range_free_localization.runners.replay import replay
 from range_free_localization.simulation.scenario import Scenario
 from range_free_localization.simulation.world import World
@@ -133,7 +135,9 @@ def test_per_pair_topics_are_read_only_when_named(bag):
     path = bag((1, "/uwb/from_a/to_b", ranged("uwb_link", 3.0)), (1, "/a/sonar", ranged("s", 1.0)))
     with pytest.raises(InputError, match=r"no usable topic.*--pair-topics"):
         read_recording(path, 2)
-    recording = read_recording(path, 2, pair_topics="/uwb/from_<observer>/to_<peer>")
+    recording = read_recording(
+        path, 2, layout=bag_messages.Layout("/uwb/from_<observer>/to_<peer>")
+    )
     assert ranges_in(recording.links.network()) == {"a hears b": 3}
 
 
@@ -171,3 +175,17 @@ def test_a_failure_leaves_the_earlier_bag(tmp_path):
     with pytest.raises(KeyboardInterrupt), open_bag(tmp_path / "bag", "sqlite3"):
         raise KeyboardInterrupt
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["bag", "earlier"]
+
+
+def test_with_a_datum_a_good_gnss_fix_makes_an_anchor(bag):
+    def fix(status=0, variance=0.01):
+        state, covariance = new("sensor_msgs/NavSatStatus", status, 1), variance * np.eye(3).ravel()
+        return new("sensor_msgs/NavSatFix", header("gps"), state, 0.0, 1e-4, 32.0, covariance, 2)
+
+    fixes = {"a": fix(), "b": fix(status=-1), "c": fix(variance=400.0)}
+    path = bag(
+        (1, "/p/neighbors", scan("p", a="4")), *((2, f"/{r}/fix", m) for r, m in fixes.items())
+    )
+    assert read_recording(path, 2).last_anchors() == {}
+    anchors = read_recording(path, 2, TableFormat(datum=Datum(0, 0, 30))).last_anchors()
+    assert list(anchors) == ["a"] and anchors["a"] == pytest.approx([11.132, 0, 2], abs=1e-3)

@@ -140,8 +140,7 @@ def test_options_settle_what_the_file_leaves_open(read, content, form):
         (CLEAN + "\0\0\0", "line 5: a NUL byte"),
         ('node,neighbors\na,"b,c"\nb,"[a, c]"\nc,a\n', "line 2: 'b,c' lists several robots"),
         ("source,target,heard\na,b,1\nb,c,maybe\n", "line 3: heard 'maybe' is not yes, no"),
-        ('[{"source":"a","target":"b"},\n{"source":"b","target":"c"}]', "is JSON"),
-        ("[[0, 1],\n[1, 2]]", "is JSON"),
+        ("[{'source': 'a', 'target': 'b'}]", "is a printed Python object"),
         ('<?xml version="1.0"?>\n<gexf a="b">', "but not GraphML"),
         ("digraph G {\na -> b;\n}", "is Graphviz"),
         ("graph [\n  node [\n", "is GML"),
@@ -151,6 +150,7 @@ def test_options_settle_what_the_file_leaves_open(read, content, form):
         (HEADER, "has a header but no rows"),
         ("\n \n", "is empty"),
         (b"PK\x03\x04", "save the table as CSV"),
+        (b"\xd0\xcf\x11\xe0", "save it as .xlsx or CSV"),
         (gzip.compress(CLEAN.encode())[:-9], "cannot read"),
     ],
 )
@@ -205,28 +205,6 @@ def test_what_was_assumed_is_noted(read, caplog):
     read("source,target,pdr,snr\nuav,UAV,50,1\n")
     for note in ("not using 'snr'", "as percentages", "'uav' and 'UAV' are two robots"):
         assert note in caplog.text
-
-
-@pytest.mark.parametrize(
-    "times",
-    [
-        ("1709287200", "1709287201.5"),
-        ("1709287200000", "1709287201500"),
-        ("1709287200000000000", "1709287201500000000"),
-        ("2024-03-01 10:00:00", "2024-03-01T10:00:01.5Z"),
-        ("2024-03-01T11:00:00+01:00", "2024-03-01T10:00:01.500000000"),
-    ],
-)
-def test_times_are_unix_seconds(read, times):
-    log = read("time,source,target\n{},a,b\n{},a,b\n".format(*times))
-    np.testing.assert_allclose(log.times - 1709287200, [0, 1.5], atol=1e-6)
-
-
-def test_unreadable_times_do_not_cost_the_links(read, caplog):
-    log = read("time,source,target\n01/02/2024,a,b\n")
-    assert log.times is None
-    assert len(log.links) == 1
-    assert "line 2: not using the times" in caplog.text
 
 
 def test_lines_are_counted_across_blocks(read, monkeypatch):

@@ -27,12 +27,13 @@ def saved(tmp_path):
         ("node\tx\ty\tz\n7\t1.5\t−2\t4\n007\t500000.25\t5400000\t5\n", None),
         ("Northing;Easting;Name\n-2;1,5;7\n5400000;500000,25;007\n", None),
         ("id,x_cm,y (cm)\n7,150,-200\n007,50000025,540000000\n7,150,-200\n", None),
+        ("id,x,y,lat,lon,date\n7,1.5,-2,n/a,n/a,spring\n007,500000.25,5400000,1,2,\n", None),
         ("1.5,-2,7\n500000.25,5400000,007\n", "x,y,id"),
         ("who,x,y\n7,1.5,-2\n007,500000.25,5400000\n", "id=who"),
     ],
 )
 def test_anchors_read_the_same_however_they_were_saved(saved, content, columns):
-    anchors = read_anchors(saved(content), 2, TableFormat(columns))
+    anchors = read_anchors(saved(content), 2, TableFormat(columns), timed=True).last_places()
     assert list(anchors) == ["7", "007"]
     positions = [place[:2] for place in anchors.values()]
     np.testing.assert_allclose(positions, [[1.5, -2], [500000.25, 5400000]], rtol=1e-15)
@@ -48,7 +49,9 @@ def test_anchors_read_the_same_however_they_were_saved(saved, content, columns):
         ("id,x,y\na,1e12,0\n", 2, "line 2: x 1e.12 is outside"),
         ("id,x,y\n,1,0\n", 2, "line 2: id is missing"),
         ("id,x,y\na,0,0\n", 3, "no z column"),
-        ("id,lat,lon\na,48.1,11.5\n", 2, "project latitude and longitude to metres"),
+        ("id,lat,lon\na,148.1,11.5\n", 2, "line 2: latitude 148.1 is outside .* swapped"),
+        ("id,lat,lon\na,48.1,11.5\nb,0,0\n", 2, "line 3: this is over 500 km from the origin"),
+        ("a,48.1,11.5\nb,48.1002,11.5\n", 2, "make the header id,latitude,longitude"),
     ],
 )
 def test_bad_anchors_are_refused(saved, content, dimension, message):

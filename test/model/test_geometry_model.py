@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy.stats import ortho_group
 
 from range_free_localization.filtering.odometry_buffer import CAPACITY, OdometryBuffer
-from range_free_localization.model.anchors import anchor_position
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.geometry import fit_similarity, laterate, min_max
 from range_free_localization.model.link_curve import detection_probability
 from range_free_localization.model.observations import Odometry
+from range_free_localization.model.site.anchors import anchor_position
 
 seeds, dimensions = st.integers(0, 10_000), st.sampled_from([2, 3])
 

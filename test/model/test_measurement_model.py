@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import quad
 
-from range_free_localization.model import links, losses, motion, ranges, rssi
+from range_free_localization.model import links, losses, ranges, rssi
 from range_free_localization.model.geometry import distance_moments
+from range_free_localization.model.robot import motion
 
 SEEDS = st.integers(0, 2**32 - 1)
 

@@ -14,7 +14,8 @@ MANIFEST = ElementTree.parse(ROOT / "package.xml")
 KEYS = {element.text for element in MANIFEST.iter("exec_depend")}
 LIBRARIES = {key.removeprefix("python3-") for key in KEYS if key.startswith("python3-")}
 COMES_WITH = {"mpl_toolkits": "matplotlib", "PIL": "matplotlib"}
-OPTIONAL = {"rosbags"}
+ON_PYPI = {"pyyaml": "yaml", "python-dateutil": "dateutil"}
+OPTIONAL = {"rosbags", "openpyxl"}
 
 
 def imported(paths):
@@ -36,7 +37,8 @@ def test_the_rosdep_keys_are_what_is_imported():
 
 def test_pip_installs_the_same_libraries():
     block = re.search(r"install_requires=\[(.*?)\]", (ROOT / "setup.py").read_text(), re.DOTALL)
-    assert set(re.findall(r'"(?:py)?(\w+)>=', block[1])) == LIBRARIES
+    names = re.findall(r'"([\w-]+)>=', block[1])
+    assert {ON_PYPI.get(name, name) for name in names} == LIBRARIES
 
 
 def test_only_the_ros_folder_imports_ros():

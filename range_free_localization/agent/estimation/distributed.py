@@ -2,7 +2,8 @@
 
 As centrally, there are two ways to solve one model. The `Tracker` filters. But robots that have
 only each other cannot start a filter, and without odometry gain nothing from one. Those take one
-step of a joint optimization each round, in a `Refiner`.
+step of a joint optimization each round, in a `Refiner`. Where that map would not be rigid, or a
+floor plan knows better, a robot with odometry searches for itself.
 """
 
 import math
@@ -11,8 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...filtering.noise import OTHERS
+from ...filtering.pose_prior import PosePrior
 from ...model.arrays import Array
 from ...model.estimate import Fix, Status
+from ...model.observations import Odometry
 from ..protocol.beacon import Whereabouts
 from ..protocol.codec import MAX_REACH, MIN_REACH
 from ..settings import AgentSettings
@@ -27,6 +30,7 @@ from .round import Round
 from .tracker import Tracker
 
 PEERS_PER_NEIGHBOR = 8
+DEGREE_MEMORY = 20  # rounds
 COAST = 10  # timeouts for which a tracker goes by its neighbours once all anchors are gone
 COAST_DRIFT = 0.01  # reaches per second by which their map may drift meanwhile
 
@@ -40,40 +44,39 @@ class Distributed:
         self._refiner: Refiner | None = None
         self._tracker: Tracker | None = None
         self._frame: Frame | None = None
+        self.hypotheses: Array | None = None
+        self.prior: PosePrior | None = None
+        self._started = False  # Whether a filter has started from the map since it was given.
         self.found: Found | None = None  # This round's estimate, whichever gave it.
         self._routed = self._stepped = -math.inf
         self._looks = self._refuted = 0  # Rounds in a crowd, and those in a row that disagreed.
-        self._period = timeout / 3
+        self._period, self._degree = timeout / 3, math.nan  # The robots that it usually hears.
         self._anchored: tuple[float, Array] | None = None
 
     @property
     def calibration(self) -> dict[str, float]:
         return self._tracker.calibration if self._tracker else {}
 
-    def locate(self, this: Round) -> Fix:
-        before = self.found
-        self._begin(this)
-        now, frame, rows = this.now, self._frame, self.journal.take()
-        company = this.company(self._peers.at(now), self._settings.neighbor_timeout)
-        if self._tracker:
-            self._review(self._tracker, this, *company, before)
-        else:
-            self._tracker = self._new_tracker(this, *company)
+    def set_initial_pose(self, pose: Fix | None, odometry: Odometry | None) -> None:
+        self.prior = PosePrior(pose, odometry or self.journal.odometry) if pose else None
+        self._started = False
+        if pose is None:
+            self._tracker = self._refiner = self.found = None
 
-        if self._tracker is None and frame:
-            return self._refine(frame, this)
-        self._refiner = None
-        if tracker := self._tracker:
-            around = self._landmarks(this)
-            tracker.update(rows, self.journal.habit.scans, self.journal.path, around, now)
-            tracker.agree(this.radios)
-            unheard = this.problem in (Status.STALE, Status.ISOLATED)
-            if not tracker.placed:
-                self._tracker = None
-            elif self.journal.driven(now) or not (unheard or (this.problem and tracker.searches)):
-                self.found = self._follow_map(tracker, around, this)
-                return self._fix_of(tracker, around, self.found)
-        return Fix(this.problem or Status.UNRESOLVED, stamp=this.seen.stamp)
+    def locate(self, this: Round) -> Fix:
+        prior, odometry = self.prior, self.journal.odometry
+        if prior and odometry:
+            prior.advance(self.journal.moment(this.now)[0], odometry)
+        self.hypotheses = None
+        fix = self._estimate(this)
+        if this.plan and self.hypotheses is None and fix.position is not None:
+            assert fix.covariance is not None
+            (at,), (covariance,) = this.plan.confine(fix.position[None], fix.covariance[None])
+            fix = replace(fix, position=at, covariance=covariance)
+        if prior and (odometry is None or self.journal.rolling(this.now)):
+            fix = prior.complete(fix)
+        self.prior = None if prior and prior.spent else prior
+        return fix
 
     def whereabouts(self, anchor: Array | None, now: float) -> Whereabouts | None:
         """What to send, of a robot that stands at `anchor` or else was just located."""
@@ -89,11 +92,43 @@ class Distributed:
         own = [self._key, sigma, *position.tolist(), *velocity.tolist()]
         return Whereabouts(found.radio, np.concatenate([[own], self._peers.to_relay(now)]))
 
+    def _estimate(self, this: Round) -> Fix:
+        before = self.found
+        self._begin(this)
+        now, frame, rows = this.now, self._frame, self.journal.take()
+        company = this.company(self._peers.at(now), self._settings.neighbor_timeout)
+        if self._tracker:
+            self._review(self._tracker, this, *company, before)
+        else:
+            self._tracker = self._new_tracker(this, *company)
+
+        if self._tracker is None and frame:
+            return self._refine(frame, this)
+        self._refiner = None
+        if tracker := self._tracker:
+            around = self._landmarks(this)
+            tracker.odometry = {SELF: self.journal.path} if self.journal.path else {}
+            tracker.keep_to(this.plan)
+            if self.prior:
+                self.prior.steer(tracker, SELF)
+            tracker.update(rows, self.journal.habit.scans, around, now)
+            tracker.agree(this.radios)
+            unheard = this.problem in (Status.STALE, Status.ISOLATED)
+            if not tracker.placed:
+                self._tracker = None
+            elif self.journal.driven(now) or not (unheard or (this.problem and tracker.searches)):
+                self.found = self._follow_map(tracker, around, this)
+                return self._fix_of(tracker, around, self.found)
+        return Fix(this.problem or Status.UNRESOLVED, stamp=this.seen.stamp)
+
     def _begin(self, this: Round) -> None:
         if 0 < this.now - self._stepped <= self._settings.neighbor_timeout:
             self._period += (this.now - self._stepped - self._period) / 4
         self._stepped, self.found = this.now, None
         self._peers.update(this.news, this.now)
+        anchors = {*this.survey.places, *(route.anchor for route in this.routes)}
+        heard, usual = len(this.seen.heard.keys() - anchors), self._degree
+        self._degree = heard if math.isnan(usual) else usual + (heard - usual) / DEGREE_MEMORY
         self._frame = None if this.problem else self._frame_of(this)
 
     def _new_tracker(self, this: Round, robots: int, anchors: int) -> Tracker | None:
@@ -102,21 +137,28 @@ class Distributed:
         driven, d = self.journal.driven(this.now), self._settings.dimension
         among_anchors = anchors > d and robots <= anchors and (driven or this.seen.graded)
         alone = anchors and not robots and (driven or not frame)
-        if not ((among_anchors or alone) and (frame or survey.fixes_a_frame)):
+        unmeshed = (this.plan or self._sparse) and driven and frame
+        framed = frame or survey.fixes_a_frame or (self.prior and len(survey.places) > 1)
+        if not ((among_anchors or alone or unmeshed) and framed):
             return None
         known = frame.anchors if frame and not survey.fixes_a_frame else survey.positions
         self._routed, self._refuted = this.now, 0
-        return Tracker(known, this.now - self._period)
+        tracker = Tracker(known, this.now - self._period)
+        if frame and robots and unmeshed:
+            tracker.expect_reach(REACH_PER_HOP * frame.hop_size)
+        return tracker
 
     def _review(
         self, tracker: Tracker, this: Round, robots: int, anchors: int, before: Found | None
     ) -> None:
         """End a tracker that is adrift, or that does no good in a crowd."""
-        s, now, driven = self._settings, this.now, self.journal.driven(this.now)
+        s, now, driven = self._settings, this.now, self._driven(this.now)
         if this.routes or anchors or not robots:
             self._routed = now
         crowded = self._frame and robots > max(anchors, CROWD * s.dimension)
-        idle = crowded and not (driven and self._keeps_up(tracker, this))
+        idle = crowded and not (
+            driven and (tracker.walled or self._sparse or self._keeps_up(tracker, this))
+        )
         if idle or now - self._routed > COAST * s.neighbor_timeout:
             self._tracker = None
         if idle and self._frame and before and not (driven or tracker.searches):
@@ -147,13 +189,35 @@ class Distributed:
         at = refiner.position + velocity * (this.now - this.seen.scanned)
         radio, reach = refiner.radio, refiner.reach
         self.found = Found(at, velocity, refiner.spread, radio, reach, frame, refiner.tug)
-        if refiner.age >= YOUNG and self.journal.path and driven:
-            # A robot with odometry starts its filter from the swarm's map.
-            self._tracker, self._refuted = Tracker(frame.anchors, this.now), 0
-            self._tracker.odometry[SELF], self._routed = self.journal.path, this.now
-            around = self._landmarks(this)
-            self._tracker.start_at(at, refiner.covariance, radio._replace(reach=reach), around)
-        return replace(refiner.fix(), stamp=this.seen.stamp)
+        fix, settled = replace(refiner.fix(), stamp=this.seen.stamp), refiner.age >= YOUNG
+        start = fix if settled else self.prior and not self._started and self.prior.pose
+        if not (start and self.journal.path and self._driven(this.now)):
+            return fix
+        # A robot with odometry starts its filter from the swarm's map. An initial pose is better
+        # than a map that has not settled, unless it has failed once.
+        self._tracker = tracker = Tracker(frame.anchors, this.now)
+        tracker.odometry[SELF], self._routed = self.journal.path, this.now
+        self._refuted, self._started, around = 0, True, self._landmarks(this)
+        covariance = refiner.covariance if settled else start.covariance
+        assert start.position is not None and covariance is not None
+        tracker.start_at(start.position, covariance, radio._replace(reach=reach), around)
+        if settled:
+            return fix
+        self.found = self._follow_map(tracker, around, this)
+        return self._fix_of(tracker, around, self.found)
+
+    @property
+    def _sparse(self) -> bool:
+        """Whether it hears too few robots for their joint map to have just one shape.
+
+        A rigid graph in the plane has 4 links at each node on average, and a unique one has more.
+        In 3D even a loose map is the better start, as a search's particles are spread too thin.
+        """
+        return self._settings.dimension == 2 and self._degree < 5
+
+    def _driven(self, now: float) -> bool:
+        """Whether a filter has odometry to go by, or a heading to keep until the robot moves."""
+        return self.journal.driven(now) or bool(self.prior and self.journal.rolling(now))
 
     def _follow_map(self, tracker: Tracker, around: Landmarks, this: Round) -> Found:
         """Move a tracker with the whole map, and take what it has found."""
@@ -170,8 +234,11 @@ class Distributed:
     def _fix_of(self, tracker: Tracker, around: Landmarks, found: Found) -> Fix:
         """Its covariance is against the neighbours, so the error of their map is added."""
         time, stamp = self.journal.moment(self._stepped)
-        fix = tracker.poses([SELF], np.array([time]))[SELF]
+        poses = tracker.poses([SELF], np.array([time]))
+        fix, self.hypotheses = poses[SELF], poses.hypotheses.get(SELF)
         assert fix.covariance is not None
+        if tracker.walled:  # It goes by the walls, and so does not share its neighbours' error.
+            return replace(fix, stamp=stamp)
         shared = (COAST_DRIFT * (self._stepped - self._routed) * found.reach) ** 2
         if found.frame:
             local = around.typical, around.neighbours, found.radio
@@ -181,7 +248,7 @@ class Distributed:
         return replace(fix, covariance=covariance, stamp=stamp)
 
     def _landmarks(self, this: Round) -> Landmarks:
-        table = self._peers.with_survey(this.survey, this.seen.heard, this.now)
+        table = self._peers.with_survey(this.survey, this.seen.heard, this.routes, this.now)
         return Landmarks(self._key, this.now, table, this.seen.heard)
 
     def _frame_of(self, this: Round) -> Frame | None:

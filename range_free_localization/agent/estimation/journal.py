@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ...filtering.clocks import Clock
 from ...filtering.odometry_buffer import MAX_GAP
 from ...filtering.paths import OdometryPath
 from ...model.arrays import Array
 from ...model.listening import Habit
 from ...model.observations import Odometry, Scan
+from ...model.robot.clocks import Clock
 from ..protocol.detections import sensible
 from ..protocol.keys import robot_key
 
@@ -29,6 +29,7 @@ class Journal:
         self._moved = False
         self._scanned = self._drove = -math.inf, math.nan  # The newest time and stamp of each.
         self.path: OdometryPath | None = None
+        self.odometry: Odometry | None = None  # The newest, whose `moment` it is.
         self.habit = Habit()
 
     def add_scan(self, scan: Scan, now: float) -> None:
@@ -50,7 +51,9 @@ class Journal:
             return
         time = self._clock.time_of(odometry.stamp, now)
         self._poses.append((time, *[*position, 0.0][:3], odometry.yaw))
-        self._drove = max(self._drove, (time, odometry.stamp))
+        if time >= self._drove[0]:
+            self._drove = time, odometry.stamp
+            self.odometry = Odometry(odometry.stamp, np.array(position), odometry.yaw)
         self._origin = self._origin or position
         self._moved = self._moved or math.dist(position, self._origin) > DRIVEN
 
@@ -68,10 +71,14 @@ class Journal:
         self.habit = self.habit.after(int(np.isnan(ranges).sum()), len(ranges))
         return rows
 
+    def rolling(self, now: float) -> bool:
+        """Whether its odometry is fresh."""
+        return now - self._drove[0] <= MAX_GAP
+
     def driven(self, now: float) -> bool:
         """Whether its odometry is fresh, and has ever shown motion."""
-        return self._moved and now - self._drove[0] <= MAX_GAP
+        return self._moved and self.rolling(now)
 
     def moment(self, now: float) -> tuple[float, float]:
         """The time and stamp to give a pose for. A transform needs the odometry at that stamp."""
-        return self._drove if now - self._drove[0] <= MAX_GAP else self._scanned
+        return self._drove if self.rolling(now) else self._scanned

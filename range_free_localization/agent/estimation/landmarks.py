@@ -15,7 +15,7 @@ from ...filtering.search.searches import as_neighbours
 from ...model.arrays import Array
 from ...model.geometry import lengths
 from ...model.measurements import Measurements
-from ...model.motion import free_axes
+from ...model.robot.motion import free_axes
 
 CROWD = 2  # neighbours per dimension, past which a mesh is rigid
 SELF = ""  # A robot's id in its own filter.

@@ -7,7 +7,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.geometry import lengths
 from ...model.listening import STILL_ON
-from ..protocol.beacon import OUTVOTED, Beacon
+from ..protocol.beacon import OUTVOTED, Beacon, Route
 from ..protocol.detections import Detections
 from ..protocol.survey import Survey
 from .evidence import Pairs
@@ -74,8 +74,11 @@ class Peers:
         drift = np.r_[lengths(rows[:, 2 + d :]), np.zeros(len(far))] / (EDGE * frame.hop_size)
         return Pairs(position, sigma, survey.heights(keys), *seen.measurements(keys, drift))
 
-    def with_survey(self, survey: Survey, heard: Collection[int], now: float) -> Array:
-        """The rows `at` this time, and rows for the surveyed radios that were ever `heard`.
+    def with_survey(
+        self, survey: Survey, heard: Collection[int], routes: Sequence[Route], now: float
+    ) -> Array:
+        """The rows `at` this time, and rows for the surveyed radios that were ever `heard`, and
+        for anchors that are known only by their `routes`, since not hearing those is news too.
 
         Each has four more columns: its height in 2D, the age of the row, the log of its reach or
         NaN, and the chance that it would be heard if it were near. Tags may not hear each other.
@@ -90,9 +93,13 @@ class Peers:
         more[:, 1], more[:, 3] = now - self._times, (rows[:, 1] == 0) | self._sociable
         more[:, 2] = np.log([self._reaches.get(key, np.nan) for key in keys])
         table = np.hstack([rows, more])
-        if mute := self._surveyed.keys() - keys:
+        far = {
+            route.anchor: (*route.position, 0.0) for route in routes if route.anchor not in heard
+        }
+        known = far | {key: places[key] for key in (*self._surveyed, *far) if key in places}
+        if mute := known.keys() - keys:
             still = [
-                (key, 0, *places[key][:d], *[0] * d, places[key][2] * (d == 2), 0, np.nan, STILL_ON)
+                (key, 0, *known[key][:d], *[0] * d, known[key][2] * (d == 2), 0, np.nan, STILL_ON)
                 for key in mute
             ]
             table = np.vstack([table, still])

@@ -13,9 +13,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ...filtering.following import VAGUE
-from ...model.anchors import MAX_COORDINATE
 from ...model.arrays import Array
 from ...model.estimate import Fix, Status
+from ...model.site.anchors import MAX_COORDINATE
 from ..protocol.beacon import RadioParameters
 from . import alignment, hypotheses, learning, uncertainty
 from .anchoring import Found

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.estimate import Status
+from ...model.site.floor_plan import FloorPlan
 from ..protocol.beacon import Beacon, RadioParameters, Route
 from ..protocol.detections import Detections
 from ..protocol.survey import Survey
@@ -21,6 +22,7 @@ class Round(NamedTuple):
     talking: Collection[int]  # whose beacons arrive
     survey: Survey
     outvoted: Collection[int]  # the anchors that have stepped down
+    plan: FloorPlan | None
 
     @property
     def radios(self) -> list[RadioParameters]:

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from ...filtering.filter import Filter
-from ...model import motion, priors
-from ...model.motion import BIAS, TURN
+from ...model import priors
+from ...model.robot import motion
+from ...model.robot.motion import BIAS, TURN
 
 MEMORY = 15.0  # s over which corrections are summed
 DEVIATIONS = 3.0

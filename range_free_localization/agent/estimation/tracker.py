@@ -15,16 +15,15 @@ from functools import partial
 import numpy as np
 
 from ...filtering.filter import Others
-from ...filtering.following import FAINT, FORGOTTEN, LOST, OBSERVED, REACH, STEP, Follower
+from ...filtering.following import FAINT, FORGOTTEN, LOST, OBSERVED, REACH, Follower
 from ...filtering.learned import calibration_of
 from ...filtering.noise import OTHERS
-from ...filtering.paths import OdometryPath
 from ...model import priors
 from ...model.arrays import Array
 from ...model.geometry import lengths
 from ...model.links import LOSS
 from ...model.measurements import Links, Measurements
-from ...model.motion import POSITION, STATE, TURN, as_matrix
+from ...model.robot.motion import POSITION, STATE, TURN, as_matrix
 from ...model.rssi import DECIBELS
 from ..protocol.beacon import RadioParameters
 from ..protocol.codec import MAX_REACH, MIN_REACH
@@ -36,6 +35,8 @@ from .peers import IDLE_ANCHORS
 from .refiner import MIN_SIGMA
 from .swerve import Swerve
 
+RECENT = 0.9  # s over which odometry carries a pose on well enough without the filter
+HOP_SIZE_ERROR = 0.3  # in the log of the reach that it gives
 FOLLOWING = 2.0  # The share of the anchors' tug that is followed per link length of travel,
 MOST_FOLLOWED = 0.3  # and at most in one round.
 AGREEMENT = 0.3  # The share of the way to its neighbours' radios that a search goes in a round,
@@ -56,6 +57,16 @@ class Tracker(Follower):
     def placed(self) -> bool:
         return SELF in self
 
+    @property
+    def walled(self) -> bool:
+        """Whether it is followed by particles that keep to a floor plan."""
+        return bool(self.searches and self.filter.plan)
+
+    def expect_reach(self, reach: float) -> None:
+        """As the routes suggest it. One search would take long to learn that by itself."""
+        self.noise.spacing = reach / REACH
+        self.noise.centre("log_reach", math.log(reach), HOP_SIZE_ERROR)
+
     def start_at(
         self, position: Array, covariance: Array, radio: RadioParameters, around: Landmarks
     ) -> None:
@@ -65,15 +76,11 @@ class Tracker(Follower):
         if not math.isnan(radio.rssi_level):
             self.noise.centre("rssi_level", radio.rssi_level)
             self.noise.centre("path_loss_exponent", radio.rssi_slope / DECIBELS)
-        variables = STATE[: self.dimension]
-        self.filter.robots.add({SELF: self.drive_for(SELF)}, variables, position, covariance[None])
+        self.restart(SELF, position, covariance)
         self._inherit_shared_error(around)
 
-    def update(
-        self, rows: Array, scanning: bool, path: OdometryPath | None, around: Landmarks, now: float
-    ) -> None:
+    def update(self, rows: Array, scanning: bool, around: Landmarks, now: float) -> None:
         """Take a round's `rows`, as `Journal.take` gives them."""
-        self.odometry = {SELF: path} if path else {}
         if around.raised:
             self.noise.variables["z"] = self._height
         self.noise.others = around.robots
@@ -81,10 +88,12 @@ class Tracker(Follower):
             # Its neighbours' errors and its own make residuals last, but are in the model already.
             # What is left is the link's luck, which a radio with a sharp edge does not have.
             self.noise.correlation.limit(REACH * self.noise.spacing * float(self.noise.curve.width))
+        if around.reliance > 0.5 and scanning:  # Among robots, older scans add only to the cost.
+            rows = rows[rows[:, 0] > rows[:, 0].max(initial=-np.inf) - RECENT]
         for measured in self._steps(around.measurements(rows)):
             self._advance(float(measured.time[-1]), around)
             self._correct(measured, scanning, around)
-        if now > self.time + STEP:
+        if now > self.time + RECENT:
             self._advance(now, around)
         self._forget(around)
 
@@ -126,7 +135,7 @@ class Tracker(Follower):
         """Its position and velocity, and its deviation were the shared error known."""
         own, d = self.belief_of(SELF), self.dimension
         velocity = own.velocity()[:d]
-        position = own.mean[:d] + (time - self.time) * velocity
+        position = (own.mean if time == self.time else own.locate(np.array([time]))[0][0])[:d]
         variance, belief = own.covariance[:d, :d].trace(), self.filter.belief
         if SELF in self.filter and self._shared[0] in belief.index:
             mine, theirs = belief.columns(STATE[:d], [SELF])[0], self._shared_columns[0]
@@ -244,9 +253,8 @@ class Tracker(Follower):
     def _forget(self, around: Landmarks) -> None:
         belief = self.filter.belief
         if self.placed and not self._place()[1] <= FORGOTTEN * self.noise.spacing:
-            self.filter.remove([SELF])
-            self.searches.clear()
-        if around.reliance <= 0.5:  # Neighbours hold it in one place better than particles do.
+            self.forget([SELF])
+        if around.reliance <= 0.5 or self.filter.plan:  # Else neighbours hold it in one place.
             self._resume_searches()
         for anchor in list(self._calibrated)[:-IDLE_ANCHORS]:
             del self._calibrated[anchor]

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...model.anchors import MAX_COORDINATE
 from ...model.errors import InputError
+from ...model.site.anchors import MAX_COORDINATE
 from ..settings import MAX_PACKET_BYTES
 from .beacon import OUTVOTED, Beacon, RadioParameters, Route, Whereabouts
 

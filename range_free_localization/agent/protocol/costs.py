@@ -1,7 +1,7 @@
 """What each link adds to a route."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from scipy.special import ndtri
 
@@ -18,7 +18,7 @@ RAREST = 0.02  # A delivery ratio comes from some tens of packets.
 
 
 def link_costs(
-    links: Sequence[Detection], routes: Sequence[Route], settings: AgentSettings
+    links: Sequence[Detection], routes: Iterable[Route], settings: AgentSettings
 ) -> list[float]:
     """A cost for each of a robot's `links`; infinite if it cannot be told."""
     if settings.method != "distributed":
@@ -27,10 +27,10 @@ def link_costs(
     if measured := [length for length in lengths if length == length]:
         toll, usual = TOLL * max(measured), sum(measured) / len(measured)
         return [toll + (length if length == length else usual) for length in lengths]
-    # One per hop, unless the routes show that other robots measure.
-    hops = sum(route.hops for route in routes)
-    usual = sum(route.cost for route in routes) / hops if hops else 1.0
-    return [usual if MIN_COST < usual < MAX_COST else 1.0] * len(links)
+    # One per hop, unless the routes show that other robots measure. Then a link of unknown length
+    # counts as a long one, or routes would seek such links out.
+    longest = max((route.cost / route.hops for route in routes if route.hops), default=1.0)
+    return [longest if MIN_COST < longest < MAX_COST else 1.0] * len(links)
 
 
 def published_cost(measured_range: float, settings: AgentSettings) -> float:

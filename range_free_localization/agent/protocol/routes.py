@@ -12,8 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...model.anchors import frame_problem
 from ...model.estimate import Status
+from ...model.site.anchors import frame_problem
 from .beacon import MAX_HOPS, Route, ahead
 from .codec import MAX_LENGTH
 

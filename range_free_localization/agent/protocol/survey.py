@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.anchors import anchor_place, floor_level, frame_problem
 from ...model.arrays import Array
+from ...model.site.anchors import anchor_place, floor_level, frame_problem
 from .beacon import SEQUENCES, Route, ahead
 from .codec import MAX_LENGTH
 from .keys import robot_key

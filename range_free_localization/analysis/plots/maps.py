@@ -9,12 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.transforms import Affine2D
 
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
 from ...model.geometry import fit_similarity
 from ...model.link_curve import LinkCurve
 from ...model.network import Network
+from ...model.site.floor_plan import FloorPlan, pooled
 from ..metrics import CHI2_95
 from .figures import BLACK, BLUE, GREY, ORANGE, PURPLE, RED, literal, new_figure, style_chart
 
@@ -22,6 +25,8 @@ from .figures import BLACK, BLUE, GREY, ORANGE, PURPLE, RED, literal, new_figure
 MAX_LINKS = 30_000
 MAX_ELLIPSES = 1_100
 MAX_LABELS = 60
+MAX_PIXELS = 1000  # along a floor plan
+PLAN_SHADES = 1.0, 0.93, 0.45  # of free cells, unknown ones and walls
 
 LEGEND: dict[str, Any] = {
     "ncol": 8,
@@ -57,6 +62,8 @@ def draw_map(
     shown = estimate if estimate.anchored else _arranged(estimate, truth)
     points = shown.positions[:, plane]
     size = float(np.clip(2500 / max(len(points), 1), 0.4, 20))
+    if estimate.floor_plan and plane == (0, 1):
+        _draw_plan(axes, estimate.floor_plan)
     if network is not None:
         _draw_links(axes, network, estimate, points)
     if truth is not None:
@@ -149,6 +156,18 @@ def _arranged(estimate: Estimate, truth: Array | None) -> Estimate:
     return replace(
         estimate, metric=metric, positions=positions, covariances=covariances, headings=headings
     )
+
+
+def _draw_plan(axes: Axes, plan: FloorPlan) -> None:
+    """Underneath. A large one is thinned to what a picture can show, and keeps its walls."""
+    step = max(plan.cells.shape) // MAX_PIXELS + 1
+    placed = Affine2D().rotate(plan.yaw).translate(*plan.corner) + axes.transData
+    shades = np.array(PLAN_SHADES)[pooled(plan.cells, step), None].repeat(3, axis=2)
+    box = 0, plan.size[0], 0, plan.size[1]
+    image = AxesImage(axes, origin="lower", extent=box, transform=placed, zorder=0)
+    image.set_data(shades)
+    axes.add_image(image)
+    axes.update_datalim(plan.corners)
 
 
 def _draw_links(axes: Axes, network: Network, estimate: Estimate, points: Array) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...filtering.filter import Locator
 from ...filtering.paths import POSITION, Path, positions
-from ...model.anchors import floor_level
 from ...model.arrays import Array
 from ...model.geometry import lengths, spans_space
-from ...model.motion import free_axes
+from ...model.robot.motion import free_axes
+from ...model.site.anchors import floor_level
 
 
 class Anchors:

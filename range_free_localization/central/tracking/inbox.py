@@ -2,20 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...filtering.clocks import Clock
 from ...filtering.odometry_buffer import MAX_GAP, OdometryBuffer
-from ...model.anchors import anchor_place
 from ...model.arrays import Array
 from ...model.errors import require_positive
-from ...model.measurements import Measurements, Moment, Reports
-from ...model.network import Network
-from ...model.observations import Odometry, Scan, Snapshot
+from ...model.measurements import InitialPose, Measurements, Moment, Reports
+from ...model.observations import Odometry, Scan, Snapshot, network_from
+from ...model.robot.clocks import Clock
+from ...model.site.anchors import anchor_place
 
 MAX_WAITING = 1_000_000  # detections, and poses, between two updates; more are dropped
 
@@ -50,8 +48,7 @@ class Inbox:
 
         An overtaken scan is dropped. A long step back is a clock jump, and is kept.
         """
-        values = np.fromiter(chain.from_iterable(scan.heard.values()), float).reshape(-1, 3)
-        self._hold(scan.observer, _Heard(now, scan.stamp, list(scan.heard), values))
+        self._hold(scan.observer, _Heard(now, scan.stamp, list(scan.heard), scan.values))
 
     def add_scans(self, scans: Snapshot) -> None:
         """The same for every robot that has a stamp in `scans`."""
@@ -96,6 +93,9 @@ class Inbox:
         if len(poses := self._poses[robot]) < MAX_WAITING / len(self._poses):
             poses.append((self._time_of(robot, odometry.stamp, now), odometry))
 
+    def set_initial_pose(self, robot: str, given: InitialPose) -> None:
+        self._initial_poses[robot] = given
+
     def set_anchor(
         self, robot: str, position: ArrayLike | None, now: float, stamp: float | None = None
     ) -> None:
@@ -112,10 +112,8 @@ class Inbox:
         """From now on these are all the anchors."""
         self._anchors = {robot: self._anchors[robot] for robot in places if robot in self._anchors}
         for robot, at in places.items():
-            if (
-                robot not in self._anchors
-                or (self._anchors[robot][-1][1 : 1 + len(at)] != at).any()
-            ):
+            rows = self._anchors.get(robot)
+            if not rows or (rows[-1][1 : 1 + len(at)] != at).any():
                 self.set_anchor(robot, at, now)
 
     def snapshot(self, now: float) -> Snapshot:
@@ -134,24 +132,15 @@ class Inbox:
         anchors = {
             robot: rows[-1][1 : 1 + self._dimension] for robot, rows in self._anchors.items()
         }
-        return Snapshot(now, self._network(), anchors, odometry, stamps, self._reports(now))
+        network = network_from([(r, scan.peers, scan.values) for r, scan in self._scans.items()])
+        heights = {robot: float(rows[-1][3]) for robot, rows in self._anchors.items()}
+        return Snapshot(now, network, anchors, odometry, stamps, self._reports(now), heights)
 
     def _hold(self, robot: str, scan: _Heard) -> None:
         held = self._scans.get(robot, scan)
         overtaken = 0 < held.stamp - scan.stamp < self._timeout
         if not (overtaken and self._fresh(held.arrival, scan.arrival)):
             self._scans[robot] = scan
-
-    def _network(self) -> Network:
-        scans = self._scans
-        sources = list(chain.from_iterable(scan.peers for scan in scans.values()))
-        targets = list(chain.from_iterable([r] * len(scan.peers) for r, scan in scans.items()))
-        distance, rssi, pdr = np.concatenate(
-            [np.zeros((0, 3)), *(s.values for s in scans.values())]
-        ).T
-        return Network.from_links(
-            sources, targets, robots=scans, range=distance, rssi=rssi, pdr=pdr
-        )
 
     def _reports(self, now: float) -> Reports:
         rows = np.vstack([np.reshape(self._rows, (-1, 6)), *self._blocks])
@@ -174,8 +163,9 @@ class Inbox:
             # A transform needs the odometry at the pose's stamp, so late odometry dates the pose.
             if pose or robot not in moments or abs(moments[robot].time - scanned) > MAX_GAP:
                 moments[robot] = Moment(scanned, stamp, pose)
+        reports = Reports(measured, odometry, anchors, moments, self._initial_poses)
         self._clear()
-        return Reports(measured, odometry, anchors, moments)
+        return reports
 
     def _clear(self) -> None:
         self._ids: dict[str, int] = {}
@@ -183,6 +173,7 @@ class Inbox:
         self._blocks: list[Array] = []
         self._stamps: dict[str, tuple[float, float]] = {}
         self._poses: dict[str, list[tuple[float, Odometry]]] = defaultdict(list)
+        self._initial_poses: dict[str, InitialPose] = {}
 
     def _time_of(self, robot: str, stamp: float, now: float, anchor: bool = False) -> float:
         """Scans and odometry share a clock. An anchor's position may come with a receiver's own."""

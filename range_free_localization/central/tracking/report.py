@@ -9,12 +9,12 @@ import numpy as np
 from ...filtering.following import REACH
 from ...filtering.learned import calibration_of
 from ...model import links
-from ...model.anchors import frame_problem
 from ...model.calibration import Calibration
 from ...model.estimate import Estimate, Status
 from ...model.link_curve import LinkCurve
 from ...model.network import id_order
 from ...model.observations import Snapshot
+from ...model.site.anchors import frame_problem
 from .swarm import Swarm
 
 CURVE_POINTS = 200

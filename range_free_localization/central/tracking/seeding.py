@@ -3,19 +3,20 @@ for one by one."""
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from ...filtering.drive import Drive
 from ...filtering.paths import YAW
 from ...model import priors
-from ...model.anchors import frame_problem
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
 from ...model.geometry import lengths
 from ...model.link_curve import LinkCurve
-from ...model.motion import KNOWN_HEADING, STATE, TURN, across
 from ...model.observations import Snapshot
+from ...model.robot.motion import KNOWN_HEADING, STATE, TURN
+from ...model.site.anchors import frame_problem
 from .swarm import MAX_SEARCHES, Swarm
 
 MAP_EVERY = 5  # updates between attempts to start from a snapshot's map
@@ -84,10 +85,8 @@ def _without_weak_accusations(swarm: Swarm, start: Estimate) -> tuple[Estimate, 
             given = swarm.anchors.locate(robot, now)[0][0, : swarm.dimension]
             miss = math.dist(given, start.positions[i])
             if start.link_curve and miss < start.link_curve.reach:
-                start.status[i], doubt = (
-                    Status.ANCHOR,
-                    max(doubt, (miss / 2) ** 2 / swarm.dimension),
-                )
+                start.status[i] = Status.ANCHOR
+                doubt = max(doubt, (miss / 2) ** 2 / swarm.dimension)
     return start, doubt
 
 
@@ -99,13 +98,8 @@ def _seed_turns(swarm: Swarm, start: Estimate, drives: Sequence[Drive], flows: A
     known = (columns[:, 0] > 0) & (start.heading_variances < KNOWN_HEADING**2)
     if known.any():
         angles = (start.headings - [drive.reading[YAW] for drive in drives])[known]
-        turn, variance = np.c_[np.cos(angles), np.sin(angles)], start.heading_variances[known]
-        belief.transform(columns[known], turn, np.zeros((len(turn), 2, 2)))
-        radial = priors.ODOMETRY_SCALE.sigma**2 + variance**2 / 2
-        axes = np.stack(
-            [turn * np.sqrt(radial)[:, None], across(turn) * np.sqrt(variance)[:, None]], 2
-        )
-        belief.disturb(columns[known], axes @ axes.swapaxes(1, 2))
+        robots = list(compress(start.ids, known))
+        swarm.filter.robots.orient(robots, angles, start.heading_variances[known])
     courses = np.array([complex(*one.path.velocity[:2]) if one.path else 0 for one in drives])
     if (moving := (courses != 0) & ~known).any():
         turns = priors.FLOW * np.c_[flows, 1j * flows] * np.exp(-1j * np.angle(courses))[:, None]

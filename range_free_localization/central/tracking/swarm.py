@@ -17,7 +17,7 @@ from ...model import priors
 from ...model.arrays import Array
 from ...model.geometry import lengths
 from ...model.measurements import Links, Measurements, Reports
-from ...model.motion import POSITION, STATE
+from ...model.robot.motion import POSITION, STATE
 from ..settings import CentralSettings
 from .anchors import Anchors
 from .listening import Listening
@@ -142,8 +142,7 @@ class Swarm(Follower):
                     continue
                 self.filter.remove([anchor])
             if anchor in self.odometry:
-                drives = {anchor: self.drive_for(anchor)}
-                self.filter.robots.add(drives, STATE[:d], place[:d], variance * np.eye(d)[None])
+                self.restart(anchor, place[:d], variance * np.eye(d))
         if fixes:
             self.filter.hold(fixes)
 
@@ -189,9 +188,7 @@ class Swarm(Follower):
             )
         ]
         if gone:
-            self.filter.remove(set(gone))
-        for robot in gone:
-            self.searches.pop(robot, None)
+            self.forget(set(gone))
         if not self.seeded and len(self.filter.robots.drives) + len(self.searches) <= MAX_SEARCHES:
             self._resume_searches()
         idle = [r for r, at in self.measured_at.items() if at < time - ABSENT and r not in self]

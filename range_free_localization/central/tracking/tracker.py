@@ -5,17 +5,19 @@ import math
 import numpy as np
 
 from ...filtering.following import REACH
-from ...model.anchors import frame_problem
 from ...model.estimate import Estimate
 from ...model.observations import Snapshot
+from ...model.site.anchors import frame_problem
+from ...model.site.floor_plan import FloorPlan
 from ..settings import CentralSettings
 from ..solve import Mapper
 from .audit import Audit
+from .initial_poses import InitialPoses
 from .relative.groups import Groups
 from .report import estimate_of
 from .seeding import MAP_EVERY, needs_a_map, seed
 from .stillness import Stillness
-from .swarm import Swarm
+from .swarm import MAX_SEARCHES, Swarm
 
 MAX_ROBOTS = 50_000  # radios in the network, at some 0.3 ms and 0.2 MB each
 MAX_WITHOUT_ODOMETRY = 200  # Past this, what the filter adds to a snapshot is not worth its time.
@@ -28,35 +30,29 @@ class Tracker:
     they cannot take, or what stands still, gets a map per snapshot, which neither flips nor spins.
     """
 
-    def __init__(self, settings: CentralSettings) -> None:
+    def __init__(self, settings: CentralSettings, plan: FloorPlan | None = None) -> None:
+        self.plan = plan  # It may be replaced at any time.
         self._settings, self._stillness, self._time = settings, Stillness(), -math.inf
         self._at_rest, self._unmapped = False, 0  # The second counts updates.
         self._pinned: str | None = None
         self._swarm: Swarm | None = None
         self._map: tuple[Snapshot, Estimate] | None = None
         self._mapper, self._groups, self._audit = Mapper(settings), Groups(settings), Audit()
+        self.initial_poses, self._for_maps = InitialPoses(), settings
 
     def update(self, snapshot: Snapshot) -> Estimate:
         if snapshot.time < self._time:  # The clock jumped back.
-            if self._swarm or self._groups:
-                self._restart()
-            self._groups = Groups(self._settings)  # Even before it has a group, it has odometry.
+            self._restart(maps=bool(self._swarm or self._groups))
         self._time = snapshot.time
-        if self._groups and _fix_a_frame(snapshot):
-            self._pin(snapshot)
-        if self._is_relative(snapshot):
-            self._swarm = None
-            return self._groups.update(snapshot, self._mapped)
-        if self._obstacle(snapshot) or self._still(snapshot):
-            self._swarm = None
+        if self._settings.method != "auto":
             return self._mapped(snapshot)
-        for _ in range(2):
-            if (estimate := self._filtered(snapshot)) is not None:
-                return estimate
-            self._restart()
-            if self._obstacle(snapshot):
-                break
-        return self._mapped(snapshot)
+        if forgotten := self.initial_poses.take(snapshot.news):
+            self._forget(forgotten)
+        plan = self.plan if snapshot.anchors else None  # It is in their frame.
+        if (settings := self._settings.within(plan, snapshot.anchors)) != self._for_maps:
+            self._for_maps, self._mapper, self._map = settings, Mapper(settings), None
+        estimate = self._estimate(snapshot).confined(plan)
+        return self.initial_poses.complete(estimate, snapshot.news)
 
     def unused_odometry(self, snapshot: Snapshot) -> str | None:
         """Why the odometry in `snapshot` gives no headings, if it has any and cannot."""
@@ -77,9 +73,26 @@ class Tracker:
         waiting = robot and f"the frames stay relative until the origin {robot!r} has a heading"
         return "; ".join(filter(None, (self._groups.event, waiting))) or self._pinned
 
+    def _estimate(self, snapshot: Snapshot) -> Estimate:
+        if self._groups and _fix_a_frame(snapshot):
+            self._pin(snapshot)
+        if self._is_relative(snapshot):
+            self._swarm = None
+            return self._groups.update(snapshot, self._mapped, self._fresh_map)
+        if self._obstacle(snapshot) or self._still(snapshot):
+            self._swarm = None
+            return self._mapped(snapshot)
+        for _ in range(2):
+            if (estimate := self._filtered(snapshot)) is not None:
+                return estimate
+            self._restart()
+            if self._obstacle(snapshot):
+                break
+        return self._mapped(snapshot)
+
     def _is_relative(self, snapshot: Snapshot) -> bool:
-        usable = self._settings.method == "auto" and len(snapshot.network) <= MAX_ROBOTS
-        return usable and bool(self._groups or not (snapshot.anchors or self._coasts))
+        unanchored = self._groups or not (snapshot.anchors or self._coasts)
+        return bool(unanchored) and len(snapshot.network) <= MAX_ROBOTS
 
     @property
     def _coasts(self) -> bool:
@@ -93,7 +106,7 @@ class Tracker:
             return f"by {self._settings.method}"
         if size > limit:
             return f"past {limit:,} robots; got {size:,}"
-        if self._coasts:
+        if self._coasts or (self.initial_poses and len(snapshot.anchors) > 1):
             return None
         if not snapshot.anchors:
             return "without anchors, until robots' turns tell the map from its mirror image"
@@ -110,9 +123,24 @@ class Tracker:
         unranged = bool(np.isnan(snapshot.network.range).all())
         return unranged and needs_a_map(snapshot, self._settings.dimension)
 
-    def _restart(self) -> None:
-        self._swarm = self._map = None
-        self._mapper, self._groups = Mapper(self._settings), Groups(self._settings)
+    def _needs_a_map(self, snapshot: Snapshot, swarm: Swarm | None = None) -> bool:
+        """Among walls, robots that are few enough for it do better by searching."""
+        few = len(snapshot.network.index.keys() - snapshot.anchors.keys()) <= MAX_SEARCHES
+        walled = self.plan and few and snapshot.odometry
+        return not walled and needs_a_map(snapshot, self._settings.dimension, swarm)
+
+    def _restart(self, maps: bool = True) -> None:
+        """End the filters, and with `maps` also forget how the last map lay."""
+        self._swarm, self._groups = None, Groups(self._settings)
+        if maps:
+            self._map, self._mapper = None, Mapper(self._for_maps)
+
+    def _forget(self, robots: set[str]) -> None:
+        """What was learned with a wrong pose may be wrong too, so it goes with the last robot."""
+        if self._swarm and {*self._swarm.filter.robots.drives, *self._swarm.searches} - robots:
+            self._swarm.forget(robots)
+        elif not self._groups.forget(robots):
+            self._restart()
 
     def _pin(self, snapshot: Snapshot) -> None:
         """Move a group into the anchors' frame, with its headings and all that it has learned."""
@@ -122,8 +150,7 @@ class Tracker:
             if found := self._groups.pinned(self._fresh_map(snapshot)):
                 self._restart()
                 swarm, start = found
-                swarm.filter.remove(set(swarm.filter.robots.drives))
-                swarm.searches.clear()
+                swarm.forget({*swarm.filter.robots.drives, *swarm.searches})
                 seed(swarm, start)
                 self._swarm, self._pinned = swarm, "anchors have pinned the map"
 
@@ -131,11 +158,7 @@ class Tracker:
         """From the last map, if it was one that the robots need."""
         self._unmapped, self._audit = MAP_EVERY, Audit()
         last, self._map = self._map, None
-        if (
-            last
-            and last[0].time <= snapshot.time
-            and needs_a_map(last[0], self._settings.dimension)
-        ):
+        if last and last[0].time <= snapshot.time and self._needs_a_map(last[0]):
             swarm = Swarm(self._settings, last[0].time)
             for reports in (last[0].news, snapshot.news):
                 swarm.take_paths(reports)
@@ -147,20 +170,19 @@ class Tracker:
         """None if the swarm is lost."""
         news = snapshot.news
         swarm = self._swarm = self._swarm or self._start(snapshot)
+        swarm.keep_to(self.plan)
         self._unmapped += 1
-        if self._unmapped > MAP_EVERY and needs_a_map(snapshot, swarm.dimension, swarm):
+        if self._unmapped > MAP_EVERY and self._needs_a_map(snapshot, swarm):
             self._unmapped = 0
             swarm.take_paths(news)
             seed(swarm, self._mapper.solve(snapshot.network, snapshot.places))
+        self.initial_poses.steer(swarm, news)
         if not swarm.update(snapshot.time, news, snapshot.network.index):
             return None
         estimate, reach = estimate_of(swarm, snapshot), REACH * swarm.noise.spacing
-        if swarm.seeded and snapshot.anchors and len(snapshot.network):
-            return (
-                estimate
-                if self._audit.passed(estimate, lambda: self._fresh_map(snapshot), reach)
-                else None
-            )
+        audited = swarm.seeded and snapshot.anchors and len(snapshot.network)
+        if audited and not self._audit.passed(estimate, lambda: self._fresh_map(snapshot), reach):
+            return None
         return estimate
 
     def _mapped(self, snapshot: Snapshot) -> Estimate:
@@ -173,7 +195,7 @@ class Tracker:
         return self._map[1].copy()
 
     def _fresh_map(self, snapshot: Snapshot) -> Estimate:
-        return Mapper(self._settings, hurried=True).solve(snapshot.network, snapshot.places)
+        return Mapper(self._for_maps, hurried=True).solve(snapshot.network, snapshot.places)
 
 
 def _fix_a_frame(snapshot: Snapshot) -> bool:

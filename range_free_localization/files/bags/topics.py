@@ -1,24 +1,61 @@
 """The messages of a ROS 2 bag, through the optional `rosbags` library."""
 
 import importlib.util
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...model.errors import InputError
+from ...model.site.geodesy import Datum
+from ..adapters.description import Description
 from ..names import escape, pair_pattern, robot_of
 from ..text import PathLike
 
 MAX_MESSAGES = 10_000_000  # on the topics that are read
-RANGE = "sensor_msgs/msg/Range"
+TYPES = {
+    "neighbors": "diagnostic_msgs/msg/DiagnosticArray",
+    "range": "sensor_msgs/msg/Range",
+    "anchor": "geometry_msgs/msg/PointStamped",
+    "fix": "sensor_msgs/msg/NavSatFix",
+    "odom": "nav_msgs/msg/Odometry",
+    "ground_truth": "geometry_msgs/msg/PoseStamped",
+}
+Meaning = tuple[str, str, Any]  # The three fields of an `Entry` that its topic gives.
 
 
 class Entry(NamedTuple):
     arrival: float  # on the recorder's clock
     namespace: str
-    name: str  # The topic's last part.
-    peer: str  # whom a per-pair topic is about
+    name: str  # of the input: one of `TYPES`, or "adapter"
+    about: Any  # the peer of a per-pair topic, or the `Source` of an adapter's
     message: Any
+
+
+class Layout(NamedTuple):
+    """Where a bag's inputs are, if not under their usual names."""
+
+    pair_topics: str = ""
+    odom_topic: str = "odom"
+    adapter: Description | None = None
+    radios: Container[str] = ()  # ids that are no TF frames, whatever they look like
+    datum: Datum | None = None  # With one, a robot that has a GNSS fix is an anchor.
+
+    def meaning(self, topic: str, kind: str) -> Meaning | None:
+        if self.adapter and (source := self.adapter.source(topic)):
+            return source.namespace or "", "adapter", source
+        pairs = self.pair_topics and pair_pattern(self.pair_topics)
+        if pairs and kind == TYPES["range"] and (match := pairs.fullmatch(topic)):
+            return f"/{escape(robot_of(match['observer']))}", "range", robot_of(match["peer"])
+        if kind == TYPES["odom"] and topic.endswith(ending := f"/{self.odom_topic.strip('/')}"):
+            return topic.removesuffix(ending), "odom", ""
+        return usual_meaning(
+            ["neighbors", "range", "anchor"] + ["fix"] * bool(self.datum), topic, kind
+        )
+
+
+def usual_meaning(names: Container[str], topic: str, kind: str) -> Meaning | None:
+    namespace, _, name = topic.rpartition("/")
+    return (namespace, name, "") if name in names and TYPES[name] == kind else None
 
 
 def require_rosbags(path: PathLike) -> None:
@@ -28,27 +65,17 @@ def require_rosbags(path: PathLike) -> None:
 
 def bag_messages(
     path: PathLike,
-    types: Mapping[str, str],
-    pair_topics: str = "",
+    meaning: Callable[[str, str], Meaning | None],
     progress: Callable[[float], None] | None = None,
     once: str = "",
 ) -> Iterator[Entry]:
-    """In order of arrival, the messages of the topics whose last part and type are in `types`.
+    """In order of arrival, the messages of the topics whose name and type have a `meaning`.
 
-    A topic that fits `pair_topics` counts as its observer's `range`. Of the topics whose last part
-    is `once`, only the first message is read.
+    Of the topics whose input is `once`, only the first message is read.
     """
     require_rosbags(path)
     from rosbags.highlevel import AnyReader
     from rosbags.typesys import Stores, get_typestore
-
-    pairs = pair_pattern(pair_topics) if pair_topics else None
-
-    def meaning(topic: str, kind: str) -> tuple[str, str, str] | None:
-        if pairs and kind == RANGE and (match := pairs.fullmatch(topic)):
-            return f"/{escape(robot_of(match['observer']))}", "range", robot_of(match["peer"])
-        namespace, _, name = topic.rpartition("/")
-        return (namespace, name, "") if types.get(name) == kind else None
 
     humble = get_typestore(Stores.ROS2_HUMBLE)  # Later releases store their types in the bag.
     try:

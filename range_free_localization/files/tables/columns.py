@@ -3,27 +3,31 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from ...model.errors import InputError
+from ...model.errors import InputError, require_choice
+from ...model.site.geodesy import Datum
 
 _LENGTHS = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 0.001, "km": 1000}
 _LENGTHS |= {"ft": 0.3048, "feet": 0.3048, "in": 0.0254}
 _ANGLES = {"rad": 1, "radians": 1} | dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)
 _TIMES = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "utc": 1}
+_TIMES |= {"millis": 1e-3, "micros": 1e-6, "min": 60, "days": 86_400, "dmy": 1, "mdy": 1}
 
 # For each role, the factor that takes a unit to metres, dBm, a share, radians or seconds.
 UNITS: dict[str, Mapping[str, float]] = {
     **dict.fromkeys(("range", "x", "y", "z"), _LENGTHS),
-    **dict.fromkeys(("time", "stamp"), _TIMES),
+    **dict.fromkeys(("time", "stamp", "date"), _TIMES),
+    **dict.fromkeys(("latitude", "longitude"), dict.fromkeys(("deg", "degrees", "°", "wgs84"), 1)),
     "rssi": {"dbm": 1, "db": 1},
     "pdr": {"%": 0.01, "percent": 0.01, "pct": 0.01, "0-100": 0.01, "0-1": 1},
     "heading": _ANGLES,
 }
-TIME_NAMES = "time t timestamp datetime"
+TIME_NAMES = "time t timestamp datetime ts unixtime unixtimestamp epoch createdat receivedat"
+RANGE_UNITS = ("m", "cm", "mm", "km", "ft", "in")
 SKIP = ("", "-", "skip")
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]")
@@ -40,13 +44,30 @@ class TableFormat:
     """What a user may say about a table, where the file leaves it open.
 
     `columns` names the columns in order (`source,target,pdr`), or says which column of the header
-    has a role (`range=dist_3d`). `flag` is the option that sets it, for messages.
+    has a role (`range=dist_3d`). `flag` is the option that sets it, if there is one, for messages.
     """
 
     columns: str | None = None
     encoding: str | None = None
     decimal: str | None = None  # "." or ","
     flag: str = "--columns"
+    purpose: str = ""  # Such as "anchor": a workbook's sheet may be named for it.
+    datum: Datum | None = None  # For positions in degrees.
+    range_unit: str | None = None  # It outranks a column's own.
+    tag: str | None = None  # The listener of links that name none.
+    anchors: Collection[str] = ()  # Ids that columns of links may be named for.
+
+    def __post_init__(self) -> None:
+        if self.range_unit is not None:
+            require_choice("the range unit", self.range_unit, RANGE_UNITS)
+
+    def option(self, name: str, value: str) -> str:
+        """How to give another setting, to whoever has `flag`: the command's user, or the API's."""
+        on_command_line = self.flag.startswith("-")
+        return f"--{name.replace('_', '-')} {value}" if on_command_line else f"{name}={value!r}"
+
+    def unit(self, role: str, own: str) -> str:
+        return (self.range_unit or own) if role == "range" else own
 
 
 @dataclass(frozen=True)
@@ -59,6 +80,14 @@ class Schema:
     ids: tuple[str, ...]  # The roles that hold robots' ids.
     words: tuple[str, ...] = ()  # Other roles that hold text.
     gaps: Mapping[str, float] = field(default_factory=dict)  # What NaN and its kin are read as.
+    stand_ins: Mapping[str, str] = field(default_factory=dict)  # Roles that do for required ones.
+
+    def missing(self, roles: Collection[str]) -> list[str]:
+        """The required roles that are not among these."""
+        standing_in = all(role in roles for role in self.stand_ins.values())
+        return [
+            r for r in self.required if r not in roles and not (standing_in and r in self.stand_ins)
+        ]
 
     def recognize(self, header: Sequence[str]) -> dict[str, list[Column]]:
         """For each role, the columns that bear the likeliest of its names."""
@@ -81,6 +110,11 @@ class Schema:
         for role, (column,) in self.recognize([name]).items():
             return role, column.unit
         raise InputError(f"{flag} takes the names {', '.join(self.names)} and skip; got {name!r}")
+
+
+def kind_of(role: str) -> str:
+    """Where each anchor has a column, a role is a kind and an id: `range A0`."""
+    return role.partition(" ")[0]
 
 
 def unit_name(text: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
+from ...model.site.geodesy import Datum
 from .positions import COVARIANCES, Poses
 
 _STATUSES = {status.value: status for status in Status}
@@ -25,6 +26,16 @@ def estimates_of(
     for rows in np.split(order, np.flatnonzero(np.diff(times[order])) + 1):
         stamps = None if poses.times is None else poses.extra.get("stamp", times)[rows]
         yield float(times[rows[0]]), _estimate(poses, rows, anchors), stamps
+
+
+def datum_of(poses: Poses) -> Datum | None:
+    """The origin of a table that has degrees, from a row that may have metres too."""
+    if poses.datum or not {"latitude", "longitude"} <= {*poses.extra}:
+        return poses.datum
+    table = np.c_[poses.extra["latitude"], poses.extra["longitude"], poses.positions[:, :2]]
+    for *degrees, x, y in table[np.isfinite(table).all(axis=1)][:1].tolist():
+        return Datum(*degrees).shifted_to(x, y)
+    return None
 
 
 def _estimate(poses: Poses, rows: Array, anchors: Collection[str]) -> Estimate:

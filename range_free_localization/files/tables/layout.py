@@ -8,15 +8,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ...model.errors import InputError
-from .columns import UNITS, Column, Schema, TableFormat, plain_name, unit_name
-from .foreign import refuse_foreign
-from .numbers import is_number
+from ..text import Text
+from .cells.numbers import is_number
+from .columns import UNITS, Column, Schema, TableFormat, kind_of, plain_name, unit_name
+from .formats.foreign import refuse_foreign
 from .roles import named_columns, unnamed_columns
-from .rows import SEPARATORS, SPACES, Row, rows_of
+from .rows import SEPARATORS, SPACES, Row, check_cells, check_lines, rows_of
 
 SAMPLE = 200  # rows looked at
 SAMPLE_CHARACTERS = 100_000  # in which the separator must turn up
 MAX_TITLE = 50  # rows above a header
+MAX_NAMES = 2_000  # in a header
 
 _log = logging.getLogger(__name__)
 
@@ -28,42 +30,57 @@ class Layout:
     first_line: int  # of the data
     width: int
     columns: dict[str, Column]
+    footers: tuple[str, ...] = ()  # The first cells of rows that only sum up the others.
 
 
-def find_layout(name: str, text: str, schema: Schema, form: TableFormat) -> Layout:
+def find_layout(name: str, text: Text, schema: Schema, form: TableFormat) -> Layout:
     separator, rows = find_separator(name, text, schema)
-    at = find_header(rows, schema)
+    at = 0 if text.headed else find_header(rows, schema)
     if at is None:
         rows = without_title(name, rows)
         if _is_unknown_header(rows, schema):
-            _log.warning(f"{name}: line {rows[0].line} is taken as the header")
+            _log.warning(f"{name}: {text.place(rows[0].line)} is taken as the header")
             at = 0
+    where = f"{name}, {text.place(rows[at or 0].line)}"
     if at is None:
         widest, listed = max(len(row.cells) for row in rows), (form.columns or "").count(",") + 1
         width = max(_usual_width(rows), min(widest, listed))
-        columns = unnamed_columns(f"{name}, line {rows[0].line}", width, schema, form)
+        columns = unnamed_columns(where, width, schema, form)
         return Layout(separator, None, rows[0].line, width, columns)
-    header, data = _header_cells(rows[at], separator), rows[at + 1 :]
-    columns = named_columns(f"{name}, line {rows[at].line}", header, schema, form)
-    if data and (units := _units_row(data[0], columns)):
-        columns, data = units, data[1:]
+    header = header_cells(rows[at], separator)
+    columns = named_columns(where, header, schema, form)
+    return headed_layout(where, separator, rows[at:], columns)
+
+
+def headed_layout(
+    where: str, separator: str, rows: list[Row], columns: dict[str, Column]
+) -> Layout:
+    """`rows` begin with the header, under which there may be a row of units."""
+    header, first_line = header_cells(rows[0], separator), rows[0].line + 1
+    if len(rows) > 1:
+        units = _units_row(rows[1], columns)
+        columns, first_line = units or columns, rows[1].line + bool(units)
     for role, column in columns.items():
-        if role in UNITS and column.unit and column.unit not in UNITS[role]:
+        if column.unit and column.unit not in (known := UNITS.get(kind_of(role), [column.unit])):
             raise InputError(
-                f"{name}, line {rows[at].line}: {role} is in the unknown unit {column.unit!r}; "
-                f"known are {', '.join(UNITS[role])}"
+                f"{where}: {role} is in the unknown unit {column.unit!r}; "
+                f"known are {', '.join(known)}"
             )
-    first_line = data[0].line if data else text.count("\n") + 2
     return Layout(separator, header, first_line, len(header), columns)
 
 
-def find_separator(name: str, text: str, schema: Schema) -> tuple[str, list[Row]]:
+def find_separator(name: str, file: Text, schema: Schema) -> tuple[str, list[Row]]:
     """The separator that reveals a header, or else the one that splits most rows alike."""
+    text = file.start
     refuse_foreign(name, text)
+    check_lines(name, text)
+    check_cells(name, text, SAMPLE)
     start = text[:SAMPLE_CHARACTERS]
     samples = {s: _sample(name, text, s) for s in SEPARATORS if s in start or s == SPACES}
     if not samples[SPACES]:
         raise InputError(f"{name} is empty")
+    if file.headed and samples.get("\t"):
+        return "\t", samples["\t"]
 
     def merit(separator: str) -> tuple[bool, bool, float]:
         rows = samples[separator]
@@ -117,7 +134,7 @@ def _has_decimal_commas(rows: list[Row]) -> bool:
     return numbers and _usual_width(rows) >= 3 and not rows[-1].cells[0].endswith(",")
 
 
-def _header_cells(row: Row, separator: str) -> list[str]:
+def header_cells(row: Row, separator: str) -> list[str]:
     """NumPy and others write the header as a comment."""
     return row.cells[1:] if separator == SPACES and row.cells[0] in ("#", "%") else row.cells
 
@@ -125,14 +142,15 @@ def _header_cells(row: Row, separator: str) -> list[str]:
 def find_header(rows: list[Row], schema: Schema) -> int | None:
     """The first row that names the required columns, and is not data such as `node1,node2`."""
     for at, row in enumerate(rows[:MAX_TITLE]):
-        if all(map(is_number, row.cells[:2])):
+        if len(row.cells) > MAX_NAMES or all(map(is_number, row.cells[:2])):
             continue
         found = schema.recognize(row.cells)
-        if not all(role in found for role in schema.required):
+        if schema.missing(found):
             continue
-        names = [row.cells[found[role][0].place] for role in schema.required]
+        roles = [role if role in found else schema.stand_ins[role] for role in schema.required]
+        names = [row.cells[found[role][0].place] for role in roles]
         others = [other for other in rows if other.cells != row.cells]
-        standard = tuple(map(plain_name, names)) == schema.required
+        standard = tuple(map(plain_name, names)) == schema.required or len(found) > len(names)
         prose = len(row.cells) > 1 + max((len(r.cells) for r in rows[at + 1 :]), default=99)
         if standard or not (prose or _resemble(names, others)):
             return at
@@ -160,7 +178,7 @@ def _units_row(row: Row, columns: dict[str, Column]) -> dict[str, Column] | None
     """`columns` with the units in `row`, if it holds units or only dashes."""
     cells = dict(enumerate(map(unit_name, row.cells)))
     units = {role: cells.get(column.place, "") for role, column in columns.items()}
-    known = {role: unit for role, unit in units.items() if unit in UNITS.get(role, ())}
+    known = {role: unit for role, unit in units.items() if unit in UNITS.get(kind_of(role), ())}
     ruled = not "".join(row.cells).strip("-–=:[]() ")
     if not (known or ruled) or any(map(is_number, row.cells)):
         return None

@@ -1,4 +1,4 @@
-"""Read who hears whom: a list of links, a square matrix, or GraphML."""
+"""Read who hears whom: a list of links, a column per anchor, a square matrix, or GraphML."""
 
 import logging
 import re
@@ -11,11 +11,13 @@ from ...model.network import MEASUREMENTS
 from ...model.rssi import from_lqi
 from ..link_log import LinkLog
 from ..matching import note_twins
-from ..text import PathLike, open_text
+from ..text import PathLike
 from .columns import TIME_NAMES, Schema, TableFormat
+from .formats.opening import open_text
 from .layout import find_header, find_separator
 from .matrix import is_matrix, parse_matrix
 from .table import Table, parse_table
+from .wide import read_wide
 
 KINDS = ("list", "matrix", "graphml")
 
@@ -31,19 +33,20 @@ LINKS = Schema(
     names={
         "source": _spellings(
             "source src from sender transmitter tx neighbor neighbour neighbors neighbours peer "
-            "node1 nodea robot1 robota id1 ida anchor beacon initiator"
+            "node1 nodea robot1 robota id1 ida anchor beacon initiator anchors beacons peers"
         )
-        + " u i",
+        + " u i rangesid distancesid measurementsid",
         "target": _spellings(
             "target dst dest destination to receiver rx observer listener node2 nodeb robot2 "
             "robotb id2 idb tag responder node robot"
         )
         + " id v j",
-        "range": "range distance dist measuredrange measureddistance",
-        "rssi": "rssi rss meanrssi rssimean avgrssi signalstrength rxpower signal",
+        "range": "range distance dist measuredrange measureddistance ranges distances",
+        "rssi": "rssi rss meanrssi rssimean avgrssi signalstrength rxpower signal rssis",
         "pdr": "pdr prr deliveryratio packetdeliveryratio deliveryrate delivery "
         "packetreceptionratio receptionratio probability",
         "time": TIME_NAMES + " stamp",
+        "date": "date",
         "heard": "heard connected detected linked inrange",
         "lqi": "lqi linkquality",
     },
@@ -65,16 +68,18 @@ _log = logging.getLogger(__name__)
 def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None = None) -> LinkLog:
     """`kind` is one of `KINDS`, or None to go by the content."""
     name, form = str(path), form or TableFormat()
-    with open_text(path, form.encoding) as text:
+    with open_text(path, LINKS, form) as text:
         if kind == "graphml" or (kind is None and "<graphml" in text.start[:10_000]):
-            from .graphml import parse_graphml  # Only now, as NetworkX is slow to import.
+            from .formats.graphml import parse_graphml  # Only now, as NetworkX is slow to import.
 
             return parse_graphml(name, text.whole(name), LINKS, form)
-        separator, sample = find_separator(name, text.start, LINKS)
+        separator, sample = find_separator(name, text, LINKS)
         unsure = kind is None and find_header(sample, LINKS) is None
-        if kind == "matrix" or (unsure and is_matrix(sample, form)):
+        if unsure and (table := read_wide(name, text, separator, sample, LINKS, form)):
+            return _link_list(table, form)
+        if kind == "matrix" or (unsure and not text.headed and is_matrix(sample, form)):
             return parse_matrix(name, text.whole(name), separator, LINKS, form)
-        return _link_list(parse_table(name, text, LINKS, form), form)
+        return _link_list(parse_table(name, text, LINKS, form).with_target(form.tag), form)
 
 
 def _link_list(table: Table, form: TableFormat) -> LinkLog:
@@ -105,7 +110,9 @@ def _link_list(table: Table, form: TableFormat) -> LinkLog:
     if "time" not in columns:
         return log
     for row in np.flatnonzero(np.isnan(columns["time"]))[:1]:
-        _log.warning(table.refusal(row, "not using the times: this is not seconds or ISO 8601"))
+        _log.warning(
+            table.refusal(row, "not using the times: this is no number, date or time of day")
+        )
         return log
     return replace(log, times=columns["time"])
 

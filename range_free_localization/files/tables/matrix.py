@@ -12,10 +12,10 @@ from ...model.errors import InputError
 from ...model.network import MEASUREMENTS
 from ..link_log import LinkLog
 from ..text import NOT_A_NUMBER
+from .cells.ids import CellError, Labels
+from .cells.numbers import Numbers, is_number
 from .columns import Schema, TableFormat
-from .ids import CellError, Labels
 from .layout import SAMPLE
-from .numbers import Numbers, is_number
 from .rows import SPACES, Row, rows_of
 
 MAX_SIDE = 5_000  # robots
@@ -35,7 +35,7 @@ def is_matrix(sample: list[Row], form: TableFormat) -> bool:
         return True
     headed = _has_column_labels(rows)
     width, values = max(len(row.cells) for row in rows), rows[headed:]
-    if not _are_values([cell for row in values[:10] for cell in row.cells[:WIDE]]):
+    if not are_values([cell for row in values[:10] for cell in row.cells[:WIDE]]):
         return False
     diagonal = {"".join(row.cells[i : i + 1]) for i, row in enumerate(values)}
     blank = len(diagonal) == 1 and (width > 3 or not re.search("[1-9]", min(diagonal)))
@@ -50,7 +50,7 @@ def parse_matrix(
     if role and role not in MEASUREMENTS:
         raise InputError(f"for a matrix, {form.flag} is one of {', '.join(MEASUREMENTS)}")
     ids, rows = _labelled_rows(name, text, separator)
-    numbers = Numbers(role, unit, form.decimal, separator, gap=np.nan)
+    numbers = Numbers(role, form.unit(role, unit), form.decimal, separator, gap=np.nan)
     lines, links, values = {}, [], []
     for source, row in rows:
         if len(row.cells) > len(ids) or (separator == SPACES and len(row.cells) < len(ids)):
@@ -118,7 +118,7 @@ def _number(name: str, labels: Labels, cells: Sequence[str], line: int) -> list[
 def _body(rows: list[Row]) -> list[Row]:
     """The rows without remarks, and without a title above the labels or the first values."""
     rows = [row for row in rows if not row.is_remark]
-    values = (len(row.cells) > 1 and _are_values(row.cells[1:WIDE]) for row in rows)
+    values = (len(row.cells) > 1 and are_values(row.cells[1:WIDE]) for row in rows)
     first = next((i for i, found in enumerate(values) if found), 0)
     labels = first > 0 and len(rows[first - 1].cells) >= max(len(rows[first].cells) - 1, 2)
     return rows[first - labels :]
@@ -130,17 +130,17 @@ def _has_row_labels(rows: list[Row]) -> bool:
     shared = {cell.casefold() for cell in top} & set(side)
     square = abs(len(top) - len(side)) <= 2 or len(top) > len(side) > SAMPLE / 2
     marked = not top[0] or not _is_value(top[0]) or len(shared) == len(side) > 3
-    valued = _are_values(rows[1].cells[1:WIDE])
+    valued = are_values(rows[1].cells[1:WIDE])
     return len(top) > 2 and square and marked and valued and len(shared) > max(0.7 * len(side), 1)
 
 
 def _has_column_labels(rows: list[Row]) -> bool:
     """Whether the first row is words, or is one row of distinct numbers too many."""
     top = rows[0].cells
-    return not _are_values(top) or len(rows) - 1 == len(top) == len(set(top))
+    return not are_values(top) or len(rows) - 1 == len(top) == len(set(top))
 
 
-def _are_values(cells: list[str]) -> bool:
+def are_values(cells: list[str]) -> bool:
     """A few bad cells do not change what a table is. They are refused later, with their line."""
     return sum(map(_is_value, cells)) >= 0.75 * len(cells)
 

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...model.anchors import MAX_COORDINATE
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.geometry import wrap_angle
-from ..text import PathLike, open_text
+from ...model.site.anchors import MAX_COORDINATE
+from ...model.site.geodesy import Datum
+from ..text import PathLike
 from .columns import TIME_NAMES, Schema, TableFormat
+from .degrees import check_metres, in_metres
+from .formats.opening import open_text
 from .table import Table, parse_table
 
 AXES = "xyz"
@@ -30,12 +33,17 @@ POSITIONS = Schema(
         "alt elevation up",
         "heading": "heading yaw theta",
         "time": TIME_NAMES,
+        "latitude": "latitude lat gpslatitude gpslat",
+        "longitude": "longitude lon long lng gpslongitude gpslon",
+        "date": "date",
         **{role: role.replace("_", "") for role in ("stamp", "status", "component", *COVARIANCES)},
     },
     required=("id", "x", "y"),
     unnamed=("id", "x", "y", "z"),
     ids=("id",),
     words=("status",),
+    gaps={"latitude": np.nan, "longitude": np.nan},
+    stand_ins={"x": "longitude", "y": "latitude"},
 )
 
 
@@ -49,6 +57,7 @@ class Poses:
     headings: Array  # (k,)
     times: Array | None = None
     extra: Mapping[str, Array] = field(default_factory=dict)  # Other columns, such as z in 2D.
+    datum: Datum | None = None  # If the positions were given in degrees.
 
     @property
     def places(self) -> Array:
@@ -71,6 +80,10 @@ class Poses:
         """Each robot's rows, in order of time."""
         order, bounds = self._sorted
         return dict(zip(self.ids, np.split(order, bounds[1:-1]), strict=True))
+
+    def last_places(self) -> dict[str, Array]:
+        places = self.places
+        return {robot: places[rows[-1]] for robot, rows in self.rows.items()}
 
     def of(self, ids: Sequence[str]) -> Array:
         """The last (n, d) position of each of `ids`, or NaN."""
@@ -104,12 +117,11 @@ class Poses:
 
 
 def read_anchors(
-    path: PathLike, dimension: int, form: TableFormat | None = None
-) -> dict[str, Array]:
-    """Anchors that stand still, as `id,x,y[,z]`. In 2D, z is kept as a height."""
-    poses = read_positions(path, dimension, form, timed=False)
-    places = poses.places
-    return {robot: places[rows[-1]] for robot, rows in poses.rows.items()}
+    path: PathLike, dimension: int, form: TableFormat | None = None, timed: bool = False
+) -> Poses:
+    """Anchors, as `id,x,y[,z]` or in degrees. In 2D, z is kept as a height."""
+    form = replace(form or TableFormat(flag=""), purpose="anchor")
+    return read_positions(path, dimension, form, timed=timed, surveyed=True)
 
 
 def read_positions(
@@ -119,14 +131,17 @@ def read_positions(
     *,
     timed: bool = True,
     gaps: bool = False,
+    surveyed: bool = False,
 ) -> Poses:
     """A robot may have one position, or if `timed`, one per time. `gaps` allows unplaced robots.
 
-    Without a `dimension`, it is that of the file.
+    Without a `dimension`, it is that of the file. `surveyed` places must lie well apart.
     """
-    form = form or TableFormat()
-    with open_text(path, form.encoding) as text:
-        table = parse_table(str(path), text, POSITIONS, form, gaps)
+    form = form or TableFormat(flag="")
+    with open_text(path, POSITIONS, form) as text:
+        table, datum = in_metres(parse_table(str(path), text, POSITIONS, form, gaps), form.datum)
+    if surveyed and datum is None:
+        check_metres(table, form)
     columns = dict(table.columns)
     axes = AXES[: dimension or (3 if "z" in columns else 2)]
     if axes[-1] not in columns:
@@ -134,17 +149,19 @@ def read_positions(
     for axis in axes:
         table.check(axis, -MAX_COORDINATE, MAX_COORDINATE)
         for row in np.flatnonzero(np.isnan(columns[axis]))[: 0 if gaps else 1]:
-            raise table.refusal(row, f"{axis} is missing")
+            raise table.refusal(row, f"{'a coordinate' if datum else axis} is missing")
+    if "time" not in table.layout.columns and np.isnan(columns.get("time", 0)).any():
+        del columns["time"]  # A date alone may just be a remark, such as that of the survey.
     times = columns.pop("time", columns.get("stamp")) if timed else None
     if times is not None:
         for row in np.flatnonzero(np.isnan(times))[:1]:
-            raise table.refusal(row, "the time is not seconds or ISO 8601")
+            raise table.refusal(row, "the time is no number, date or time of day")
     if "status" in columns:
         columns["status"] = np.array(table.labels["status"], object)[columns["status"]]
     robots, positions = columns.pop("id"), np.column_stack([columns.pop(axis) for axis in axes])
     _check_agreement(table, robots, positions, times)
     headings = columns.pop("heading", np.full(len(robots), np.nan))
-    return Poses(table.labels["id"], robots, positions, headings, times, columns)
+    return Poses(table.labels["id"], robots, positions, headings, times, columns, datum)
 
 
 def _check_agreement(table: Table, robots: Array, positions: Array, times: Array | None) -> None:
@@ -158,5 +175,5 @@ def _check_agreement(table: Table, robots: Array, positions: Array, times: Array
         raise table.refusal(
             second,
             f"{table.labels['id'][robots[first]]!r} is at {positions[second].tolist()}, but at "
-            f"{positions[first].tolist()} on line {table.lines[first]}",
+            f"{positions[first].tolist()} on {table.place(table.lines[first])}",
         )

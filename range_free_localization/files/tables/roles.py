@@ -1,6 +1,7 @@
 """Give each role its column, by the header and by what the user says."""
 
 import re
+import shlex
 
 from ...model.errors import InputError
 from .columns import SKIP, UNITS, Column, Schema, TableFormat, plain_name, unit_name
@@ -17,16 +18,27 @@ def named_columns(
     for role, columns in found.items():
         if len(columns) > 1 and role not in given:
             both = " and ".join(repr(header[column.place]) for column in columns[:2])
-            raise InputError(f"{where}: {both} could both be {role}; choose with {form.flag}")
+            choice = _advice(form, [f"{role}={header[columns[0].place]}"], "rename one")
+            raise InputError(f"{where}: {both} could both be {role}; {choice}")
     chosen = {role: columns[0] for role, columns in found.items()} | given
-    if missing := [role for role in schema.required if role not in chosen]:
-        degrees = {"lat", "latitude"} & set(map(plain_name, header))
-        hint = f"say which with {form.flag} {','.join(f'{role}=NAME' for role in missing)}"
+    missing = schema.missing(chosen)
+    all_known = len(chosen) == len(list(filter(None, header))) and {"range", "rssi"} & {*chosen}
+    if missing and not (missing == ["target"] and (form.tag or all_known)):
+        hint = _advice(form, [f"{role}=NAME" for role in missing], "rename them in the header")
+        if missing == ["target"]:
+            hint += f", or if one tag heard it all, {form.option('tag', 'ID')}"
+        elif "source" in missing:
+            hint += ". A column per anchor must bear its id in the anchors' file"
         raise InputError(
-            f"{where}: no column is called {' or '.join(missing)} among {_listing(header)}; "
-            + ("project latitude and longitude to metres first, as with UTM" if degrees else hint)
+            f"{where}: no column is called {' or '.join(missing)} among {_listing(header)}; {hint}"
         )
     return chosen
+
+
+def _advice(form: TableFormat, entries: list[str], otherwise: str) -> str:
+    """What the user has said so far must be said again."""
+    said = [form.columns] if form.columns else []
+    return f"say {form.flag} {shlex.quote(','.join(said + entries))}" if form.flag else otherwise
 
 
 def _mapped_columns(
@@ -52,7 +64,7 @@ def _listed_columns(where: str, width: int, schema: Schema, form: TableFormat) -
         raise InputError(f"{where}: {form.flag} names {len(names)} columns, but there are {width}")
     roles = [(i, *schema.role(n, form.flag)) for i, n in enumerate(names) if n.lower() not in SKIP]
     columns = {role: Column(place, unit) for place, role, unit in roles}
-    if len(columns) < len(roles) or not all(role in columns for role in schema.required):
+    if len(columns) < len(roles) or schema.missing([*columns, *["target"] * bool(form.tag)]):
         required = " and ".join(schema.required)
         raise InputError(f"{form.flag} must name {required}, and nothing twice; got {form.columns}")
     return columns
@@ -68,7 +80,7 @@ def unnamed_columns(where: str, width: int, schema: Schema, form: TableFormat) -
     choices = f", where NAME is {', '.join(optional)} or skip" * ("NAME" in example)
     raise InputError(
         f"{where}: no header says what these {width} columns are; name them in order, as in "
-        f"{form.flag} {example}{choices}"
+        f"{form.flag or 'the header'} {example}{choices}"
     )
 
 

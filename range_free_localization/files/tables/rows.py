@@ -12,8 +12,10 @@ SPACES = " "  # As a separator: any run of white space.
 SEPARATORS = ("\t", ";", "|", ",", SPACES)  # The rarer inside a cell, the earlier.
 BLOCK = 1 << 16  # characters
 MAX_LINE = 4_000_000  # characters
+MAX_CELLS = 20_000  # in a row
 
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+(?:\s+[(\[][^\s()\[\]]+[)\]])?)')
+_CONTROL = re.compile(r"[\0\t\n\r]")
 
 
 class Row(NamedTuple):
@@ -33,15 +35,31 @@ def blocks(name: str, pieces: Iterable[str], first_line: int = 1) -> Iterator[tu
     line, left = 1, ""
     for piece in pieces:
         text, start = left + piece, 0
+        check_lines(name, text, line)
         while line < first_line and (end := text.find("\n", start) + 1):
             line, start = line + 1, end
         while end := text.find("\n", start + BLOCK) + 1 or text.rfind("\n", start) + 1:
             yield line, text[start : end - 1]
             line, start = line + text.count("\n", start, end), end
-        if len(left := text[start:]) > MAX_LINE:
-            raise InputError(f"{name}, line {line}: a line has at most {MAX_LINE:,} characters")
+        left = text[start:]
     if left and line >= first_line:
         yield line, left
+
+
+def check_lines(name: str, text: str, first_line: int = 1) -> None:
+    start = 0
+    while start + MAX_LINE < len(text):
+        if (end := text.rfind("\n", start, start + MAX_LINE + 1)) < 0:
+            line = first_line + text.count("\n", 0, start)
+            raise InputError(f"{name}, line {line}: a line has at most {MAX_LINE:,} characters")
+        start = end + 1
+
+
+def check_cells(name: str, text: str, lines: int) -> None:
+    """Before the first `lines` are split, under any separator."""
+    for number, line in enumerate(text.split("\n", lines)[:lines], 1):
+        if max(len(line.split(None, MAX_CELLS)), *map(line.count, SEPARATORS[:-1])) > MAX_CELLS:
+            raise InputError(f"{name}, line {number}: a row has at most {MAX_CELLS:,} cells")
 
 
 def split_rows(name: str, lines: Iterator[str], separator: str, first_line: int) -> Iterator[Row]:
@@ -61,6 +79,12 @@ def split_rows(name: str, lines: Iterator[str], separator: str, first_line: int)
 
 def rows_of(name: str, text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
     return split_rows(name, lines_of(blocks(name, [text], first_line)), separator, first_line)
+
+
+def tabbed(cells: Iterable[str]) -> str:
+    """One line that is read back as these cells, with spaces for the line ends in them."""
+    plain = (_CONTROL.sub(" ", cell) for cell in cells)
+    return "\t".join('"{}"'.format(c.replace('"', '""')) if '"' in c else c for c in plain) + "\n"
 
 
 def lines_of(runs: Iterable[tuple[int, str]]) -> Iterator[str]:

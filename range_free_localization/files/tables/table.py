@@ -1,22 +1,29 @@
 """Read a table, as people save them, into arrays."""
 
+from __future__ import annotations
+
 import itertools
+import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ..text import Text
-from .columns import Schema, TableFormat
-from .ids import CellError, Labels
+from .cells.ids import CellError, Labels, read_id
+from .cells.numbers import Degrees, Numbers
+from .cells.times import DAY, Times
+from .columns import Schema, TableFormat, kind_of
 from .layout import Layout, find_layout
-from .numbers import Numbers, Times
 from .rows import SPACES, Row, blocks, lines_of, split_columns, split_rows
 
 ROWS_PER_BLOCK = 20_000
+TAG = "tag"  # The id of a listener that nothing names.
+
+_log = logging.getLogger(__name__)
 
 _Block = tuple[Array, Sequence[Sequence[str]]]  # Each row's line, and the cells by column.
 
@@ -30,14 +37,29 @@ class Table:
     lines: Array
     columns: dict[str, Array]
     labels: dict[str, list[str]]
+    place: Callable[[int], str]  # of a line, in the file
 
     def refusal(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.name}, line {self.lines[row]}: {problem}")
+        return InputError(f"{self.name}, {self.place(self.lines[row])}: {problem}")
 
     def check(self, role: str, low: float, high: float, hint: str = "") -> None:
         values = self.columns[role]
         for row in np.flatnonzero((values < low) | (values > high))[:1]:
             raise self.refusal(row, f"{role} {values[row]:g} is outside {low:g} to {high:g}{hint}")
+
+    def with_target(self, tag: str | None) -> Table:
+        """If no column says who listens, one tag heard it all."""
+        if "target" in self.columns:
+            return self
+        if tag is None:
+            _log.warning(f"{self.name}: no column names the listener, so it is called {TAG!r}")
+        try:
+            tag = read_id(tag or TAG)
+        except CellError as error:
+            raise InputError(f"the tag {error}") from None
+        ids = list(dict.fromkeys([*self.labels.get("source", ()), tag]))
+        columns = self.columns | {"target": np.full(len(self.lines), ids.index(tag), np.int32)}
+        return replace(self, columns=columns, labels=self.labels | {"source": ids, "target": ids})
 
     def unused(self) -> list[str]:
         """The names of the columns that were not read."""
@@ -46,19 +68,27 @@ class Table:
 
 
 def parse_table(
-    name: str, text: Text, schema: Schema, form: TableFormat, gaps: bool = False
+    name: str,
+    text: Text,
+    schema: Schema,
+    form: TableFormat,
+    gaps: bool = False,
+    layout: Layout | None = None,
 ) -> Table:
     """With `gaps`, a number may be spelled NaN or NA; otherwise only an empty cell is a gap."""
-    layout = find_layout(name, text.start, schema, form)
+    layout = layout or find_layout(name, text, schema, form)
     ids = Labels()
-    readers: dict[str, Labels | Numbers] = {}
+    readers: dict[str, Labels | Numbers | Times] = {}
     for role, column in sorted(layout.columns.items(), key=lambda item: item[1]):
         if role in schema.ids or role in schema.words:
             readers[role] = ids if role in schema.ids else Labels()
+        elif role in ("time", "stamp", "date"):
+            readers[role] = Times(role, column.unit, form, layout.separator)
         else:
-            kind = Times if role in ("time", "stamp") else Numbers
-            gap = math.nan if gaps else schema.gaps.get(role)
-            readers[role] = kind(role, column.unit, form.decimal, layout.separator, gap)
+            kind, gap = kind_of(role), math.nan if gaps else schema.gaps.get(role)
+            numbers = Degrees if role in ("latitude", "longitude") else Numbers
+            unit = form.unit(kind, column.unit)
+            readers[role] = numbers(kind, unit, form.decimal, layout.separator, gap)
 
     line_blocks = []
     parts: dict[str, list[Array]] = {role: [] for role in readers}
@@ -70,16 +100,24 @@ def parse_table(
                 parts[role].append(reader.read(column_cells))
             except CellError as error:
                 line = lines[column_cells.index(error.cell)]
-                raise InputError(f"{name}, line {line}: {role} {error}") from None
+                raise InputError(f"{name}, {text.place(line)}: {role} {error}") from None
     if not line_blocks:
         raise InputError(f"{name} has a header but no rows")
-    return Table(
-        name,
-        layout,
-        np.concatenate(line_blocks),
-        {role: np.concatenate(parts.pop(role)) for role in readers},
-        {role: list(r.numbers) for role, r in readers.items() if isinstance(r, Labels)},
-    )
+    columns = {role: np.concatenate(parts.pop(role)) for role in readers}
+    for role, reader in readers.items():
+        if isinstance(reader, Times):
+            title = layout.header[layout.columns[role].place] if layout.header else ""
+            columns[role] = reader.settle(name, title, columns[role])
+    if (dates := columns.pop("date", None)) is not None:
+        clock = readers.get("time")
+        if not isinstance(clock, Times):
+            columns["time"] = dates
+        elif clock.of_day and (dates % DAY == 0).all():
+            columns["time"] = dates + columns["time"] % DAY
+        elif (dates % DAY == 0).all() and ((columns["time"] >= 0) & (columns["time"] < 1)).all():
+            columns["time"] = dates + (columns["time"] * DAY).round(3)  # A spreadsheet's fraction.
+    labels = {role: list(r.numbers) for role, r in readers.items() if isinstance(r, Labels)}
+    return Table(name, layout, np.concatenate(line_blocks), columns, labels, text.place)
 
 
 def _read_blocks(name: str, text: Text, layout: Layout) -> Iterator[_Block]:
@@ -100,13 +138,16 @@ def _read_blocks(name: str, text: Text, layout: Layout) -> Iterator[_Block]:
 
 
 def _is_all_data(block: str, first_column: list[str], layout: Layout) -> bool:
-    """Whether there is surely no blank row, nor the header again as in joined files."""
+    """Whether there is surely no blank row, no footer, nor the header again as in joined files."""
     name = layout.header[0] if layout.header else "\0"
+    if layout.footers and any(cell.strip().lower() in layout.footers for cell in first_column):
+        return False
     return "" not in first_column and not (name in block and name in map(str.strip, first_column))
 
 
 def _even_out(name: str, rows: Iterable[Row], layout: Layout) -> Iterator[_Block]:
     data = (row for row in rows if not row.is_remark and row.cells != layout.header)
+    data = (row for row in data if row.cells[0].lower() not in layout.footers)
     width = max(layout.width, 1 + max(column.place for column in layout.columns.values()))
     while batch := list(itertools.islice(data, ROWS_PER_BLOCK)):
         for row in batch:

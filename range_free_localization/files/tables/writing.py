@@ -15,7 +15,7 @@ from ...model.arrays import Array
 from ...model.estimate import Estimate
 from ...model.network import MEASUREMENTS, Network
 from ..text import STANDARD_STREAM, PathLike, whole_file
-from .ids import escape_id
+from .cells.ids import escape_id
 from .positions import AXES, COVARIANCES
 
 ROWS_PER_WRITE = 50_000
@@ -92,6 +92,8 @@ def estimate_columns(estimate: Estimate, headings: bool = False) -> dict[str, Se
     for name, (i, j) in COVARIANCES.items():
         if j < estimate.positions.shape[1]:
             columns[name] = number_cells(estimate.covariances[:, i, j], 7)
+    if estimate.datum:
+        columns["latitude"], columns["longitude"] = map(number_cells, estimate.degrees.T)
     if headings:
         unknown = np.isnan(estimate.headings)
         columns["heading"] = number_cells(estimate.headings, 7)

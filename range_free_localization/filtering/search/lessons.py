@@ -51,6 +51,11 @@ def fading_lesson(changes: Array, novelty: Array, noise: Array) -> Lesson:
 def teach(site: Filter, lessons: Sequence[Lesson]) -> None:
     for kind in dict.fromkeys(lesson.kind for lesson in lessons):
         _, *parts, noise = zip(*(one for one in lessons if one.kind == kind), strict=True)
-        columns, scores, weights = map(np.concatenate, parts)
+        width = max(columns.shape[1] for columns in parts[0])  # Only some have met walls.
+        columns, scores = (
+            np.vstack([np.pad(a, ((0, 0), (0, width - a.shape[1]))) for a in part])
+            for part in parts[:2]
+        )
+        weights = np.concatenate(parts[2])
         site.belief.observe(columns, scores, weights, weights)
         site.noise.radio[kind].learn(*np.sum(noise, axis=0))

@@ -16,10 +16,12 @@ from ...model import links, ranges, rssi
 from ...model.arrays import Array
 from ...model.losses import LOG_PEAK, SCALE_INFORMATION, Likelihood, student
 from ...model.measurements import Kind
-from ..filter import Filter
+from ...model.site.floor_plan import MOST_WALLS
+from ..filter import WALL_LOSS, Filter
 from ..pairs import star
 
 BINS = 32  # of distance
+EXACT = 1024  # positions, past which near ones share their messages
 ECHO = 0.2  # The share of a searched neighbour's message that is news, and not this robot's own.
 WALLS = 2.0  # link lengths. One robot cannot measure how far an error lasts, and a wall's is long.
 
@@ -67,14 +69,23 @@ class Messages:
         self._robot, self._contacts, self._site = robot, contacts, site
         self._points, self._variance, self._novelty = points, variance, novelty[:, None]
 
-    def __call__(self, positions: Array) -> Array:
-        """The (p, n) log of each peer's message at (n, 3) `positions`."""
+    def evaluate(self, positions: Array) -> None:
+        """Find each peer's message at (n, 3) `positions`, which the other methods then speak of."""
         self._bins, spans = [], []
-        for points in self._points:
+        positions, self._cell = _cells(positions)
+        self._walls = np.zeros((len(self._points), BINS))  # The mean of each bin.
+        for i, points in enumerate(self._points):
             distance = cdist(points, positions)
+            if (walls := self._walls_to(i, positions, distance)) is not None:
+                distance *= links.stretch(self._site.wall_loss, walls)
             low, high = distance.min(), distance.max()
             spans.append((low, width := (1.001 * high - low + 1e-6) / BINS))
             self._bins.append(((distance - low) * (1 / width)).astype(np.intp))
+            if walls is not None:
+                bins = self._bins[-1].ravel()
+                self._walls[i] = np.bincount(bins, walls.ravel(), BINS) / np.bincount(
+                    bins, None, BINS
+                ).clip(1)
         low, width = np.transpose(spans)[..., None]
         self.terms = list(self._terms(low + width * (np.arange(BINS) + 0.5), width**2 / 12))
         logs = np.zeros((len(low), BINS))
@@ -83,21 +94,37 @@ class Messages:
         peak = logs.max(axis=1, keepdims=True)
         self._table = np.exp(logs - peak) + 1e-300
         sums = [row[bins].sum(axis=0) for row, bins in zip(self._table, self._bins, strict=True)]
-        return peak + np.log(np.array(sums) / [[len(bins)] for bins in self._bins])
+        self._logs = peak + np.log(np.array(sums) / [[len(bins)] for bins in self._bins])
 
-    def news(self, logs: Array) -> Array:
-        """The (n,) log-likelihood that the last call's `logs` add to what earlier looks told."""
+    def evidence(self, weights: Array) -> Array:
+        """The (p,) log of each message's mean, over positions that have these `weights`."""
+        return np.log(np.exp(self._logs) @ np.bincount(self._cell, weights) + 1e-300)
+
+    def news(self) -> Array:
+        """The (n,) log-likelihood that they add to what earlier looks told."""
         table = np.zeros(self._table.shape)
         for term in self.terms:
             table[term.rows] += term.repeated
-        each = zip(table, self._bins, ECHO * self._novelty * logs, strict=True)
-        return np.sum([row[bins[0]] if len(bins) == 1 else mixed for row, bins, mixed in each], 0)
+        each = zip(table, self._bins, ECHO * self._novelty * self._logs, strict=True)
+        logs = [row[bins[0]] if len(bins) == 1 else mixed for row, bins, mixed in each]
+        return np.sum(logs, axis=0)[self._cell]
 
     def posterior(self, sample: Array) -> Array:
         """(p, BINS): each pair's distance, if the robot was at any of the positions in `sample`."""
-        prior = [np.bincount(bins[:, sample].ravel(), minlength=BINS) for bins in self._bins]
+        prior = [
+            np.bincount(bins[:, self._cell[sample]].ravel(), minlength=BINS) for bins in self._bins
+        ]
         posterior = self._table * prior
         return posterior / posterior.sum(axis=1, keepdims=True)
+
+    def _walls_to(self, i: int, positions: Array, distance: Array) -> Array | None:
+        """For each of peer i's distances. A range is no longer for them, and outweighs the rest."""
+        plan, points = self._site.plan, self._points[i]
+        if not (plan and plan.wall_density) or np.isfinite(self._contacts.range[i]):
+            return None
+        if len(points) == 1:
+            return plan.walls_from(points[0], positions)[None]
+        return np.minimum(plan.wall_density * distance, MOST_WALLS)
 
     def _terms(self, distance: Array, blur: Array) -> Iterator[Term]:
         belief, noise, contacts = self._site.belief, self._site.noise, self._contacts
@@ -109,6 +136,11 @@ class Messages:
             columns = noise.calibration(belief, kind, radios, star(len(rows)))
             at = belief.mean[columns][:, None].repeat(BINS, axis=1)
             expected, slope, jacobian = kind.predict(distance[rows], at)
+            if self._walls[rows].any():
+                noise.require(belief, [WALL_LOSS])
+                by_walls = slope * distance[rows] * self._walls[rows] / links.LOSS
+                columns = np.c_[columns, np.full(len(rows), belief.index[WALL_LOSS])]
+                jacobian = np.dstack([jacobian, by_walls])
             variance = (jacobian @ belief.blocks(columns) * jacobian).sum(axis=-1)
             variance += slope**2 * (self._variance[:, None] + blur)[rows]
             if kind is links.KIND:
@@ -121,6 +153,17 @@ class Messages:
                 given = values[rows] - expected, variance, noise.radio[kind.name].values
                 fit, repeated = _one_look(*given), _another_look(*given, self._novelty[rows])
             yield Term(kind, rows, columns, jacobian, fit, repeated)
+
+
+def _cells(positions: Array) -> tuple[Array, Array]:
+    """Fewer positions that stand for many, and which of them each is. A cell is half a bin wide."""
+    if len(positions) <= EXACT:
+        return positions, np.arange(len(positions))
+    low = positions.min(axis=0)
+    side = np.ptp(positions, axis=0).max() / (2 * BINS) + 1e-9
+    codes = ((positions - low) / side).astype(int) @ (2 * BINS + 1) ** np.arange(3)
+    _, first, cell = np.unique(codes, return_index=True, return_inverse=True)
+    return positions[first], cell
 
 
 def _one_look(residual: Array, variance: Array, noise: Array) -> Likelihood:

@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from ...model import motion, priors
+from ...model import priors
 from ...model.arrays import Array
-from ...model.motion import BIAS, STATE, TURN, VELOCITY
+from ...model.robot import motion
+from ...model.robot.motion import BIAS, STATE, TURN, VELOCITY
 from ..drive import Belief, Drive, advance, noises
 from ..paths import OdometryPath
 
@@ -36,13 +37,16 @@ class Particles:
         self._redraw(1.0)
         self._belief: Belief | None = None  # Until the particles change.
 
-    def include(self, last: Belief, share: float) -> None:
-        """Draw this share of the particles from a Gaussian instead."""
+    def include(self, last: Belief, share: float, askew: float = 0.0) -> None:
+        """Draw this share of the particles from a Gaussian instead.
+
+        The share `askew` of those keep their own headings."""
         own = np.flatnonzero(last.covariance.diagonal())
         count, turns = round(share * len(self.states)), self._turns
         draws = last.mean[own] + self._normal(last.covariance[np.ix_(own, own)], count)
         self.states[:count, own] = draws
-        self._turns = np.abs(turns) * np.exp(1j * np.angle(self._turns))
+        drawn = np.where(np.arange(len(turns)) < askew * count, turns, self._turns)
+        self._turns = np.abs(turns) * np.exp(1j * np.angle(drawn))
 
     def belief(self) -> Belief:
         """The mean and covariance of the variables that now move the robot."""
@@ -69,6 +73,11 @@ class Particles:
         marks = (np.arange(count) + self._rng.random()) / count
         return order[np.minimum(self.weights[order].cumsum().searchsorted(marks), len(order) - 1)]
 
+    def places(self, count: int) -> Array:
+        """(count, d) equally likely positions, to show. They take none of its random numbers."""
+        rows = self.weights.cumsum().searchsorted((np.arange(count) + 0.5) / count)
+        return self.states[rows, : self.drive.dimension]
+
     def predict(self, time: float, path: OdometryPath | None) -> float:
         """Move on to `time`, and return how far the robot has travelled."""
         drive, step = self.drive, advance([self.drive], time, [path])
@@ -85,15 +94,15 @@ class Particles:
 
     def weigh(self, log_likelihood: Callable[[Array], Array]) -> None:
         """Multiply by a function of the (n, 3) positions, in stages if few would be left."""
-        rest, n = 1.0, len(self.states)
+        rest = 1.0
         for stage in range(STAGES, 0, -1):
             prior, logs = np.log(self.weights + 1e-300), log_likelihood(self.states[:, :3])
             for power in rest / 2.0 ** np.arange(8):
                 weights = np.exp((posterior := prior + power * logs) - posterior.max())
                 self.weights = weights / weights.sum()
-                if stage == 1 or self.weights @ self.weights < 1 / (FEWEST * n):
+                if stage == 1 or not self._depleted(FEWEST):
                     break
-            if self.weights @ self.weights > 2 / n:
+            if self._depleted(1 / 2):
                 self._resample()
             self._belief = None
             if (rest := rest - power) <= 0:
@@ -106,6 +115,10 @@ class Particles:
     @_turns.setter
     def _turns(self, turns: Array) -> None:
         self.states[:, TURN] = np.column_stack([turns.real, turns.imag])
+
+    def _depleted(self, share: float) -> bool:
+        """Whether less than this share of the particles is left in effect."""
+        return bool(self.weights @ self.weights * share * len(self.weights) > 1)
 
     def _resample(self) -> None:
         n, d, turns = len(self.states), self.drive.dimension, self._turns

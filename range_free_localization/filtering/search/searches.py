@@ -10,7 +10,8 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.measurements import Links, Measurements
 from ...model.network import merge
-from ...model.priors import Site
+from ...model.priors import ASKEW, Site
+from ...model.site.floor_plan import FloorPlan
 from ..drive import Belief, Drive
 from ..filter import Filter
 from ..pairs import FORGOTTEN
@@ -19,6 +20,7 @@ from .lessons import teach
 from .messages import Contacts
 from .particles import COUNT
 from .search import LINEAR, POINTS, Neighbour, Search, places_near
+from .walls import WalledParticles
 
 SLIP, SKID = 0.2, np.radians(15)  # link lengths, and radians, by which wheels may have slipped
 
@@ -30,6 +32,14 @@ class Searches(dict[str, Search]):
         super().__init__()
         self._site, self._rng = site, np.random.default_rng(0)
         self.lost: dict[str, Belief] = {}  # Where the robots were that have just failed.
+
+    def replan(self, plan: FloorPlan | None) -> None:
+        self._site.plan = plan
+        for robot, search in list(self.items()):
+            if plan and isinstance(search.particles, WalledParticles):
+                search.particles.plan = plan
+            else:
+                self.lost[robot] = self.pop(robot).particles.belief()
 
     def resume(self, robot: str, belief: Belief) -> None:
         """Take over a robot whose Gaussian has grown too wide."""
@@ -73,7 +83,7 @@ class Searches(dict[str, Search]):
                 self[robot] = Search(robot, site, places, drive, self._rng)
                 if last:
                     slipped = last.loosened(SLIP * site.noise.spacing, SKID)
-                    self[robot].particles.include(slipped, 0.5)
+                    self[robot].particles.include(slipped, 0.5, ASKEW)
 
     def correct(
         self, measured: Measurements, links: Links, placed: Mapping[str, Neighbour], prior: Site

@@ -12,15 +12,15 @@ from ...analysis.plots.maps import draw_map
 from ...analysis.plots.runs import draw_own_frame
 from ...central.settings import CentralSettings
 from ...central.tracking.tracker import Tracker
+from ...files.floor_plans import read_floor_plan
 from ...model.errors import InputError, require_between
 from ...model.estimate import Estimate
 from ...runners.swarm import Swarm
 from ...simulation.scenario import Scenario
-from ...simulation.world import World
 from ..launching import plans
 from ..launching.processes import stop_signals
 from ..options import convert, settings_from
-from ..settings import DAY, NodeSettings
+from ..settings import DAY, NodeSettings, PlanSettings, simulated_world
 from ..visualization.comparison import Comparison, Moment, error, summary
 
 OWN_ARGUMENTS = {
@@ -86,16 +86,22 @@ def _demonstrate(arguments: dict[str, str], signals: list[int]) -> None:
             break
     moments.close()
     if moment is not None:
+        if building := plan[0].parameters.get("floor_plan"):
+            for comparison in moment.comparisons.values():
+                comparison.estimate.floor_plan = read_floor_plan(building)
         _draw(moment, history, recent, picture)
         print(f"The result is drawn in {picture}")
 
 
 def _in_memory(given: plans.Values, signals: list[int]) -> Generator[Moment, None, None]:
+    if plans.flag(given, "goals"):
+        raise InputError("goals:=true drives robots by their topics, and so needs ROS 2")
     scenario = settings_from(Scenario, given)
-    world, period = World(scenario), 1 / settings_from(NodeSettings, given).update_rate
-    tracker = Tracker(settings_from(CentralSettings, plans.central_values(given)))
+    world, period = simulated_world(scenario), 1 / settings_from(NodeSettings, given).update_rate
+    plan = world.plan if settings_from(PlanSettings, given).use_floor_plan else None
+    tracker = Tracker(settings_from(CentralSettings, plans.central_values(given)), plan)
     agents = settings_from(AgentSettings, plans.agent_values(given))
-    swarm = Swarm(agents, scenario.packet_loss, scenario.seed)
+    swarm = Swarm(agents, scenario.packet_loss, scenario.seed, plan)
     while not signals:
         snapshot, comparisons = world.snapshot(), {}
         for name, update in (("central", tracker.update), ("agents", swarm.step)):

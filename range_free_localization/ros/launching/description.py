@@ -13,8 +13,10 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ..settings import NodeSettings
-from .plans import Argument, Process, Values
-from .processes import PACKAGE, environment
+from .plans import PACKAGE, Argument, Process, Values
+from .processes import environment
+
+RESPAWN_DELAY = 2.0  # s, as in Nav2
 
 
 def describe(
@@ -23,13 +25,21 @@ def describe(
     def start(context: LaunchContext) -> list[Action]:
         processes = plan({name: context.launch_configurations[name] for name in arguments})
         extra = environment(len(processes), os.environ)
-        return [_rviz(p) if p.executable == "rviz2" else _node(p, extra) for p in processes]
+        return [_action(process, extra) for process in processes]
 
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (description, default) in arguments.items()
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=start)])
+
+
+def _action(process: Process, extra_environment: dict[str, str]) -> Action:
+    try:
+        get_package_share_directory(process.package)
+    except PackageNotFoundError:
+        return LogInfo(msg=f"{process.package} is not installed; the other nodes run as usual")
+    return _rviz(process) if process.package == "rviz2" else _node(process, extra_environment)
 
 
 def _node(process: Process, extra_environment: dict[str, str]) -> Node:
@@ -39,20 +49,20 @@ def _node(process: Process, extra_environment: dict[str, str]) -> Node:
         for name, value in process.parameters.items()
     }
     return Node(
-        package=PACKAGE,
+        package=process.package,
+        name=process.name or None,
         executable=process.executable,
         namespace=process.namespace or None,
         parameters=[source for source in (process.params_file, parameters) if source],
+        arguments=["--ros-args", "--log-level", process.log_level] if process.log_level else None,
+        respawn=process.respawn,
+        respawn_delay=RESPAWN_DELAY,
         additional_env=extra_environment,
         output="screen",
     )
 
 
 def _rviz(process: Process) -> Action:
-    try:
-        get_package_share_directory("rviz2")
-    except PackageNotFoundError:
-        return LogInfo(msg="rviz2 is not installed, so there is no window; the nodes run as usual")
     given = process.parameters
     config = Path(get_package_share_directory(PACKAGE), "config", "swarm.rviz")
     prefix = given.get("swarm_prefix", NodeSettings.swarm_prefix)

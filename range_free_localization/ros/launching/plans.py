@@ -4,17 +4,16 @@ These are plain functions of the launch arguments, so that the demo and the test
 An argument left empty leaves its parameter to the YAML file, or to the node's default.
 """
 
-import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import yaml
-
 from ...agent.settings import AgentSettings
 from ...central.settings import CentralSettings
-from ...model.errors import InputError, require_choice
+from ...files.hearing import ROUNDS, TIMEOUT
+from ...files.yaml_files import read_mapping
+from ...model.errors import InputError, require_choice, suggestion
 from ...simulation.scenario import Scenario
 from .. import settings as ros
 from ..descriptions import DESCRIPTIONS
@@ -23,13 +22,17 @@ from ..options import as_parameter, convert, defaults, settings_from, typed
 
 Values = Mapping[str, Any]
 
+PACKAGE = "range_free_localization"
+CONTROL_RATE = 5.0  # Hz of odometry, and so of commands, when robots have goals
 MAX_AGENT_PROCESSES = 100  # A DDS domain has ports for 120 processes on one computer.
 
 _AGENT = (
     AgentSettings,
     ros.SurveySettings,
+    ros.PlanSettings,
     ros.NodeSettings,
     ros.InputSettings,
+    ros.TopicSettings,
     ros.FrameSettings,
     ros.LossSettings,
 )
@@ -40,12 +43,16 @@ SETTINGS: dict[str, tuple[type, ...]] = {
     "central_node": (
         CentralSettings,
         ros.SurveySettings,
+        ros.PlanSettings,
         ros.NodeSettings,
         ros.InputSettings,
+        ros.TopicSettings,
         ros.FrameSettings,
         ros.RosterSettings,
     ),
-    "monitor_node": (ros.NodeSettings, ros.InputSettings, ros.RosterSettings),
+    "monitor_node": (ros.NodeSettings, ros.InputSettings, ros.TopicSettings, ros.RosterSettings),
+    "adapter_node": (ros.AdapterSettings, ros.NodeSettings, ros.TopicSettings),
+    "controller_node": (ros.ControllerSettings, ros.NodeSettings),
 }
 
 
@@ -60,6 +67,10 @@ class Process:
     parameters: dict[str, Any] = field(default_factory=dict)
     namespace: str = ""
     params_file: str = ""  # `parameters` override it
+    package: str = PACKAGE
+    name: str = ""  # of the node, if not its own
+    log_level: str = ""
+    respawn: bool = False
 
 
 def _parameters_as_arguments(*classes: type, without: tuple[str, ...] = ()) -> dict[str, Argument]:
@@ -77,12 +88,14 @@ _COMMON = {
 _RVIZ = "Whether to open RViz."
 ROBOT_ARGUMENTS = {
     "namespace": Argument("Where the robot's topics are. Normally the escaped robot_id."),
-    **_parameters_as_arguments(*SETTINGS["agent_node"], without=("packet_loss",)),
+    **_parameters_as_arguments(
+        *SETTINGS["agent_node"], ros.AdapterSettings, without=("packet_loss",)
+    ),
     **_COMMON,
 }
 BASE_STATION_ARGUMENTS = {
     "rviz": Argument(_RVIZ, "true"),
-    **_parameters_as_arguments(*SETTINGS["central_node"]),
+    **_parameters_as_arguments(*SETTINGS["central_node"], ros.AdapterSettings),
     **_COMMON,
 }
 SIMULATION_ARGUMENTS = {
@@ -95,6 +108,7 @@ SIMULATION_ARGUMENTS = {
     "central_method": Argument("auto or mds-map. Normally auto."),
     "tf": Argument("Who broadcasts map -> odom: agents, central or none.", "agents"),
     **_parameters_as_arguments(*SETTINGS["simulator_node"], without=("publish_clock",)),
+    **{name: Argument(DESCRIPTIONS[name]) for name in ("transform_rate", "use_floor_plan")},
     **_parameters_as_arguments(
         AgentSettings, CentralSettings, without=("method", *defaults(Scenario))
     ),
@@ -113,17 +127,17 @@ def parse_arguments(words: Sequence[str]) -> dict[str, str]:
 
 def robot(arguments: Values) -> list[Process]:
     """One real robot's agent."""
-    given = _given(arguments, ROBOT_ARGUMENTS)
+    given = given_values(arguments, ROBOT_ARGUMENTS)
     robot_id = given.get("robot_id")
     namespace = given.get("namespace") or (namespace_of(robot_id) if robot_id else "")
-    return [_process("agent_node", given, namespace)]
+    return [_process("agent_node", given, namespace), *_adapter(given, namespace)]
 
 
 def base_station(arguments: Values) -> list[Process]:
     """The central node, and the monitor and RViz to look at it."""
-    given = _given(arguments, BASE_STATION_ARGUMENTS)
+    given = given_values(arguments, BASE_STATION_ARGUMENTS)
     viewers = [_process("monitor_node", given), *_rviz(given)]
-    return [_process("central_node", given), *(viewers if _flag(given, "rviz") else [])]
+    return [_process("central_node", given), *_adapter(given), *viewers * flag(given, "rviz")]
 
 
 def simulation(arguments: Values) -> list[Process]:
@@ -141,8 +155,10 @@ def simulation(arguments: Values) -> list[Process]:
                 f"agents:=processes takes at most {MAX_AGENT_PROCESSES} robots; use agents:=swarm"
             )
         processes += [_process("agent_node", agent, namespace_of(robot)) for robot in world.ids]
-    if _flag(given, "central"):
+    if flag(given, "central"):
         processes.append(_process("central_node", central))
+    if flag(given, "goals"):
+        processes.append(_process("controller_node", given))
     return [*processes, _process("monitor_node", given), *_rviz(given)]
 
 
@@ -150,14 +166,17 @@ def simulation_values(arguments: Values) -> dict[str, Any]:
     """The simulation's arguments, over those in its file, over the defaults."""
     path = arguments.get("params_file")
     stated = {name: value for name, value in arguments.items() if value != ""}
-    given = _given({**(_read_file(path) if path else {}), **stated}, SIMULATION_ARGUMENTS)
+    given = given_values({**(_read_file(path) if path else {}), **stated}, SIMULATION_ARGUMENTS)
     given.pop("params_file", None)
     require_choice("agents", given["agents"], ("swarm", "processes", "none"))
     require_choice("tf", given["tf"], ("agents", "central", "none"))
     if "real_time_factor" in given:
         given.setdefault("use_sim_time", True)
     rate = settings_from(ros.NodeSettings, given).update_rate
-    given.setdefault("neighbor_timeout", max(ros.InputSettings.neighbor_timeout, 3 / rate))
+    if "scan_rate" not in given:
+        given.setdefault("neighbor_timeout", max(TIMEOUT, ROUNDS / rate))
+    if flag(given, "goals"):
+        given = {"odometry": 1.0, "odometry_rate": max(CONTROL_RATE, rate), **given}
     given.setdefault("radio_range", Scenario.radio_range)
     return given
 
@@ -172,16 +191,15 @@ def central_values(given: Values) -> dict[str, Any]:
     return {**given, "method": given.get("central_method"), "heading_drift": drift}
 
 
-def _given(arguments: Values, known: Mapping[str, Argument]) -> dict[str, Any]:
+def given_values(arguments: Values, known: Mapping[str, Argument]) -> dict[str, Any]:
     for name in arguments.keys() - known.keys():
-        hint = "".join(f"; did you mean {m}?" for m in difflib.get_close_matches(name, known, 1))
-        raise InputError(f"there is no argument {name!r}{hint}")
+        raise InputError(f"there is no argument {name!r}{suggestion(name, known)}")
     values = {name: arguments.get(name, "") for name in known}
     values = {name: known[name].default if v == "" else v for name, v in values.items()}
     return {name: value for name, value in values.items() if value != ""}
 
 
-def _flag(given: Values, name: str) -> bool:
+def flag(given: Values, name: str) -> bool:
     return bool(convert(name, given.get(name, False), bool))
 
 
@@ -196,22 +214,24 @@ def _process(executable: str, given: Values, namespace: str = "") -> Process:
             settings_from(cls, given)
         parameters |= {name: as_parameter(value) for name, value in typed(cls, given).items()}
     if "use_sim_time" in given:
-        parameters["use_sim_time"] = _flag(given, "use_sim_time")
+        parameters["use_sim_time"] = flag(given, "use_sim_time")
     return Process(executable, parameters, namespace, path)
+
+
+def _adapter(given: Values, namespace: str = "") -> list[Process]:
+    return [_process("adapter_node", given, namespace)] if "adapter" in given else []
 
 
 def _rviz(given: Values) -> list[Process]:
     shared = _process("monitor_node", given).parameters
     wanted = {k: v for k, v in shared.items() if k in ("use_sim_time", "map_frame", "swarm_prefix")}
-    return [Process("rviz2", wanted)] if _flag(given, "rviz") else []
+    return [Process("rviz2", wanted, package="rviz2")] if flag(given, "rviz") else []
 
 
 def _read_file(path: str) -> Values:
     try:
-        return dict(yaml.safe_load(Path(path).read_bytes())["/**"]["ros__parameters"])
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (yaml.YAMLError, KeyError, TypeError, ValueError):
-        raise InputError(
-            f"{path} must be YAML that starts with /**: and ros__parameters:"
-        ) from None
+        return dict(read_mapping(path)["/**"]["ros__parameters"])
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path} must start with /**: and ros__parameters:") from None

@@ -12,9 +12,8 @@ from pathlib import Path
 from typing import IO
 
 from ...model.errors import InputError
-from .plans import Process
+from .plans import PACKAGE, Process
 
-PACKAGE = "range_free_localization"
 PROFILE = Path(__file__).parents[1] / "many_processes.xml"
 PROFILE_VARIABLES = {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}  # 2.x, 3.x
 DOMAINS = range(50, 80)  # Seldom used by robots, and clear of Linux's ephemeral ports.

@@ -7,8 +7,8 @@ from geometry_msgs.msg import PointStamped
 from sensor_msgs.msg import Range
 
 from ...files.messages import read_id
-from ...model.anchors import anchor_position
 from ...model.errors import InputError
+from ...model.site.anchors import anchor_position
 from .. import messages
 from ..graph import DISCOVERY_PERIOD, Graph
 from ..runtime import LATCHED, run
@@ -27,8 +27,8 @@ class AgentNode(Host):
         robot_id = given.robot_id and read_id(given.robot_id)
         robot = HostedRobot(self, self.get_namespace().rstrip("/"), robot_id)
         self.robots, self._inputs = [robot], robot.inputs
-        if robot.agent is None:
-            self.get_logger().warning("no robot_id or namespace: waiting for a scan's frame_id")
+        if given.initial_pose is not None:
+            robot.inputs.give_initial_pose(self.site.pose_at(given.initial_pose))
         if given.anchor_position is not None:
             self._latch_anchor(given.anchor_position)
         self._connect()
@@ -36,15 +36,15 @@ class AgentNode(Host):
 
     def _latch_anchor(self, given: tuple[float, ...]) -> None:
         """The agent reads it back from the topic, as the central node does."""
-        if self.input_settings.anchor_timeout is not None:
+        if self.site.settings.anchor_timeout is not None:
             raise InputError("anchor_position never expires, so anchor_timeout cannot be set")
         position = anchor_position(self._inputs.robot, given, self.agent_settings.dimension)
-        message = messages.anchor_message(position, self.now(), self.settings.map_frame)
-        self.advertise(PointStamped, "anchor", LATCHED).publish(message)
+        message = messages.anchor_message(position, self.stamp(), self.settings.map_frame)
+        self.advertise(PointStamped, self.site.topics.anchor_topic, LATCHED).publish(message)
 
     def _connect(self) -> None:
         graph = Graph(self)
-        pairs = graph.pairs(Range, self.input_settings.pair_topics)
+        pairs = graph.pairs(Range, self.site.settings.pair_topics)
         self._inputs.connect(graph, pairs.get(self._inputs.robot, {}), eager=True)
 
 

@@ -15,7 +15,9 @@ from ...model.link_curve import LinkCurve
 from ...model.network import id_order
 from .. import diagnostics
 from ..diagnostics import ERROR, OK, WARN, Finding
+from ..floor_plans import PlanSource
 from ..inputs import Inputs
+from ..names import topic_of
 from ..runtime import WARNING_PERIOD, BaseNode, run
 from ..settings import MAX_ROBOTS
 from ..visualization.drawing import MapDrawing
@@ -30,9 +32,11 @@ CURVE_POINTS = 8  # of the link curve, in diagnostics
 class CentralNode(BaseNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("central_node", **options)
-        self._solver = Solver(self.declare(CentralSettings))
+        self._settings = self.declare(CentralSettings)
+        self._solver = Solver(self._settings)
         self._collector = Collector(self)
         self._outlets = Outlets(self, self._collector.gateway)
+        self._plans = PlanSource(self, self._collector.site, self._settings.method == "auto")
         self._drawing = MapDrawing(self)
         self._solution: Solution | None = None
         self._failure = ""
@@ -49,13 +53,11 @@ class CentralNode(BaseNode):
         """Publish a finished map, and start the next if it is due. Updates never queue up."""
         if solution := self._collect():
             self._solution, self._failure = solution, ""
-            snapshot, estimate, *_ = solution
-            namespaces = {robot: i.namespace for robot, i in self._collector.sources().items()}
-            self._outlets.publish(snapshot, estimate, namespaces, self._collector.roster.graph)
-            self._drawing.show(snapshot.network, estimate)
+            self._outlets.publish(solution, self._collector.sources())
+            self._drawing.show(solution.snapshot.network, solution.estimate)
         if self._due and not self._solver.busy:
             self._due = False
-            self._solver.start(self._collector.snapshot(self.now()))
+            self._solver.start(self._collector.snapshot(self.now()), self._plans.plan)
 
     def _collect(self) -> Solution | None:
         try:
@@ -82,6 +84,7 @@ class CentralNode(BaseNode):
             "namespaces": len(roster),
             "gateway_robots": len(gateway.robots),
             "dropped_inputs": dropped,
+            "floor_plan": self._plans.plan is not None,
         }
         if self._failure:
             findings.append((ERROR, self._failure))
@@ -90,7 +93,7 @@ class CentralNode(BaseNode):
         else:
             findings += _map_findings(solution, 1 / self.settings.update_rate)
             values |= _map_values(solution)
-        findings += gateway.faults.findings()
+        findings += gateway.faults.findings() + self._plans.findings()
         if twins:
             findings.append((ERROR, f"duplicate ids: {', '.join(twins)}"))
         if roster.full:
@@ -110,13 +113,15 @@ class CentralNode(BaseNode):
         if twins:
             findings.append((ERROR, f"duplicate id: it scans in {' and '.join(twins)}"))
         if inputs:
-            topic = f"{inputs.namespace}/neighbors"
+            topic = topic_of(self._collector.site.topics.neighbors_topic, inputs.namespace)
             if (count := self._collector.roster.graph.publishers(DiagnosticArray, topic)) > 1:
                 findings.append((WARN, f"possible duplicate id: {count} publishers on {topic}"))
-            findings += inputs.faults.findings()
-            values |= inputs.faults.values()
+            frames = self._outlets.frames(inputs.namespace)
+            findings += inputs.findings()
+            findings += frames.findings(self._settings.method == "auto") if frames else []
+            values |= inputs.values()
             values["namespace"] = inputs.namespace or "/"
-            values["broadcasts_tf"] = self._outlets.broadcasts(inputs.namespace)
+            values["broadcasts_tf"] = bool(frames and frames.claim.held)
         return diagnostics.robot_status(robot, fix, findings, values)
 
 

@@ -4,9 +4,6 @@ Each message names its robot, so DDS has nothing more to discover as the swarm g
 """
 
 import time
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -14,66 +11,67 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 
 from ...central.tracking.inbox import Inbox
-from ...files import messages as read
+from ...files.feed import Arrival, Feed
+from ...files.frames import id_in
+from ...files.messages import read_id
 from ...model.errors import InputError
 from ...model.estimate import Fix
-from ...model.observations import Detections
+from ...model.measurements import InitialPose
 from .. import messages
 from ..diagnostics import Faults
 from ..roster import FAREWELL
 from ..runtime import BaseNode, best_effort
+from ..site import Site
 
 MAX_ROBOTS = 10_000  # Also the depth of each queue, as a gateway may send all reports at once.
 
 
 class Gateway:
-    def __init__(self, node: BaseNode, inbox: Inbox, dimension: int) -> None:
-        self._node, self._inbox, self._dimension = node, inbox, dimension
-        self._prefix = f"{node.settings.swarm_prefix}/gateway"
-        self.robots: dict[str, float] = {}  # When each last reported.
+    def __init__(self, node: BaseNode, inbox: Inbox, site: Site) -> None:
+        self._node, self._inbox, self._site = node, inbox, site
+        self._prefix, qos = f"{node.settings.swarm_prefix}/gateway", best_effort(MAX_ROBOTS)
+        self.robots: dict[str, Feed] = {}
+        self._reported: dict[str, float] = {}
         self.faults = Faults(node)
         self._poses: Any = None  # Until there is a pose to send.
-        inputs = {"scans": (DiagnosticArray, self._on_scan), "odometry": (Odometry, self._on_odom)}
-        for name, (kind, reader) in inputs.items():
-            topic = f"{self._prefix}/{name}"
-            node.subscribe(
-                kind, topic, partial(self._guarded, topic, reader), best_effort(MAX_ROBOTS)
-            )
+        self.faults.subscribe(DiagnosticArray, f"{self._prefix}/scans", self._on_scan, qos)
+        self.faults.subscribe(Odometry, f"{self._prefix}/odometry", self._on_odometry, qos)
         node.every(FAREWELL, self._forget)
+
+    def flush(self, now: float) -> None:
+        for feed in self.robots.values():
+            feed.flush(now)
 
     def publish(self, robot: str, fix: Fix, stamp: float, frame: str) -> None:
         self._poses = self._poses or self._node.advertise(
             Odometry, f"{self._prefix}/poses", QoSProfile(depth=MAX_ROBOTS)
         )
+        fix = self.robots[robot].to_body(fix)
         self._poses.publish(messages.named_fix_message(robot, fix, stamp, frame))
 
-    def _guarded(self, topic: str, reader: Callable[[Any, float], None], message: Any) -> None:
-        try:
-            reader(message, self._node.now())
-        except InputError as error:
-            self.faults.add(f"{topic}: {error}")
+    def _on_scan(self, message: DiagnosticArray, arrival: Arrival) -> list[str]:
+        feed = self._admit(message.header.frame_id, "frame_id")
+        return [
+            f"{feed.robot[:40]!r}: {problem}" for problem in feed.on_neighbors(message, arrival)
+        ]
 
-    def _on_scan(self, message: DiagnosticArray, now: float) -> None:
-        robot = self._admit(message.header.frame_id, "frame_id")
-        scan, problems = read.read_scan(message, robot)
-        for problem in problems:
-            self.faults.add(f"{self._prefix}/scans: {robot[:40]!r}: {problem}")
-        self._inbox.add_scan(replace(scan, stamp=scan.stamp or now), now)
-        self._inbox.add_detections(Detections(robot, scan.stamp or now, scan.heard), now)
+    def _on_odometry(self, message: Odometry, arrival: Arrival) -> None:
+        self._admit(message.child_frame_id, "child_frame_id").on_odometry(message, arrival)
 
-    def _on_odom(self, message: Odometry, now: float) -> None:
-        robot = self._admit(message.child_frame_id, "child_frame_id")
-        pose = read.read_odometry(message, self._dimension)
-        self._inbox.add_odometry(robot, pose if pose.stamp else replace(pose, stamp=now), now)
-
-    def _admit(self, text: str, field: str) -> str:
-        if not text.strip():
-            raise InputError(f"{field} must be the robot's id, and is empty")
-        if (robot := read.read_id(text)) not in self.robots and len(self.robots) >= MAX_ROBOTS:
-            raise InputError(f"gateways report for at most {MAX_ROBOTS:,} robots")
-        self.robots[robot] = time.monotonic()
-        return robot
+    def _admit(self, frame: str, field: str) -> Feed:
+        if not (name := frame if frame in self._site.anchors else id_in(frame)):
+            raise InputError(f"{field} must be the robot's id; got {frame[:40]!r}")
+        if (robot := read_id(name)) not in self.robots:
+            if len(self.robots) >= MAX_ROBOTS:
+                raise InputError(f"gateways report for at most {MAX_ROBOTS:,} robots")
+            self.robots[robot] = Feed(self._inbox, self._site.habits, robot)
+            if pose := self._site.initial_poses.pop(robot, None):
+                given = InitialPose(self._site.antenna.of_body(pose), None)
+                self._inbox.set_initial_pose(robot, given)
+        self._reported[robot] = time.monotonic()
+        return self.robots[robot]
 
     def _forget(self) -> None:
         deadline = time.monotonic() - FAREWELL
-        self.robots = {robot: last for robot, last in self.robots.items() if last > deadline}
+        self._reported = {robot: last for robot, last in self._reported.items() if last > deadline}
+        self.robots = {robot: self.robots[robot] for robot in self._reported}

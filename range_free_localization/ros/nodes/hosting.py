@@ -1,106 +1,138 @@
 """Run agents on ROS topics. `agent_node` hosts one, and `swarm_node` hosts many."""
 
 import math
+import time
+from collections import deque
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from ...agent.agent import Agent
 from ...agent.protocol.survey import Survey
 from ...agent.settings import AgentSettings
-from ...files.tables.positions import read_anchors
 from ...filtering.odometry_buffer import OdometryBuffer
+from ...model.measurements import InitialPose
 from ...model.observations import Odometry, Scan
 from .. import diagnostics, messages
+from ..floor_plans import PlanSource
 from ..inputs import Inputs
+from ..names import topic_of
 from ..runtime import BaseNode
-from ..settings import FrameSettings, InputSettings, SurveySettings
-from ..transforms import Broadcaster, RobotFrames
+from ..site import Site
+from ..tf.broadcaster import Broadcaster, RobotFrames
+from ..visualization.drawing import HypothesisDrawing
 from .beacons import Beacons
 
 MIN_ROUNDS = 3  # per neighbor_timeout; with fewer, one lost beacon drops a neighbour
+SLICE, PAUSE = 0.05, 0.001  # s of stepping agents, and then for messages and transforms
 
 
 class Host(BaseNode):
-    """Steps each of `robots` once per update."""
+    """Steps each of `robots` once per update. If that takes longer, rounds just come less often."""
 
     robots: Iterable["HostedRobot"]
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self.agent_settings = self.declare(AgentSettings)
-        self.input_settings = self.declare(InputSettings)
-        self.frame_settings = self.declare(FrameSettings)
-        path, d = self.declare(SurveySettings).anchors_file, self.agent_settings.dimension
-        self.surveyed = read_anchors(path, d) if path else {}
-        self.survey = Survey(self.surveyed, d)
-        self.beacons = Beacons(self)
-        self._tf = Broadcaster(self)
+        self.site, self.agent_settings = Site(self), self.declare(AgentSettings)
+        self.survey = Survey(self.site.anchors, self.agent_settings.dimension)
+        self.plans = PlanSource(self, self.site, self.agent_settings.method == "distributed")
+        self._hypotheses = HypothesisDrawing(self)
+        self.beacons, self.tf = Beacons(self), Broadcaster(self, central=False)
         if self.agent_settings.neighbor_timeout * self.settings.update_rate < MIN_ROUNDS:
             self.get_logger().warning(
                 f"neighbor_timeout is under {MIN_ROUNDS} updates, so neighbours will come and go"
             )
+        self._waiting: deque[HostedRobot] = deque()
+        self._due, self._began, self.round_seconds = False, 0.0, 0.0
+        self._resume = self.every(PAUSE, self._work)
+        self._resume.cancel()
         diagnostics.Reporter(self, lambda: [robot.status() for robot in self.robots])
         self.each_update(self._update)
 
     def _update(self) -> None:
-        now = self.now()
-        self._tf.send([transform for robot in self.robots for transform in robot.step(now)])
-        self.beacons.tune(robot.agent for robot in self.robots if robot.agent)
+        self._due = True
+        self._work()
+
+    def _work(self) -> None:
+        self._resume.cancel()
+        start = time.monotonic()
+        if self._due and not self._waiting:
+            self._due, self._began = False, start
+            self._waiting.extend(self.robots)
+        while self._waiting and time.monotonic() < start + SLICE:
+            self._waiting.popleft().step(self.now())
+            if not self._waiting:
+                agents = [robot.agent for robot in self.robots if robot.agent]
+                self.beacons.tune(agents)
+                self._hypotheses.show([a.hypotheses for a in agents if a.hypotheses is not None])
+                self.round_seconds = time.monotonic() - self._began
+        if self._waiting or self._due:
+            self._resume.reset()
 
 
 class HostedRobot:
     """An `Agent` and its topics. There is no agent until the robot's id is known."""
 
     def __init__(self, host: Host, namespace: str, robot_id: str = "") -> None:
-        self.inputs = Inputs(host, host.input_settings, namespace, self, robot_id)
+        self.inputs = Inputs(host, host.site, namespace, self, robot_id)
         self.agent: Agent | None = None
-        self._host = host
-        self._odometry = OdometryBuffer()
-        self._pose = host.advertise(PoseWithCovarianceStamped, f"{namespace}/pose")
-        self._frames = RobotFrames(host, host.frame_settings, namespace)
-        self._frames.claim()
-        self._adopt(self.inputs.robot)
+        self._host, self._odometry, self._closed = host, OdometryBuffer(), False
+        self._unheard: InitialPose | None = None  # Given before any scan, which may change the id.
+        topic = topic_of(host.site.topics.pose_topic, namespace)
+        self._pose = host.advertise(PoseWithCovarianceStamped, topic)
+        self._frames = RobotFrames(host.tf, namespace)
+        self._adopt()
 
     def add_scan(self, scan: Scan, now: float) -> None:
-        self._adopt(scan.observer)
-        if self.agent:
-            self.agent.observe(scan, now, new=False)
+        if agent := self._adopt():
+            agent.observe(scan, now, new=False)
 
     def add_detections(self, scan: Scan, now: float) -> None:
-        if self.agent:
-            self.agent.measure(scan, now)
+        if agent := self._adopt():
+            agent.measure(scan, now)
+        self._unheard = None
 
     def add_odometry(self, robot: str, odometry: Odometry, now: float) -> None:
         self._odometry.add(odometry)
         if self.agent:
             self.agent.observe_odometry(odometry, now)
 
-    def step(self, now: float) -> list[TransformStamped]:
-        """One round: send a beacon, publish the pose if there is one, and return its transforms."""
-        if self.agent is None:
-            return []
-        self.inputs.flush(now)
-        place, dimension = self.inputs.anchor(now), self._host.agent_settings.dimension
-        place = self._host.surveyed.get(self.agent.robot_id) if place is None else place
-        self.agent.set_anchor(None if place is None else place[:dimension])
-        self._host.beacons.send(self.agent.robot_id, self.agent.step(now))
-        fix = self.agent.fix
-        if fix.position is None:
-            return []
-        stamp = now if math.isnan(fix.stamp) else fix.stamp
-        self._pose.publish(messages.fix_message(fix, stamp, self._host.settings.map_frame))
-        return self._frames.publish(fix, stamp, self._odometry.at(stamp))
+    def step(self, now: float) -> None:
+        """One round: send a beacon, and publish the pose if there is one."""
+        if self._closed or not (agent := self._adopt()):
+            return
+        host, inputs = self._host, self.inputs
+        inputs.feed.flush(now)
+        if given := inputs.take_initial_pose():
+            agent.set_initial_pose(*given)
+            self._frames.forget()
+            self._unheard = given if inputs.feed.last_scan == -math.inf else None
+        place, agent.floor_plan = inputs.anchor(now), host.plans.plan
+        place = host.site.anchors.get(agent.robot_id) if place is None else place
+        agent.set_anchor(None if place is None else place[: host.agent_settings.dimension])
+        host.beacons.send(agent.robot_id, agent.step(now))
+        fix = (
+            replace(agent.fix, stamp=host.stamp(now)) if math.isnan(agent.fix.stamp) else agent.fix
+        )
+        self._frames.take(inputs.feed, fix, self._odometry.at(fix.stamp), agent.measured)
+        if fix.position is not None:
+            frame = host.settings.map_frame
+            self._pose.publish(messages.fix_message(inputs.feed.to_body(fix), fix.stamp, frame))
 
     def status(self) -> DiagnosticStatus:
-        faults = self.inputs.faults
-        findings = faults.findings()
+        inputs, headings = self.inputs, self._host.agent_settings.method == "distributed"
+        findings = [
+            *inputs.findings(),
+            *self._frames.findings(headings),
+            *self._host.plans.findings(),
+        ]
         if self.agent is None:
-            nameless = diagnostics.ERROR, "no id: set robot_id, a namespace or the scans' frame_id"
-            return diagnostics.status("unnamed robot", [nameless, *findings], faults.values())
+            nameless = diagnostics.ERROR, "no id yet: set robot_id or a namespace, or send a scan"
+            return diagnostics.status("unnamed robot", [nameless, *findings], inputs.values())
         report = self.agent.report()
         if report.duplicate_id:
             findings.append((diagnostics.ERROR, "duplicate id: another robot uses this one"))
@@ -113,18 +145,25 @@ class HostedRobot:
         values = {
             **asdict(report),
             **self.agent.calibration,
-            **faults.values(),
+            **inputs.values(),
+            "floor_plan": self._host.plans.plan is not None,
+            "round_seconds": self._host.round_seconds,
             "beacon_subscriptions": self._host.beacons.subscriptions,
-            "broadcasts_tf": self._frames.claimed,
+            "broadcasts_tf": self._frames.claim.held,
         }
         return diagnostics.robot_status(self.agent.robot_id, self.agent.fix, findings, values)
 
     def close(self) -> None:
+        self._closed = True
         self.inputs.close()
-        self._frames.release()
+        self._frames.close()
         self._host.destroy_publisher(self._pose)
 
-    def _adopt(self, robot: str) -> None:
+    def _adopt(self) -> Agent | None:
+        robot = self.inputs.robot
         if robot and (self.agent is None or self.agent.robot_id != robot):
             self.agent = Agent(robot, self._host.agent_settings)
             self.agent.survey = self._host.survey
+            if self._unheard:
+                self.agent.set_initial_pose(*self._unheard)
+        return self.agent

@@ -3,67 +3,66 @@
 import math
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 
-from ...model.estimate import Estimate, Fix
+from ...model.estimate import Estimate, Fix, Status
 from ...model.observations import Odometry, Snapshot
 from .. import messages
-from ..graph import Graph
-from ..names import component_frame, namespace_of
+from ..inputs import Inputs
+from ..names import component_frame, namespace_of, topic_of
 from ..roster import FAREWELL
 from ..runtime import BaseNode
-from ..settings import MAX_ROBOTS, FrameSettings
-from ..transforms import Broadcaster, RobotFrames
+from ..settings import MAX_ROBOTS, TopicSettings
+from ..tf.broadcaster import Broadcaster, RobotFrames
 from .gateway import Gateway
+from .solver import Solution
 
 
 class _Outlet:
-    def __init__(self, node: BaseNode, settings: FrameSettings, namespace: str) -> None:
-        self.pose = node.advertise(PoseWithCovarianceStamped, f"{namespace}/central_pose")
-        self.frames = RobotFrames(node, settings, namespace)
+    def __init__(self, tf: Broadcaster, pose_topic: str, namespace: str) -> None:
+        self.pose = tf.node.advertise(PoseWithCovarianceStamped, topic_of(pose_topic, namespace))
+        self.frames = RobotFrames(tf, namespace)
         self.used = time.monotonic()
 
 
 class Outlets:
     def __init__(self, node: BaseNode, gateway: Gateway) -> None:
-        self._gateway = gateway
-        self._node, self._settings = node, node.declare(FrameSettings)
-        self._settings.require_one_each()
+        self._node, self._gateway, self._tf = node, gateway, Broadcaster(node, central=True)
+        self._tf.settings.require_one_each(node.settings.tf_topic)
+        self._pose_topic = node.declare(TopicSettings).central_pose_topic
         self._poses = node.advertise(PoseArray, f"{node.settings.swarm_prefix}/poses")
-        self._tf = Broadcaster(node)
         self._outlets: dict[str, _Outlet] = {}
 
-    def broadcasts(self, namespace: str) -> bool:
-        return namespace in self._outlets and self._outlets[namespace].frames.claimed
+    def frames(self, namespace: str) -> RobotFrames | None:
+        return self._outlets[namespace].frames if namespace in self._outlets else None
 
-    def publish(
-        self, snapshot: Snapshot, estimate: Estimate, namespaces: Mapping[str, str], graph: Graph
-    ) -> None:
+    def publish(self, solution: Solution, sources: Mapping[str, Inputs]) -> None:
         """A robot that is only heard by others gets the namespace that its id stands for."""
-        transforms = []
-        placed = np.flatnonzero(estimate.placed)
-        taken = set(namespaces.values())
+        snapshot, estimate = solution.snapshot, solution.estimate
+        placed, taken = np.flatnonzero(estimate.placed), {i.namespace for i in sources.values()}
+        for robot in snapshot.news.initial_poses.keys() & sources.keys():
+            if frames := self.frames(sources[robot].namespace):
+                frames.forget()
         for i in placed:
             robot, frame = estimate.ids[i], self._frame(estimate, estimate.component[i])
-            stamp, odometry = _moment(snapshot, robot, fix := estimate[robot])
-            if robot in self._gateway.robots and robot not in namespaces:
-                self._gateway.publish(robot, fix, stamp, frame)
+            fix, odometry = self._dated(snapshot, robot, estimate[robot])
+            feed = sources[robot].feed if robot in sources else None
+            if robot in self._gateway.robots and not feed:
+                self._gateway.publish(robot, fix, fix.stamp, frame)
                 continue
-            namespace = namespaces[robot] if robot in namespaces else namespace_of(robot)
-            if robot not in namespaces and namespace in taken:  # It belongs to another id.
-                continue
-            if outlet := self._outlet(namespace):
-                outlet.pose.publish(messages.fix_message(fix, stamp, frame))
-                outlet.frames.claim_if_free(graph)
-                if estimate.anchored:
-                    transforms += outlet.frames.publish(fix, stamp, odometry)
-        self._tf.send(transforms)
+            namespace = sources[robot].namespace if feed else namespace_of(robot)
+            if (feed or namespace not in taken) and (outlet := self._outlet(namespace)):
+                body = feed.to_body(fix) if feed else fix
+                outlet.pose.publish(messages.fix_message(body, fix.stamp, frame))
+                fix = fix if estimate.anchored else Fix(Status.RELATIVE)
+                outlet.frames.take(feed, fix, odometry, robot not in solution.unmeasured)
         first = int(estimate.component[placed].min()) if len(placed) else 0
         together = placed if estimate.anchored else placed[estimate.component[placed] == first]
         poses = [messages.pose(estimate.positions[i], estimate.headings[i]) for i in together]
-        header = messages.header(snapshot.time, self._frame(estimate, first))
+        header = messages.header(self._node.stamp(snapshot.time), self._frame(estimate, first))
         self._poses.publish(PoseArray(header=header, poses=poses))
         self._close_unused()
 
@@ -75,20 +74,24 @@ class Outlets:
         if namespace in self._outlets:
             self._outlets[namespace].used = time.monotonic()
         elif len(self._outlets) < MAX_ROBOTS:
-            self._outlets[namespace] = _Outlet(self._node, self._settings, namespace)
+            self._outlets[namespace] = _Outlet(self._tf, self._pose_topic, namespace)
         return self._outlets.get(namespace)
 
     def _close_unused(self) -> None:
         deadline = time.monotonic() - FAREWELL
-        for namespace in [name for name, outlet in self._outlets.items() if outlet.used < deadline]:
-            outlet = self._outlets.pop(namespace)
-            outlet.frames.release()
-            self._node.destroy_publisher(outlet.pose)
+        for namespace, outlet in list(self._outlets.items()):
+            if outlet.used < deadline and not outlet.frames.claim.held:
+                del self._outlets[namespace]
+                outlet.frames.close()
+                self._node.destroy_publisher(outlet.pose)
 
-
-def _moment(snapshot: Snapshot, robot: str, fix: Fix) -> tuple[float, Odometry | None]:
-    """A pose's stamp, and the odometry then. A pose from a single map is that of the last scan."""
-    if math.isnan(fix.stamp):
-        return snapshot.stamps.get(robot, snapshot.time), snapshot.odometry.get(robot)
-    moment = snapshot.news.moments.get(robot)
-    return fix.stamp, moment.odometry if moment else snapshot.odometry.get(robot)
+    def _dated(self, snapshot: Snapshot, robot: str, fix: Fix) -> tuple[Fix, Odometry | None]:
+        """With a stamp, and the odometry then. A pose from one map is that of the last scan."""
+        moment, odometry = snapshot.news.moments.get(robot), snapshot.odometry.get(robot)
+        if not (moment or robot in snapshot.stamps):  # It is only heard, and so has no clock.
+            heard = snapshot.time if math.isnan(fix.stamp) else fix.stamp
+            return replace(fix, stamp=self._node.stamp(heard)), None
+        if math.isnan(fix.stamp):
+            stamp = snapshot.stamps.get(robot, moment.stamp if moment else math.nan)
+            return replace(fix, stamp=stamp), odometry
+        return fix, moment.odometry if moment else odometry

@@ -1,34 +1,30 @@
 """A seeded swarm that publishes what real robots would, and its ground truth."""
 
-import math
 import sys
 import time
 from typing import Any
 
-import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PointStamped, PoseStamped, TransformStamped
-from nav_msgs.msg import Odometry as OdometryMessage
+from nav_msgs.msg import OccupancyGrid
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Range
 
-from ...model.arrays import Array
-from ...model.geometry import rotate, wrap_angle
-from ...model.observations import Odometry, Scan
+from ...model.errors import InputError
 from ...simulation.scenario import Scenario
 from .. import messages
-from ..inputs import RANGE_DEPTH
-from ..names import frame_of, namespace_of
+from ..diagnostics import Faults
+from ..graph import DISCOVERY_PERIOD, Graph
 from ..runtime import LATCHED, BaseNode, run
 from ..settings import SimulatorSettings, simulated_world
-from ..transforms import Broadcaster
+from ..tf.trees import Trees
+from .dispatcher import Dispatcher
+from .simulated_robot import SimulatedRobot
 
 CLOCK_PERIOD = 0.02  # s between two messages on /clock
 
 
 class SimulatorNode(BaseNode):
+    """The world moves at the higher of its two rates, and the other is rounded to fit."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__("simulator_node", **options)
         settings = self.declare(SimulatorSettings)
@@ -36,10 +32,25 @@ class SimulatorNode(BaseNode):
         self._robots = {
             robot: SimulatedRobot(self, robot, settings.detections) for robot in world.ids
         }
-        self._tf = Broadcaster(self)
+        self._trees, self._faults = Trees(self), Faults(self)
+        for robot in world.odometry():
+            self._trees.open(self._robots[robot].namespace)
         if settings.publish_clock:
             self._start_clock(settings.real_time_factor)
-        self.each_update(self._update)
+        if world.plan:
+            grid = messages.grid_message(world.plan, self.stamp(), self.settings.map_frame)
+            self.advertise(OccupancyGrid, "map", LATCHED).publish(grid)
+            if settings.goals:
+                raise InputError("the example controller knows of no walls, so goals need none")
+        self.dispatcher = Dispatcher(self, world) if settings.goals else None
+        rates = [
+            rate or self.settings.update_rate
+            for rate in (settings.scan_rate, settings.odometry_rate)
+        ]
+        self._period, self._ticks = 1 / max(rates), 0
+        self._scan_every, self._odometry_every = (round(max(rates) / rate) for rate in rates)
+        self.each_update(self._tick, max(rates))
+        self.every(DISCOVERY_PERIOD, self._discover)
         self.get_logger().info(
             f"simulating {world.scenario.robots} robots and {len(world.anchor_ids)} anchors"
         )
@@ -54,69 +65,41 @@ class SimulatorNode(BaseNode):
 
         self.every(CLOCK_PERIOD, tick)
 
-    def _update(self) -> None:
-        world, now = self._world, self.now()
-        snapshot, transforms = world.snapshot(), []
-        for scan in snapshot.scans():  # A failed robot publishes nothing.
-            robot, i = self._robots[scan.observer], world.index[scan.observer]
-            robot.publish_truth(world.positions[i], world.headings[i], now)
+    def _discover(self) -> None:
+        graph = Graph(self)
+        for robot in self._robots.values():
+            robot.listen(graph, self._faults)
+
+    def _tick(self) -> None:
+        """A failed robot publishes nothing."""
+        world, now, stamp = self._world, self.now(), self.stamp()
+        if self._ticks:
+            world.commands[:] = [
+                robot.command(now, self._period) for robot in self._robots.values()
+            ]
+            world.step(self._period)
+        for i, robot in enumerate(self._robots.values()):
+            if world.alive[i]:
+                robot.publish_truth(world.positions[i], world.headings[i], stamp)
+        if self._ticks % self._odometry_every == 0:
+            self._publish_odometry(stamp)
+        if self._ticks % self._scan_every == 0:
+            self._publish_scans(stamp)
+        self._ticks += 1
+
+    def _publish_odometry(self, stamp: float) -> None:
+        period = self._odometry_every * self._period
+        poses = [(self._robots[name], pose) for name, pose in self._world.odometry().items()]
+        self._trees.send((r.namespace, [r.publish_odometry(at, stamp, period)]) for r, at in poses)
+
+    def _publish_scans(self, stamp: float) -> None:
+        snapshot = self._world.snapshot()
+        for scan in snapshot.scans():
+            robot = self._robots[scan.observer]
             if scan.observer in snapshot.anchors:
-                robot.publish_anchor(snapshot.place(scan.observer), now)
-            if scan.observer in snapshot.odometry:
-                transforms.append(robot.publish_odometry(snapshot.odometry[scan.observer], now))
+                robot.publish_anchor(snapshot.place(scan.observer), stamp)
             if scan.observer in snapshot.stamps:
-                robot.publish_scan(scan, now)
-        self._tf.send(transforms)
-        world.step(1 / self.settings.update_rate)
-
-
-class SimulatedRobot:
-    """The drivers of one robot."""
-
-    def __init__(self, node: BaseNode, robot: str, detections: str) -> None:
-        self._node, self._namespace = node, namespace_of(robot)
-        self._by_range = detections == "range"
-        kind = Range if self._by_range else DiagnosticArray
-        self._scans = self._advertise(kind, detections, QoSProfile(depth=RANGE_DEPTH))
-        self._truth = self._advertise(PoseStamped, "ground_truth")
-        self._anchor: Any = None  # These two topics exist only on the robots that use them.
-        self._odometry: Any = None
-        self._last_odometry: Odometry | None = None
-
-    def publish_scan(self, scan: Scan, now: float) -> None:
-        if self._by_range:
-            for message in messages.range_messages(scan, now):
-                self._scans.publish(message)
-        else:
-            self._scans.publish(messages.scan_message(scan, now))
-
-    def publish_truth(self, position: Array, heading: float, now: float) -> None:
-        header = messages.header(now, self._node.settings.map_frame)
-        self._truth.publish(PoseStamped(header=header, pose=messages.pose(position, heading)))
-
-    def publish_anchor(self, position: Array, now: float) -> None:
-        self._anchor = self._anchor or self._advertise(PointStamped, "anchor", LATCHED)
-        self._anchor.publish(messages.anchor_message(position, now, self._node.settings.map_frame))
-
-    def publish_odometry(self, odometry: Odometry, now: float) -> TransformStamped:
-        """Publish `odom`, and return the transform from `<robot>/odom` to `<robot>/base_link`."""
-        header = messages.header(now, frame_of("<robot>/odom", self._namespace))
-        body = frame_of("<robot>/base_link", self._namespace)
-        message = OdometryMessage(header=header, child_frame_id=body)
-        message.pose.pose = messages.pose(odometry.position, odometry.yaw)
-        last, self._last_odometry = self._last_odometry, odometry
-        period = 1 / self._node.settings.update_rate
-        if last is not None and math.isclose(odometry.stamp - last.stamp, period, rel_tol=0.1):
-            velocity = rotate(odometry.position - last.position, -odometry.yaw) / period
-            twist = message.twist.twist
-            twist.linear.x, twist.linear.y, twist.linear.z = np.append(velocity, 0)[:3].tolist()
-            twist.angular.z = float(wrap_angle(odometry.yaw - last.yaw) / period)
-        self._odometry = self._odometry or self._advertise(OdometryMessage, "odom")
-        self._odometry.publish(message)
-        return messages.transform(header, body, odometry.position, odometry.yaw)
-
-    def _advertise(self, kind: type, name: str, *qos: QoSProfile) -> Any:
-        return self._node.advertise(kind, f"{self._namespace}/{name}", *qos)
+                robot.publish_scan(scan, stamp)
 
 
 def main(args: list[str] | None = None) -> int:

@@ -2,13 +2,17 @@
 
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import compress
 from typing import NamedTuple
+
+import numpy as np
 
 from ...central.settings import CentralSettings
 from ...central.tracking.tracker import Tracker
 from ...model.errors import InputError
 from ...model.estimate import Estimate
 from ...model.observations import Snapshot
+from ...model.site.floor_plan import FloorPlan
 
 MAX_MAPPED = 10_000  # ids, counting those that are only heard
 
@@ -17,6 +21,7 @@ class Solution(NamedTuple):
     snapshot: Snapshot
     estimate: Estimate
     seconds: float
+    unmeasured: set[str]  # the robots whose poses rest on odometry and initial poses alone
     unused_odometry: str | None  # why it gives no headings
     listening: str | None  # who was taken not to scan, or not to transmit
     frames: str | None  # what last happened to those of a swarm without anchors
@@ -35,7 +40,8 @@ class Solver:
     def busy(self) -> bool:
         return self._work is not None
 
-    def start(self, snapshot: Snapshot) -> None:
+    def start(self, snapshot: Snapshot, plan: FloorPlan | None) -> None:
+        self._tracker.plan = plan
         self._work = self._thread.submit(self._solve, snapshot)
 
     def collect(self) -> Solution | None:
@@ -58,4 +64,7 @@ class Solver:
             self._tracker.listening,
             self._tracker.frames,
         )
-        return Solution(snapshot, estimate, seconds, *notes)
+        network = snapshot.network
+        linked = {*compress(network.ids, np.bincount(network.links.ravel())), *snapshot.anchors}
+        unmeasured = (estimate.index.keys() - linked) | self._tracker.initial_poses.alone
+        return Solution(snapshot, estimate, seconds, unmeasured, *notes)

@@ -12,7 +12,7 @@ from .hosting import Host, HostedRobot
 class SwarmNode(Host):
     def __init__(self, **options: Any) -> None:
         super().__init__("swarm_node", **options)
-        self.frame_settings.require_one_each()
+        self.tf.settings.require_one_each(self.settings.tf_topic)
         self.robots = Roster(self, partial(HostedRobot, self))
 
 

@@ -1,6 +1,8 @@
 """What RViz shows of an estimate. Sizes follow the swarm, from a desk to a field."""
 
+import zlib
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 from visualization_msgs.msg import Marker
@@ -23,6 +25,7 @@ LINK: Colour = (0.5, 0.5, 0.5, 0.25)
 
 TRAIL = 20  # updates
 ELLIPSE_SEGMENTS = 20
+SPECK, MAX_SPECKS = 0.1, 3000  # m across each hypothesis, and how many one marker has
 
 
 def dot_size(positions: Array) -> float:
@@ -90,9 +93,36 @@ class MapDrawing:
                     "doubtful", having(Status.AMBIGUOUS, Status.SUSPECT_ANCHOR), 1.6 * size, DOUBT
                 ),
                 *self._robots.markers(estimate, at, size, self._node.now()),
+                _specks(
+                    "central/hypotheses",
+                    [*estimate.hypotheses.values()] * estimate.anchored,
+                    CENTRAL,
+                ),
                 *labels("labels", estimate.ids, above, 1.4 * size, INK),
             ]
         )
+
+
+class HypothesisDrawing:
+    """Where the agents of one node may be, while particles follow them."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self._node = node
+        self._canvas: Canvas | None = None  # Most agents never need one.
+        self._id = zlib.crc32(node.get_fully_qualified_name().encode()) >> 1
+
+    def show(self, clouds: Sequence[Array]) -> None:
+        if clouds and self._canvas is None:
+            self._canvas = Canvas(self._node)
+        if self._canvas and self._canvas.watched:
+            marker = _specks("agents/hypotheses", clouds, AGENTS)
+            marker.id = self._id
+            self._canvas.show([marker])
+
+
+def _specks(name: str, clouds: Sequence[Array], colour: Colour) -> Marker:
+    points = np.vstack(clouds) if clouds else np.zeros((0, 2))
+    return dots(name, points[:: len(points) // MAX_SPECKS + 1], SPECK, (*colour[:3], 0.4), True)
 
 
 def _ellipses(covariances: Array) -> Array:

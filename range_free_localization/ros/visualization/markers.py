@@ -38,7 +38,7 @@ class Canvas:
         shown = {(marker.ns, marker.id) for marker in drawn}
         drawn += [Marker(ns=ns, id=i, action=Marker.DELETE) for ns, i in self._shown - shown]
         self._shown = shown
-        header = messages.header(self._node.now(), self._node.settings.map_frame)
+        header = messages.header(self._node.stamp(), self._node.settings.map_frame)
         for marker in drawn:
             marker.header, marker.lifetime = header, self._lifetime
         self._publisher.publish(MarkerArray(markers=drawn))

@@ -10,20 +10,20 @@ import numpy as np
 from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped
 from rclpy.subscription import Subscription
 
+from ...files.feed import Arrival
 from ...files.messages import read_pose, read_stamp
 from ...files.names import robot_of
 from ...model.arrays import Array
-from ...model.errors import InputError
 from ...model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Fix, Status
 from ...model.network import id_order
 from ..diagnostics import Faults
 from ..graph import DISCOVERY_PERIOD, Graph
 from ..messages import UNKNOWN_VARIANCE
 from ..runtime import BaseNode, best_effort
-from ..settings import InputSettings, RosterSettings
+from ..settings import InputSettings, RosterSettings, TopicSettings
 from .comparison import Comparison
 
-ESTIMATORS = {"central": "central_pose", "agents": "pose"}
+ESTIMATORS = "central", "agents"
 TRUTH = "ground_truth"
 HISTORY = 1000  # true poses kept per robot; it must span the delay of an estimate
 
@@ -38,7 +38,9 @@ class Watch:
     def __init__(self, node: BaseNode) -> None:
         self._node, self._settings = node, node.declare(InputSettings)
         self._served = re.compile(node.declare(RosterSettings).namespaces)
-        self._faults = Faults(node)
+        self._faults, names = Faults(node), node.declare(TopicSettings)
+        self._topics = {"central": names.central_pose_topic, "agents": names.pose_topic}
+        self._anchor_topic = names.anchor_topic
         self._subscriptions: dict[tuple[str, str], Subscription] = {}
         self._samples: dict[tuple[str, str], deque[_Sample]] = {}
         self._anchors: set[str] = set()
@@ -56,7 +58,7 @@ class Watch:
         estimate, truth = (Estimate.blank(ids, np.zeros(len(ids), int), d) for _ in range(2))
         frames = [self._node.settings.map_frame]
         for i, (robot, namespace) in enumerate(zip(ids, namespaces, strict=True)):
-            sample = self._latest(namespace, ESTIMATORS[estimator])
+            sample = self._latest(namespace, self._topics[estimator])
             if sample:
                 frames += [sample.frame] * (sample.frame not in frames)
                 estimate.component[i] = frames.index(sample.frame)
@@ -79,7 +81,7 @@ class Watch:
 
     @property
     def _timeout(self) -> float:
-        return max(self._settings.neighbor_timeout, 2 / self._node.settings.update_rate)
+        return max(self._settings.timeout, 2 / self._node.settings.update_rate)
 
     def _truth_at(self, namespace: str, stamp: float) -> Fix:
         """The last true pose that is no later than `stamp`, or failing that the oldest."""
@@ -90,7 +92,8 @@ class Watch:
 
     def _discover(self) -> None:
         graph = Graph(self._node)
-        kinds = {TRUTH: PoseStamped} | dict.fromkeys(ESTIMATORS.values(), PoseWithCovarianceStamped)
+        kinds = dict.fromkeys(self._topics.values(), PoseWithCovarianceStamped)
+        kinds[TRUTH] = PoseStamped
         for name, kind in kinds.items():
             for namespace in filter(self._served.fullmatch, graph.namespaces(kind, name)):
                 key, topic = (namespace, name), f"{namespace}/{name}"
@@ -99,23 +102,17 @@ class Watch:
                 published = graph.publishers(kind, topic)
                 if published and key not in self._subscriptions:
                     self._samples[key] = deque(maxlen=HISTORY if name == TRUTH else 1)
-                    on_pose = partial(self._on_pose, topic, self._samples[key])
-                    self._subscriptions[key] = self._node.subscribe(
-                        kind, topic, on_pose, best_effort()
-                    )
+                    reader, qos = partial(self._on_pose, self._samples[key]), best_effort()
+                    self._subscriptions[key] = self._faults.subscribe(kind, topic, reader, qos)
                 elif not published and key in self._subscriptions:
                     self._node.destroy_subscription(self._subscriptions.pop(key))
                     del self._samples[key]
-        anchors = graph.namespaces(PointStamped, "anchor")
-        self._anchors = {at for at in anchors if graph.publishers(PointStamped, f"{at}/anchor")}
+        name = self._anchor_topic
+        anchors = graph.namespaces(PointStamped, name)
+        self._anchors = {at for at in anchors if graph.publishers(PointStamped, f"{at}/{name}")}
 
-    def _on_pose(self, topic: str, samples: deque[_Sample], message: Any) -> None:
-        try:
-            fix = _read_fix(message, self._settings.dimension)
-        except InputError as error:
-            self._faults.add(f"{topic}: {error}")
-            return
-        now = self._node.now()
+    def _on_pose(self, samples: deque[_Sample], message: Any, arrival: Arrival) -> None:
+        fix, now = _read_fix(message, self._settings.dimension), arrival.time
         samples.append(_Sample(now, message.header.frame_id, fix))
         while not 0 <= now - samples[0].arrival <= 3 * self._timeout:
             samples.popleft()

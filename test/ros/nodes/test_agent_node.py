@@ -70,9 +70,9 @@ def test_an_agent_without_a_namespace_takes_its_id_from_the_scans(ros):
 
 
 def test_scans_of_another_robot_are_refused(ros):
-    ros.scans("/p", ranges("p"), observer="uwb_link")
+    ros.scans("/p", ranges("p"), observer="q")
     ros.start(AgentNode, "p", robot_id="p")
-    ros.status("agent_node: p", "frame_id is 'uwb_link', but robot_id is 'p'", status="stale")
+    ros.status("agent_node: p", "frame_id is 'q', but robot_id is 'p'", status="stale")
 
 
 def test_bad_beacons_are_counted_and_change_nothing(ros):

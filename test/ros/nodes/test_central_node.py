@@ -8,7 +8,7 @@ from geometry_msgs.msg import PointStamped, PoseArray
 from nav_msgs.msg import Odometry
 from ros_harness import ANCHORS, PLACES, distance, position, ranges, scan, values_of, xyz
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Range
+from sensor_msgs.msg import NavSatFix, Range
 
 from range_free_localization.central.tracking.tracker import Tracker
 from range_free_localization.files.messages import read_stamp
@@ -117,8 +117,7 @@ def test_the_odometry_of_a_robot_that_is_only_heard_is_used_and_no_strangers(ros
     for robot in ("p", "forklift"):
         ros.repeat(Odometry, f"/{robot}/odom", [Odometry()].copy)
     ros.start(CentralNode)
-    entry = ros.status("central_node: p", namespace="/p", status="localized")
-    assert entry.level == DiagnosticStatus.OK
+    ros.status("central_node: p", "no heading", namespace="/p", status="localized")
     ros.status(MAP, namespaces="5")
 
 
@@ -208,6 +207,32 @@ def test_anchors_can_be_withdrawn_or_time_out(ros):
     fixes["b"].clear()
     fixes["c"].clear()
     ros.status("central_node: p", status="relative")
+
+
+def test_anchors_may_publish_gnss_fixes_or_be_listed_in_degrees(ros, tmp_path):
+    degrees = {r: (10 + y / 110_607.8, 20 + x / 109_639.4) for r, (x, y) in ANCHORS.items()}
+    (tmp_path / "anchors.csv").write_text("id,lat,lon\nb,{},{}".format(*degrees.pop("b")))
+    fixes = {r: [NavSatFix(latitude=lat, longitude=lon)] for r, (lat, lon) in degrees.items()}
+    for robot, latest in fixes.items():
+        latest[0].status.status = 0
+        ros.repeat(NavSatFix, f"/{robot}/fix", latest.copy)
+    ros.swarm(anchors={})
+    ros.start(CentralNode, datum=[10.0, 20.0], anchors_file=str(tmp_path / "anchors.csv"))
+    ros.status(MAP, anchor="3")
+    ros.arrives_at(ros.poses("/p/central_pose"), PLACES["p"])
+    fixes["a"][0].status.status = -1
+    ros.status("central_node: a", "GNSS has no fix")
+    ros.status(MAP, anchor="2")
+
+
+def test_a_standing_tag_is_placed_under_anchors_on_the_ceiling(ros, tmp_path):
+    ceiling = {"a": (0, 0, 3), "b": (8, 0, 3), "c": (8, 6, 3), "d": (0, 6, 3)}
+    (tmp_path / "anchors.csv").write_text(
+        "".join(f"{a},{x},{y},{z}\n" for a, (x, y, z) in ceiling.items())
+    )
+    ros.scans("/p", ranges("p", ceiling | {"p": (1, 1, 0)}))
+    ros.start(CentralNode, anchors_file=str(tmp_path / "anchors.csv"))
+    ros.arrives_at(ros.poses("/p/central_pose"), (1, 1))
 
 
 def test_only_matching_namespaces_are_served(ros):

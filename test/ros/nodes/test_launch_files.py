@@ -9,6 +9,9 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.time import Time
 from ros_harness import ANCHORS, PLACES, mapped, position, ranges
 
+from range_free_localization.ros.nodes.simulator_node import SimulatorNode
+from range_free_localization.ros.runtime import BaseNode
+
 pytest.importorskip("launch_ros", reason="launch_ros is not installed; the rclpy wheels lack it")
 packages = pytest.importorskip("ament_index_python.packages")
 
@@ -78,6 +81,31 @@ def test_a_tf_listener_finds_a_moving_robot(ros, launch, broadcaster):
         ahead = position(truth[-2]) + 3 * np.array([np.cos(yaw), np.sin(yaw), 0])
         at, nose = mapped(body, (0, 0, 0)), mapped(body, (3, 0, 0))
         return max(np.linalg.norm(at - position(truth[-2])), np.linalg.norm(nose - ahead)) < 0.5
+
+    ros.until(found)
+    listener.unregister()
+
+
+@pytest.mark.parametrize("tf_topic", ["/tf", "tf"])
+@pytest.mark.parametrize("name", ["localization", "base_station"])
+def test_a_tf_listener_finds_a_standing_robot(ros, launch, tmp_path, name, tf_topic):
+    tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
+    world = {"robots": 1, "side": 8, "radio_range": 20, "beacons": True, "odometry": 1}
+    ros.start(
+        SimulatorNode, **world, measure="range", range_noise=0.05, goals=True, tf_topic=tf_topic
+    )
+    (tmp_path / "anchors.csv").write_text("id,x,y\na0,0,0\na1,0,8\na2,8,0\na3,8,8")
+    own = "namespace:=r0" if name == "localization" else "rviz:=false"
+    launch(name, own, f"anchors_file:={tmp_path}/anchors.csv", f"tf_topic:={tf_topic}")
+    remapped = ["--ros-args", "-r", f"/tf:={tf_topic}"]  # As Nav2 starts each of its nodes.
+    costmap = ros.start(lambda **options: BaseNode("costmap", cli_args=remapped, **options), "r0")
+    buffer, truth = tf2_ros.Buffer(), ros.listen(PoseStamped, "/r0/ground_truth")
+    listener = tf2_ros.TransformListener(buffer, costmap)
+    frames = "map", "r0/base_link" if tf_topic == "/tf" else "base_link", Time()
+
+    def found():
+        at = buffer.can_transform(*frames) and mapped(buffer.lookup_transform(*frames), (0, 0, 0))
+        return np.ndim(at) and truth and np.linalg.norm(at - position(truth[-1])) < 0.4
 
     ros.until(found)
     listener.unregister()

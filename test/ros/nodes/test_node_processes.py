@@ -14,20 +14,22 @@ from ros_harness import PLACES, ranges, scan
 
 from range_free_localization.ros.launching.plans import SETTINGS, Process
 from range_free_localization.ros.launching.processes import command
+from range_free_localization.ros.nodes.adapter_node import AdapterNode
 from range_free_localization.ros.nodes.agent_node import AgentNode
 from range_free_localization.ros.nodes.central_node import CentralNode
+from range_free_localization.ros.nodes.controller_node import ControllerNode
 from range_free_localization.ros.nodes.monitor_node import MonitorNode
 from range_free_localization.ros.nodes.simulator_node import SimulatorNode
 from range_free_localization.ros.nodes.swarm_node import SwarmNode
 from range_free_localization.ros.options import defaults
 
 ROOT = Path(__file__).parents[3]
-NODES = (AgentNode, CentralNode, MonitorNode, SimulatorNode, SwarmNode)
+NODES = (AdapterNode, AgentNode, CentralNode, ControllerNode, MonitorNode, SimulatorNode, SwarmNode)
 
 
 def test_every_parameter_is_described_and_has_a_launch_argument(ros):
     for node_class in NODES:
-        node = ros.start(node_class, "r1")
+        node = ros.start(node_class, "r1", adapter="pozyx")
         declared = node.get_parameters_by_prefix("").keys()
         ours = declared - {"use_sim_time", "start_type_description_service"}
         assert ours == defaults(*SETTINGS[node.get_name()]).keys()
@@ -36,7 +38,9 @@ def test_every_parameter_is_described_and_has_a_launch_argument(ros):
 
 
 def test_every_node_exits_cleanly_on_signals(ros):
-    children = {name: ros.spawn(name, "r1", robots=3, radio_range=2) for name in SETTINGS}
+    children = {
+        name: ros.spawn(name, "r1", robots=3, radio_range=2, adapter="pozyx") for name in SETTINGS
+    }
     ros.until(lambda: set(children) <= set(ros.probe.get_node_names()))
     terminated, interrupted, *pestered = children.values()
     terminated.send_signal(signal.SIGTERM)
@@ -57,6 +61,7 @@ def test_every_node_exits_cleanly_on_signals(ros):
     [
         ("central_node", {"anchors_file": "/no/such/anchors.csv"}, "/no/such/anchors.csv"),
         ("agent_node", {"radio_range": -1}, "radio_range must be a positive"),
+        ("agent_node", {"anchor_position": [12, 4.5]}, "write [12.0, 4.5]"),
     ],
 )
 def test_a_bad_parameter_is_one_line_and_a_failure(ros, executable, parameters, complaint):
@@ -74,6 +79,11 @@ def test_a_bad_parameter_is_one_line_and_a_failure(ros, executable, parameters, 
         (CentralNode, {"arena": [0, 0, 5]}, "arena needs 4 numbers"),
         (CentralNode, {"odom_frame": "odom"}, "must hold <robot>"),
         (CentralNode, {"method": "dv-hop"}, "method must be one of auto, mds-map"),
+        (CentralNode, {"odom_topic": "/odom"}, "drop its leading slash"),
+        (AgentNode, {"odom_topic": "my odom"}, "odom_topic must be a topic"),
+        (AgentNode, {"initial_pose": [1, 2]}, "needs x, y and yaw"),
+        (AgentNode, {"antenna_offset": [500, 0]}, "antenna_offset needs x, y"),
+        (AdapterNode, {}, "one of dwm1001"),
         (SwarmNode, {"namespaces": "("}, "regular expression"),
         (SimulatorNode, {"robots": 1_000_000}, "between 1 and 2,000"),
     ],
@@ -81,6 +91,12 @@ def test_a_bad_parameter_is_one_line_and_a_failure(ros, executable, parameters, 
 def test_bad_parameters_are_refused(ros, node_class, parameters, complaint):
     with pytest.raises(ValueError, match=complaint):
         ros.start(node_class, "r1", **parameters)
+
+
+def test_a_misspelt_parameter_is_named_with_the_nearest(ros):
+    child = ros.spawn("agent_node", "r1", anchor_file="anchors.csv")
+    ros.until(lambda: "did you mean anchors_file?" in child.output())
+    assert child.poll() is None
 
 
 def test_a_restarted_central_node_recovers_and_outlives_text_that_is_not_utf8(ros):

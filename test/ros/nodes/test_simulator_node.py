@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PointStamped, PoseStamped
+from geometry_msgs.msg import PointStamped, PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from ros_harness import position, values_of, xyz
 from rosgraph_msgs.msg import Clock
@@ -87,3 +87,20 @@ def test_diagnostics_say_why_odometry_gives_no_headings(ros):
     ros.start(SimulatorNode, **SMALL, motion="waypoint", odometry=1)
     ros.start(CentralNode, method="mds-map")
     assert "odometry" in ros.status("central_node: swarm map", "mds-map").message
+
+
+@pytest.mark.parametrize("kind", [Twist, TwistStamped])
+def test_a_robot_follows_cmd_vel_and_stops_without_it(ros, kind):
+    ros.start(SimulatorNode, robots=1, odometry=1, distance_noise=0, heading_drift=0)
+    command, odometry = kind(), ros.listen(Odometry, "/r0/odom")
+    twist = getattr(command, "twist", command)
+    twist.linear.x, twist.angular.z = 0.5, -0.25
+    timer = ros.repeat(kind, "/r0/cmd_vel", [command].copy)
+
+    def speeds():
+        moving = ros.next(odometry).twist.twist
+        return moving.linear.x, moving.angular.z
+
+    ros.until(lambda: speeds() == pytest.approx((0.5, -0.25), abs=1e-3))
+    timer.cancel()
+    ros.until(lambda: speeds() == (0, 0))

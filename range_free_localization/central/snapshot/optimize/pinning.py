@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....model.anchors import mirror_normal
 from ....model.arrays import Array
 from ....model.geometry import spans_space
+from ....model.site.anchors import mirror_normal
 from ..anchors import Anchors, bent, outvoted, placed, redundancy
 from ..initialize import path_stress
 from ..problem import Problem

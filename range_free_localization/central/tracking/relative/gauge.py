@@ -1,10 +1,16 @@
-"""The frame's own drift: the shift and turn of a whole swarm, which no measurement shows."""
+"""What no measurement shows of a whole swarm: its shift, its turn, and its size."""
+
+import math
 
 import numpy as np
 
 from ....filtering.filter import Filter
+from ....model import priors
 from ....model.arrays import Array
-from ....model.motion import POSITION, TURN, VELOCITY, across
+from ....model.robot.motion import POSITION, TURN, VELOCITY, across
+from ....model.rssi import DECIBELS
+
+SETTLING = 5.0  # s over which the size is restored, so that it does not jump as robots come and go
 
 
 def motions(points: Array) -> Array:
@@ -27,3 +33,27 @@ def separate(site: Filter) -> Array:
         directions[plane, d] = across(mean[plane])
     directions[0] = 0.0
     return site.belief.covariance.separate(directions)
+
+
+def restore_size(site: Filter, seconds: float) -> None:
+    """Stretch the map towards the size at which odometry and ranges read true on average.
+
+    A smaller map, with every odometer's scale and the radio's reach smaller too, fits every
+    measurement alike. Only the priors on those scales tell it apart. A linearized filter mistakes
+    its own errors for evidence there, and left to itself drifts by a percent a minute.
+    """
+    mean, columns, turns = site.belief.mean, site.robots.columns, site.robots.turns()
+    names = "range_scale", "log_reach", "rssi_level", "path_loss_exponent"
+    ranging, reach, level, exponent = site.belief.columns(names, [None])[0]
+    if not len(sizes := np.log(np.abs(turns[turns != 0]))):
+        return
+    weight = bool(ranging) * (priors.ODOMETRY_SCALE.sigma / priors.VARIABLES[names[0]].sigma) ** 2
+    excess = (sizes.sum() - weight * math.log1p(mean[ranging])) / (len(sizes) + weight)
+    growth = math.expm1(-seconds / SETTLING) * excess
+    places, factor = columns[:, POSITION][:, : site.dimension], math.exp(growth)
+    mean[places] += (factor - 1) * (mean[places] - mean[places].mean(axis=0))
+    mean[np.c_[columns[:, VELOCITY], columns[:, TURN]]] *= factor
+    mean[ranging] = (1 + mean[ranging]) / factor - 1
+    mean[reach] += growth
+    mean[level] += DECIBELS * mean[exponent] * growth
+    mean[0] = 0.0  # It stands for whatever variable is absent.

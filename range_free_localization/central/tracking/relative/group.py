@@ -65,6 +65,7 @@ class Group:
             and (start := self._aligned(maps(), own))
         ):
             self.admit(start, odometry)
+        gauge.restore_size(swarm.filter, max(own.time - swarm.time, 0.0))
         if swarm.update(own.time, replace(own.news, odometry={}), own.network.index):
             if not (swarm.filter.robots.drives and swarm.odometry):
                 return False

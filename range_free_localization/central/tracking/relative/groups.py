@@ -17,12 +17,13 @@ from ....model.geometry import Similarity, lengths
 from ....model.network import Network, id_order
 from ....model.observations import Snapshot
 from ...settings import CentralSettings
-from ...solve import Mapper
 from ..seeding import MAP_EVERY
 from ..swarm import Swarm, fresh_paths
 from .group import FITTING, Group, Maps
 from .handedness import Window
 from .origin import Origin
+
+Solver = Callable[[Snapshot], Estimate]
 
 CONTACTS = 8  # robots of each group, or half of a smaller one, that must hear the other
 
@@ -44,15 +45,15 @@ class Groups:
         """The origin's robot, while its start is not known."""
         return self._origin.robot if self._origin and self._origin.move is None else None
 
-    def update(self, snapshot: Snapshot, mapped: Callable[[Snapshot], Estimate]) -> Estimate:
-        """`mapped` gives the maps of the robots that are in no group."""
+    def update(self, snapshot: Snapshot, mapped: Solver, fresh: Solver) -> Estimate:
+        """`mapped` gives the maps of the robots that are in no group, and `fresh` a rough one."""
         if snapshot.anchors:  # They fix no frame, and so are radios like any other.
             snapshot = replace(snapshot, anchors={}, reports=replace(snapshot.news, anchors={}))
         network, self._updates = snapshot.network, self._updates + 1
         self._odometry = fresh_paths(self._odometry, snapshot.news.odometry, snapshot.time)
         if self._origin:
             self._origin.note(self._odometry.get(self._origin.robot))
-        maps = cache(lambda: Mapper(self._settings, hurried=True).solve(network, {}))
+        maps = cache(lambda: fresh(snapshot))
         if len(self._groups) > 1 and self._updates % MAP_EVERY == 0:
             self._merge(network, maps)
         rest = np.ones(len(network), bool)
@@ -66,6 +67,12 @@ class Groups:
         if self._window.add(snapshot.time, others, self._odometry):
             self._found_groups(snapshot, others)
         return estimate
+
+    def forget(self, robots: set[str]) -> bool:
+        """Drop where these are. False if there is no group."""
+        for group in self._groups:
+            group.swarm.forget(robots)
+        return bool(self._groups)
 
     def pinned(self, anchored: Estimate) -> tuple[Swarm, Estimate] | None:
         """The filter of the oldest group that an `anchored` map places, and its robots there."""

@@ -10,11 +10,11 @@ import numpy as np
 from ....filtering import paths
 from ....filtering.drive import Belief, noises
 from ....filtering.following import OBSERVED
-from ....model import motion
 from ....model.arrays import Array
 from ....model.estimate import Estimate
 from ....model.geometry import Similarity, rotate
-from ....model.motion import BIAS, TURN
+from ....model.robot import motion
+from ....model.robot.motion import BIAS, TURN
 from .gauge import motions
 
 PATIENCE = 10.0  # s for which its heading must have got no surer, before the frame is fixed

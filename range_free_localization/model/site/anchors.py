@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array
-from .errors import InputError
-from .estimate import Status
-from .geometry import FLATNESS, spans_space
+from ..arrays import Array
+from ..errors import InputError
+from ..estimate import Status
+from ..geometry import FLATNESS, spans_space
 
 MAX_COORDINATE = 1e9  # metres; UTM and Earth-centred coordinates stay under 1e8
 HIGHEST_MAST = 20.0  # m

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.arrays import Array
-from ..messages import MAX_ID_LENGTH
+from ....model.arrays import Array
+from ...messages import MAX_ID_LENGTH
 
 # What a spreadsheet would run as a formula, or a reader skip as a comment; but not plain -7.
 _ACTIVE = re.compile(r"'*(?:[=@#]|[-+](?!\d+$))")

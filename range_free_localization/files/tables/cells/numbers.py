@@ -1,19 +1,24 @@
-"""Numbers and times in tables, however they are spelled."""
+"""Numbers in tables, however they are spelled."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import datetime, timezone
 
 import numpy as np
 
-from ...model.arrays import Array
-from ..text import NOT_A_NUMBER
-from .columns import UNITS, unit_name
+from ....model.arrays import Array
+from ...text import NOT_A_NUMBER
+from ..columns import UNITS, unit_name
 from .ids import CellError
 
+MAX_LENGTH = 400  # characters, which hold any float in full
+
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]*|%|°)")
+_PART = r"(\d{1,3}(?:[.,]\d+)?)"
+_SEXAGESIMAL = re.compile(
+    rf"""([-NSEW])? ?{_PART}(?:[ °]+(?:{_PART} ?['′] ?)?(?:{_PART} ?(?:"|''|′′) ?)?)?([NSEW])?"""
+)
 _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -22,7 +27,7 @@ _GROUPED = {
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in any notation, with at most a known unit after it."""
-    match = _NUMBER.fullmatch(_tidy(cell))
+    match = len(cell) <= MAX_LENGTH and _NUMBER.fullmatch(tidied(cell))
     return bool(match and (not match[2] or any(unit_name(match[2]) in u for u in UNITS.values())))
 
 
@@ -49,7 +54,7 @@ class Numbers:
                     return values * self._factor
             except ValueError:
                 pass
-        distinct = {cell: _tidy(cell) for cell in cells}
+        distinct = {cell: tidied(cell) for cell in cells}
         self._decimal = self._decimal or self._find_decimal(distinct)
         parsed = {cell: self._parse(cell, tidy) for cell, tidy in distinct.items()}
         return np.fromiter(map(parsed.__getitem__, cells), float, len(cells))
@@ -93,31 +98,18 @@ class Numbers:
         return value * self._units.get(unit_name(match[2]), self._factor)
 
 
-class Times(Numbers):
-    """Seconds, from numbers or ISO 8601. Anything else is NaN, since a time may go unused."""
+class Degrees(Numbers):
+    """Latitudes or longitudes: as numbers, or as in `47°18'04.5"N` and `8.2 W`."""
 
-    def read(self, cells: Sequence[str]) -> Array:
-        try:
-            times = super().read(cells)
-        except CellError:
-            parsed = {cell: _calendar_time(cell) for cell in set(cells)}
-            return np.array([parsed[cell] for cell in cells], float)
-        for _ in ("ms", "us", "ns"):  # No Unix time in seconds is this late: it is the year 5138.
-            times = np.where(times > 1e11, times / 1000, times)
-        return times
+    def _parse(self, cell: str, tidy: str) -> float:
+        if not (match := _SEXAGESIMAL.fullmatch(tidy)):
+            return super()._parse(cell, tidy)
+        before, *parts, after = (part or "" for part in match.groups())
+        angle = sum(float(part.replace(",", ".") or 0) / 60**i for i, part in enumerate(parts))
+        return float(-angle if {before, after} & {"-", "S", "W"} else angle)
 
 
-def _calendar_time(cell: str) -> float:
-    text = re.sub(r"^(?=\d\d:)", "1970-01-01 ", cell.strip()).replace("Z", "+00:00")
-    text = re.sub(r"[.,](\d+)", lambda digits: f".{digits[1]:0<6.6}", text)  # For Python 3.10.
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        return math.nan
-    return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
-
-
-def _tidy(cell: str) -> str:
+def tidied(cell: str) -> str:
     """Without typography: full-width digits, a true minus sign, spaces between thousands."""
     if not cell.isascii():
         cell = re.sub(r"(?<=\d)[\xa0\u202f’](?=\d{3})", "", cell)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-from .geometry import lengths
-from .priors import LEVER, ODOMETRY_SCALE
+from ..arrays import Array
+from ..geometry import lengths
+from ..priors import LEVER, ODOMETRY_SCALE
 
 STATE = ("x", "y", "z", "vx", "vy", "vz", "cos", "sin", "gyro_bias")
 POSITION, VELOCITY, TURN, BIAS = slice(0, 3), slice(3, 6), slice(6, 8), 8

@@ -2,12 +2,12 @@
 
 import re
 
-from ...model.errors import InputError
+from ....model.errors import InputError
 
 START = 2000  # characters looked at
 _API = "save it as CSV, or load it in Python and use the API"
 _FORMATS = {
-    "JSON": r'\A[\s\[]*\{\s*"|\A\s*\[\s*\[',
+    "a printed Python object, which is not JSON": r"\A[\s\[]*\{\s*'",
     "XML or HTML, but not GraphML": r"\A\s*<(\?xml|!DOCTYPE|html|gexf|table)",
     "Graphviz DOT": r"\A\s*(strict\s+)?(di)?graph\b[^\n,;]*\{",
     "GML": r"^graph\s*\[",

@@ -9,13 +9,13 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 import numpy as np
 
-from ...model.errors import InputError
-from ...model.network import MEASUREMENTS
-from ..link_log import LinkLog
-from .columns import Schema, TableFormat
-from .ids import CellError, Labels
-from .numbers import Numbers
-from .roles import named_columns
+from ....model.errors import InputError
+from ....model.network import MEASUREMENTS
+from ...link_log import LinkLog
+from ..cells.ids import CellError, Labels
+from ..cells.numbers import Numbers
+from ..columns import Schema, TableFormat
+from ..roles import named_columns
 
 MAX_BYTES = 200_000_000  # The whole document is parsed at once, at some 15 times its size.
 
@@ -58,7 +58,8 @@ def parse_graphml(name: str, text: str, schema: Schema, form: TableFormat) -> Li
     for role, key in used.items():
         cells = [str(attributes.get(key, defaults.get(key, ""))) for *_, attributes in edges]
         try:
-            measured[role] = Numbers(role, columns[role].unit, form.decimal, "").read(cells)
+            unit = form.unit(role, columns[role].unit)
+            measured[role] = Numbers(role, unit, form.decimal, "").read(cells)
         except CellError as error:
             raise refusal(cells.index(error.cell), f"{role} {error}") from None
     ends = np.column_stack([labels.read([edge[end] for edge in edges]) for end in (0, 1)])

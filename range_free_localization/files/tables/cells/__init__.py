@@ -1,0 +1,1 @@
+"""What a cell may hold: an id, a number or a time."""

@@ -1,0 +1,1 @@
+"""Files that are not delimited text: JSON, workbooks, GraphML, and those that are refused."""

@@ -1,0 +1,62 @@
+"""When map -> odom is sent, and when it stops. None of this needs ROS."""
+
+import math
+
+import numpy as np
+import pytest
+
+from range_free_localization.model.estimate import Fix, Status
+from range_free_localization.model.observations import Odometry
+from range_free_localization.ros.tf.correction import Correction
+
+HERE, NARROW = np.array([10.0, 20.0]), 0.01 * np.eye(2)
+
+
+def wheels(time, x=1.0):
+    return Odometry(time, np.array([x, 0.0]), 0.25)
+
+
+@pytest.fixture
+def correction():
+    correction = Correction(bound=1.0, hold=3.0)
+    fix = Fix(Status.LOCALIZED, HERE, NARROW, 0.25 + math.pi / 2, 1e-4)
+    correction.take(fix, wheels(0), measured=True, now=0)
+    return correction
+
+
+def test_it_puts_the_body_at_the_fix(correction):
+    found = correction.at(0, 0, wheels(0))
+    assert [*found.origin, found.turn] == pytest.approx([10, 19, math.pi / 2])
+    assert correction.problem(0, 0) == ""
+
+
+def test_it_coasts_up_to_the_bound_and_then_says_why_not(correction):
+    sent = [t for t in range(1, 60) if correction.at(t, t, wheels(t, 1 + t / 2))]
+    assert sent == list(range(1, len(sent) + 1)) and 5 < len(sent) < 20
+    assert "max_coasting_sigma, 1 m" in correction.problem(60, 60)
+
+
+def test_a_robot_that_stands_coasts_for_as_long_as_its_odometry_comes(correction):
+    assert correction.at(9000, 9000, wheels(9000)) and "coasts" in correction.problem(9000, 9000)
+    assert not correction.at(9004, 9000, wheels(9000))
+    assert "odometry has stopped" in correction.problem(9004, 9000)
+
+
+def test_the_bound_does_not_apply_to_a_measured_fix(correction):
+    correction.take(Fix(Status.LOCALIZED, HERE, 9 * np.eye(2), 0.0, 0.01), wheels(1), True, 1)
+    assert correction.at(2, 2, wheels(2))
+
+
+def test_a_fix_without_a_heading_ends_it_only_if_that_is_elsewhere(correction):
+    correction.take(Fix(Status.LOCALIZED, HERE + 0.1, NARROW), wheels(1), True, 1)
+    assert correction.at(1, 1, wheels(1))
+    correction.take(Fix(Status.LOCALIZED, HERE + 2, NARROW), wheels(2), True, 2)
+    assert not correction.at(2, 2, wheels(2))
+    assert "contradict" in correction.problem(2, 2) and "initial pose" in correction.problem(2, 2)
+
+
+@pytest.mark.parametrize("status", [Status.AMBIGUOUS, Status.RELATIVE])
+def test_a_guess_gives_no_transform(status):
+    correction = Correction(1.0, 3.0)
+    correction.take(Fix(status, HERE, NARROW, 1.0, 0.01), wheels(0), True, 0)
+    assert correction.at(0, 0, wheels(0)) is None
