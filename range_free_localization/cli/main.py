@@ -13,6 +13,7 @@ from typing import NoReturn
 from .. import __version__
 from ..model.errors import InputError
 from .notes import held_notes
+from .tuning import tune_process
 
 COMMANDS = {
     "localize": "find positions from a log of who hears whom",
@@ -39,8 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A refusal is one line on standard error, and a non-zero exit code."""
     argv = list(sys.argv[1:] if argv is None else argv)
     _write_utf8()
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # On small matrices, more only spin.
-        os.environ.setdefault(name, "1")
+    tune_process()
     try:
         args = build_parser(argv[0] if argv else "").parse_args(_joined(argv) or ["--help"])
         with held_notes(), _tidy_on_sigterm():
