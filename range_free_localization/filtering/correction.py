@@ -31,6 +31,7 @@ class Offsets(NamedTuple):
     jacobian: Array  # (m, 3, k)
     constant: Array  # (m, 3)
     covariance: Array  # (m, 3, 3) of what the filter's variables leave out
+    places: Array  # (m, 2, 3) of the two radios, as now believed
 
 
 @dataclass(eq=False)
@@ -39,6 +40,7 @@ class Factors:
 
     offsets: Offsets
     parameters: Array  # (m, p) columns
+    coefficients: Array  # (m, p) by which each of those enters
     predict: Callable[[Array, Array], tuple[Array, Array, Array]]
     likelihood: Callable[[Array, Array], Likelihood]  # of a prediction's mean and variance
     lasting: Array | float = 0.0  # the variance of a lasting error that has no variable
@@ -52,21 +54,22 @@ class Factors:
 
     def linearize(self, belief: Gaussian) -> None:
         """Start the sites."""
-        (own, linear, constant, outside), spread_of = self.offsets, belief.covariance.spread
+        (own, linear, constant, outside, _), spread_of = self.offsets, belief.covariance.spread
         offset = constant + (linear @ belief.mean[own, None])[..., 0]
-        spread, parameters = spread_of(own, linear) + outside, belief.mean[self.parameters]
+        spread = spread_of(own, linear) + outside
+        parameters = self.coefficients * belief.mean[self.parameters]
         distance, direction, remainder = distance_moments(offset, spread)
         self.distance = distance
         self.expected, self.slope, by_parameters = self.predict(distance, parameters)
         by_position = ((self.slope[:, None] * direction)[:, None] @ linear)[:, 0]
         self._columns = np.hstack([own, self.parameters])
-        self._jacobian = np.hstack([by_position, by_parameters])
+        self._jacobian = np.hstack([by_position, self.coefficients * by_parameters])
 
         # What the line leaves out is noise: the circle's bend, and the model's over one deviation.
         along = quadratic(direction, spread)
         _, slope, moved = self.predict(distance + np.sqrt(along), parameters)
         remainder = self.slope**2 * remainder + (slope - self.slope) ** 2 * along / 2
-        if (change := moved - by_parameters).any():
+        if (change := self.coefficients * (moved - by_parameters)).any():
             remainder += spread_of(self.parameters, change[:, None])[:, 0, 0].clip(0)
         lasting = self.slope**2 * quadratic(direction, outside) + self.lasting
         variance = spread_of(self._columns, self._jacobian[:, None])[:, 0, 0].clip(0)

@@ -112,8 +112,9 @@ class Filter:
             s.factors(rows, self._offsets(rows, anchors, others, s.weakened))
             for s, rows in taken.items()
         ]
-        turns = self.robots.turns()
+        turns, before = self.robots.turns(), self.belief.mean.copy()
         self._learn(taken, kinds, correct(self.belief, kinds))
+        self.robots.carry_size(self.belief.mean - before, turns)
         self.robots.straighten(turns)
 
     def hold(self, places: Mapping[str, tuple[Array, float]]) -> None:
@@ -172,7 +173,7 @@ class Filter:
         """
         moments, moment_of = np.unique(rows.ends + 1j * rows.time[:, None], return_inverse=True)
         radios, times = moments.real.astype(int), moments.imag
-        first, second = moment_of.reshape(-1, 2).T
+        first, second = (ends := moment_of.reshape(-1, 2)).T
         m, k, drives = len(times), len(STATE), self.robots.drives
         columns, jacobian = np.zeros((m, k), int), np.zeros((m, 3, k))
         constant, covariance = np.zeros((m, 3)), np.zeros((m, 3, 3))
@@ -201,9 +202,9 @@ class Filter:
         linear = np.concatenate([jacobian[first], -jacobian[second]], axis=2)
         used, between = both.any(axis=0), constant[first] - constant[second]
         outside = covariance[first] + covariance[second]
+        places = constant + (jacobian @ self.belief.mean[columns, None])[..., 0]
         if weakened and self.plan and WALL_LOSS in self.belief.index:  # Searches have learned it.
-            places = constant + (jacobian @ self.belief.mean[columns, None])[..., 0]
             walls = self.plan.walls_between(places[first], places[second]).clip(max=MOST_WALLS)
             factor = stretch(self.wall_loss, walls)[:, None, None]
             linear, between, outside = factor * linear, factor[:, 0] * between, factor**2 * outside
-        return Offsets(both[:, used], linear[..., used], between, outside)
+        return Offsets(both[:, used], linear[..., used], between, outside, places[ends])

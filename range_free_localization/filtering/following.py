@@ -213,3 +213,4 @@ class Follower:
         each = LOSS * width / math.sqrt(2)  # dB per radio that would make all of it
         noise.centre("gain", 0.0, min(noise.variables["gain"].sigma, unequal * each))
         noise.local.start_at(np.minimum(noise.local.values, [each / 3, np.inf]).tolist())
+        noise.place.start_at([min(noise.place.values[0], unequal * each)])

@@ -8,7 +8,7 @@ from ..model.calibration import Calibration
 from ..model.geometry import lengths
 from ..model.robot import motion
 from ..model.robot.motion import BIAS, TURN
-from . import surroundings
+from . import shadow_map, surroundings
 from .drive import noises
 from .following import Follower
 
@@ -39,6 +39,8 @@ def calibration_of(tracker: Follower, anchors: Collection[str]) -> Calibration:
             )
     if joint and any(name == surroundings.NAME for name, _ in belief.index):
         site[surroundings.NAME] = float(noise.local.values[0])
+    if any(name == shadow_map.NAME for name, _ in belief.index):
+        site[shadow_map.NAME] = float(noise.place.values[0])
     if robots := [*joint, *tracker.searches]:
         state, covariance, drives = tracker.beliefs_of(robots)
         variance = motion.heading_variance(state[:, TURN], covariance[:, TURN, TURN])

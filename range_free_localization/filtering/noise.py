@@ -98,6 +98,7 @@ class Noise:
             "heard": Learned(priors.LINK_NOISE, (2, 1, 1)),
         }
         self.local = Learned(priors.LOCAL_SHADOWING, (2, 1))
+        self.place = Learned([priors.PLACE_SHADOWING])
         self.correlation = Correlation(1.0)
         self.spacing = 0.0  # m: the usual length of a link, which is the scale of the site
         self.others: Collection[str] = ()  # robots with filters of their own

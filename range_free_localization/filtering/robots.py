@@ -88,6 +88,20 @@ class Robots:
         variance = motion.heading_variance(turn, self._belief.blocks(columns))
         return (variance < motion.KNOWN_HEADING**2) * (turn @ np.array([1, 1j]))
 
+    def carry_size(self, shift: Array, turns: Array) -> None:
+        """After an update that moved the mean by `shift`, given the `turns` before it.
+
+        A smaller map fits alike if ranges read longer. That direction runs through the estimate,
+        so it must move with it, as in an invariant Kalman filter. Otherwise the next update would
+        take the filter's own last step for news of the range scale.
+        """
+        belief, columns = self._belief, self.columns
+        if scale := belief.index.get(("range_scale", None)):
+            sized = np.r_[columns[:, : TURN.start].ravel(), columns[turns == 0, TURN].ravel()]
+            direction = np.zeros(len(shift))  # `straighten` moves the turns that are known.
+            direction[sized] = -shift[sized] / (1 + belief.mean[scale])
+            belief.shear(scale, direction)
+
     def straighten(self, before: Array) -> None:
         """After an update, given the `turns` before it: known ones move along their circle, not
         its tangent, and one that has just become known is told that its size is about one."""

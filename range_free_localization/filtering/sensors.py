@@ -66,8 +66,9 @@ class Sensor(ABC):
         means = [np.bincount(self._pair_of, row) / self._counts for row in misfit]
         self.pairs.note_misfit(self._rows, np.transpose(means))
 
-    def _begin(self, measured: Measurements) -> Array:
-        """Find the distinct pairs, and return the columns of each measurement's calibration."""
+    def _begin(self, measured: Measurements, offsets: Offsets) -> tuple[Array, Array]:
+        """Find the distinct pairs. Returns the columns of each measurement's calibration, and
+        their coefficients."""
         n, (first, second) = len(measured.ids), measured.ends.T
         codes = np.minimum(first, second) * n + np.maximum(first, second)
         codes, self._pair_of, self._counts = np.unique(codes, False, True, True)
@@ -76,9 +77,14 @@ class Sensor(ABC):
         radios, ends = list(compress(measured.ids, used)), (used.cumsum() - 1)[ends]
         self._rows = self.pairs.rows(radios, ends)
         columns = self._noise.calibration(self._belief, self._kind, radios, ends)
+        coefficients = np.ones(columns.shape)
         if self._local:
-            columns = np.hstack([columns, self._local.columns(radios)[ends]])
-        return columns[self._pair_of]
+            places = np.zeros((n, 3))
+            places[measured.ends] = offsets.places
+            local, weights = self._local.terms(radios, places[: len(used)][used])
+            columns = np.hstack([columns, local[ends].reshape(len(ends), -1)])
+            coefficients = np.hstack([coefficients, weights[ends].reshape(len(ends), -1)])
+        return columns[self._pair_of], coefficients[self._pair_of]
 
     def _each(self, novelty: Array) -> Array:
         """A pair's share of a fresh look, divided among its measurements."""
@@ -106,7 +112,7 @@ class ValueSensor(Sensor):
 
     def factors(self, measured: Measurements, offsets: Offsets) -> Factors:
         (scale, sigma, length), values = self._learned.values, getattr(measured, self._kind.name)
-        calibration = self._begin(measured)
+        calibration, coefficients = self._begin(measured, offsets)
         errors, table = self._errors(sigma)[self._pair_of], self.pairs.table[self._rows]
         if others := self._noise.others:  # Their errors last for about a link's length of travel.
             slow = self.pairs.of(others)[self._rows]
@@ -118,6 +124,7 @@ class ValueSensor(Sensor):
         return Factors(
             offsets,
             np.c_[calibration, errors],
+            np.c_[coefficients, np.ones(len(errors))],
             self._kind.predict,
             likelihood,
             lasting=sigma**2 * (errors == 0),
@@ -164,7 +171,7 @@ class LinkSensor(Sensor):
             self.forget((table["travel"] > self._horizon) | (table["age"] > FORGOTTEN))
 
     def factors(self, measured: Measurements, offsets: Offsets) -> Factors:
-        noise, calibration = self._noise, self._begin(measured)
+        noise, calibration = self._noise, self._begin(measured, offsets)
         curve = noise.curve._replace(plateau=noise.curve.plateau * self._audible)
         travel = self.pairs.table["travel"][self._rows]
         stretch = np.maximum(travel + 2 * noise.correlation.length, CUT * noise.spacing)
@@ -173,7 +180,7 @@ class LinkSensor(Sensor):
             return links.likelihood(measured.heard, margin + self._lift, variance, curve)
 
         weight = self._each(travel / stretch)
-        return Factors(offsets, calibration, links.predict, likelihood, weight=weight)
+        return Factors(offsets, *calibration, links.predict, likelihood, weight=weight)
 
     def learn(self, factors: Factors, scores: Scores) -> None:
         noise, fit, table, rows = self._noise, factors.fit, self.pairs.table, self._rows

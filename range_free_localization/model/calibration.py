@@ -27,6 +27,7 @@ UNITS = {
     "shadowing": "dB",
     "shadowing_length": "m",
     "local_shadowing": "dB",
+    "place_shadowing": "dB",
     "antenna_delay": "m",
     "antenna_height": "m",
     "wall_loss": "dB",

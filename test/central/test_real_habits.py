@@ -222,7 +222,7 @@ def test_fading_is_told_from_shadowing_before_a_tag_has_one_place(fading):
     assert estimate.calibration.site["fading"] == pytest.approx(0.8 * fading, rel=0.3)
 
 
-def test_shadowing_that_all_of_a_robots_links_share_is_learned_and_not_taken_for_distance():
+def test_shadowing_that_stays_with_a_place_is_mapped_and_not_taken_for_distance():
     run = Run(robots=25, side=21, motion="waypoint", odometry=1.0, radio_range=16, dt=1.0)
 
     def shadowed(snapshot):
@@ -233,8 +233,25 @@ def test_shadowing_that_all_of_a_robots_links_share_is_learned_and_not_taken_for
         kept = {name: getattr(network, name)[rows] for name in ("links", "range", "rssi", "pdr")}
         return replace(snapshot, network=replace(network, **kept))
 
-    assert run.go(240, shadowed)[0] < 1.0  # The first map is 2 m off, and that takes 100 s to fade.
-    assert run.estimate.calibration.site["local_shadowing"] == pytest.approx(1.5, abs=0.6)
+    run.holds(240, 0.6, tamper=shadowed)
+    site = run.estimate.calibration.site
+    assert site["place_shadowing"] == pytest.approx(1.5, abs=0.6)
+    assert site["local_shadowing"] < site["place_shadowing"] / 2
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_walker_far_outside_its_anchors_does_not_pass_its_own_steps_for_a_range_scale(seed):
+    rng, times = np.random.default_rng(seed), np.arange(0, 100, 0.25)
+    anchors = {"a": (2.5, -1), "b": (-2.5, 1), "c": (-2.5, -1), "d": (2.5, 1)}
+    path = (10 + 6 * np.sin(times / 4)) * np.exp(1j * times / 25) + 0.3 * np.exp(
+        2j * times
+    )  # Sway.
+    run = (
+        (t, [(a, "tag", rng.normal(abs(at - complex(*p)), 0.03)) for a, p in anchors.items()])
+        for t, at in zip(times, path, strict=True)
+    )
+    *_, (_, estimate) = rfl.track(run, anchors, values="range")
+    assert estimate.calibration.site["range_scale"] == pytest.approx(1, abs=0.007)
 
 
 def test_a_robot_that_has_strayed_far_from_all_whom_it_hears_is_searched_for():

@@ -7,10 +7,12 @@ from scipy import stats
 from range_free_localization.filtering.drive import Drive
 from range_free_localization.filtering.gaussian.covariance import Sites
 from range_free_localization.filtering.gaussian.gaussian import Gaussian
-from range_free_localization.filtering.noise import Learned
+from range_free_localization.filtering.noise import Learned, Noise
 from range_free_localization.filtering.paths import POSITION, OdometryPath
 from range_free_localization.filtering.search.particles import Particles
+from range_free_localization.filtering.shadow_map import ShadowMap
 from range_free_localization.model import priors
+from range_free_localization.model.site.shadowing import interpolation
 
 SEEDS = st.integers(0, 2**32 - 1)
 EXACT = st.sampled_from([0, 99])  # For one radio, the factored form loses nothing.
@@ -59,6 +61,46 @@ def test_the_score_of_a_noise_is_the_derivative_of_the_log_likelihood(seed, exac
 
     step = 1e-5 if exact else 1e-2  # The factored form multiplies in single precision.
     assert run(0)[1] == pytest.approx((run(step)[0] - run(-step)[0]) / (2 * step), abs=step)
+
+
+@given(SEEDS, EXACT, st.sampled_from([0.98, 1.02]))
+def test_retuning_a_variance_gives_what_starting_with_it_would_have(seed, exact, factor):
+    def run(variance):
+        rng, belief = np.random.default_rng(seed), Gaussian(exact)
+        belief.add_stationary([("error", "pair")], variance)
+        for value in rng.normal(2, 1, 3):
+            belief.relax(np.array([1]), np.array([0.1]), variance, ["error"])
+            belief.observe(np.array([[1]]), np.ones((1, 1)), np.ones(1), value - belief.mean[1:])
+        return belief
+
+    before, retuned, wanted = run(1.0), run(1.0), run(factor)
+    retuned.retune("error", factor)
+    for moment in (lambda b: b.mean[1], lambda b: b.variances(np.array(1))):
+        change = moment(wanted) - moment(before)
+        assert moment(retuned) - moment(before) == pytest.approx(change, rel=0.05, abs=1e-4)
+
+
+@given(st.lists(st.tuples(*[st.floats(-1e3, 1e3)] * 2), min_size=1, max_size=5))
+def test_shadowing_has_one_variance_everywhere_and_no_steps(places):
+    def shadowing(at):
+        points, weights = interpolation(at, 4.0)
+        assert (weights**2).sum(axis=1) == pytest.approx(1)
+        return (np.sin(points @ [12.9, 78.2]) * weights).sum(axis=1)
+
+    places = np.array(places).round()  # Many lie on the edge of a cell.
+    assert shadowing(places - 1e-6) == pytest.approx(shadowing(places + 1e-6), abs=1e-4)
+
+
+def test_a_map_of_shadowing_remembers_a_place_and_stays_small_on_a_long_way():
+    belief, noise = Gaussian(), Noise(priors.motion_noise(0.1, 2))
+    noise.spacing, shadows, sizes = 10.0, ShadowMap(belief, noise), []
+    first, _ = shadows.terms(np.ones((1, 3)))
+    assert shadows.terms(np.full((1, 3), 2.0))[0].tolist() == first.tolist()
+    for x in range(0, 1000, 5):
+        shadows.terms(np.array([[x, 0.0, 0.0]]))
+        shadows.advance(10.0)
+        sizes.append(len(belief.mean))
+    assert sizes[-1] == sizes[len(sizes) // 2] < 100
 
 
 def particles(seed=0):

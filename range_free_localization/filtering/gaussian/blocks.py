@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -35,15 +35,16 @@ class Layout:
         sums = np.bincount(cells.ravel(), (entries * together).ravel(), count * width**2)
         return sums.reshape(count, width, width)
 
-    def within(self, columns: Array) -> tuple[Array, Array, Array, Array]:
-        """The p pairs (a, b) of the k places in (m, k) `columns` that ever share a block.
-
-        Returns the a's, the b's, each pair's (m, p) cell in the blocks, and whether it has one.
-        """
-        block, slot, width = self.block[columns.T], self.slot[columns.T], self.members.shape[1]
-        together = (block[:, None] == block) & (block > 0)
-        a, b = together.any(axis=2).nonzero()
-        return a, b, ((block * width + slot)[a] * width + slot[b]).T, together[a, b].T
+    def within(self, columns: Array) -> Iterator[tuple[int, int, Array | slice, Array]]:
+        """Each two places a ≤ b of (m, k) `columns`, the rows in which they share a block, and
+        their cells in the blocks."""
+        columns, width = np.ascontiguousarray(columns.T), self.members.shape[1]
+        block, slot = self.block.astype(np.int32).take(columns), self.slot.take(columns)
+        for a in range(len(columns)):
+            start, together = (block[a] * width + slot[a]) * width, block[a] == block[a:]
+            for b in (a + np.flatnonzero(together.any(axis=1))).tolist():
+                rows = slice(None) if together[b - a].all() else np.flatnonzero(together[b - a])
+                yield a, b, rows, start[rows] + slot[b, rows]
 
     def sparse(self, blocks: Array) -> csr_matrix:
         """The (N, N) matrix."""

@@ -52,6 +52,12 @@ class Covariance(Protocol):
     def shrink(self, kept: Array, rate: Array, layers: Sequence[int]) -> None:
         """Multiply variables by (N,) `kept`, whose log has the derivative `rate` in `layers`."""
 
+    def shear(self, column: int, direction: Array) -> None:
+        """The errors gain (N,) `direction` times that of the site's variable in `column`."""
+
+    def retune(self, layer: int, factor: float) -> None:
+        """Multiply the part of it that is the derivative in `layer` by `factor`."""
+
     def share(self, factors: Array) -> None:
         """Add factors · factorsᵀ."""
 

@@ -47,6 +47,15 @@ class DenseCovariance:
         self.layers *= kept[:, None] * kept
         self.layers[layers] += (rate[:, None] + rate) * self.layers[0]
 
+    def shear(self, column: int, direction: Array) -> None:
+        moved = np.flatnonzero(direction)
+        for array in (self.layers, self.layers.swapaxes(1, 2)):
+            array[:, moved] += direction[moved, None] * array[:, [column]]
+
+    def retune(self, layer: int, factor: float) -> None:
+        self.layers[0] += (factor - 1) * self.layers[layer]
+        self.layers[layer] *= factor
+
     def share(self, factors: Array) -> None:
         self.layers[0] += factors @ factors.T
 

@@ -39,7 +39,10 @@ class FactoredCovariance:
         variances, axes = np.linalg.eigh(whiten @ (whiten @ layers[0]).T)
         variances, axes = variances[-RANK:].clip(1), axes[:, -RANK:]
         self._factors = layers[0] @ (whiten @ axes) * np.sqrt(variances - 1) / variances
+        whole = inverse(self._blocks[0])
         self._blocks[0] -= self._own(self._factors)
+        left = self._blocks[0] @ whole  # No derivative may exceed what is left of its block.
+        self._blocks[1:] = left @ self._blocks[1:] @ left.swapaxes(1, 2)
 
     def add(self, owners: Sequence[Hashable], blocks: Array, factors: Array) -> None:
         (old, rank), new = self._factors.shape, len(owners)
@@ -59,24 +62,29 @@ class FactoredCovariance:
         return self._layout.gather(self._blocks[0], columns) + shared @ shared.swapaxes(-1, -2)
 
     def spread(self, columns: Array, jacobian: Array) -> Array:
-        (m, q, _), factors = jacobian.shape, self._factors.astype(np.float32)  # Twice as quick.
-        spread, used = np.zeros((m, q, q)), np.flatnonzero(jacobian.any(axis=(0, 2))).tolist()
-        for start in range(0, m, CHUNK):
-            at, linear = columns[start : start + CHUNK], jacobian[start : start + CHUNK]
-            a, b, cells, real = self._layout.within(at)
-            own, single = self._blocks[0].take(cells) * real, linear.astype(np.float32)
-            shared = {i: rows_matrix(at, single[:, i], len(factors)) @ factors for i in used}
+        (m, q, _), linear = jacobian.shape, np.ascontiguousarray(jacobian.T)
+        half = np.zeros((q, q, m))  # The result is this, plus its transpose.
+        for a, b, rows, cells in self._layout.within(columns):
+            entries = self._blocks[0].take(cells) / (1 + (a == b))
+            half[..., rows] += (linear[a][:, rows] * entries)[:, None] * linear[b][:, rows]
+        factors, single = self._factors.astype(np.float32), jacobian.astype(np.float32)  # Quicker.
+        used = np.flatnonzero(linear.any(axis=(0, 2))).tolist()
+        for rows in (slice(start, start + CHUNK) for start in range(0, m, CHUNK)):
+            shared = {
+                i: rows_matrix(columns[rows], single[rows, i], len(factors)) @ factors for i in used
+            }
             for i, j in itertools.combinations_with_replacement(used, 2):
-                entries = _dot(linear[:, i, a] * own, linear[:, j, b]) + _dot(shared[i], shared[j])
-                spread[start : start + CHUNK, i, j] = spread[start : start + CHUNK, j, i] = entries
-        return spread
+                half[i, j, rows] += _dot(shared[i], shared[j]) / (1 + (i == j))
+        return np.asarray((half + half.swapaxes(0, 1)).T)
 
     def transform(self, columns: Array, jacobian: Array) -> None:
         real, width = columns > 0, self._blocks.shape[-1]
         self._factors[columns[real]] = (jacobian @ self._factors[columns])[real]
         change = (jacobian - np.eye(columns.shape[1])) * (real[:, :, None] & real[:, None, :])
-        whole = np.eye(width) + self._layout.scatter(columns, change)
-        self._blocks = whole @ self._blocks @ whole.swapaxes(1, 2).copy()
+        change = self._layout.scatter(columns, change)
+        moved = np.flatnonzero(change.any(axis=(1, 2)))
+        whole = np.eye(width) + change[moved]
+        self._blocks[:, moved] = whole @ self._blocks[:, moved] @ whole.swapaxes(1, 2).copy()
 
     def disturb(self, columns: Array, noise: Array, layer: int) -> None:
         self._blocks[layer] += self._layout.scatter(columns, noise)
@@ -86,6 +94,14 @@ class FactoredCovariance:
         kept, rate = kept[self._layout.members], rate[self._layout.members]
         self._blocks *= kept[:, :, None] * kept[:, None, :]
         self._blocks[layers] += (rate[:, :, None] + rate[:, None, :]) * self._blocks[0]
+
+    def shear(self, column: int, direction: Array) -> None:
+        self._share_site()
+        self._factors += direction[:, None] * self._factors[column]
+
+    def retune(self, layer: int, factor: float) -> None:
+        self._blocks[0] += (factor - 1) * self._blocks[layer]
+        self._blocks[layer] *= factor
 
     def share(self, factors: Array) -> None:
         self._factors = np.hstack([self._factors, factors])
@@ -155,18 +171,24 @@ class FactoredCovariance:
 
     def _information(self, columns: Array, rows: Array) -> Array:
         """What measurements tell each block, to which the other blocks' errors are noise."""
-        (a, b, cells, real), prior = self._layout.within(columns), self._blocks[0]
-        products = rows[:, a] * rows[:, b] * real
-        variances = products * prior.take(cells)
-        own = (
-            (variances @ (a[:, None] == np.arange(columns.shape[1])))[:, b]
-            * real
-            @ (a[:, None] == a)
-        )
-        noise = 1 + (variances.sum(axis=1, keepdims=True) - own).clip(0)
-        return np.bincount(cells.ravel(), (products / noise).ravel(), prior.size).reshape(
-            prior.shape
-        )
+        prior, rows = self._blocks[0], np.ascontiguousarray(rows.T)
+        pairs = [
+            (a, b, at, cells, rows[a, at] * rows[b, at] / (1 + (a == b)))
+            for a, b, at, cells in self._layout.within(columns)
+        ]
+        parts = np.zeros(rows.shape)  # Each place's share of the variance,
+        for a, b, at, cells, products in pairs:
+            for place in (a, b):
+                parts[place, at] += products * prior.take(cells)
+        others = parts.sum(axis=0) - parts  # and that of all the blocks but its own.
+        for a, b, at, *_ in (pair for pair in pairs if pair[0] != pair[1]):
+            others[a, at] -= parts[b, at]
+            others[b, at] -= parts[a, at]
+        noise = 1 + others.clip(0)
+        cells = np.concatenate([cells for *_, cells, _ in pairs])
+        told = np.concatenate([products / noise[a, at] for a, _, at, _, products in pairs])
+        half = np.bincount(cells, told, prior.size).reshape(prior.shape)
+        return np.asarray(half + half.swapaxes(1, 2))
 
     def _differentiate(
         self, means: Array, score: Array, information: Array, kept: Array
@@ -184,8 +206,9 @@ class FactoredCovariance:
 
     def _truncate(self, factors: Array) -> None:
         """Keep the principal components, in units of the blocks. The others join the blocks."""
-        weighted = self._precision() @ factors
-        axes = np.linalg.eigh(weighted.T @ factors)[1][:, ::-1]
+        single = factors.astype(np.float32)  # Any choice of axes keeps each block's total.
+        weighted = self._precision().astype(np.float32) @ single
+        axes = np.linalg.eigh((weighted.T @ single).astype(float))[1][:, ::-1]
         self._factors = factors @ axes[:, :RANK]
         self._blocks[0] += self._own(factors @ axes[:, RANK:])
 

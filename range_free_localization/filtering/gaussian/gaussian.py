@@ -106,18 +106,31 @@ class Gaussian:
     def relax(self, columns: Array, way: Array, variance: float, names: Sequence[str]) -> None:
         """First-order Gauss-Markov variables go this `way`, in correlation lengths.
 
-        `names` are the two parameters that their `variance` and that length are. The first is
-        taken at a fixed ratio of the two, since that ratio is what short steps can tell.
+        `names` are the parameters that their `variance` is and, if it is learned, that length. The
+        first is then taken at a fixed ratio of the two, since that is what short steps can tell.
         """
         layers, rate = [self._layer(name) for name in names], np.zeros(len(self.index))
+        stretched = layers if len(layers) > 1 else []
         rate[columns] = way
         self._means *= np.exp(-rate)
-        self._means[layers] += rate * self.mean
-        self.covariance.shrink(np.exp(-rate), rate, layers)
+        self._means[stretched] += rate * self.mean
+        self.covariance.shrink(np.exp(-rate), rate, stretched)
         kept = np.exp(-2 * way)
-        fresh, slower = variance * (1 - kept), -2 * way * variance * kept
-        for layer, noise in zip((0, *layers), (fresh, fresh + slower, slower), strict=True):
+        fresh, slower = variance * (1 - kept), -2 * way * variance * kept * bool(stretched)
+        for layer, noise in zip((0, *layers), (fresh, fresh + slower, slower), strict=False):
             self.covariance.disturb(columns[:, None], noise[:, None, None], layer)
+
+    def shear(self, column: int, direction: Array) -> None:
+        """Add (N,) `direction` times the error of one of the site's variables to all errors."""
+        self._means[1:] += self._means[1:, [column]] * direction
+        self.covariance.shear(column, direction)
+
+    def retune(self, parameter: str, factor: float) -> None:
+        """Become, to first order, what it would be had that variance always been `factor` times as
+        large. Variables that hardly relax would otherwise keep the prior that they began with."""
+        layer = self._layer(parameter)
+        self._means[0] += math.log(factor) * self._means[layer]
+        self.covariance.retune(layer, factor)
 
     def age(self, seconds: float) -> None:
         columns = self._drift.nonzero()[0][:, None]

@@ -1,0 +1,61 @@
+"""A map of shadowing, as variables of the filter.
+
+Every robot that passes a place meets the same shadowing there. Were each visit taken as fresh luck,
+the filter would average away an error that never changes, and grow sure of a shifted swarm.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..model import priors
+from ..model.arrays import Array
+from ..model.site.shadowing import interpolation
+from .gaussian.gaussian import Gaussian, Key
+from .noise import Noise, Scores
+
+NAME = "place_shadowing"
+NODES_PER_RADIO = 4  # that are kept, which is what radios that stand far apart need
+SPARE_NODES = 64  # more, so that a few robots remember a site some four links wide
+
+
+class ShadowMap:
+    """It keeps the nodes that were used last, so its size follows the swarm's and not the run's."""
+
+    def __init__(self, belief: Gaussian, noise: Noise) -> None:
+        self._belief, self._noise, self._learned = belief, noise, noise.place
+        self._nodes: dict[Key, None] = {}
+        self._cell, self._room = 0.0, 0
+
+    def terms(self, places: Array) -> tuple[Array, Array]:
+        """For radios at (n, 3) `places`: the (n, 4) columns of their nodes, and their weights."""
+        self._cell = self._cell or priors.SHADOW_CELL * self._noise.spacing
+        self._room = max(self._room, SPARE_NODES + NODES_PER_RADIO * len(places))
+        points, weights = interpolation(places, self._cell)
+        points, which = np.unique(points @ np.array([1, 1j]), return_inverse=True)
+        keys: list[Key] = [(NAME, point) for point in points.tolist()]
+        if new := [key for key in keys if key not in self._nodes]:
+            self._belief.add_stationary(new, self._learned.values[0] ** 2)
+        for key in keys:
+            self._nodes[key] = self._nodes.pop(key, None)
+        return self._columns(keys)[which.reshape(-1, 4)], weights
+
+    def advance(self, seconds: float) -> None:
+        """People and doors change it slowly."""
+        if not self._nodes:
+            return
+        if unused := list(self._nodes)[: -self._room]:
+            self._belief.remove(unused)
+            self._nodes = dict.fromkeys(list(self._nodes)[-self._room :])
+        columns = self._columns(self._nodes)
+        way = np.full(len(columns), priors.STIRRING * seconds / self._cell)
+        self._belief.relax(columns, way, self._learned.values[0] ** 2, [NAME])
+
+    def learn(self, scores: Scores) -> None:
+        if NAME in scores:
+            before = self._learned.values[0]
+            self._learned.learn(*np.transpose([scores[NAME]]))
+            self._belief.retune(NAME, (self._learned.values[0] / before) ** 2)
+
+    def _columns(self, keys: Iterable[Key]) -> Array:
+        return np.array([self._belief.index[key] for key in keys])
