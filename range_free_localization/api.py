@@ -17,7 +17,7 @@ from .files.objects import as_ids, as_network, as_positions, as_snapshot
 from .files.scale import check_scale
 from .files.sources import read_recording, read_truth
 from .files.tables.columns import TableFormat
-from .files.tables.positions import Poses, read_anchors, read_positions
+from .files.tables.positions import Poses, read_anchors, read_odometry
 from .files.text import PathLike
 from .methods import TRACKERS, Method
 from .model.arrays import Array
@@ -123,7 +123,7 @@ def track(
     if isinstance(run, str | os.PathLike):
         recording = read_recording(run, dimension, form, given)
         if odometry is not None:
-            recording = recording.with_odometry(read_positions(odometry, dimension), str(odometry))
+            recording = recording.with_odometry(read_odometry(odometry, dimension))
         known, earth = recording.last_anchors(), recording.datum
         recording.check_origin(chosen.origin)
         playback = recording.playback(period, tracked=method in TRACKERS)

@@ -21,7 +21,7 @@ from ..files.floor_plans import read_floor_plan
 from ..files.matching import check_ids
 from ..files.recording import Recording
 from ..files.sources import is_bag, read_recording
-from ..files.tables.positions import Poses, read_anchors, read_positions
+from ..files.tables.positions import Poses, read_anchors, read_odometry
 from ..files.tables.writing import estimate_columns, open_table, time_cells
 from ..files.text import STANDARD_STREAM, whole_file
 from ..methods import AGENT_METHODS, TRACKERS, Method
@@ -98,9 +98,9 @@ def _read(args: argparse.Namespace) -> Recording:
         )
     if args.odometry:
         form = replace(options.table_format(args, "--odometry-columns"), purpose="odom")
-        odometry = read_positions(args.odometry, args.dimension, form)
+        odometry = read_odometry(args.odometry, args.dimension, form)
         check_ids(f"the robots in {args.odometry}", odometry.ids, recording.links.ids)
-        recording = recording.with_odometry(odometry, args.odometry)
+        recording = recording.with_odometry(odometry)
     return recording.without(args.ignore)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,47 +13,65 @@ from ..model import ranges
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.measurements import Measurements
-from ..model.network import MEASUREMENTS, Network
+from ..model.network import MEASUREMENTS, Network, check_limits
+from .spool import Columns, Spool, by_time, joined
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class LinkLog:
-    """`links` is (m, 2) and indexes `ids`. Each of `measured`, and `times`, is (m,)."""
+    """`links` is (m, 2) and indexes `ids`. Each of `measured`, and `times`, is (m,).
+
+    Of a long log these are only the first rows, and all are in the `spool`.
+    """
 
     ids: Sequence[str]
     links: Array
     measured: Mapping[str, Array] = field(default_factory=dict)
     times: Array | None = None
+    spool: Spool | None = None
+
+    @classmethod
+    def of(cls, parts: Iterable[LinkLog]) -> LinkLog:
+        """One log of all these, each of which has ids of its own."""
+        spool = Spool((part.ids, part._columns) for part in parts)
+        first = cls._from(spool.ids, next(iter(spool)))
+        return replace(first, spool=spool) if spool.rows > len(first.links) else first
 
     def network(self) -> Network:
         """All of the log as one still network."""
+        if self.spool:
+            check_limits(len(self.ids), self.spool.rows)
+            return self._from(self.ids, self.spool.whole()).network()
         return Network.from_indices(self.ids, self.links, **self.measured)
 
     def select(self, rows: Array | slice) -> LinkLog:
-        """Only those rows, without their times."""
-        measured = {name: values[rows] for name, values in self.measured.items()}
-        return LinkLog(self.ids, self.links[rows], measured)
+        return self._from(self.ids, {name: own[rows] for name, own in self._columns.items()})
 
-    def in_order_of_time(self) -> LinkLog:
-        if self.times is None or (self.times[1:] >= self.times[:-1]).all():
-            return self
-        order = np.argsort(self.times, kind="stable")
-        return replace(self.select(order), times=self.times[order])
+    def followed_by(self, *others: LinkLog) -> LinkLog:
+        """The rows of logs that have the same ids."""
+        return self._from(self.ids, joined([log._columns for log in (self, *others)]))
 
-    def measurements(self, rows: slice) -> Measurements:
-        """Those rows of a timed log. A delivery ratio of zero says only that a target listened."""
+    def in_order_of_time(self) -> Iterator[LinkLog]:
+        """All of the log, a part at a time."""
+        if self.times is None:
+            raise InputError("to follow a run over time, the links need a time column")
+        parts = self.spool.in_order_of_time() if self.spool else [by_time(self._columns)]
+        return (self._from(self.ids, part) for part in parts)
+
+    def measurements(self) -> Measurements:
+        """Of a timed log. A delivery ratio of zero says only that a target listened."""
         assert self.times is not None
-        nothing = np.full(len(self.times[rows]), math.nan)
-        distance, rssi, pdr = (
-            self.measured[name][rows] if name in self.measured else nothing for name in MEASUREMENTS
-        )
-        ends = np.where(pdr[:, None] == 0, self.links[rows, 1:], self.links[rows])
-        return Measurements(self.ids, self.times[rows], ends, distance, rssi, np.fmin(pdr, 1.0))
+        nothing = np.full(len(self.times), math.nan)
+        distance, rssi, pdr = (self.measured.get(name, nothing) for name in MEASUREMENTS)
+        ends = np.where(pdr[:, None] == 0, self.links[:, 1:], self.links)
+        return Measurements(self.ids, self.times, ends, distance, rssi, np.fmin(pdr, 1.0))
 
     def without(self, ignored: Collection[str]) -> LinkLog:
         """Without those measurements. A delivery ratio of zero still means no link."""
+        if self.spool:
+            return self.of(self._from(self.ids, part).without(ignored) for part in self.spool)
         links, kept = self.links, {k: v for k, v in self.measured.items() if k not in ignored}
         if "pdr" in ignored and "pdr" in self.measured:
             links = np.where(self.measured["pdr"][:, None] == 0, links[:, 1:], links)
@@ -109,6 +127,16 @@ class LinkLog:
         unanswered = failed & np.isnan(list(measured.values())).all(axis=0)
         links = np.where(unanswered[:, None], self.links[:, 1:], self.links)
         return replace(self, links=links, measured=measured)
+
+    @property
+    def _columns(self) -> Columns:
+        timed = {} if self.times is None else {"time": self.times}
+        return {"radios": self.links, **self.measured, **timed}
+
+    @classmethod
+    def _from(cls, ids: Sequence[str], columns: Columns) -> LinkLog:
+        measured = {name: columns[name] for name in MEASUREMENTS if name in columns}
+        return cls(ids, columns["radios"], measured, columns.get("time"))
 
 
 def _without_placeholders(name: str, rssi: Array) -> Array:

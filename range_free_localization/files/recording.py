@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import logging
 import math
 from collections import deque
@@ -22,6 +23,7 @@ from ..model.observations import Content, Odometry, Scan, Snapshot
 from ..model.site.geodesy import Datum
 from .change import shows_motion
 from .link_log import LinkLog
+from .spool import Spool
 from .tables.positions import Poses
 
 MAX_UPDATES = 1_000_000  # Eleven days at 1 Hz.
@@ -62,7 +64,7 @@ class Recording:
     links: LinkLog
     anchors: Mapping[str, Array] = field(default_factory=dict)
     reports: Sequence[Report] = ()
-    odometry: Poses | None = None  # From a table, in place of any among the `reports`.
+    odometry: Spool | None = None  # From a table, in place of any among the `reports`.
     datum: Datum | None = None  # If the anchors were given in degrees.
 
     def with_anchors(self, given: Poses | Mapping[str, Array]) -> Recording:
@@ -74,9 +76,7 @@ class Recording:
         kept = [r for r in self.reports if not (_is_anchor(r) and r.robot in names)]
         return replace(self, anchors={**self.anchors, **still}, reports=kept + moving)
 
-    def with_odometry(self, poses: Poses, name: str) -> Recording:
-        if poses.times is None or np.isnan(poses.headings).any():
-            raise InputError(f"{name} needs a time and a yaw in every row: time,id,x,y[,z],yaw")
+    def with_odometry(self, poses: Spool) -> Recording:
         reports = [r for r in self.reports if not isinstance(r.content, Odometry)]
         return replace(self, reports=reports, odometry=poses)
 
@@ -121,8 +121,14 @@ class Recording:
             )
 
     def shows_motion(self) -> bool:
-        timed = self.links.times is not None and len(self.links.times) > 0
-        return timed and shows_motion(self._log, self._rounds(self._usual_period()[0]))
+        """Each part of a long log is compared with the first."""
+        if self.links.times is None or not len(self.links.times):
+            return False
+        period, first = self._usual_period()[0], self._first
+        end, parts = _times(first)[-1], self.links.in_order_of_time()
+        later = (part for part in parts if _times(part)[0] > end)
+        logs = itertools.chain([first], map(first.followed_by, later))
+        return any(shows_motion(log, self._rounds(log, period)) for log in logs)
 
     def playback(self, period: float | None = None, tracked: bool = False) -> Playback:
         """An update per `period`, or per scan.
@@ -142,7 +148,7 @@ class Recording:
 
         If they do not, it is at least a second.
         """
-        times, links = self._times()[:SAMPLED], self._log.links[:SAMPLED]
+        times, links = _times(self._first)[:SAMPLED], self._first.links[:SAMPLED]
         order = np.lexsort((times, *links.T))
         gaps = np.diff(times[order])[~np.diff(links[order], axis=0).any(axis=1)]
         gap = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
@@ -151,22 +157,27 @@ class Recording:
 
     def _update_times(self, period: float, coasting: bool) -> Array:
         """When to estimate: in each period with a link or, if `coasting`, with odometry."""
-        times = self._moments
-        rounds = self._round_of(times, period)
+        start = _times(self._first)[0]
+        ends = self._ends(map(_times, self.links.in_order_of_time()), period)
         if coasting:
-            driven = np.array([r.arrival for r in self.reports if isinstance(r.content, Odometry)])
-            driven = np.r_[driven, self.odometry.times if self.odometry else ()]
-            driven = driven[(times[0] < driven) & (driven < times[-1])]
-            theirs = self._round_of(driven, period)
-            gap = ~np.isin(theirs, rounds)
-            times, rounds = np.r_[times, driven[gap]], np.r_[rounds, theirs[gap]]
-        rounds, number = np.unique(rounds, return_inverse=True)
-        if len(rounds) > MAX_UPDATES:
-            raise InputError(f"{len(rounds):,} updates are past the limit of {MAX_UPDATES:,}")
+            reported = [r.arrival for r in self.reports if isinstance(r.content, Odometry)]
+            tabled = (rows["time"] for rows in self.odometry or ())
+            parts = itertools.chain([np.array(reported)], tabled)
+            driven = self._ends((t[(start < t) & (t < ends[-1])] for t in parts), period)
+            gap = ~np.isin(self._round_of(driven, period), self._round_of(ends, period))
+            ends = self._ends([ends, driven[gap]], period)
         if self._has_scans():  # Midway between rounds, so as not to cut one in two.
-            return np.asarray(times[0] + (rounds + 0.5) * period)
-        ends = np.full(len(rounds), -np.inf)
-        np.maximum.at(ends, number, times)
+            return np.asarray(start + (self._round_of(ends, period) + 0.5) * period)
+        return ends
+
+    def _ends(self, parts: Iterable[Array], period: float) -> Array:
+        """The last of all these times in each round that has any."""
+        ends = np.zeros(0)
+        for times in parts:
+            times = np.sort(np.r_[ends, times], kind="stable")
+            ends = times[np.diff(self._round_of(times, period), append=math.inf) > 0]
+            if len(ends) > MAX_UPDATES:
+                raise InputError(f"{len(ends):,} updates are past the limit of {MAX_UPDATES:,}")
         return ends
 
     def _timeline(self, period: float, parts: int) -> Iterable[Report]:
@@ -179,52 +190,58 @@ class Recording:
 
     def _cut_into_scans(self, period: float, parts: int) -> Iterator[Report]:
         """Each robot's rows within the last `parts` periods make one scan, stamped as the last."""
-        log, times = self._log, self._times()
-        recent: deque[tuple[float, slice]] = deque(maxlen=parts)
-        for rows in self._rounds(period):
-            arrival = times[rows.stop - 1].item()
-            recent.append((number := float(self._round_of(times[rows.start], period)), rows))
-            stamps = np.full(len(log.ids), -np.inf)
-            np.maximum.at(stamps, log.links[rows, 1], times[rows])
+        recent: deque[tuple[float, LinkLog]] = deque(maxlen=parts)
+        for log in self._each_round(period):
+            times = _times(log)
+            recent.append((number := float(self._round_of(times[0], period)), log))
+            stamps, arrival = np.full(len(log.ids), -np.inf), times[-1].item()
+            np.maximum.at(stamps, log.links[:, 1], times)
             stamp_of = {r: t for r, t in zip(log.ids, stamps.tolist(), strict=True) if t > -np.inf}
-            first = next(held.start for round_, held in recent if round_ > number - parts)
-            network = log.select(slice(first, rows.stop)).network()
-            yield Report(arrival, "", Snapshot(arrival, network, stamps=stamp_of))
-            yield Report(arrival, "", log.measurements(rows))
+            scans = LinkLog.followed_by(*(held for own, held in recent if own > number - parts))
+            yield Report(arrival, "", Snapshot(arrival, scans.network(), stamps=stamp_of))
+            yield Report(arrival, "", log.measurements())
 
-    def _rounds(self, period: float) -> list[slice]:
-        """The rows of each round."""
-        firsts = np.unique(self._round_of(self._moments, period), return_index=True)[1]
-        bounds = [*self._times().searchsorted(self._moments[firsts]).tolist(), len(self._times())]
+    def _each_round(self, period: float) -> Iterator[LinkLog]:
+        unfinished = self._first.select(slice(0))
+        for part in self.links.in_order_of_time():
+            log = unfinished.followed_by(part) if len(unfinished.links) else part
+            *whole, last = self._rounds(log, period)
+            yield from map(log.select, whole)
+            unfinished = log.select(last)
+        yield unfinished
+
+    def _rounds(self, log: LinkLog, period: float) -> list[slice]:
+        """The rows of each round, in a log that is in order of time."""
+        rounds = self._round_of(_times(log), period)
+        bounds = [0, *(np.flatnonzero(np.diff(rounds)) + 1).tolist(), len(rounds)]
         return list(map(slice, bounds, bounds[1:]))
 
     def _round_of(self, times: Array, period: float) -> Array:
-        return np.floor((times - self._moments[0]) / period + 0.5)
+        return np.floor((times - _times(self._first)[0]) / period + 0.5)
 
     @cached_property
-    def _log(self) -> LinkLog:
-        return self.links.in_order_of_time()
-
-    @cached_property
-    def _moments(self) -> Array:
-        """The distinct times of the links."""
-        times = self._times()
-        return times[np.r_[True, times[1:] != times[:-1]]]
-
-    def _times(self) -> Array:
-        if self._log.times is None:
-            raise InputError("to follow a run over time, the links need a time column")
-        return self._log.times
+    def _first(self) -> LinkLog:
+        """The earliest links: a part's worth, so that the period can be told from them."""
+        parts = self.links.in_order_of_time()
+        first = next(parts)
+        while len(first.links) < len(self.links.links):
+            first = first.followed_by(next(parts))
+        return first
 
     def _has_scans(self) -> bool:
         return any(isinstance(report.content, Scan) for report in self.reports)
 
 
-def _odometry_reports(poses: Poses) -> Iterator[Report]:
-    assert poses.times is not None
-    for i in np.argsort(poses.times, kind="stable"):
-        pose = Odometry(poses.times.item(i), poses.positions[i], poses.headings.item(i))
-        yield Report(pose.stamp, poses.ids[poses.robots[i]], pose)
+def _times(log: LinkLog) -> Array:
+    assert log.times is not None
+    return log.times
+
+
+def _odometry_reports(poses: Spool) -> Iterator[Report]:
+    for rows in poses.in_order_of_time():
+        for i in range(len(rows["time"])):
+            pose = Odometry(rows["time"].item(i), rows["position"][i], rows["yaw"].item(i))
+            yield Report(pose.stamp, poses.ids[rows["radios"][i]], pose)
 
 
 def _is_anchor(report: Report) -> bool:

@@ -12,9 +12,8 @@ import tempfile
 import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from ..model.errors import InputError
 
@@ -75,14 +74,25 @@ def chunks_of(path: PathLike) -> Generator[bytes, None, None]:
                 check_size(path, os.fstat(file.fileno()).st_size, MAX_BYTES)
             chunk, size = file.read(CHUNK), 0
             if chunk.startswith(b"\x1f\x8b"):
-                packed = chunk + b"".join(iter(partial(file.read, CHUNK), b""))
-                chunk = (file := gzip.GzipFile(fileobj=io.BytesIO(packed))).read(CHUNK)
+                packed: Any = _Resumed(io.BytesIO(chunk), file)
+                chunk = (file := gzip.GzipFile(fileobj=packed, mode="rb")).read(CHUNK)
             while chunk:
                 check_size(path, size := size + len(chunk), MAX_BYTES)
                 yield chunk
                 chunk = file.read(CHUNK)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"cannot read {path}: {_reason(error)}") from None
+
+
+class _Resumed(NamedTuple):
+    """A file whose `start` has been read already. A pipe cannot be wound back."""
+
+    start: IO[bytes]
+    rest: IO[bytes]
+
+    def read(self, size: int) -> bytes:
+        data = self.start.read(size)
+        return data + self.rest.read(size - len(data))
 
 
 def _decoded(chunks: Iterator[bytes], path: PathLike, encoding: str) -> Iterator[str]:

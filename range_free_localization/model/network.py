@@ -68,11 +68,7 @@ class Network:
         """
         ends = np.asarray(links, np.int64).reshape(-1, 2)
         n = len(ids)
-        if n > MAX_ROBOTS or len(ends) > MAX_LINKS:
-            raise InputError(
-                f"{n:,} robots and {len(ends):,} links are past the limit of "
-                f"{MAX_ROBOTS:,} robots and {MAX_LINKS:,} links"
-            )
+        check_limits(n, len(ends))
         columns = {name: _checked(name, measured.get(name), ids, ends) for name in MEASUREMENTS}
         order = sorted(np.arange(n).tolist(), key=lambda i: id_order(ids[i]))
         ends = np.argsort(order)[ends]
@@ -155,6 +151,14 @@ def _groups(labels: Array, count: int) -> list[Array]:
     """The ascending indices that carry each label."""
     ends = np.cumsum(np.bincount(labels, minlength=count))
     return np.split(np.argsort(labels, kind="stable"), ends[:-1])
+
+
+def check_limits(robots: int, links: int) -> None:
+    if robots > MAX_ROBOTS or links > MAX_LINKS:
+        raise InputError(
+            f"{robots:,} robots and {links:,} links are past the limit of "
+            f"{MAX_ROBOTS:,} robots and {MAX_LINKS:,} links"
+        )
 
 
 def _checked(name: str, values: ArrayLike | None, ids: Sequence[str], links: Array) -> Array:

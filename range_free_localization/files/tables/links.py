@@ -9,6 +9,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.network import MEASUREMENTS
 from ...model.rssi import from_lqi
+from .. import spool
 from ..link_log import LinkLog
 from ..matching import note_twins
 from ..text import PathLike
@@ -75,11 +76,12 @@ def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None
             return parse_graphml(name, text.whole(name), LINKS, form)
         separator, sample = find_separator(name, text, LINKS)
         unsure = kind is None and find_header(sample, LINKS) is None
-        if unsure and (table := read_wide(name, text, separator, sample, LINKS, form)):
-            return _link_list(table, form)
+        if unsure and (wide := read_wide(name, text, separator, sample, LINKS, form)):
+            return LinkLog.of(_link_list(table, form) for table in wide)
         if kind == "matrix" or (unsure and not text.headed and is_matrix(sample, form)):
             return parse_matrix(name, text.whole(name), separator, LINKS, form)
-        return _link_list(parse_table(name, text, LINKS, form).with_target(form.tag), form)
+        parts = parse_table(name, text, LINKS, form, rows=spool.PART)
+        return LinkLog.of(_link_list(table.with_target(form.tag), form) for table in parts)
 
 
 def _link_list(table: Table, form: TableFormat) -> LinkLog:

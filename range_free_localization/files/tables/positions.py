@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,6 +13,8 @@ from ...model.errors import InputError
 from ...model.geometry import wrap_angle
 from ...model.site.anchors import MAX_COORDINATE
 from ...model.site.geodesy import Datum
+from .. import spool
+from ..spool import Columns, Spool
 from ..text import PathLike
 from .columns import TIME_NAMES, Schema, TableFormat
 from .degrees import check_metres, in_metres
@@ -139,13 +141,38 @@ def read_positions(
     """
     form = form or TableFormat(flag="")
     with open_text(path, POSITIONS, form) as text:
-        table, datum = in_metres(parse_table(str(path), text, POSITIONS, form, gaps), form.datum)
+        (table,) = parse_table(str(path), text, POSITIONS, form, gaps)
+    table, datum = in_metres(table, form.datum)
     if surveyed and datum is None:
         check_metres(table, form)
+    return _poses(table, dimension, datum, timed, gaps)
+
+
+def read_odometry(path: PathLike, dimension: int, form: TableFormat | None = None) -> Spool:
+    """Rows of `radios`, `time`, `position` and `yaw`."""
+    form = form or TableFormat(flag="")
+
+    def parts(tables: Iterator[Table]) -> Iterator[tuple[Sequence[str], Columns]]:
+        datum = form.datum
+        for table in tables:
+            table, datum = in_metres(table, datum)
+            poses = _poses(table, dimension, datum, timed=True, gaps=False)
+            if poses.times is None or np.isnan(poses.headings).any():
+                raise InputError(f"{path} needs a time and a yaw in every row: time,id,x,y[,z],yaw")
+            columns = {"time": poses.times, "position": poses.positions, "yaw": poses.headings}
+            yield poses.ids, {"radios": poses.robots, **columns}
+
+    with open_text(path, POSITIONS, form) as text:
+        return Spool(parts(parse_table(str(path), text, POSITIONS, form, rows=spool.PART)))
+
+
+def _poses(
+    table: Table, dimension: int | None, datum: Datum | None, timed: bool, gaps: bool
+) -> Poses:
     columns = dict(table.columns)
     axes = AXES[: dimension or (3 if "z" in columns else 2)]
     if axes[-1] not in columns:
-        raise InputError(f"{path} has no z column, which {len(axes)} dimensions need")
+        raise InputError(f"{table.name} has no z column, which {len(axes)} dimensions need")
     for axis in axes:
         table.check(axis, -MAX_COORDINATE, MAX_COORDINATE)
         for row in np.flatnonzero(np.isnan(columns[axis]))[: 0 if gaps else 1]:

@@ -7,6 +7,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -74,8 +75,12 @@ def parse_table(
     form: TableFormat,
     gaps: bool = False,
     layout: Layout | None = None,
-) -> Table:
-    """With `gaps`, a number may be spelled NaN or NA; otherwise only an empty cell is a gap."""
+    rows: float = math.inf,
+) -> Iterator[Table]:
+    """The table, in parts of about so many `rows`.
+
+    With `gaps`, a number may be spelled NaN or NA; otherwise only an empty cell is a gap.
+    """
     layout = layout or find_layout(name, text, schema, form)
     ids = Labels()
     readers: dict[str, Labels | Numbers | Times] = {}
@@ -90,9 +95,25 @@ def parse_table(
             unit = form.unit(kind, column.unit)
             readers[role] = numbers(kind, unit, form.decimal, layout.separator, gap)
 
+    read = partial(_next_part, name, text, layout, readers, _read_blocks(name, text, layout), rows)
+    if (table := read()) is None:
+        raise InputError(f"{name} has a header but no rows")
+    while table is not None:
+        yield table
+        table = read()
+
+
+def _next_part(
+    name: str,
+    text: Text,
+    layout: Layout,
+    readers: dict[str, Labels | Numbers | Times],
+    unread: Iterator[_Block],
+    rows: float,
+) -> Table | None:
     line_blocks = []
     parts: dict[str, list[Array]] = {role: [] for role in readers}
-    for lines, cells in _read_blocks(name, text, layout):
+    for lines, cells in unread:
         line_blocks.append(lines)
         for role, reader in readers.items():
             column_cells = cells[layout.columns[role].place]
@@ -101,8 +122,10 @@ def parse_table(
             except CellError as error:
                 line = lines[column_cells.index(error.cell)]
                 raise InputError(f"{name}, {text.place(line)}: {role} {error}") from None
+        if (rows := rows - len(lines)) <= 0:
+            break
     if not line_blocks:
-        raise InputError(f"{name} has a header but no rows")
+        return None
     columns = {role: np.concatenate(parts.pop(role)) for role in readers}
     for role, reader in readers.items():
         if isinstance(reader, Times):

@@ -4,7 +4,7 @@ import itertools
 import logging
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.network import MEASUREMENTS
+from .. import spool
 from ..messages import MAX_ID_LENGTH
 from ..text import Text
 from .cells.numbers import is_number
@@ -80,8 +81,8 @@ class _Names:
 
 def read_wide(
     name: str, text: Text, separator: str, sample: list[Row], schema: Schema, form: TableFormat
-) -> Table | None:
-    """As a list of links. None unless some row names two anchors or more, above numbers.
+) -> Iterator[Table] | None:
+    """As lists of links. None unless some row names two anchors or more, above numbers.
 
     `form.columns` may say what the numbers are, or stand in for the header.
     """
@@ -106,7 +107,8 @@ def read_wide(
     said = [schema.role(entry, form.flag) for entry in entries if "=" not in entry]
     columns |= _anchor_columns(name, header, rows[1:], readings, said, form)
     layout = replace(headed_layout(where, separator, rows, columns), footers=_FOOTERS)
-    return _as_list(parse_table(name, text, schema, form, gaps=True, layout=layout), form)
+    parts = parse_table(name, text, schema, form, True, layout, spool.PART / len(readings))
+    return (_as_list(table, form) for table in parts)
 
 
 def _find_header(

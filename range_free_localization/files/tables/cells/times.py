@@ -4,7 +4,7 @@ import logging
 import math
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime, timezone
 from functools import lru_cache
@@ -65,8 +65,8 @@ _PARSER = parser.parser(_Words())
 
 
 class Times:
-    """Reads a column in blocks. Only `settle` gives seconds, as it takes the whole column to tell
-    what the numbers count, or whether the day comes first. What cannot be read is NaN.
+    """Reads a column in blocks. Only `settle` gives seconds, as it takes many rows to tell what
+    the numbers count, or whether the day comes first. What cannot be read is NaN.
     """
 
     def __init__(self, role: str, unit: str, form: TableFormat, separator: str) -> None:
@@ -75,6 +75,8 @@ class Times:
         self._count = 0
         self._swaps: list[tuple[int, Array]] = []  # Blocks' starts, and their month-first times.
         self._example = ""  # A date whose day and month could be swapped.
+        self._seconds: Callable[[Array], Array] | None = None  # From numbers, once that is settled.
+        self._latest = 0.0  # The last time of day, counting on past midnight.
         self.of_day = False  # Whether they have turned out to be times of day, with no date.
 
     def read(self, cells: Sequence[str]) -> Array:
@@ -92,7 +94,10 @@ class Times:
         return np.asarray(day_first)
 
     def settle(self, name: str, column: str, times: Array) -> Array:
-        """`column` is its name in the header, if there is one."""
+        """All that was read since the last call. The first call decides for the later ones.
+
+        `column` is its name in the header, if there is one.
+        """
 
         def override(unit: str) -> str:
             given = f"{self._role}_{unit}"
@@ -103,24 +108,41 @@ class Times:
         if self._swaps:
             times = self._ordered(name, times, override("dmy"), override("mdy"))
             self.of_day = bool(((times >= 0) & (times < DAY)).all())
-            return _past_midnight(times) if self.of_day else times
+            times = self._past_midnight(times) if self.of_day else times
+        else:
+            self._seconds = self._seconds or self._conversion(name, times, override)
+            times = self._seconds(times)
+        self._count, self._swaps = 0, []
+        return times
+
+    def _conversion(
+        self, name: str, times: Array, override: Callable[[str], str]
+    ) -> Callable[[Array], Array]:
         known = times[np.isfinite(times)]
         dated = len(known) > 0 and SERIAL_DAYS[0] <= known.min() and known.max() < SERIAL_DAYS[1]
         if self._unit == "days":
-            return self._from_days(times / DAY)
+            return self._from_days(times, DAY)
         if not self._unit and ((dated and self._role == "date") or _are_serial_days(known)):
             _log.warning(f"{name}: taking the times as serial days; for seconds, {override('s')}")
-            return self._from_days(times)
+            return self._from_days(times, 1)
         if not self._unit and dated and 0 < np.ptp(known) < 366:
             _log.warning(f"{name}: taking the times as seconds; for days, {override('days')}")
         latest = known.max(initial=0)
-        return np.asarray(times / 1000 ** sum(latest > LATEST * 1000**i for i in range(3)))
+        per_second = 1000 ** sum(latest > LATEST * 1000**i for i in range(3))
+        return lambda numbers: numbers / per_second
 
-    def _from_days(self, days: Array) -> Array:
+    def _from_days(self, times: Array, per_day: float) -> Callable[[Array], Array]:
         """A spreadsheet keeps milliseconds. Small numbers count from no date."""
-        self.of_day = bool((days < 1).all())
-        origin = 0 if (days < SERIAL_1970).any() else SERIAL_1970
-        return np.asarray(((days - origin) * DAY).round(3))
+        self.of_day = bool((times < per_day).all())
+        origin = 0 if (times < SERIAL_1970 * per_day).any() else SERIAL_1970
+        return lambda numbers: ((numbers / per_day - origin) * DAY).round(3)
+
+    def _past_midnight(self, times: Array) -> Array:
+        """Times of day without a date go on counting when the clock starts again."""
+        days, before = divmod(self._latest, DAY)
+        times = times + DAY * (days + np.cumsum(np.diff(times, prepend=before) < -0.9 * DAY))
+        self._latest = float(times[-1])
+        return times
 
     def _number(self, cell: str) -> float:
         with suppress(CellError):
@@ -136,16 +158,18 @@ class Times:
         if self._unit in _ORDERS:
             return readings[self._unit]
         unread = {order: np.isnan(times).sum() for order, times in readings.items()}
-        if unread["dmy"] != unread["mdy"] or not self._example:
-            return readings[min(_ORDERS, key=unread.__getitem__)]
-        longer = np.subtract(*(np.nanmax(t) - np.nanmin(t) for t in (day_first, month_first)))
-        american = longer > DAY / 2 or (longer > -DAY / 2 and self._example.upper().endswith("M"))
-        first, other = ("month", dmy) if american else ("day", mdy)
-        _log.warning(
-            f"{name}: day and month could be swapped in {self._example!r}; "
-            f"taking the {first} first. If that is wrong, {other}"
-        )
-        return month_first if american else day_first
+        if unread["dmy"] != unread["mdy"]:
+            self._unit = min(_ORDERS, key=unread.__getitem__)
+        elif self._example:
+            longer = np.subtract(*(np.nanmax(t) - np.nanmin(t) for t in readings.values()))
+            meridiem = self._example.upper().endswith("M")
+            american = longer > DAY / 2 or (longer > -DAY / 2 and meridiem)
+            self._unit, first, other = ("mdy", "month", dmy) if american else ("dmy", "day", mdy)
+            _log.warning(
+                f"{name}: day and month could be swapped in {self._example!r}; "
+                f"taking the {first} first. If that is wrong, {other}"
+            )
+        return readings.get(self._unit, day_first)
 
 
 def _are_serial_days(times: Array) -> bool:
@@ -164,11 +188,6 @@ def _are_serial_days(times: Array) -> bool:
 
 def _are_whole(values: Array, tolerance: float) -> bool:
     return bool(np.abs(values - values.round()).max() < tolerance)
-
-
-def _past_midnight(times: Array) -> Array:
-    """Times of day without a date go on counting when the clock starts again."""
-    return np.asarray(times + DAY * np.r_[0, np.cumsum(np.diff(times) < -0.9 * DAY)])
 
 
 def _calendar_time(cell: str) -> tuple[float, float]:
