@@ -99,7 +99,10 @@ class Filter:
         present = np.array([radio in self or radio in anchors for radio in measured.ids], bool)
         present |= others.known if others else False
         measured = measured[measured.between(present)]
-        self._links.expect(links := links.where(links.pairs.between(present)))
+        links = links.where(links.pairs.between(present))
+        if len(self.robots.drives) > 1:
+            links = self._links.in_doubt(links)
+        self._links.expect(links)
         shares = measured[np.isfinite(measured.range)], measured[np.isfinite(measured.rssi)]
         taken = {s: r for s, r in zip(self._sensors, (*shares, links.pairs), strict=True) if len(r)}
         if not taken:

@@ -11,7 +11,7 @@ from ..model import priors
 from ..model.arrays import Array
 from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Status
 from ..model.geometry import lengths
-from ..model.links import LOSS
+from ..model.links import FAINT, LOSS
 from ..model.measurements import Links, Measurements
 from ..model.robot.motion import STATE
 from ..model.site.floor_plan import FloorPlan
@@ -31,7 +31,6 @@ FORGOTTEN = 3.0  # link lengths of deviation, past which a robot is no longer fo
 CURVED = 3.0  # times the deviation at which a search is won; past it, one is taken up again
 HYSTERESIS = 1.5  # the same for the deviation at which walls begin to matter
 HYPOTHESES = 200  # places that are shown of a search
-FAINT = 3.0  # deviations past the reach at which silence is no news
 REACH = 1.5  # link lengths, as in a disc
 VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
 OBSERVED = math.radians(20)  # The deviation under which a heading is reported.

@@ -39,7 +39,7 @@ def calibration_of(tracker: Follower, anchors: Collection[str]) -> Calibration:
             )
     if joint and any(name == surroundings.NAME for name, _ in belief.index):
         site[surroundings.NAME] = float(noise.local.values[0])
-    if any(name == shadow_map.NAME for name, _ in belief.index):
+    if shadow_map.NAME in belief.parameters:
         site[shadow_map.NAME] = float(noise.place.values[0])
     if robots := [*joint, *tracker.searches]:
         state, covariance, drives = tracker.beliefs_of(robots)

@@ -16,8 +16,10 @@ import numpy as np
 
 from ..model import links
 from ..model.arrays import Array
+from ..model.geometry import lengths
 from ..model.losses import Likelihood, student_likelihood
 from ..model.measurements import Kind, Links, Measurements
+from ..model.robot.motion import POSITION, STATE
 from .correction import Factors, Offsets
 from .gaussian.gaussian import Gaussian
 from .noise import Noise, Scores
@@ -143,7 +145,7 @@ class ValueSensor(Sensor):
         own, rows = self.pairs.table["variable"], self._rows
         if len(new := rows[~own[rows]][: MAX_ERROR_VARIABLES - np.count_nonzero(own)]):
             keys = [(self._kind.per_pair, pair) for pair in self.pairs.keys(new)]
-            self._belief.add_stationary(keys, sigma**2)
+            self._belief.add_stationary(keys, sigma**2, self._kind.per_pair)
             own[new] = True
         columns = np.zeros(len(rows), int)
         columns[own[rows]] = self._columns(rows[own[rows]])
@@ -158,6 +160,37 @@ class LinkSensor(Sensor):
 
     def __init__(self, belief: Gaussian, noise: Noise, local: Surroundings) -> None:
         super().__init__(belief, noise, links.KIND, local)
+
+    def in_doubt(self, coming: Links) -> Links:
+        """Less the silences between the filter's robots that could not have been otherwise.
+
+        Who may be heard was told from distance alone. In a large swarm, a third of the time would
+        go to the pairs that their gains and their places rule out.
+        """
+        belief, (first, second) = self._belief, coming.pairs.ends.T
+        columns = belief.columns((*STATE[POSITION], self._kind.per_radio), coming.pairs.ids)
+        own: Array = np.asarray(columns[:, [0, -1]].all(axis=1))
+        reach = belief.index.get(("log_reach", None))
+        if not (reach and self._local and (own[first] & own[second]).any()):
+            return coming
+        mean, variance, lift = (
+            belief.mean[columns],
+            belief.variances(columns),
+            np.zeros((2, len(own))),
+        )
+        local, weights = self._local.terms([*compress(coming.pairs.ids, own)], mean[own, POSITION])
+        lift[0, own] = mean[own, -1] + (weights * belief.mean[local]).sum(axis=1)
+        lift[1, own] = variance[own, -1] + (weights**2 * belief.variances(local)).sum(axis=1)
+        given = np.c_[np.full(len(first), belief.mean[reach]), lift[0, first], lift[0, second]]
+        margin, slope, _ = links.predict(
+            lengths(mean[first, POSITION] - mean[second, POSITION]), given
+        )
+        place, lift = variance[:, POSITION].max(axis=1), lift[1] / links.LOSS**2
+        spread = slope**2 * (place[first] + place[second]) + lift[first] + lift[second]
+        spread += self._noise.curve.width**2 + belief.variances(np.array(reach))
+        foregone = own[first] & own[second] & (margin < -links.FAINT * np.sqrt(spread))
+        foregone &= coming.pairs.heard == 0
+        return coming.where(~foregone)._replace(distant=coming.distant + int(foregone.sum()))
 
     def expect(self, coming: Links) -> None:
         """Take what the next `factors` need to know besides their rows."""

@@ -4,8 +4,6 @@ Every robot that passes a place meets the same shadowing there. Were each visit 
 the filter would average away an error that never changes, and grow sure of a shifted swarm.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from ..model import priors
@@ -16,7 +14,8 @@ from .noise import Noise, Scores
 
 NAME = "place_shadowing"
 NODES_PER_RADIO = 4  # that are kept, which is what radios that stand far apart need
-SPARE_NODES = 64  # more, so that a few robots remember a site some four links wide
+SPARE_NODES = 100  # more, so that a few robots remember a site some four links wide
+_SLOTS = [f"{NAME} {slot}" for slot in range(6)]
 
 
 class ShadowMap:
@@ -33,23 +32,18 @@ class ShadowMap:
         self._room = max(self._room, SPARE_NODES + NODES_PER_RADIO * len(places))
         points, weights = interpolation(places, self._cell)
         points, which = np.unique(points @ np.array([1, 1j]), return_inverse=True)
-        keys: list[Key] = [(NAME, point) for point in points.tolist()]
+        keys = list(map(_key, points.real.astype(int).tolist(), points.imag.astype(int).tolist()))
         if new := [key for key in keys if key not in self._nodes]:
-            self._belief.add_stationary(new, self._learned.values[0] ** 2)
+            variance, drift = self._learned.values[0] ** 2, priors.VARIABLES["gain"].drift ** 2
+            self._belief.add_stationary(new, variance, NAME, drift)
         for key in keys:
             self._nodes[key] = self._nodes.pop(key, None)
-        return self._columns(keys)[which.reshape(-1, 4)], weights
+        return np.array([self._belief.index[key] for key in keys])[which.reshape(-1, 4)], weights
 
-    def advance(self, seconds: float) -> None:
-        """People and doors change it slowly."""
-        if not self._nodes:
-            return
+    def prune(self) -> None:
         if unused := list(self._nodes)[: -self._room]:
             self._belief.remove(unused)
             self._nodes = dict.fromkeys(list(self._nodes)[-self._room :])
-        columns = self._columns(self._nodes)
-        way = np.full(len(columns), priors.STIRRING * seconds / self._cell)
-        self._belief.relax(columns, way, self._learned.values[0] ** 2, [NAME])
 
     def learn(self, scores: Scores) -> None:
         if NAME in scores:
@@ -57,5 +51,7 @@ class ShadowMap:
             self._learned.learn(*np.transpose([scores[NAME]]))
             self._belief.retune(NAME, (self._learned.values[0] / before) ** 2)
 
-    def _columns(self, keys: Iterable[Key]) -> Array:
-        return np.array([self._belief.index[key] for key in keys])
+
+def _key(i: int, j: int) -> Key:
+    """Six nodes have one owner, and so fill a block of a factored covariance as a robot does."""
+    return _SLOTS[i % 2 * 3 + j % 3], (i // 2, j // 3)

@@ -29,7 +29,8 @@ class Surroundings:
         """The (n, k) columns and weights of the shadowing of radios at (n, 3) `places`."""
         belief, owners = self._belief, self._noise.owners(radios)
         if new := [radio for radio in dict.fromkeys(owners) if radio not in self._radios]:
-            belief.add_stationary([(NAME, radio) for radio in new], self._learned.values[0] ** 2)
+            variance = self._learned.values[0] ** 2
+            belief.add_stationary([(NAME, radio) for radio in new], variance, NAME)
             self._radios |= dict.fromkeys(new)
         own = belief.columns([NAME], owners)
         if self._noise.others:  # One robot in a swarm has too small a share of the links to map.
@@ -38,7 +39,7 @@ class Surroundings:
         return np.hstack([own, nodes]), np.hstack([np.ones(own.shape), weights])
 
     def advance(self, travel: Mapping[str, float], seconds: float) -> None:
-        self._map.advance(seconds)
+        self._map.prune()
         if self._radios:
             sigma, length = self._learned.values
             way = np.array([travel.get(radio, 0.0) for radio in self._radios]) + STIRRING * seconds

@@ -18,6 +18,7 @@ from .measurements import Kind
 from .rssi import DECIBELS
 
 LOSS = 3 * DECIBELS  # per unit of ln distance, at a usual exponent; links alone cannot tell it
+FAINT = 3.0  # deviations past the reach at which silence is no news
 NEAR_FIELD = 0.01  # m, which keeps the logarithm finite
 
 

@@ -98,7 +98,7 @@ RSSI_NOISE = NoisePrior(3.0, 1.0, 20), NoisePrior(4.0, 0.3, 20), NoisePrior(3.0,
 # not blur the sharpest edge of a link curve.
 LOCAL_SHADOWING = NoisePrior(1.0, 0.01, 10), NoisePrior(4.0, 1.0, 10)
 PLACE_SHADOWING = NoisePrior(1.0, 0.01, 10)  # The same for what every radio meets at one place.
-SHADOW_CELL = 0.6  # link lengths between the nodes of its map
+SHADOW_CELL = 0.45  # link lengths between its nodes; indoors, the 3 m for which shadowing lasts
 # The width of the link curve's edge, the share of links missed within it, and of false ones beyond.
 LINK_NOISE = NoisePrior(0.3, 0.004, 1.5), NoisePrior(0.05, 1e-3, 0.97), NoisePrior(2e-3, 1e-4, 0.02)
 DEPARTURES = (NoisePrior(1.0, 0.3, 2.0),) * 4  # of one robot's motion noise from its fleet's

@@ -67,9 +67,8 @@ def test_the_score_of_a_noise_is_the_derivative_of_the_log_likelihood(seed, exac
 def test_retuning_a_variance_gives_what_starting_with_it_would_have(seed, exact, factor):
     def run(variance):
         rng, belief = np.random.default_rng(seed), Gaussian(exact)
-        belief.add_stationary([("error", "pair")], variance)
+        belief.add_stationary([("error", "pair")], variance, "error")
         for value in rng.normal(2, 1, 3):
-            belief.relax(np.array([1]), np.array([0.1]), variance, ["error"])
             belief.observe(np.array([[1]]), np.ones((1, 1)), np.ones(1), value - belief.mean[1:])
         return belief
 
@@ -98,9 +97,9 @@ def test_a_map_of_shadowing_remembers_a_place_and_stays_small_on_a_long_way():
     assert shadows.terms(np.full((1, 3), 2.0))[0].tolist() == first.tolist()
     for x in range(0, 1000, 5):
         shadows.terms(np.array([[x, 0.0, 0.0]]))
-        shadows.advance(10.0)
+        shadows.prune()
         sizes.append(len(belief.mean))
-    assert sizes[-1] == sizes[len(sizes) // 2] < 100
+    assert sizes[-1] == sizes[len(sizes) // 2] < 120
 
 
 def particles(seed=0):

@@ -15,13 +15,13 @@ from functools import partial
 import numpy as np
 
 from ...filtering.filter import Others
-from ...filtering.following import FAINT, FORGOTTEN, LOST, OBSERVED, REACH, Follower
+from ...filtering.following import FORGOTTEN, LOST, OBSERVED, REACH, Follower
 from ...filtering.learned import calibration_of
 from ...filtering.noise import OTHERS
 from ...model import priors
 from ...model.arrays import Array
 from ...model.geometry import lengths
-from ...model.links import LOSS
+from ...model.links import FAINT, LOSS
 from ...model.measurements import Links, Measurements
 from ...model.robot.motion import POSITION, STATE, TURN, as_matrix
 from ...model.rssi import DECIBELS

@@ -8,13 +8,14 @@ from ...model.estimate import Estimate, Status
 from ...model.geometry import lengths
 
 EVERY = 20  # updates between two checks against a map from nothing
+ROBOTS = 500  # Once a larger swarm has passed, it is checked as much more rarely as it is larger.
 TO_FAIL = 3  # checks in a row
 ASTRAY = 0.5  # radio ranges between the two, for the median robot
 
 
 class Audit:
     def __init__(self) -> None:
-        self._updates = 0  # since the two last agreed
+        self._updates = 0  # since the two last agreed, less any further wait
 
     def passed(self, tracked: Estimate, fresh: Callable[[], Estimate | None], reach: float) -> bool:
         """`fresh` makes a map in the same frame, if it can."""
@@ -30,5 +31,5 @@ class Audit:
             astray = sure.mean() >= 0.5 and np.median(gaps[sure]) >= ASTRAY * reach
             if astray and self._updates < EVERY + TO_FAIL - 1:
                 return True
-        self._updates = 0
+        self._updates = min(EVERY - EVERY * len(tracked) // ROBOTS, 0)
         return not (other and astray)

@@ -8,9 +8,9 @@ from itertools import compress
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...filtering.following import FAINT
 from ...model.arrays import Array
 from ...model.geometry import lengths
+from ...model.links import FAINT
 from ...model.listening import STILL_ON, Habit, describe
 from ...model.measurements import Links, Measurements
 

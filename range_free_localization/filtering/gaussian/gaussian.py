@@ -72,10 +72,12 @@ class Gaussian:
         self.mean[old:], self.revision = mean, self.revision + 1
         self._drift = np.concatenate([self._drift, np.broadcast_to(drift, new)])
 
-    def add_stationary(self, keys: Sequence[Key], variance: float) -> None:
-        """New Gauss-Markov variables of one name, which is also that of their learned variance."""
-        self.add(keys, np.zeros(1), blocks := np.full((len(keys), 1, 1), variance))
-        self.disturb(np.array([[self.index[key]] for key in keys]), blocks, keys[0][0])
+    def add_stationary(
+        self, keys: Sequence[Key], variance: float, parameter: str, drift: float = 0.0
+    ) -> None:
+        """New variables that are alike and independent, whose `variance` is a learned parameter."""
+        self.add(keys, np.zeros(1), blocks := np.full((len(keys), 1, 1), variance), drift)
+        self.disturb(np.array([[self.index[key]] for key in keys]), blocks, parameter)
 
     def remove(self, keys: Collection[Key]) -> None:
         """Marginalize these variables out."""
@@ -106,18 +108,17 @@ class Gaussian:
     def relax(self, columns: Array, way: Array, variance: float, names: Sequence[str]) -> None:
         """First-order Gauss-Markov variables go this `way`, in correlation lengths.
 
-        `names` are the parameters that their `variance` is and, if it is learned, that length. The
-        first is then taken at a fixed ratio of the two, since that is what short steps can tell.
+        `names` are the two parameters that their `variance` and that length are. The first is
+        taken at a fixed ratio of the two, since that ratio is what short steps can tell.
         """
         layers, rate = [self._layer(name) for name in names], np.zeros(len(self.index))
-        stretched = layers if len(layers) > 1 else []
         rate[columns] = way
         self._means *= np.exp(-rate)
-        self._means[stretched] += rate * self.mean
-        self.covariance.shrink(np.exp(-rate), rate, stretched)
+        self._means[layers] += rate * self.mean
+        self.covariance.shrink(np.exp(-rate), rate, layers)
         kept = np.exp(-2 * way)
-        fresh, slower = variance * (1 - kept), -2 * way * variance * kept * bool(stretched)
-        for layer, noise in zip((0, *layers), (fresh, fresh + slower, slower), strict=False):
+        fresh, slower = variance * (1 - kept), -2 * way * variance * kept
+        for layer, noise in zip((0, *layers), (fresh, fresh + slower, slower), strict=True):
             self.covariance.disturb(columns[:, None], noise[:, None, None], layer)
 
     def shear(self, column: int, direction: Array) -> None:
@@ -127,7 +128,7 @@ class Gaussian:
 
     def retune(self, parameter: str, factor: float) -> None:
         """Become, to first order, what it would be had that variance always been `factor` times as
-        large. Variables that hardly relax would otherwise keep the prior that they began with."""
+        large. Variables that do not relax would otherwise keep the prior that they began with."""
         layer = self._layer(parameter)
         self._means[0] += math.log(factor) * self._means[layer]
         self.covariance.retune(layer, factor)
