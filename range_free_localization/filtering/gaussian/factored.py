@@ -170,7 +170,11 @@ class FactoredCovariance:
         return np.asarray(self._layout.sparse(self._blocks[0]) @ (weighted @ modes))
 
     def _information(self, columns: Array, rows: Array) -> Array:
-        """What measurements tell each block, to which the other blocks' errors are noise."""
+        """What measurements tell each block, to which the other blocks' errors are noise.
+
+        Blocks that meet again and again have correlations that no factor holds. Covariance
+        intersection bounds the sum of n such errors by n times their variances.
+        """
         prior, rows = self._blocks[0], np.ascontiguousarray(rows.T)
         pairs = [
             (a, b, at, cells, rows[a, at] * rows[b, at] / (1 + (a == b)))
@@ -180,11 +184,13 @@ class FactoredCovariance:
         for a, b, at, cells, products in pairs:
             for place in (a, b):
                 parts[place, at] += products * prior.take(cells)
-        others = parts.sum(axis=0) - parts  # and that of all the blocks but its own.
+        own, leads = parts.copy(), np.ones(rows.shape, bool)  # and that of its whole block.
         for a, b, at, *_ in (pair for pair in pairs if pair[0] != pair[1]):
-            others[a, at] -= parts[b, at]
-            others[b, at] -= parts[a, at]
-        noise = 1 + others.clip(0)
+            own[a, at] += parts[b, at]
+            own[b, at] += parts[a, at]
+            leads[b, at] = False
+        others = np.count_nonzero(leads & (own > 0), axis=0) - 1
+        noise = 1 + others * (parts.sum(axis=0) - own).clip(0)
         cells = np.concatenate([cells for *_, cells, _ in pairs])
         told = np.concatenate([products / noise[a, at] for a, _, at, _, products in pairs])
         half = np.bincount(cells, told, prior.size).reshape(prior.shape)
