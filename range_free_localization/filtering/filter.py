@@ -46,11 +46,11 @@ class Filter:
         self.noise, self.dimension, self.time, self.belief = noise, dimension, time, belief
         self.plan: FloorPlan | None = None
         self.robots = Robots(self.belief, noise, dimension)
-        self._local = Surroundings(self.belief, noise)
-        self._links = LinkSensor(self.belief, noise, self._local)
+        self.local = Surroundings(self.belief, noise)
+        self._links = LinkSensor(self.belief, noise, self.local)
         self._sensors: tuple[Sensor, ...] = (
             ValueSensor(self.belief, noise, ranges.KIND, None),
-            ValueSensor(self.belief, noise, rssi.KIND, self._local),
+            ValueSensor(self.belief, noise, rssi.KIND, self.local),
             self._links,
         )
 
@@ -72,7 +72,7 @@ class Filter:
     def remove(self, radios: Collection[str]) -> None:
         """Forget where these are, and their pairs. Their calibration stays."""
         self.robots.remove(radios)
-        self._local.forget(radios)
+        self.local.forget(radios)
         for sensor in self._sensors:
             sensor.forget(sensor.pairs.of(radios))
 
@@ -83,7 +83,7 @@ class Filter:
         seconds, self.time = time - self.time, time
         travel = {**travel, **self.robots.predict(time, odometry)}
         self.belief.age(seconds)
-        self._local.advance(travel, seconds)
+        self.local.advance(travel, seconds)
         for sensor in self._sensors:
             sensor.advance(travel, seconds)
         return travel
@@ -152,7 +152,7 @@ class Filter:
         for sensor, factors in zip(taken, kinds, strict=True):
             sensor.learn(factors, named)
             sensor.remember(factors)
-        self._local.learn(named)
+        self.local.learn(named)
         ids = next(iter(taken.values())).ids
         ends = np.concatenate([measured.ends.ravel() for measured in taken.values()])
         counts = dict(zip(ids, np.bincount(ends, minlength=len(ids)).tolist(), strict=True))

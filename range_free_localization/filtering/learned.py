@@ -39,8 +39,8 @@ def calibration_of(tracker: Follower, anchors: Collection[str]) -> Calibration:
             )
     if joint and any(name == surroundings.NAME for name, _ in belief.index):
         site[surroundings.NAME] = float(noise.local.values[0])
-    if shadow_map.NAME in belief.parameters:
-        site[shadow_map.NAME] = float(noise.place.values[0])
+    if joint and (deviation := tracker.filter.local.map.deviation):
+        site[shadow_map.NAME] = deviation
     if robots := [*joint, *tracker.searches]:
         state, covariance, drives = tracker.beliefs_of(robots)
         variance = motion.heading_variance(state[:, TURN], covariance[:, TURN, TURN])

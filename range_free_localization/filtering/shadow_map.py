@@ -4,6 +4,8 @@ Every robot that passes a place meets the same shadowing there. Were each visit 
 the filter would average away an error that never changes, and grow sure of a shifted swarm.
 """
 
+import math
+
 import numpy as np
 
 from ..model import priors
@@ -25,6 +27,7 @@ class ShadowMap:
         self._belief, self._noise, self._learned = belief, noise, noise.place
         self._nodes: dict[Key, None] = {}
         self._cell, self._room = 0.0, 0
+        self.deviation: float | None = None  # dB, over the places where radios last were
 
     def terms(self, places: Array) -> tuple[Array, Array]:
         """For radios at (n, 3) `places`: the (n, 4) columns of their nodes, and their weights."""
@@ -38,7 +41,12 @@ class ShadowMap:
             self._belief.add_stationary(new, variance, NAME, drift)
         for key in keys:
             self._nodes[key] = self._nodes.pop(key, None)
-        return np.array([self._belief.index[key] for key in keys])[which.reshape(-1, 4)], weights
+        columns = np.array([self._belief.index[key] for key in keys])
+        mean, variance = self._belief.mean[columns], self._belief.variances(columns)
+        which = which.reshape(-1, 4)
+        squares = (weights * mean[which]).sum(axis=1) ** 2 + (weights**2 * variance[which]).sum(1)
+        self.deviation = math.sqrt(squares.mean())
+        return columns[which], weights
 
     def prune(self) -> None:
         if unused := list(self._nodes)[: -self._room]:

@@ -23,7 +23,7 @@ class Surroundings:
     def __init__(self, belief: Gaussian, noise: Noise) -> None:
         self._belief, self._noise, self._learned = belief, noise, noise.local
         self._radios: dict[str, None] = {}
-        self._map = ShadowMap(belief, noise)
+        self.map = ShadowMap(belief, noise)
 
     def terms(self, radios: Sequence[str], places: Array) -> tuple[Array, Array]:
         """The (n, k) columns and weights of the shadowing of radios at (n, 3) `places`."""
@@ -35,11 +35,11 @@ class Surroundings:
         own = belief.columns([NAME], owners)
         if self._noise.others:  # One robot in a swarm has too small a share of the links to map.
             return own, np.ones(own.shape)
-        nodes, weights = self._map.terms(places)
+        nodes, weights = self.map.terms(places)
         return np.hstack([own, nodes]), np.hstack([np.ones(own.shape), weights])
 
     def advance(self, travel: Mapping[str, float], seconds: float) -> None:
-        self._map.prune()
+        self.map.prune()
         if self._radios:
             sigma, length = self._learned.values
             way = np.array([travel.get(radio, 0.0) for radio in self._radios]) + STIRRING * seconds
@@ -47,7 +47,7 @@ class Surroundings:
             self._belief.relax(columns, way / length, sigma**2, _PARAMETERS)
 
     def learn(self, scores: Scores) -> None:
-        self._map.learn(scores)
+        self.map.learn(scores)
         if self._radios:
             step = self._learned.learn(*np.transpose([scores.get(p, (0, 0)) for p in _PARAMETERS]))
             self._learned.shift(np.array([0, step[0]]))  # See `Gaussian.relax`.
