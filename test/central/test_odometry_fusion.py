@@ -11,6 +11,7 @@ from worlds import world_of
 
 from range_free_localization.central.settings import CentralSettings
 from range_free_localization.central.tracking.tracker import Tracker
+from range_free_localization.filtering.sensors import LinkSensor
 from range_free_localization.model.estimate import UNKNOWN_HEADING_VARIANCE, Status
 from range_free_localization.model.geometry import wrap_angle
 from range_free_localization.model.observations import Odometry
@@ -74,6 +75,19 @@ def test_a_swarm_that_stands_still_gets_no_surer(run):
     after = run.go(60)
     assert np.trace(after.covariances.sum(axis=0)) > 0.8 * np.trace(before.covariances.sum(axis=0))
     run.assert_found(after, "r0")
+
+
+def test_leaving_out_foregone_silences_changes_nothing(run, monkeypatch):
+    other, in_doubt, shares = copy.deepcopy(run), LinkSensor.in_doubt, []
+    screened = run.go(3)
+
+    def everything(sensor, links):
+        shares.append(len(in_doubt(sensor, links).pairs) / len(links.pairs))
+        return links
+
+    monkeypatch.setattr(LinkSensor, "in_doubt", everything)
+    assert other.go(3).positions == pytest.approx(screened.positions, abs=0.02)
+    assert max(shares) < 0.9
 
 
 def test_fast_updates_are_no_worse_than_slow_ones():
