@@ -48,7 +48,10 @@ def test_localizing_a_table_imports_neither_ros_nor_plotting(rfl):
 def test_an_interrupted_command_leaves_no_file(rfl, number):
     command = "-m range_free_localization simulate . --motion waypoint --duration 50000"
     with subprocess.Popen(
-        [sys.executable, *command.split()], env=ENVIRONMENT, stderr=subprocess.PIPE
+        [sys.executable, *command.split()],
+        env=ENVIRONMENT,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),  # Background jobs ignore SIGINT.
     ) as process:
         while not any(p.stat().st_size > 5000 for p in Path().iterdir()) and process.poll() is None:
             time.sleep(0.02)
