@@ -87,9 +87,10 @@ class Swarm:
         return estimate
 
     def _alive(self, snapshot: Snapshot) -> Sequence[str]:
-        """In a recording, a robot with odometry outlives a gap in its measurements."""
-        network, driving = snapshot.network, snapshot.reports.odometry if snapshot.reports else ()
-        coasting = {robot for robot in driving if robot in self.agents} - network.index.keys()
+        """In a recording, an anchor or a robot with odometry outlives a gap in its links."""
+        network, reports = snapshot.network, snapshot.reports
+        lasting = {*reports.odometry, *snapshot.anchors} if reports else set()
+        coasting = (lasting & self.agents.keys()) - network.index.keys()
         return sorted({*network.ids, *coasting}, key=id_order) if coasting else network.ids
 
     def _start(self, robot: str) -> Agent:

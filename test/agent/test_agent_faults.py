@@ -32,6 +32,18 @@ def test_survivors_of_loss_and_deaths_match_a_fresh_start(method, seed):
     assert np.mean([run.go(1).error for _ in range(5)]) < 1.25 * fresh.go(45).error
 
 
+def test_in_a_recording_an_anchor_outlives_a_round_without_links():
+    def recorded_without_it(snapshot):
+        others = snapshot.without([anchor])
+        return replace(others, anchors=snapshot.anchors, reports=others.news)
+
+    run = Run(robots=8, side=12.0).go(3)
+    anchor = run.world.anchor_ids[0]
+    agent = run.agent(anchor)
+    assert run.go(1, recorded_without_it).status(anchor) == "anchor"
+    assert run.go(1).agent(anchor) is agent
+
+
 def test_robots_join_restart_and_get_carried_off(healthy):
     run = Run()
     late, restarted, carried = (run.world.index[robot] for robot in ("r1", "r2", "r3"))
