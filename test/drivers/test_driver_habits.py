@@ -32,25 +32,24 @@ def assert_followed(robot, settling, rmse):
     assert np.mean(metres < 2.45 * np.array([fix.sigma for fix in fixes])) >= 0.9
 
 
-def test_a_scan_every_five_seconds_from_base_link(robot):
+def scanning_slowly(frame):
     def radio(robot):
         if robot.ticks % round(5 / TICK) == 1:
             ranges = {peer: robot.range(peer) for peer in BEACONS}
-            robot.feed.on_neighbors(scan_message(robot.stamp, "base_link", ranges), robot.arrival)
+            robot.feed.on_neighbors(scan_message(robot.stamp, frame, ranges), robot.arrival)
 
-    robot.radio = radio
+    return radio
+
+
+def test_a_scan_every_five_seconds_from_base_link(robot):
+    robot.radio = scanning_slowly("base_link")
     robot.drive(60)
     assert_followed(robot, 20, 0.25)
     assert (robot.feed.robot, robot.feed.hearing.timeout) == ("r", pytest.approx(15))
 
 
 def test_a_standing_robot_keeps_its_pose_between_slow_scans(robot):
-    def radio(robot):
-        if robot.ticks % round(5 / TICK) == 1:
-            ranges = {peer: robot.range(peer) for peer in BEACONS}
-            robot.feed.on_neighbors(scan_message(robot.stamp, "", ranges), robot.arrival)
-
-    robot.radio = radio
+    robot.radio = scanning_slowly("")
     robot.go(30)
     assert all(error[0] < 2.45 * fix.sigma for fix, error in robot.fixes[6:])
     assert robot.error()[0] < 0.1

@@ -19,8 +19,7 @@ from range_free_localization.files.sources import read_recording
 from range_free_localization.files.tables.positions import read_positions
 from range_free_localization.model.errors import InputError
 
-rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="bags need the extra `bags`")
-typesys = pytest.importorskip("rosbags.typesys")
+typesys = pytest.importorskip("rosbags.typesys", reason="bags need the extra `bags`")
 STORE = typesys.get_typestore(typesys.Stores.EMPTY)
 DEFINITIONS = {
     "builtin_interfaces/Time": "int32 sec; uint32 nanosec",
@@ -47,20 +46,6 @@ def new(kind, *fields):
 def linktrack(*distances):
     nodes = [new("nlink_parser/LinktrackNode2", 1, i, d, -90, -80) for i, d in enumerate(distances)]
     return new("nlink_parser/LinktrackNodeframe3", 2, 0, 5000, 9000, 4.9, nodes)
-
-
-@pytest.fixture
-def bag(tmp_path):
-    def bag(*entries):
-        with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
-            kinds = {topic: message.__msgtype__ for _, topic, message in entries}
-            topics = {t: writer.add_connection(t, k, typestore=STORE) for t, k in kinds.items()}
-            for time, topic, message in entries:
-                data = STORE.serialize_cdr(message, kinds[topic])
-                writer.write(topics[topic], round(time * 1e9), data)
-        return tmp_path / "bag"
-
-    return bag
 
 
 def heard(path, adapter):

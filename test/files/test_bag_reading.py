@@ -15,8 +15,7 @@ from range_free_localization.runners.replay import replay
 from range_free_localization.simulation.scenario import Scenario
 from range_free_localization.simulation.world import World
 
-rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="bags need the extra `bags`")
-typesys = pytest.importorskip("rosbags.typesys")
+typesys = pytest.importorskip("rosbags.typesys", reason="bags need the extra `bags`")
 STORE = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
 SCENARIO = Scenario(
     6, dimension=3, radio_range=25, measure=("range", "rssi"), motion="waypoint", odometry=0.5
@@ -43,20 +42,6 @@ def scan(observer, **ranges):
 
 def anchor(x, frame="map"):
     return new("geometry_msgs/PointStamped", header(frame), new("geometry_msgs/Point", x, 2.0, 0.0))
-
-
-@pytest.fixture
-def bag(tmp_path):
-    def bag(*entries):
-        with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
-            kinds = {topic: message.__msgtype__ for _, topic, message in entries}
-            topics = {t: writer.add_connection(t, k, typestore=STORE) for t, k in kinds.items()}
-            for time, topic, message in entries:
-                data = STORE.serialize_cdr(message, kinds[topic])
-                writer.write(topics[topic], round(time * 1e9), data)
-        return tmp_path / "bag"
-
-    return bag
 
 
 def ranges_in(network):
