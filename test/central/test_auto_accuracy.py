@@ -151,8 +151,8 @@ def test_a_sparse_map_does_not_fly_apart():
 
 def test_a_bound_on_one_parameter_of_the_radio_does_not_stall_the_others():
     def chances(parameters):
-        linked = expit(parameters[:, :1] + parameters[:, 1:] * np.array([1.0, 1.001]))
-        return np.stack([1 - linked, linked], axis=1)
+        odds = parameters[:, :1] + parameters[:, 1:] * np.array([1.0, 1.001])
+        return np.stack([expit(-odds), expit(odds)], axis=1).clip(1e-300)
 
     counts = np.array([[1e5, 2e5], [9e5, 8e5]])
     prior = Prior(np.zeros(2), np.full(2, 1e3), np.array([-9.0, -1e-9]), np.array([1e4, 9.0]))

@@ -11,6 +11,7 @@ from worlds import world_of
 
 from range_free_localization.central.settings import CentralSettings
 from range_free_localization.central.tracking.tracker import Tracker
+from range_free_localization.filtering import shadow_map
 from range_free_localization.filtering.sensors import LinkSensor
 from range_free_localization.model.estimate import UNKNOWN_HEADING_VARIANCE, Status
 from range_free_localization.model.geometry import wrap_angle
@@ -213,9 +214,17 @@ def test_a_swarm_too_large_for_an_exact_covariance_is_as_accurate_and_as_honest(
 
 
 def test_memory_does_not_grow_with_the_run(run):
-    size = len(pickle.dumps(run.tracker))
+    """The map of shadowing gains nodes where robots first come, up to a bound of its own."""
+
+    def sizes():
+        belief = run.tracker._swarm.filter.belief
+        nodes = sum(name.startswith(shadow_map.NAME) for name, _ in belief.index)
+        beside = len(pickle.dumps(run.tracker)) - belief.covariance.layers.nbytes
+        return np.array([len(belief.mean) - nodes, len(belief.covariance.layers), beside])
+
+    before = sizes()
     run.go(60)
-    assert len(pickle.dumps(run.tracker)) < 1.05 * size
+    assert (sizes() <= before * [1, 1, 1.05]).all()
 
 
 def test_a_robot_may_join_just_as_links_gain_grades(run):
