@@ -17,6 +17,7 @@ from .frame import Frame
 
 POINTS = {2: 200, 3: 500}
 BEYOND = 1.3  # times the reach, or a route's length, within which the robot is looked for
+FALSE_ALARM = 0.01  # per look. A scan's errors last, so looks in a row are hardly more evidence.
 
 
 class Hypotheses(NamedTuple):
@@ -34,10 +35,10 @@ class Hypotheses(NamedTuple):
         return offsets.T * (self.weights * (lengths(offsets) >= beyond)) @ offsets
 
     def refute(self, position: Array, covariance: Array) -> bool:
-        """Whether their mean is outside the 90% ellipse of its difference from this estimate."""
+        """Whether their mean and this estimate fail a chi-square test of being one place."""
         gap, d = self.mean - position, len(position)
         spread = self.moment(self.mean) + covariance + self.blur**2 * np.eye(d)
-        return bool(gap @ np.linalg.solve(spread, gap) > chdtri(d, 0.1))
+        return bool(gap @ np.linalg.solve(spread, gap) > chdtri(d, FALSE_ALARM))
 
     def share_within(self, radius: float, of: Array) -> float:
         return float(self.weights @ (lengths(self.points - of) < radius))
