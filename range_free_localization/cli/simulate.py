@@ -29,7 +29,7 @@ from ..model.errors import InputError, require_between, require_positive
 from ..model.network import MAX_LINKS
 from ..model.observations import Snapshot
 from ..simulation.scenario import Scenario
-from ..simulation.world import World, connected_world
+from ..simulation.world import World, connected_world, count_components
 from . import options, summary
 from .notes import progress
 from .scenario_options import add_scenario_options, scenario_of
@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> None:
         (folder / f"{name}.csv").unlink(missing_ok=True)
     if stale_bag and not args.bag:
         shutil.rmtree(folder / BAG, ignore_errors=True)
-    print(_describe(first, scans, paths, scenario))
+    print(_describe(first, scans, paths, world))
 
 
 def _count_scans(args: argparse.Namespace, scenario: Scenario) -> int:
@@ -146,11 +146,12 @@ def _write(
         write("odometry", pose_columns(list(snapshot.odometry), positions) | {"yaw": yaws})
 
 
-def _describe(first: Snapshot, scans: int, paths: dict[str, Path], scenario: Scenario) -> str:
+def _describe(first: Snapshot, scans: int, paths: dict[str, Path], world: World) -> str:
+    scenario = world.scenario
     opening = f"{scans:,} scans; the first has " if scans > 1 else ""
     lines = [opening + summary.describe_network(first.network)]
-    if parts := first.network.components().max():
-        lines.append(f"It is split into {parts + 1:,} components; see --radio-range, --connected.")
+    if (parts := count_components(scenario, world.plan)) > 1:
+        lines.append(f"It is split into {parts:,} components; see --radio-range, --connected.")
     command = ["rfl", "localize", paths["links"]]
     command += [word for name in TABLES[1:] if name in paths for word in (f"--{name}", paths[name])]
     if scenario.floor_plan:

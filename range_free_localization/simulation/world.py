@@ -117,6 +117,11 @@ class World:
             self.odometers.reset(int(i))
 
 
+def count_components(scenario: Scenario, plan: FloorPlan | None = None) -> int:
+    """At the start, with every link that is in reach, although a scan may poll only some."""
+    return int(World(replace(scenario, poll=0), plan).snapshot().network.components().max()) + 1
+
+
 def connected_world(
     scenario: Scenario, attempts: int = 200, plan: FloorPlan | None = None
 ) -> World:
@@ -124,6 +129,6 @@ def connected_world(
     later = np.random.default_rng(scenario.seed).integers(2**62, size=attempts - 1)
     for seed in (scenario.seed, *later.tolist()):
         candidate = replace(scenario, seed=seed)
-        if not World(replace(candidate, poll=0), plan).snapshot().network.components().any():
+        if count_components(candidate, plan) == 1:
             return World(candidate, plan)
     raise InputError(f"none of {attempts} worlds was connected; raise the radio range")
