@@ -1,5 +1,5 @@
 # Everything but the nodes, on the Python and libraries of Humble's Ubuntu 22.04, with no ROS.
-# The long runs of moving swarms call nothing that shorter tests do not, and are left to `test`.
+# The long runs of moving swarms call nothing that shorter tests do not, and are left to other jobs.
 . .ci/common.sh
 python=$(find_python 3.10)
 enter humble "$python"
