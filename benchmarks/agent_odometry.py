@@ -28,6 +28,7 @@ CASES = {
     "shadowing-still": {"shadowing": 4.0, "odometry": 0.0, "motion": "still"},
     "half-with-odometry": {"odometry": 0.5},
     "30%-of-beacons-lost": {"packet_loss": 0.3},
+    "flocking": {"motion": "flocking"},
     "3d": {"dimension": 3, "side": 20.0},
 }
 
