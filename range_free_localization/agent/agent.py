@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -19,6 +20,7 @@ from . import hop_terrain
 from .estimation.anchoring import Anchoring, Found
 from .estimation.distributed import Distributed
 from .estimation.round import Round
+from .estimation.whole_map.registration import Offset
 from .protocol import budget
 from .protocol.beacon import OUTVOTED, SEQUENCES, Beacon, Route
 from .protocol.clock import SteadyClock
@@ -151,7 +153,8 @@ class Agent:
         news = self._listen(now)
         self._route(news, now)
         trusted = [route for route in self.routes if route.doubt != OUTVOTED]
-        own = self._anchoring.announce(trusted, self._found, robust=self._distributed is not None)
+        offset, robust = self._offsets.get(self._key), self._distributed is not None
+        own = self._anchoring.announce(trusted, self._found, offset, robust)
         self.fix = self._locate(trusted, own, news, now)
         return self._speak(own, now)
 
@@ -177,6 +180,10 @@ class Agent:
     def _found(self) -> Found | None:
         return self._distributed.found if self._distributed else None
 
+    @property
+    def _offsets(self) -> Mapping[int, Offset]:
+        return self._distributed.registrar.offsets if self._distributed else {}
+
     def _listen(self, now: float) -> list[tuple[float, Beacon]]:
         """The new beacons of the radios listened to, with their times of arrival."""
         news, seen, talking = self._mailbox.take(now), self._detections, self._mailbox.senders
@@ -192,9 +199,10 @@ class Agent:
             and now - since >= self.settings.neighbor_timeout
         }
         tables = [self.routes, *(beacon.routes for _, beacon in news.values())]
-        for route in self._stand_ins.announce(
-            mute, tables, self._found.radio.reach if self._found else 0.0
-        ):
+        reach, offsets = self._found.radio.reach if self._found else 0.0, self._offsets
+        for route in self._stand_ins.announce(mute, tables, reach):
+            if offset := offsets.get(route.anchor):
+                route = route._replace(**offset._asdict())
             news[route.anchor] = now, Beacon(d, route.anchor, 0, route.sequence, (route,))
         return [news[key] for key in seen.listened if key in news]
 

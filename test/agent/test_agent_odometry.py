@@ -34,6 +34,16 @@ def test_odometry_gives_a_heading_and_halves_the_error(run):
     assert run.agent("r0").fix.stamp == run.world.time
 
 
+@pytest.mark.parametrize(("seed", "beacons"), [(1, False), (3, True)])
+def test_the_anchors_bring_back_a_flock_whose_map_has_lagged_behind_it(seed, beacons):
+    run = Run(motion="flocking", odometry=1.0, robots=50, side=30.0, seed=seed, beacons=beacons)
+    lagging = run.go(30).error
+    run.go(35)
+    inside = [np.nanmean(run.go(1).mahalanobis < 5.99) for _ in range(20)]
+    assert run.error < lagging / 2
+    assert np.mean(inside) >= 0.85
+
+
 def test_robots_that_never_move_have_no_heading_and_lose_nothing():
     parked = Run(odometry=1.0).go(45)
     assert np.isnan(parked.estimate.headings).all()

@@ -16,6 +16,7 @@ from range_free_localization.agent.agent import Agent
 from range_free_localization.agent.protocol import budget
 from range_free_localization.agent.protocol.beacon import (
     Beacon,
+    Filtered,
     RadioParameters,
     Route,
     Whereabouts,
@@ -51,6 +52,24 @@ VERSION_1 = bytes.fromhex(
 
 def sealed(body):
     return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
+
+
+def test_a_filter_marks_its_beacon_by_the_sign_of_a_zero():
+    marked = encode(EXAMPLE._replace(whereabouts=Filtered(*EXAMPLE.whereabouts)))
+    changed = [(a, b) for a, b in zip(VERSION_1[:-4], marked[:-4], strict=True) if a != b]
+    assert changed == [(0x00, 0x80)]
+    np.testing.assert_array_equal(decode(marked).whereabouts.robots, EXAMPLE.whereabouts.robots)
+    assert not isinstance(decode(VERSION_1).whereabouts, Filtered)
+    assert isinstance(decode(marked).whereabouts, Filtered)
+
+
+def test_a_beacon_that_was_cut_keeps_its_mark_and_is_known_to_be_cut():
+    radio, rows = EXAMPLE.whereabouts
+    crowded = EXAMPLE._replace(whereabouts=Filtered(radio, rows[[0] + [1] * 30]))
+    small, cut = AgentSettings(max_packet_bytes=250), budget.fit(crowded, 250)
+    assert isinstance(decode(encode(cut)).whereabouts, Filtered)
+    assert not budget.is_whole(cut, small)
+    assert budget.is_whole(EXAMPLE, small)
 
 
 def test_a_version_1_beacon_keeps_its_bytes_and_its_meaning():
@@ -166,17 +185,18 @@ SEEN = st.builds(
     extreme(math.nan, 0.0, 1.0, 7.0),
 )
 ROUND = st.tuples(st.lists(ROUTE, max_size=6), RADIO, st.lists(ROBOT, min_size=1, max_size=6), SEEN)
+PLACE, KIND = extreme(None, (1.0, 2.0)), extreme(Whereabouts, Filtered)
 
 
 @settings(max_examples=60, phases=[Phase.generate])
-@given(st.lists(ROUND, min_size=1, max_size=4), extreme(*METHODS), extreme(None, (1.0, 2.0)))
-def test_extreme_numbers_give_no_nan_and_no_bad_beacon(rounds, method, anchor):
+@given(st.lists(ROUND, min_size=1, max_size=4), extreme(*METHODS), PLACE, KIND)
+def test_extreme_numbers_give_no_nan_and_no_bad_beacon(rounds, method, anchor, kind):
     agent = Agent("p", AgentSettings(method=method, radio_range=10))
     agent.set_anchor(anchor)
     for now, (routes, radio, robots, seen) in enumerate(r for r in rounds for _ in range(7)):
         rows = np.array(robots)
         rows[0, 0] = R7
-        agent.receive(encode(Beacon(2, R7, 1, now, tuple(routes), Whereabouts(radio, rows))), now)
+        agent.receive(encode(Beacon(2, R7, 1, now, tuple(routes), kind(radio, rows))), now)
         agent.observe(Scan("p", now, {"r7": seen}), now)
         agent.observe_odometry(Odometry(now, np.array([now / 2, 0.0]), 0.1), now)
         decode(agent.step(now))

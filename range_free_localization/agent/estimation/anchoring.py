@@ -17,6 +17,7 @@ from ..protocol.beacon import OUTVOTED, SEQUENCES, RadioParameters, Route, ahead
 from ..protocol.codec import MAX_HALF, MAX_LENGTH
 from ..protocol.routes import layout_problem
 from .frame import DOUBTFUL, Frame, metres_per_cost, straight_scale
+from .whole_map.registration import Offset
 
 EXPECTED_GAP = 2.0  # standard deviations that are no cause for doubt
 CLEARED = 0.3  # reaches of doubt, to which the softness of the radio is added, as to DOUBTFUL
@@ -53,8 +54,10 @@ class Anchoring:
             if offer.anchor == self._key and ahead(offer.sequence, self._sequence) > 0:
                 self._sequence = offer.sequence
 
-    def announce(self, others: Sequence[Route], found: Found | None, robust: bool) -> Route | None:
-        """This round's route to this robot, if it is an anchor."""
+    def announce(
+        self, others: Sequence[Route], found: Found | None, offset: Offset | None, robust: bool
+    ) -> Route | None:
+        """This round's route to this robot, if it is an anchor, with any `offset` of the map."""
         if self.position is None:
             self.outvoted, self._doubt, self._rounds = False, 0.0, 0
             return None
@@ -64,9 +67,10 @@ class Anchoring:
         if robust and (scale := straight_scale(spans)) > 0:
             span = min(scale * cost, MAX_LENGTH / 2)
         self._sequence = (self._sequence + 1) % SEQUENCES
-        doubt = OUTVOTED if self.outvoted else self._doubt
-        reach = found.radio.reach if found else 0.0
-        tug = found.tug if found and not self._rounds else (0.0,) * len(at)
+        reach, none = found.radio.reach if found else 0.0, (0.0,) * len(at)
+        tug, doubt = offset or Offset(found.tug if found else none, 0.0)
+        doubt = OUTVOTED if self.outvoted else max(doubt, self._doubt)
+        tug = none if self._rounds else tug
         return Route(self._key, self._sequence, 0, 0.0, span, cost, reach, doubt, at, tug)
 
     def judge(self, own: Route, routes: Sequence[Route], found: Found | None) -> None:

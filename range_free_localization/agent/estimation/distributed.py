@@ -16,10 +16,10 @@ from ...filtering.pose_prior import PosePrior
 from ...model.arrays import Array
 from ...model.estimate import Fix, Status
 from ...model.observations import Odometry
-from ..protocol.beacon import Whereabouts
+from ..protocol.beacon import Filtered, Whereabouts
 from ..protocol.codec import MAX_REACH, MIN_REACH
 from ..settings import AgentSettings
-from . import alignment, hypotheses, uncertainty
+from . import hypotheses
 from .anchoring import Found
 from .frame import REACH_PER_HOP, Frame, metres_per_cost
 from .journal import Journal
@@ -28,6 +28,8 @@ from .peers import Peers
 from .refiner import LOOK_ROUND, MIN_SIGMA, YOUNG, Refiner
 from .round import Round
 from .tracker import Tracker
+from .whole_map import alignment, uncertainty
+from .whole_map.registrar import Registrar
 
 PEERS_PER_NEIGHBOR = 8
 DEGREE_MEMORY = 20  # rounds
@@ -41,6 +43,7 @@ class Distributed:
         self._key, self._settings = key, settings
         self._peers = Peers(key, d, patience, PEERS_PER_NEIGHBOR * settings.max_neighbors)
         self.journal = Journal(key, d, timeout)
+        self.registrar = Registrar(key, settings)
         self._refiner: Refiner | None = None
         self._tracker: Tracker | None = None
         self._frame: Frame | None = None
@@ -51,6 +54,7 @@ class Distributed:
         self._routed = self._stepped = -math.inf
         self._looks = self._refuted = 0  # Rounds in a crowd, and those in a row that disagreed.
         self._period, self._degree = timeout / 3, math.nan  # The robots that it usually hears.
+        self._shared = 0.0  # The variance of the map round a filter, as anchors last told it.
         self._anchored: tuple[float, Array] | None = None
 
     @property
@@ -69,6 +73,7 @@ class Distributed:
             prior.advance(self.journal.moment(this.now)[0], odometry)
         self.hypotheses = None
         fix = self._estimate(this)
+        self.registrar.update(this, self._peers, self._period)
         if this.plan and self.hypotheses is None and fix.position is not None:
             assert fix.covariance is not None
             (at,), (covariance,) = this.plan.confine(fix.position[None], fix.covariance[None])
@@ -90,7 +95,8 @@ class Distributed:
             if before and now > before[0] and math.dist(anchor, before[1]) < found.reach / 2:
                 velocity = (anchor - before[1]) / (now - before[0])
         own = [self._key, sigma, *position.tolist(), *velocity.tolist()]
-        return Whereabouts(found.radio, np.concatenate([[own], self._peers.to_relay(now)]))
+        kind = Filtered if anchor is None and self._tracker and self.journal.path else Whereabouts
+        return kind(found.radio, np.concatenate([[own], self._peers.to_relay(now)]))
 
     def _estimate(self, this: Round) -> Fix:
         before = self.found
@@ -222,9 +228,13 @@ class Distributed:
     def _follow_map(self, tracker: Tracker, around: Landmarks, this: Round) -> Found:
         """Move a tracker with the whole map, and take what it has found."""
         frame, d = self._frame, tracker.dimension
-        if frame and not tracker.searches and around.reliance:
-            way = around.reliance**2 * around.travel(self._period)[OTHERS]
-            tracker.align(frame, way)
+        if this.routes and around.reliance:
+            pins = alignment.surest_pins(this.routes, tracker.radio.reach)
+            if not tracker.searches:
+                tracker.align(pins, around.reliance**2 * around.travel(self._period)[OTHERS])
+            local = around.typical, around.neighbours, tracker.radio
+            at = tracker.belief_of(SELF).mean[:d]
+            self._shared = uncertainty.registered(at, this.routes, pins, *local)
         radio, tug = tracker.radio, (0.0,) * d
         if frame and frame.own is not None:
             pairs = self._peers.pairs(this.seen, this.survey, frame)
@@ -239,10 +249,7 @@ class Distributed:
         assert fix.covariance is not None
         if tracker.walled:  # It goes by the walls, and so does not share its neighbours' error.
             return replace(fix, stamp=stamp)
-        shared = (COAST_DRIFT * (self._stepped - self._routed) * found.reach) ** 2
-        if found.frame:
-            local = around.typical, around.neighbours, found.radio
-            shared += uncertainty.shared(found.position, found.frame, *local)
+        shared = self._shared + (COAST_DRIFT * (self._stepped - self._routed) * found.reach) ** 2
         shared = around.reliance**2 * (shared + bool(tracker.searches) * around.typical)
         covariance = fix.covariance + shared * np.eye(tracker.dimension)
         return replace(fix, covariance=covariance, stamp=stamp)

@@ -42,16 +42,26 @@ class Pairs(NamedTuple):
 
 
 class Evidence:
-    """The `pairs` of a robot at `position`, with the `gradient` and `information` of their fit."""
+    """The `pairs` of a robot at `position`, with the `gradient` and `information` of their fit.
 
-    def __init__(self, position: Array, sigma: float, pairs: Pairs, radio: RadioParameters) -> None:
+    `score` and `precision` are the same by each pair's distance. `lift` adds to each log reach.
+    """
+
+    def __init__(
+        self,
+        position: Array,
+        sigma: float,
+        pairs: Pairs,
+        radio: RadioParameters,
+        lift: Array | float = 0.0,
+    ) -> None:
         self.pairs, self.radio = pairs, radio
         offsets, reach = position - pairs.position, radio.reach
         self.distance = np.sqrt((offsets**2).sum(axis=1) + pairs.height**2) + 1e-9 * reach
         blur = sigma**2 + pairs.sigma**2  # The variance of each distance.
         self.expected = np.sqrt(self.distance**2 + blur)
 
-        self.margin = _margin(self.expected, radio)
+        self.margin = _margin(self.expected, radio) + lift
         self.link = fit = links.likelihood(pairs.heard, self.margin, blur / reach**2, _curve(radio))
         # A pair far on the wrong side has no information, yet must not be overshot.
         self.width = np.sqrt(radio.softness**2 + blur / reach**2)
@@ -65,6 +75,7 @@ class Evidence:
             weight = known * student(residual, variance)[1] * rise
             force, curvature = force + weight * residual, curvature + weight * rise
 
+        self.score, self.precision = force, curvature
         directions = offsets / self.distance[:, None]
         weighted = directions.T * np.where(pairs.sigma == 0, ANCHOR_WEIGHT, 1.0)
         self.gradient = weighted @ force

@@ -59,6 +59,10 @@ class Peers:
         rows[:, 2 : 2 + d] += (time - self._times)[:, None] * rows[:, 2 + d :]
         return rows
 
+    def log_reaches(self, keys: Array) -> Array:
+        """As each robot has last said itself, or NaN."""
+        return np.log([self._reaches.get(key, np.nan) for key in keys.astype(int).tolist()])
+
     def to_relay(self, now: float) -> Array:
         """Only this round's first-hand rows, so that no rumour circulates."""
         return self.at(now)[self._first_hand]
@@ -91,7 +95,7 @@ class Peers:
         more = np.zeros((len(rows), 4))
         more[:, 0] = survey.heights(rows[:, 0])
         more[:, 1], more[:, 3] = now - self._times, (rows[:, 1] == 0) | self._sociable
-        more[:, 2] = np.log([self._reaches.get(key, np.nan) for key in keys])
+        more[:, 2] = self.log_reaches(rows[:, 0])
         table = np.hstack([rows, more])
         far = {
             route.anchor: (*route.position, 0.0) for route in routes if route.anchor not in heard

@@ -17,11 +17,12 @@ from ...model.arrays import Array
 from ...model.estimate import Fix, Status
 from ...model.site.anchors import MAX_COORDINATE
 from ..protocol.beacon import RadioParameters
-from . import alignment, hypotheses, learning, uncertainty
+from . import hypotheses, learning
 from .anchoring import Found
 from .evidence import Evidence, Pairs
 from .frame import REACH_PER_HOP, Frame
-from .uncertainty import rigidity
+from .whole_map import alignment, uncertainty
+from .whole_map.uncertainty import rigidity
 
 STEP, MOMENTUM = 0.6, 0.8
 MAX_MOVE = 0.3  # reaches per round
@@ -85,7 +86,7 @@ class Refiner:
 
         Motion undoes folds, so a robot that is `driven` does not wait for the map to reach it.
         """
-        shift, growth, _, size = alignment.follow(self.frame, self.position)
+        shift, growth, _, size = alignment.nearest_pins(self.frame).follow(self.position)
         if math.isnan(self.radio.range_sigma) and np.isfinite(pairs.range).any():
             self.radio = self.radio._replace(range_sigma=learning.START_RANGE_SIGMA)
         radio = self._radio_in_force(growth * size)

@@ -22,23 +22,22 @@ from ...model import priors
 from ...model.arrays import Array
 from ...model.geometry import lengths
 from ...model.links import FAINT, LOSS
+from ...model.losses import DEGREES_OF_FREEDOM
 from ...model.measurements import Links, Measurements
 from ...model.robot.motion import POSITION, STATE, TURN, as_matrix
 from ...model.rssi import DECIBELS
 from ..protocol.beacon import RadioParameters
 from ..protocol.codec import MAX_REACH, MIN_REACH
-from .alignment import follow_odometry
-from .frame import Frame
 from .landmarks import SELF, Landmarks
 from .learning import average
 from .peers import IDLE_ANCHORS
 from .refiner import MIN_SIGMA
 from .swerve import Swerve
+from .whole_map.alignment import Pins, share_followed
 
 RECENT = 0.9  # s over which odometry carries a pose on well enough without the filter
 HOP_SIZE_ERROR = 0.3  # in the log of the reach that it gives
-FOLLOWING = 2.0  # The share of the anchors' tug that is followed per link length of travel,
-MOST_FOLLOWED = 0.3  # and at most in one round.
+ODOMETRY = 0.5  # The say of odometry in the scale of the map, beside that of the anchors.
 AGREEMENT = 0.3  # The share of the way to its neighbours' radios that a search goes in a round,
 FORGETTING = 0.02  # and by which it doubts its own the more, since it learned from bad places.
 
@@ -97,17 +96,25 @@ class Tracker(Follower):
             self._advance(now, around)
         self._forget(around)
 
-    def align(self, frame: Frame, way: float) -> None:
-        """Move with the whole map, by a share that grows with the `way` that robots have come."""
-        belief, d, state = self.filter.belief, self.dimension, self.belief_of(SELF).mean
-        known = self.beliefs_of([SELF]).headings(np.array([self.time]))[1] <= OBSERVED**2
-        stretch = math.log(math.hypot(*state[TURN])) if known else 0.0
-        correction = follow_odometry(frame, state[:d], stretch / self.radio.reach)
-        share = min(FOLLOWING * way / self.noise.spacing, MOST_FOLLOWED) * self.radio.reach
-        factor = np.exp(share * (correction.growth + 1j * correction.rotation))
-        own, reach = belief.columns(STATE, [SELF]), belief.columns(["log_reach"], [None])[0]
-        belief.mean[own[0, :d]] += share * correction.shift
-        belief.mean[reach[reach > 0]] += share * correction.growth
+    def align(self, pins: Pins, way: float) -> None:
+        """Move with the whole map, by a share that grows with the `way` that robots have come.
+
+        Odometry that finds the map too large shrinks it. But a stretch far beyond an odometer's
+        errors is more likely that of a flock, whose map can lag behind it without a link changing.
+        """
+        belief, d, reach = self.filter.belief, self.dimension, self.radio.reach
+        state, share = self.belief_of(SELF).mean, share_followed(way, self.noise.spacing)
+        (variance,) = self.beliefs_of([SELF]).headings(np.array([self.time]))[1].tolist()
+        stretch = 0.0
+        if variance <= OBSERVED**2:  # The mean of a turn lies within its circle, by its spread.
+            stretch = math.log(math.hypot(*state[TURN])) + variance / 2
+        usual = DEGREES_OF_FREEDOM * priors.ODOMETRY_SCALE.sigma**2
+        of_map = stretch / (1 + stretch**2 / usual)
+        shift, growth, rotation, _ = pins.follow(state[:d], -ODOMETRY * of_map / reach)
+        own, log_reach = belief.columns(STATE, [SELF]), belief.columns(["log_reach"], [None])[0]
+        belief.mean[own[0, :d]] += share * reach * shift
+        belief.mean[log_reach[log_reach > 0]] += share * reach * growth
+        factor = np.exp(share * (reach * (growth + 1j * rotation) - ODOMETRY * (stretch - of_map)))
         turn = as_matrix(factor)[None]
         belief.transform(own[:, TURN], (turn @ belief.mean[own[0, TURN]]), turn)
 

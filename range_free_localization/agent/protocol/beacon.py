@@ -20,7 +20,7 @@ class Route(NamedTuple):
     span: float  # The anchor's summed distances to the other anchors that it knows,
     span_cost: float  # and the summed costs of its routes to them.
     reach: float  # m, the radio range as learned around the anchor; 0 if unknown
-    doubt: float  # reaches by which its links put it off its given position, beyond their noise
+    doubt: float  # reaches by which the map round it may be off
     position: tuple[float, ...]
     tug: tuple[float, ...]  # How far the map around it should move to fit it, in reaches.
 
@@ -46,6 +46,10 @@ class Whereabouts(NamedTuple):
 
     radio: RadioParameters
     robots: Array
+
+
+class Filtered(Whereabouts):
+    """Those of a sender that follows its odometry in a filter, and so holds its map rigid."""
 
 
 class Beacon(NamedTuple):

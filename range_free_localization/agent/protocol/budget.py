@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..settings import AgentSettings
-from .beacon import Beacon, Route, Whereabouts
+from .beacon import Beacon, Route
 from .codec import size
 from .routes import layout_problem
 
@@ -14,6 +14,13 @@ def rounds_per_message(settings: AgentSettings) -> int:
     """2 if routes and robots may have to take turns, else 1."""
     everything = size(settings.dimension, settings.max_anchors + 1, settings.max_neighbors + 1)
     return 2 if settings.method == "distributed" and everything > settings.max_packet_bytes else 1
+
+
+def is_whole(beacon: Beacon, settings: AgentSettings) -> bool:
+    """Whether it had room for another robot, so that `fit` has left none out."""
+    robots = 0 if beacon.whereabouts is None else len(beacon.whereabouts.robots)
+    roomy = size(beacon.dimension, len(beacon.routes), robots + 1) <= settings.max_packet_bytes
+    return roomy and robots < MAX_COUNT
 
 
 def fit(beacon: Beacon, limit: int) -> Beacon:
@@ -35,7 +42,7 @@ def fit(beacon: Beacon, limit: int) -> Beacon:
     others = min(others, (room - routes * per_route) // per_robot)
     if whereabouts is not None:
         turn = 1 + (beacon.sequence // 2 * others + np.arange(others)) % max(robots - 1, 1)
-        whereabouts = Whereabouts(whereabouts.radio, whereabouts.robots[[0, *turn.tolist()]])
+        whereabouts = whereabouts._replace(robots=whereabouts.robots[[0, *turn.tolist()]])
     return beacon._replace(routes=_nearest(beacon.routes, routes), whereabouts=whereabouts)
 
 

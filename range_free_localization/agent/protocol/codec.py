@@ -10,7 +10,7 @@ import numpy as np
 from ...model.errors import InputError
 from ...model.site.anchors import MAX_COORDINATE
 from ..settings import MAX_PACKET_BYTES
-from .beacon import OUTVOTED, Beacon, RadioParameters, Route, Whereabouts
+from .beacon import OUTVOTED, Beacon, Filtered, RadioParameters, Route, Whereabouts
 
 VERSION = 1
 GRID = 1024.0  # m. Positions are sent from a corner of this grid, so that UTM fits in a float32.
@@ -101,6 +101,7 @@ def _encode_whereabouts(whereabouts: Whereabouts, origin: list[float]) -> list[b
     centre = robots[0, 2 : 2 + d]
     states = robots[:, 1:].copy()
     states[:, 1 : 1 + d] -= centre
+    states[0, 1] = -0.0 if isinstance(whereabouts, Filtered) else 0.0  # Zero to any reader.
     rows = np.empty(len(robots), _ROBOT[d])
     rows["key"] = robots[:, 0]
     rows["state"] = np.maximum(np.minimum(states / radio.reach, MAX_HALF), -MAX_HALF)
@@ -125,10 +126,11 @@ def _decode_whereabouts(data: bytes, origin: list[float]) -> Whereabouts:
         and len({math.isnan(value) for value in radio[4:]}) == 1
         and math.hypot(*centre) <= 2 * MAX_COORDINATE
     )
+    kind = Filtered if np.signbit(robots[0, 2]) else Whereabouts
     robots[:, 1:] *= radio.reach
     robots[:, 2 : 2 + d] += centre
     robots.flags.writeable = False  # The cache hands it to many agents.
-    return Whereabouts(radio, robots)
+    return kind(radio, robots)
 
 
 def _require(in_range: bool) -> None:

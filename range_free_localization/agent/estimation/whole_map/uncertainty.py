@@ -6,12 +6,14 @@ To that is added the error that the anchors really find when they localize thems
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.arrays import Array
-from ..protocol.beacon import RadioParameters
-from .frame import Frame
+from ....model.arrays import Array
+from ...protocol.beacon import RadioParameters, Route
+from ..frame import Frame
+from .alignment import Pins
 
 LIMP = 1 / 3  # The rigidity that silences and routes give a mesh with too few links.
 MAX_DOUBT = 2.0  # reaches
@@ -28,8 +30,29 @@ def shared(
     leverage = 1 / count + offset @ offset / (layout**2).sum()
     layers = frame.hops.min() * 2 / (neighbours + 1)
     found = frame.nearness @ np.minimum(frame.doubts, MAX_DOUBT) ** 2 * radio.reach**2 / d
-    bias = radio.reach * (radio.softness if math.isnan(radio.range_sigma) else radio.range_sigma)
-    return float((typical + bias**2) * leverage + typical * layers + found)
+    return float((typical + _bias(radio) ** 2) * leverage + typical * layers + found)
+
+
+def registered(
+    position: Array,
+    routes: Sequence[Route],
+    pins: Pins,
+    typical: float,
+    neighbours: int,
+    radio: RadioParameters,
+) -> float:
+    """The same for filters. A pin gives by its doubt too, and its tug is the error it finds."""
+    lever, shares, unit = position - pins.centre, pins.shares, radio.reach**2 / len(position)
+    leverage = shares @ shares * (1 + lever @ lever / pins.spread)
+    layers = min(route.hops for route in routes) * 2 / (neighbours + 1)
+    doubt = shares @ np.minimum([route.doubt for route in routes], MAX_DOUBT) ** 2 * unit
+    found = shares @ (pins.tugs**2).sum(axis=1) * unit
+    return float((typical + _bias(radio) ** 2 + doubt) * leverage + typical * layers + found)
+
+
+def _bias(radio: RadioParameters) -> float:
+    """How far off, in m, all of one anchor's links may put the map."""
+    return radio.reach * (radio.softness if math.isnan(radio.range_sigma) else radio.range_sigma)
 
 
 def rigidity(neighbours: int, dimension: int) -> float:

@@ -1,0 +1,1 @@
+"""The error that all robots share, which only the anchors can see."""
