@@ -142,6 +142,13 @@ def test_a_concave_arena_does_not_fold(seed):
     assert run.error < 0.5  # A folded arm makes it over one radio range.
 
 
+def test_detours_do_not_swing_an_arm_that_has_no_anchor():
+    run = Run(robots=80, side=44.0, shape="c", anchors="random", anchor_count=8, seed=1)
+    snapshot = run.world.snapshot()
+    run.estimate = settle(snapshot.network, snapshot.anchors, AgentSettings())
+    assert run.error < 0.4  # Swung out, the upper arm makes it nearly 0.6.
+
+
 @given(st.integers(0, 2**32 - 1), st.sampled_from([2, 3]))
 def test_the_gradient_of_the_routes_is_that_of_their_likelihood(seed, d):
     rng = np.random.default_rng(seed)
@@ -153,3 +160,6 @@ def test_the_gradient_of_the_routes_is_that_of_their_likelihood(seed, d):
     frame, point, steps = Frame(routes, 7.0, []), rng.uniform(0, 30, d), 1e-5 * np.eye(d)
     slope = (frame.misfit(point - steps) - frame.misfit(point + steps)) / 2e-5
     np.testing.assert_allclose(frame.linearize(point)[0], slope, atol=1e-5)
+    for i, (at, n) in enumerate(zip(places, hops, strict=True)):
+        pull = frame.linearize(point, pull=np.eye(5)[i], push=0.0)[0] @ (at - point)
+        assert pull > 0 if np.linalg.norm(at - point) > 7.0 * n else pull == 0

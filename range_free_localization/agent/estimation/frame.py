@@ -71,7 +71,8 @@ class Frame:
         """The share of this robot and its neighbours that the routes put between the anchors.
 
         The sum of the distances to the anchors is convex, so inside them it is less than on them.
-        That holds for costs in any unit, and for a detour that all routes share.
+        That holds for costs in any unit, and for a detour that all routes share. The limit is by
+        the median anchor. By the outermost, it would fold in robots that are outside a few anchors.
         """
         routes = self._routes
         limit = ENCLOSED * sorted(route.span_cost for route in routes)[len(routes) // 2]
@@ -89,11 +90,17 @@ class Frame:
         precision = (walled and walled * self.enclosed / (FENCE * self.hop_size)) ** 2
         return inward, precision * (inward != 0)
 
-    def linearize(self, points: Array, shares: Array | float = 1.0) -> tuple[Array, Array]:
-        """The gradient (..., d) and information (..., d, d) of the routes' log-likelihood."""
+    def linearize(
+        self, points: Array, pull: Array | float = 1.0, push: Array | float = 1.0
+    ) -> tuple[Array, Array]:
+        """The gradient (..., d) and information (..., d, d) of the routes' log-likelihood.
+
+        A route counts by its share of `pull` where it is too short, and of `push` where too long.
+        """
         offsets = points[..., None, :] - self.anchors
         distances = lengths(offsets) + 1e-9 * self.hop_size
         excess, _, weight = self._fit(distances)
+        shares = np.where(excess > 0, push, pull)
         slopes = offsets / (distances * (distances + self._slack))[..., None]
         weighted = slopes * (weight * shares * self._witnesses)[..., None]
         return (weighted * excess[..., None]).sum(axis=-2), weighted.swapaxes(-1, -2) @ slopes

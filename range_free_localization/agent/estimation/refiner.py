@@ -171,10 +171,12 @@ class Refiner:
     def _step(self, at: Array, evidence: Evidence, shift: Array) -> None:
         """Towards the best fit of the scan, the routes and the fence, all linearized `at`.
 
-        A far route's detour would swing an arm of the map outward, so those count even less here.
+        A detour would swing an arm of the map outward. So far routes count even less here, and in
+        a map that has settled, a route is only an upper bound on the distance.
         """
-        frame, d, weight = self.frame, len(at), ROUTE_WEIGHT + ROUTE_FADING**self.age
-        gradient, information = frame.linearize(at, weight * frame.shares**2)
+        frame, d, fresh = self.frame, len(at), ROUTE_FADING**self.age
+        shares = frame.shares**2
+        gradient, information = frame.linearize(at, (ROUTE_WEIGHT + fresh) * shares, fresh * shares)
         inward, fence = frame.fence(at, self.radio.softness)
         gradient += evidence.gradient + fence * inward
         information += evidence.information + np.diag(fence + DAMPING / self.reach**2)
