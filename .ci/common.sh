@@ -2,7 +2,6 @@
 set -euo pipefail
 
 PACKAGE=range_free_localization
-ESTIMATOR_TESTS=(test/agent test/central)
 
 has_ros_wheels() { [ "$(uname -sm)" = "Linux x86_64" ]; }
 

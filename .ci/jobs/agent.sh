@@ -1,0 +1,3 @@
+# The agents' part of the README's test command.
+. .ci/common.sh
+make_test test/agent
