@@ -36,13 +36,14 @@ setup(
         "matplotlib>=3.5",
         "networkx>=2.4",
         "numpy>=1.21",
+        "pillow>=9.0",
         "pyproj>=3.3",
         "python-dateutil>=2.8",
         "pyyaml>=5.4",
         "scipy>=1.8",
     ],
     extras_require={
-        "bags": ["rosbags>=0.11"],
+        "bags": ["rosbags>=0.11.9"],
         "benchmark": ["scikit-learn", "s_gd2"],
         "xlsx": ["openpyxl>=3.0"],
         "test": ["hypothesis", "pytest<9.1"],  # launch_testing's plugin breaks later versions.

@@ -42,7 +42,7 @@ STEPS, WARM_UP = 200, 60
 
 def redrawn(cells: np.ndarray, shift: float = 0.0) -> FloorPlan:
     occupancy = np.select([cells == FREE, cells == WALL], [0, 100], -1)
-    return FloorPlan(occupancy, OFFICE.resolution, [*(OFFICE.corner + shift), 0])
+    return FloorPlan(occupancy, OFFICE.resolution, OFFICE.corner + shift)
 
 
 def with_shut_doors(rng: np.random.Generator) -> FloorPlan:

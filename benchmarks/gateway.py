@@ -20,7 +20,8 @@ from rclpy.serialization import serialize_message
 from swarm_size import world_of
 
 from range_free_localization.files.messages import read_pose, read_stamp
-from range_free_localization.files.tables.writing import pose_columns, write_table
+from range_free_localization.files.tables.writers import write_table
+from range_free_localization.files.tables.writing import pose_columns
 from range_free_localization.ros import messages
 from range_free_localization.ros.launching import plans, processes
 from range_free_localization.ros.runtime import BaseNode, running

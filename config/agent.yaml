@@ -41,6 +41,7 @@
     transform_tolerance: 1.0  # s
     transform_rate: 10.0  # Hz
     max_coasting_sigma: 1.0  # m
+    # replace_amcl: true  # offers amcl_pose and amcl/get_state; localization.launch.py sets it
 
     odom_topic: odom  # or odometry/filtered
     # datum: [47.3, 8.2]  # the origin's latitude and longitude, for anchors with GNSS

@@ -20,6 +20,7 @@ __all__ = [
     "LinkCurve",
     "Score",
     "Status",
+    "Tracker",
     "evaluate",
     "localize",
     "plot",
@@ -28,13 +29,18 @@ __all__ = [
 
 if TYPE_CHECKING:
     from .analysis.metrics import Score
-    from .api import evaluate, localize, plot, track
+    from .api.scoring import evaluate, plot
+    from .api.still import localize
+    from .api.tracking import Tracker, track
     from .model.calibration import Calibration
     from .model.errors import InputError
     from .model.estimate import Estimate, Fix, Status
     from .model.link_curve import LinkCurve
 else:
     _HOMES = {
+        "localize": "api.still",
+        **dict.fromkeys(("Tracker", "track"), "api.tracking"),
+        **dict.fromkeys(("evaluate", "plot"), "api.scoring"),
         "Score": "analysis.metrics",
         "Calibration": "model.calibration",
         "InputError": "model.errors",
@@ -46,7 +52,7 @@ else:
         """Import on first use, so that a node or a command pays only for what it needs."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f".{_HOMES.get(name, 'api')}", __name__), name)
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -5,12 +5,14 @@ or a bag. With a time column, each pose is compared with the truth at its own ti
 Anchors are left out, and of a relative map only the largest component is scored."""
 
 import argparse
+import logging
 from dataclasses import asdict
 
 from ..analysis.runs import Frame, score_run
 from ..files.matching import check_ids
 from ..files.tables.estimates import datum_of, estimates_of
 from ..files.tables.positions import read_positions
+from ..model.census import Census
 from ..model.errors import InputError, require_between
 from . import options, summary
 
@@ -19,6 +21,8 @@ EXAMPLES = """examples:
   rfl evaluate theirs.csv truth.csv --anchors anchors.csv --json
   rfl evaluate poses.csv my_bag --after 30 --plot errors.png"""
 FORMAT_VERSION = 1
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +44,8 @@ def run(args: argparse.Namespace) -> None:
     options.check_plot(args.plot)
     frames = _frames(args)
     whole, last = score_run(frames), frames[-1].score()
+    for caveat in summary.score_caveats(whole):
+        _log.warning(caveat)
     if args.plot:
         from ..analysis.plots.runs import run_figure
 
@@ -61,10 +67,11 @@ def _frames(args: argparse.Namespace) -> list[Frame]:
     if args.anchors:
         form = options.table_format(args, "--anchor-columns")
         anchors = set(read_positions(args.anchors, None, form).ids)
-    updates = list(estimates_of(poses, anchors))
+    census, timed = Census(), poses.times is not None
+    updates = [(time, census.complete(estimate)) for time, estimate in estimates_of(poses, anchors)]
     frames = [
-        Frame(time, estimate, *truth.at(estimate.ids, stamps))
-        for time, estimate, stamps in updates
+        Frame(time, estimate, *truth.at(estimate.ids, estimate.stamps_or(time) if timed else None))
+        for time, estimate in updates
         if time >= updates[0][0] + args.after
     ]
     if not frames:

@@ -2,36 +2,34 @@
 
 LINKS is a table of source,target with optional range, rssi, pdr and time, or one with
 a column per anchor, as CSV, JSON or .xlsx; a square matrix; GraphML; a ROS 2 bag; or
-- for standard input. The target hears the source.
-The result is CSV: id,x,y[,z],status,component and the covariance."""
+- for standard input, which may be live. The target hears the source.
+The result is a table of id,x,y[,z],status,component and the covariance."""
 
 import argparse
 import logging
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..analysis.runs import Frame, score_run
-from ..files.adapters.description import read_description
-from ..files.bags.topics import Layout
 from ..files.floor_plans import read_floor_plan
 from ..files.matching import check_ids
 from ..files.recording import Recording
-from ..files.sources import is_bag, read_recording
-from ..files.tables.positions import Poses, read_anchors, read_odometry
-from ..files.tables.writing import estimate_columns, open_table, time_cells
+from ..files.results import mcap, tum
+from ..files.results.opening import MCAP, TUM, check_result_name, open_result, suffix_of
+from ..files.tables.positions import Poses
 from ..files.text import STANDARD_STREAM, whole_file
 from ..methods import AGENT_METHODS, TRACKERS, Method
 from ..model.arrays import Array
-from ..model.errors import InputError, require_choice
+from ..model.census import Census
+from ..model.errors import InputError
 from ..model.estimate import Estimate
 from ..model.network import Network
-from ..model.site.geodesy import Datum
 from . import options, summary
-from .localize_options import EXAMPLES, IGNORABLE, add_arguments
+from .localize_input import Input, read_input
+from .localize_options import EXAMPLES, add_arguments
 from .notes import progress, show_notes
 
 __all__ = ["EXAMPLES", "add_arguments", "run"]
@@ -56,9 +54,11 @@ def run(args: argparse.Namespace) -> None:
     method = Method(args.method, args.dimension, args.radio_range, arena, *more, plan)
     inputs = [args.links, args.anchors, args.truth, args.odometry, args.floor_plan]
     options.check_outputs([args.output, args.plot], inputs)
+    check_result_name(args.output)
     if not _animated(args):
         options.check_plot(args.plot)
-    recording = _read(args)
+    given = read_input(args)
+    recording = given.recording
     method.check_anchors(recording.last_anchors())
     recording.check_origin(args.origin)
     truth = None
@@ -66,48 +66,43 @@ def run(args: argparse.Namespace) -> None:
         truth = options.read_given_truth(args, args.dimension, recording.datum)
         truth = recording.on_its_clock(truth, args.truth)
         check_ids(f"the ids in {args.truth}", truth.ids, recording.links.ids, quiet=True)
-    solve = _follow if _is_run(args, recording) else _pool
+    _check_robots(args, given)
+    solve = _follow if given.live or _is_run(args, recording) else _pool
     if args.packet_loss and (solve is _pool or args.method not in AGENT_METHODS):
         raise InputError("--packet-loss needs a run over time, and one of the agents' methods")
     if args.origin and solve is _pool:
         raise InputError("--origin needs a run over time, so not --time pool")
     if _animated(args) and solve is _pool:
         raise InputError("a .gif needs a run over time; see --time follow, or plot a .png")
-    result = solve(args, method, recording, truth)
+    if suffix_of(args.output) == TUM and solve is _pool:
+        raise InputError("a .tum file is a track, so it needs a run over time; write a .csv")
+    result = solve(args, method, given, truth)
     if args.plot:
         _plot(args, result)
     show_notes()
     _report(args, result)
 
 
-def _read(args: argparse.Namespace) -> Recording:
-    for name in args.ignore:
-        require_choice("--ignore", name, IGNORABLE)
-    datum = Datum.of(args.datum)
-    form = options.table_format(args, "--anchor-columns", datum)
-    anchors = read_anchors(args.anchors, args.dimension, form, timed=True) if args.anchors else None
-    adapter = read_description(args.adapter) if args.adapter else None
-    if adapter and not is_bag(args.links):
-        raise InputError(f"--adapter reads a bag, and {args.links} is none")
-    layout = Layout(args.pair_topics, args.odom_topic, adapter)
-    form = options.table_format(args, "--columns", datum)
-    form = replace(form, purpose="link", range_unit=args.range_unit, tag=args.tag)
-    with progress("reading") as report:
-        recording = read_recording(
-            args.links, args.dimension, form, anchors, args.format, layout, report
-        )
-    if args.odometry:
-        form = replace(options.table_format(args, "--odometry-columns"), purpose="odom")
-        odometry = read_odometry(args.odometry, args.dimension, form)
-        check_ids(f"the robots in {args.odometry}", odometry.ids, recording.links.ids)
-        recording = recording.with_odometry(odometry)
-    return recording.without(args.ignore)
+def _check_robots(args: argparse.Namespace, given: Input) -> None:
+    """Whether the output can hold them. More may yet turn up in a live log."""
+    robots = [*given.recording.links.ids] if args.robot is None else [args.robot]
+    if args.robot is not None and not given.live:
+        check_ids("the ids given to --robot", robots, given.recording.links.ids)
+    if suffix_of(args.output) == MCAP:
+        mcap.check_size(len(robots))
+    if suffix_of(args.output) == TUM:
+        anchors = given.recording.last_anchors()
+        if not (robots := [robot for robot in robots if robot not in anchors]):
+            raise InputError("a .tum file holds the track of a robot that is no anchor")
+        tum.check_one_robot(robots)
 
 
 def _is_run(args: argparse.Namespace, recording: Recording) -> bool:
     if args.time != "auto":
         return bool(args.time == "follow")
     if args.period is not None or recording.odometry_robots():
+        return True
+    if suffix_of(args.output) == TUM and recording.links.times is not None:
         return True
     if recording.shows_motion():
         _log.warning("the links show motion, so this follows it; --time pool gives one map of all")
@@ -117,55 +112,62 @@ def _is_run(args: argparse.Namespace, recording: Recording) -> bool:
     return False
 
 
-def _pool(
-    args: argparse.Namespace, method: Method, recording: Recording, truth: Poses | None
-) -> _Result:
-    network = recording.links.network()
-    with open_table(args.output) as table, progress("localizing") as report:
+def _pool(args: argparse.Namespace, method: Method, given: Input, truth: Poses | None) -> _Result:
+    recording, network = given.recording, given.recording.links.network()
+    with open_result(args.output) as write, progress("localizing") as report:
         estimate = method.solve(network, recording.last_anchors(), report)
         estimate.datum = recording.datum
-        table.write(estimate_columns(estimate))
+        write(None, _chosen(args, estimate), network)
     return _Result([_frame(0.0, estimate, truth, None)], {0: network}, None)
 
 
-def _follow(
-    args: argparse.Namespace, method: Method, recording: Recording, truth: Poses | None
-) -> _Result:
+def _follow(args: argparse.Namespace, method: Method, given: Input, truth: Poses | None) -> _Result:
     from ..runners.replay import replay
 
-    playback = recording.playback(args.period, tracked=method.name in TRACKERS)
-    times, snapshots = playback.times, replay(*playback, recording.anchors, args.dimension)
-    update = method.follower(playback.period, args.packet_loss)
+    recording, live = given.recording, given.live is not None
+    updates, count, period = given.playback(args.period, tracked=method.name in TRACKERS)
+    update, census = method.follower(period, args.packet_loss), Census()
+    unmatched, pictured = recording.odometry_robots(), set[int]()
     frames: list[Frame] = []
-    unmatched = recording.odometry_robots()
-    networks, wanted = {}, {len(times) - 1}
-    if _animated(args):
-        from ..analysis.plots.animation import pictured
+    networks: dict[int, Network] = {}
+    if _animated(args) and count:
+        from ..analysis.plots import animation
 
-        wanted = pictured(len(times))
-    with open_table(args.output) as table, progress("following") as report:
-        for number, snapshot in enumerate(snapshots):
+        pictured = animation.pictured(count)
+    with open_result(args.output, live) as write, progress("following") as report:
+        for number, snapshot in enumerate(
+            replay(updates, period, recording.anchors, args.dimension)
+        ):
             estimate = update(snapshot)
             estimate.datum = recording.datum
             unmatched -= {*snapshot.odometry, *snapshot.news.odometry}
-            latest = max(snapshot.stamps.values(), default=snapshot.time)
-            stamps = np.array([snapshot.stamps.get(robot, latest) for robot in estimate.ids])
-            stamps = stamps if estimate.stamps is None else estimate.stamps
-            moment = time_cells(np.full(len(stamps), snapshot.time))
-            poses = estimate_columns(estimate, headings=True)
-            table.write({"time": moment, **poses, "stamp": time_cells(stamps)})
+            if estimate.stamps is None:
+                latest = max(snapshot.stamps.values(), default=snapshot.time)
+                estimate.stamps = np.array([snapshot.stamps.get(r, latest) for r in estimate.ids])
+            write(snapshot.time, _chosen(args, estimate), snapshot.network)
             if not (args.truth or args.plot):
                 frames.clear()
-            frames.append(_frame(snapshot.time, estimate, truth, stamps))
-            if number in wanted:
-                networks[number] = snapshot.network
-            report((number + 1) / len(times))
+            estimate = census.complete(estimate)
+            frames.append(_frame(snapshot.time, estimate, truth, estimate.stamps_or(snapshot.time)))
+            if not (number - 1 in pictured or (live and _animated(args))):
+                networks.pop(number - 1, None)
+            networks[number] = snapshot.network
+            if count:
+                report((number + 1) / count)
+            else:
+                show_notes(once=True)
     if unmatched:
         _log.warning(
             f"not using the odometry of {len(unmatched):,} robots, such as {min(unmatched)!r}: "
             "none of it is near the time of a scan of theirs"
         )
-    return _Result(frames, networks, len(times))
+    return _Result(frames, networks, number + 1)
+
+
+def _chosen(args: argparse.Namespace, estimate: Estimate) -> Estimate:
+    if args.robot is None:
+        return estimate
+    return estimate.subset(np.flatnonzero([robot == args.robot for robot in estimate.ids]))
 
 
 def _frame(time: float, estimate: Estimate, truth: Poses | None, stamps: Array | None) -> Frame:
@@ -194,9 +196,12 @@ def _plot(args: argparse.Namespace, result: _Result) -> None:
 def _report(args: argparse.Namespace, result: _Result) -> None:
     last = result.frames[-1]
     opening = f"{result.updates:,} updates; the last has " if result.updates else ""
-    lines = [opening + summary.describe_network(result.network)]
+    lines = [opening + summary.describe_network(result.network, len(last.estimate))]
     lines.append(summary.describe_estimate(last.estimate))
     if args.truth:
-        scores = {"whole run": score_run(result.frames)} if result.updates else {}
+        whole = score_run(result.frames)
+        scores = {"whole run": whole} if result.updates else {}
         lines += ["", summary.score_table(scores | {"last update": last.score()})]
+        for caveat in summary.score_caveats(whole):
+            _log.warning(caveat)
     print("\n".join(lines), file=sys.stderr if args.output == STANDARD_STREAM else sys.stdout)

@@ -16,7 +16,8 @@ EXAMPLES = """examples:
   rfl localize links.csv --anchors anchors.csv --truth truth.csv --method dv-hop
   rfl localize log.txt --columns source,target,pdr     a table without a header
   rfl localize links.csv --anchors anchors.csv --odometry odometry.csv -o poses.csv
-  rfl localize my_bag --truth my_bag -o poses.csv --plot run.gif"""
+  rfl localize my_bag --truth my_bag -o poses.csv --plot run.gif
+  my_driver | rfl localize - --anchors anchors.csv     poses as the links come"""
 IGNORABLE = (*MEASUREMENTS, "odometry")
 
 _METHOD_HELP = "auto (the default, the most accurate), " + ", ".join(METHODS[1:])
@@ -27,6 +28,10 @@ _NOISE_HELP = "share of a second's distance" + _LEARNED.format(CentralSettings.o
 _DRIFT_HELP = "degrees per root second of motion" + _LEARNED.format(CentralSettings.heading_drift)
 _LISTENERS_HELP = "the ids that report all they hear, such as 'gw[0-9]+' (default: inferred)"
 _DATUM_HELP = "the origin of the map, for anchors in degrees (default: the first anchor)"
+_OUTPUT_HELP = (
+    ".csv, .tsv, .json, .jsonl or .xlsx; .tum for evo; .mcap for RViz "
+    "(default: CSV on standard output)"
+)
 _ADAPTERS = ", ".join(shipped())
 _TIME_HELP = (
     "follow gives a map per update, and pool one map from all samples "
@@ -46,7 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--floor-plan", metavar="FILE", help="a Nav2 map's YAML file, which robots keep to")
     add("--listeners", metavar="PATTERN", help=_LISTENERS_HELP)
     add("--ignore", type=options.names, default=[], metavar="NAMES", help=_IGNORE_HELP)
-    add("-o", "--output", metavar="FILE", default="-", help="default: standard output")
+    add("-o", "--output", metavar="FILE", default="-", help=_OUTPUT_HELP)
+    add("--robot", metavar="ID", help="write only this robot's poses")
     add("--plot", metavar="FILE", help="draw the map, as .png, .pdf or .svg; a run as .gif")
     add("--truth", metavar="FILE", help="true positions, or a bag, only to report the error")
     add("--format", choices=KINDS, help="what LINKS is (default: told from its content)")

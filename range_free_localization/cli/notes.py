@@ -1,6 +1,7 @@
 """What a command says on standard error while it works: notes on the input, and progress."""
 
 import logging
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ REDRAW = 0.2  # s
 LOG_INTERVAL = 10.0  # s between lines of progress in a log file
 BAR = 24  # characters
 
+_PARTICULARS = re.compile(r"'.*'|[-\d.,]+")
 _LOGGER = logging.getLogger(__name__.partition(".")[0])
 
 
@@ -20,16 +22,21 @@ class _HeldNotes(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.notes: dict[str, None] = {}
+        self.shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         self.notes[record.getMessage()] = None
 
 
-def show_notes() -> None:
+def show_notes(once: bool = False) -> None:
+    """With `once`, leave out those that only repeat an earlier one with other particulars."""
     for handler in _LOGGER.handlers:
         if isinstance(handler, _HeldNotes):
             for note in handler.notes:
-                print(f"note: {note}", file=sys.stderr)
+                if (gist := _PARTICULARS.sub("", note)) not in handler.shown:
+                    print(f"note: {note}", file=sys.stderr)
+                if once:
+                    handler.shown.add(gist)
             handler.notes.clear()
 
 

@@ -17,7 +17,8 @@ from matplotlib.figure import Figure
 from ..analysis import paper
 from ..analysis.bounds import bin_width, hop_bounds
 from ..analysis.plots import paper as paper_plots
-from ..files.tables.writing import value_cells, write_table
+from ..files.tables.writers import write_table
+from ..files.tables.writing import value_cells
 from ..methods import Progress
 from ..model.errors import require_between, require_choice
 from . import options, summary

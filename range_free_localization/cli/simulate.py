@@ -14,13 +14,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.bags.writing import MAX_ROBOTS, STORAGES, open_bag
+from ..files.bags.simulated import open_bag
+from ..files.bags.writing import MAX_ROBOTS, STORAGES
 from ..files.floor_plans import read_floor_plan
+from ..files.tables.writers import TableWriter, open_table
 from ..files.tables.writing import (
-    TableWriter,
     link_columns,
     number_cells,
-    open_table,
     pose_columns,
     time_cells,
 )

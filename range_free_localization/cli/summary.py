@@ -16,9 +16,12 @@ from ..model.network import MEASUREMENTS, Network
 
 _MEASURES = {  # The label, the unit, and the factor that gives it.
     "rmse": ("RMSE", " m", 1),
+    "localized_share": ("share that is localized", "%", 100),
+    "localized_rmse": ("RMSE of those", " m", 1),
     "median_error": ("median error", " m", 1),
     "max_error": ("largest error", " m", 1),
     "aligned_rmse": ("RMSE after alignment", " m", 1),
+    "shape_rmse": ("RMSE with each update aligned by itself", " m", 1),
     "linear_map_error": ("RMSE after the best linear map", " m", 1),
     "d_inv": ("d_inv", " m²", 1),
     "ellipse_coverage": ("truth inside the 95% ellipse", "%", 100),
@@ -43,10 +46,13 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(lines)
 
 
-def describe_network(network: Network) -> str:
+def describe_network(network: Network, robots: int | None = None) -> str:
+    """`robots` also counts those that it lacks for the moment."""
     measured = [name for name in MEASUREMENTS if np.isfinite(getattr(network, name)).any()]
     carrying = f"with {', '.join(measured)}" if measured else "connectivity only"
-    return f"{len(network):,} robots, {len(network.pairs.links):,} linked pairs ({carrying})"
+    return (
+        f"{robots or len(network):,} robots, {len(network.pairs.links):,} linked pairs ({carrying})"
+    )
 
 
 def describe_estimate(estimate: Estimate) -> str:
@@ -106,10 +112,24 @@ def score_table(scores: Mapping[str, Score]) -> str:
         ["scored, without anchors", *(f"{s.placed:,} of {s.robots:,}" for s in scores.values())]
     )
     for name, (label, unit, factor) in _MEASURES.items():
-        values = [getattr(score, name) * factor for score in scores.values()]
+        values = [getattr(score, name, math.nan) * factor for score in scores.values()]
         if any(map(math.isfinite, values)):
             rows.append([label, *(figure(v) + unit * math.isfinite(v) for v in values)])
     return table(rows)
+
+
+def score_caveats(score: Score) -> list[str]:
+    """What a reader must know about the aligned errors of a relative map."""
+    if not score.placed or math.isfinite(score.rmse):
+        return []
+    if math.isnan(score.aligned_rmse):
+        return ["the map is relative and has under 3 places, so any estimate could be aligned"]
+    if math.isnan(getattr(score, "shape_rmse", math.nan)):
+        return []
+    return [
+        "the map is relative, so its frame may drift, or change as groups meet and part; "
+        "that counts as error unless each update is aligned by itself"
+    ]
 
 
 def as_json(content: object) -> str:

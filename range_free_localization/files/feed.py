@@ -1,7 +1,7 @@
 """One robot's messages, as an estimator takes them. Nodes and the bag reader share this."""
 
 import math
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
@@ -10,6 +10,7 @@ from ..model.estimate import Fix
 from ..model.observations import Detections, Odometry, Scan
 from ..model.robot.antenna import Antenna
 from ..model.robot.clocks import Stamps
+from ..model.robot.resets import Resets
 from . import messages as read
 from .frames import UNNAMED, sees_obstacles
 from .hearing import ROUNDS, TIMEOUT, Hearing
@@ -45,7 +46,8 @@ class Feed:
             None  # The antenna's newest, and its arrival.
         )
         self.odom_frame = self.sonar = ""  # The second is the frame of ranges that are ignored.
-        self._stamp, self._polled = math.nan, False
+        self.on_reset: Callable[[], None] | None = None  # of the odometry
+        self._stamp, self._polled, self._resets = math.nan, False, Resets()
 
     def scanning(self, now: float) -> bool:
         return 0 <= now - self.last_scan <= self.hearing.timeout
@@ -86,9 +88,12 @@ class Feed:
         antenna = self.habits.antenna
         pose = read.read_odometry(message, antenna.dimension)
         pose = antenna.odometry(pose if pose.stamp else replace(pose, stamp=arrival.stamp))
+        pose, last = self._resets.framed(pose), self.odometry
         self.stamps.of_odometry(pose.stamp, arrival.time)
         self.odometry, self.odom_frame = (arrival.time, pose), message.header.frame_id.strip(" /")
         self._listener.add_odometry(self.robot, pose, arrival.time)
+        if self.on_reset and last and pose.frame is not last[1].frame:
+            self.on_reset()
 
     def to_body(self, fix: Fix) -> Fix:
         """Only a robot with odometry has a body. Any other is its antenna."""

@@ -1,5 +1,6 @@
 """Read a floor plan as Nav2's map server does: a YAML file, and the image that it names."""
 
+import logging
 import math
 import warnings
 from pathlib import Path
@@ -10,13 +11,14 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.errors import InputError, require_between, require_choice
 from ..model.site.floor_plan import MAX_CELLS, FloorPlan
-from .messages import read_pose
 from .text import PathLike
 from .yaml_files import read_mapping
 
 SHIPPED = {"office": Path(__file__).with_name("plans") / "office.yaml"}
 MODES = ("trinary", "scale", "raw")
 FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF")  # The first includes PGM.
+
+_log = logging.getLogger(__name__)
 
 
 def read_floor_plan(path: PathLike) -> FloorPlan:
@@ -32,25 +34,29 @@ def read_floor_plan(path: PathLike) -> FloorPlan:
                 raise InputError(f"{name} is missing")
         origin = given["origin"] if isinstance(given["origin"], list) else [given["origin"]]
         origin = [_number("origin", value) for value in origin]
+        if len(origin) != 3:
+            raise InputError(f"origin must be x, y and yaw; got {origin}")
         resolution, table = _number("resolution", given["resolution"]), _occupancies(given)
         grey, opaque = _read_image(path.parent / str(given["image"]))
         occupancy = table[grey]
         if opaque is not None and str(given.get("mode")).lower() != "raw":
             occupancy[~opaque] = -1
-        return FloorPlan(occupancy[::-1], resolution, origin)
+        if origin[2]:
+            _log.warning(f"{path}: the origin's yaw is ignored, as in AMCL and Nav2's costmaps")
+        return FloorPlan(occupancy[::-1], resolution, origin[:2])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def read_grid(message: Any) -> FloorPlan:
-    """An `OccupancyGrid` as a floor plan."""
+    """An `OccupancyGrid` as a floor plan. AMCL and the costmaps ignore its yaw, and so do we."""
     info = message.info
     _check_size(info.width, info.height)
     if len(message.data) != info.width * info.height:
         raise InputError(f"{len(message.data):,} cells do not fill {info.width} by {info.height}")
-    corner, yaw = read_pose(info.origin, 2)
+    corner = info.origin.position.x, info.origin.position.y
     occupancy = np.asarray(message.data, np.int8).reshape(info.height, info.width)
-    return FloorPlan(occupancy, float(info.resolution), [*corner, yaw])
+    return FloorPlan(occupancy, float(info.resolution), corner)
 
 
 def _occupancies(given: dict[Any, Any]) -> Array:

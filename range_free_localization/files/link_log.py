@@ -6,6 +6,7 @@ import logging
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,8 +51,27 @@ class LinkLog:
         return self._from(self.ids, {name: own[rows] for name, own in self._columns.items()})
 
     def followed_by(self, *others: LinkLog) -> LinkLog:
-        """The rows of logs that have the same ids."""
-        return self._from(self.ids, joined([log._columns for log in (self, *others)]))
+        """The rows of all these logs. A measurement that one of them lacks is NaN in its rows."""
+        logs, ids = (self, *others), self.ids
+        names = dict.fromkeys(name for log in logs for name in log.measured)
+        parts = [
+            {name: np.full(len(log.links), np.nan) for name in names if name not in log.measured}
+            | log._columns
+            for log in logs
+        ]
+        if any(log.ids is not ids for log in others):
+            ids = list(dict.fromkeys(radio for log in logs for radio in log.ids))
+            index = {radio: i for i, radio in enumerate(ids)}
+            for log, part in zip(logs, parts, strict=True):
+                part["radios"] = np.array([index[radio] for radio in log.ids])[log.links]
+        return self._from(ids, joined(parts))
+
+    def by_time(self) -> Iterator[tuple[float, LinkLog]]:
+        """Each run of rows that share a time, in the log's own order."""
+        assert self.times is not None
+        starts = np.flatnonzero(np.diff(self.times, prepend=math.nan) != 0).tolist()
+        for start, end in pairwise([*starts, len(self.times)]):
+            yield float(self.times[start]), self.select(slice(start, end))
 
     def in_order_of_time(self) -> Iterator[LinkLog]:
         """All of the log, a part at a time."""

@@ -11,7 +11,7 @@ import numpy as np
 from ..model import ranges
 from ..model.arrays import Array
 from ..model.errors import InputError
-from ..model.estimate import Fix, Status
+from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Fix, Status
 from ..model.network import MEASUREMENTS
 from ..model.observations import Detection, Odometry, Scan
 from ..model.robot.initial_pose import checked_pose
@@ -21,6 +21,7 @@ from ..model.site.geodesy import MAX_DISTANCE, Datum
 from .frames import observer_of
 from .text import NOT_A_NUMBER
 
+UNKNOWN_VARIANCE = 1e6  # m². A filter ignores such a coordinate; it would trust a zero completely.
 MAX_ID_LENGTH = 200  # characters
 MAX_HEARD = 10_000  # neighbours in one scan
 MAX_FIX_SIGMA = 5.0  # m; a plain GNSS receiver is better than this under an open sky
@@ -155,3 +156,14 @@ def _checked(name: str, value: float) -> float:
     if not low <= value <= high:
         raise InputError(f"{name} {value:g} is outside {low:g} to {high:g}")
     return value
+
+
+def pose_covariance(fix: Fix) -> Array:
+    """As a message has it, (6, 6). Roll, pitch, and z in 2D have variances that mean unknown."""
+    covariance = np.diag([UNKNOWN_VARIANCE] * 3 + [UNKNOWN_HEADING_VARIANCE] * 3)
+    if fix.covariance is not None:
+        d = len(fix.covariance)
+        covariance[:d, :d] = fix.covariance
+    if not math.isnan(fix.heading):
+        covariance[5, 5] = fix.heading_variance
+    return covariance

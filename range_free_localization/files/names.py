@@ -33,6 +33,11 @@ def robot_of(namespace: str) -> str:
     return robot if robot and escape(robot) == name else name
 
 
+def component_frame(map_frame: str, component: int) -> str:
+    """Without anchors, a component's coordinates are in a frame of its own, never the map's."""
+    return f"{map_frame}_relative_{component}"
+
+
 def pair_pattern(pattern: str) -> re.Pattern[str]:
     """What matches topics such as `/uwb/<observer>/<peer>`, with a group for each of the two."""
     if (pattern[:1], pattern.count("<observer>"), pattern.count("<peer>")) != ("/", 1, 1):

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,11 @@ from scipy.sparse import coo_matrix, issparse
 
 from ..model.arrays import Array
 from ..model.errors import InputError, require_choice
+from ..model.estimate import Fix, Status
 from ..model.network import MEASUREMENTS, Network
-from ..model.observations import Odometry, Snapshot
+from ..model.observations import Odometry
+from ..model.robot.initial_pose import checked_pose
+from ..model.site.anchors import MAX_COORDINATE
 from .link_log import LinkLog
 
 
@@ -22,12 +26,10 @@ def as_network(links: Any, ids: Sequence[Any] | None = None, values: str | None 
     robots = () if ids is None else ids
     if isinstance(links, Network):
         return links
-    if hasattr(links, "edges") and hasattr(links, "nodes"):
+    if _is_graph(links):
         return _from_edges(links.edges(data=True), links.nodes, values)
-    if issparse(links):
-        return _from_matrix(coo_matrix(links), ids, values)
-    if isinstance(links, np.ndarray) and links.ndim == 2 and links.shape[0] == links.shape[1]:
-        if len(links) <= 3 and links.diagonal().any():
+    if _is_matrix(links):
+        if not issparse(links) and len(links) <= 3 and links.diagonal().any():
             raise InputError(
                 "a small square array could be a matrix or edges; pass edges as a list"
             )
@@ -43,33 +45,45 @@ def as_network(links: Any, ids: Sequence[Any] | None = None, values: str | None 
     return _from_edges(edges, robots, values)
 
 
-def as_snapshot(
-    item: tuple[Any, ...],
-    anchors: dict[str, Array],
-    dimension: int,
-    ids: Sequence[Any] | None,
-    values: str | None,
-) -> Snapshot:
-    """One item of a run: `(time, links)` or `(time, links, {id: (x, y[, z], yaw)})`.
+def as_item(
+    time: Any, links: Any, poses: Any, dimension: int, ids: Sequence[Any] | None, values: str | None
+) -> tuple[float, Network, Sequence[str], dict[str, Odometry]]:
+    """One item of a run: its time, its network, who listened, and the odometry.
 
-    `anchors` are (3,) places.
+    All robots of a graph or a matrix listened. Among edges, one that is only a source did not.
     """
-    if not isinstance(item, Sequence) or len(item) not in (2, 3) or not _finite(item[0], ()):
-        raise InputError("each item of a run is (time, links) or (time, links, odometry)")
-    time, poses = float(item[0]), item[2] if len(item) == 3 else {}
-    if not isinstance(poses, Mapping):
+    if not (_finite(time, ()) and isinstance(time, numbers.Real)):
+        raise InputError(f"each item of a run needs a finite time in seconds; got {time!r}")
+    if not isinstance(poses := {} if poses is None else poses, Mapping):
         raise InputError(f"odometry maps ids to poses; got {type(poses).__name__}")
     odometry = {}
     for robot, name in as_ids(poses).items():
-        if not _finite(poses[robot], (dimension + 1,)):
-            raise InputError(f"odometry is {dimension} coordinates and a yaw; got {poses[robot]!r}")
-        *position, yaw = map(float, poses[robot])
-        odometry[name] = Odometry(time, np.array(position), yaw)
-    network = as_network(item[1], ids, values)
-    stamps = dict.fromkeys(network.ids, time)
-    positions = {robot: at[:dimension] for robot, at in anchors.items()}
-    heights = {robot: at[2] for robot, at in anchors.items()}
-    return Snapshot(time, network, positions, odometry, stamps, heights=heights)
+        pose = poses[robot]
+        if not _finite(pose, (dimension + 1,)) or np.abs(pose).max() > MAX_COORDINATE:
+            raise InputError(f"odometry is {dimension} coordinates and a yaw; got {pose!r}")
+        *position, yaw = map(float, pose)
+        odometry[name] = Odometry(float(time), np.array(position), yaw)
+    network = as_network(links, ids, values)
+    listened = np.ones(len(network), bool)
+    if not (isinstance(links, Network) or _is_graph(links) or _is_matrix(links)):
+        listened[network.links[:, 0]], listened[network.links[:, 1]] = False, True
+    return float(time), network, [*compress(network.ids, listened)], odometry
+
+
+def as_initial_pose(pose: Any, covariance: Any, dimension: int) -> Fix:
+    """From `(x, y[, z], yaw)`, and the covariance of those numbers if it is known."""
+    size = dimension + 1
+    try:
+        pose = np.array(pose, float).reshape(size)
+        spread = np.array(np.zeros(size**2) if covariance is None else covariance, float)
+        spread = spread.reshape(size, size)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"an initial pose is {dimension} coordinates and a yaw, with a {size} by {size} "
+            f"covariance or none; got {pose!r}"
+        ) from None
+    fix = Fix(Status.LOCALIZED, pose[:-1], spread[:-1, :-1], float(pose[-1]), float(spread[-1, -1]))
+    return checked_pose(fix, dimension)
 
 
 def as_positions(positions: Any, dimension: int) -> dict[str, Array]:
@@ -90,12 +104,24 @@ def as_positions(positions: Any, dimension: int) -> dict[str, Array]:
 
 def as_ids(robots: Iterable[Any]) -> dict[Any, str]:
     """Each distinct robot's id, which is its text."""
-    names = {robot: _id(robot) for robot in robots}
+    try:
+        names = {robot: _id(robot) for robot in robots}
+    except TypeError as error:
+        raise InputError(f"a robot's id must be text or a number: {error}") from None
     first: dict[str, Any] = {}
     for robot, name in names.items():
         if first.setdefault(name, robot) is not robot:
             raise InputError(f"ids are text, so {first[name]!r} and {robot!r} would be one robot")
     return names
+
+
+def _is_graph(links: Any) -> bool:
+    return hasattr(links, "edges") and hasattr(links, "nodes")
+
+
+def _is_matrix(links: Any) -> bool:
+    dense = isinstance(links, np.ndarray) and links.ndim == 2 and links.shape[0] == links.shape[1]
+    return dense or issparse(links)
 
 
 def _id(robot: Any) -> str:

@@ -6,12 +6,10 @@ import heapq
 import itertools
 import logging
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +17,12 @@ from ..model.arrays import Array
 from ..model.errors import InputError, require_positive
 from ..model.measurements import Measurements
 from ..model.network import MEASUREMENTS
-from ..model.observations import Content, Odometry, Scan, Snapshot
+from ..model.observations import Odometry, Scan
 from ..model.site.geodesy import Datum
 from .change import shows_motion
+from .hearing import ROUNDS
 from .link_log import LinkLog
+from .playback import Backlog, Playback, Report, Scans, live_rounds
 from .spool import Spool
 from .tables.positions import Poses
 
@@ -32,26 +32,6 @@ MAX_PER_SCAN = 4  # updates of a tracker in the time that it takes to sample eve
 DATED = 1e8  # s; a later time is a date, since nothing runs for three years
 
 _log = logging.getLogger(__name__)
-
-
-class Report(NamedTuple):
-    """Something that a robot reported, and when it came.
-
-    The content is whom it hears now, what it newly measured, an odometry pose, or its position as
-    an anchor, which None withdraws. A table's scans come many at once, as a snapshot.
-    """
-
-    arrival: float
-    robot: str
-    content: Content
-
-
-class Playback(NamedTuple):
-    """A recording as it is replayed."""
-
-    times: Array  # of the updates
-    reports: Iterable[Report]  # in order of arrival
-    period: float  # s between two scans of a robot
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,13 +115,34 @@ class Recording:
 
         A `tracked` run needs no whole scan for an update, nor any while a robot has odometry.
         """
-        parts = 1
-        if period is None:
-            period, in_rounds = self._usual_period()
-            parts = min(math.ceil(period), MAX_PER_SCAN) if tracked and not in_rounds else 1
-        require_positive("period", period)
-        step = period / parts
-        return Playback(self._update_times(step, tracked), self._timeline(step, parts), period)
+        period, parts = self._cadence(period, tracked)
+        step, scans = period / parts, Scans(parts)
+        times, rounds = self._update_times(step, tracked), self._each_round(step)
+        numbered = ((log, float(self._round_of(_times(log)[0], step))) for log in rounds)
+        tabled = () if self._has_scans() else (r for one in numbered for r in scans.reports(*one))
+        backlog = Backlog(heapq.merge(self._other_reports(), tabled, key=attrgetter("arrival")))
+        return Playback(((now, backlog.until(now)) for now in times.tolist()), len(times), period)
+
+    def followed_live(
+        self, rows: Iterable[LinkLog | None], period: float | None, tracked: bool
+    ) -> Playback:
+        """The same for a log of which this recording has only the start, and `rows` has all."""
+        period, parts = self._cadence(period, tracked)
+        scans, backlog = Scans(parts), Backlog(self._other_reports())
+
+        def updates() -> Iterator[tuple[float, list[Report]]]:
+            for number, now, log in live_rounds(rows, period / parts, ROUNDS * max(period, 1.0)):
+                yield now, [*backlog.until(now), *scans.reports(log, number)]
+
+        return Playback(updates(), None, period)
+
+    def _cadence(self, period: float | None, tracked: bool) -> tuple[float, int]:
+        """The period, and how many updates each has."""
+        if period is not None:
+            require_positive("period", period)
+            return period, 1
+        period, in_rounds = self._usual_period()
+        return period, min(math.ceil(period), MAX_PER_SCAN) if tracked and not in_rounds else 1
 
     def _usual_period(self) -> tuple[float, bool]:
         """The time from one sample of a link to its next, and whether all robots share rounds.
@@ -180,26 +181,11 @@ class Recording:
                 raise InputError(f"{len(ends):,} updates are past the limit of {MAX_UPDATES:,}")
         return ends
 
-    def _timeline(self, period: float, parts: int) -> Iterable[Report]:
-        sources: list[Iterable[Report]] = [sorted(self.reports, key=attrgetter("arrival"))]
-        if self.odometry:
-            sources.append(_odometry_reports(self.odometry))
-        if not self._has_scans():
-            sources.append(self._cut_into_scans(period, parts))
-        return heapq.merge(*sources, key=attrgetter("arrival"))
-
-    def _cut_into_scans(self, period: float, parts: int) -> Iterator[Report]:
-        """Each robot's rows within the last `parts` periods make one scan, stamped as the last."""
-        recent: deque[tuple[float, LinkLog]] = deque(maxlen=parts)
-        for log in self._each_round(period):
-            times = _times(log)
-            recent.append((number := float(self._round_of(times[0], period)), log))
-            stamps, arrival = np.full(len(log.ids), -np.inf), times[-1].item()
-            np.maximum.at(stamps, log.links[:, 1], times)
-            stamp_of = {r: t for r, t in zip(log.ids, stamps.tolist(), strict=True) if t > -np.inf}
-            scans = LinkLog.followed_by(*(held for own, held in recent if own > number - parts))
-            yield Report(arrival, "", Snapshot(arrival, scans.network(), stamps=stamp_of))
-            yield Report(arrival, "", log.measurements())
+    def _other_reports(self) -> Iterable[Report]:
+        """All but the links of a table, in order of arrival."""
+        driven = _odometry_reports(self.odometry) if self.odometry else ()
+        arrival = attrgetter("arrival")
+        return heapq.merge(sorted(self.reports, key=arrival), driven, key=arrival)
 
     def _each_round(self, period: float) -> Iterator[LinkLog]:
         unfinished = self._first.select(slice(0))

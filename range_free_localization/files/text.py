@@ -12,6 +12,7 @@ import tempfile
 import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -33,6 +34,19 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+
+
+@dataclass(frozen=True)
+class Opened:
+    """Bytes that are read in place of the path `name`."""
+
+    name: str
+    file: Any  # It has `read(size)`.
+
+    def __fspath__(self) -> str:
+        return self.name
+
+    __str__ = __fspath__
 
 
 class Text(NamedTuple):
@@ -68,8 +82,11 @@ def chunks_of(path: PathLike) -> Generator[bytes, None, None]:
     """A file, or standard input for `-`, unpacked if it is gzip."""
     try:
         with ExitStack() as stack:
-            file: Any = sys.stdin.buffer if os.fspath(path) == STANDARD_STREAM else None
-            if file is None:
+            if isinstance(path, Opened):
+                file = path.file
+            elif os.fspath(path) == STANDARD_STREAM:
+                file = sys.stdin.buffer
+            else:
                 file = stack.enter_context(Path(path).open("rb"))
                 check_size(path, os.fstat(file.fileno()).st_size, MAX_BYTES)
             chunk, size = file.read(CHUNK), 0
@@ -117,11 +134,11 @@ def _decoded(chunks: Iterator[bytes], path: PathLike, encoding: str) -> Iterator
 @contextmanager
 def whole_file(path: PathLike) -> Iterator[Path]:
     """A temporary path to write, which replaces `path` only if the block succeeds."""
-    try:
-        if Path(path).exists() and not Path(path).is_file():  # A pipe or device cannot be replaced.
-            yield Path(path)
+    with _writing(path) as given:
+        if given.exists() and not given.is_file():  # A pipe or device cannot be replaced.
+            yield given
             return
-        target = Path(path).resolve()
+        target = given.resolve()
         temporary = target.with_name(f".rfl-{secrets.token_hex(6)}{target.suffix}")
         try:
             yield temporary
@@ -132,21 +149,46 @@ def whole_file(path: PathLike) -> Iterator[Path]:
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {_reason(error)}") from None
+
+
+@contextmanager
+def written_text(path: PathLike, live: bool = False) -> Iterator[IO[str]]:
+    """UTF-8 that appears at `path`, or on standard output for `-`, once the block succeeds.
+
+    If it is `live`, each line appears as it is written, and stays whatever follows.
+    """
+    style: dict[str, Any] = {"encoding": "utf-8", "newline": ""}
+    if os.fspath(path) != STANDARD_STREAM:
+        place = _writing(path) if live else whole_file(path)
+        with place as draft, draft.open("w", 1 if live else -1, **style) as file:
+            yield file
+    elif live:
+        sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+        yield sys.stdout
+    else:
+        with tempfile.SpooledTemporaryFile(1 << 24, "w+", **style) as spool:
+            yield spool
+            spool.seek(0)
+            shutil.copyfileobj(spool, sys.stdout)
+            sys.stdout.flush()
 
 
 @contextmanager
 def whole_folder(path: Path) -> Iterator[Path]:
     """Where to make a folder of the same name, which replaces `path` only if the block succeeds."""
+    with _writing(path), tempfile.TemporaryDirectory(prefix=".rfl-", dir=path.parent) as scratch:
+        yield Path(scratch, path.name)
+        if path.exists():
+            path.rename(Path(scratch, f"old-{path.name}"))
+        Path(scratch, path.name).rename(path)
+
+
+@contextmanager
+def _writing(path: PathLike) -> Iterator[Path]:
     try:
-        with tempfile.TemporaryDirectory(prefix=".rfl-", dir=path.parent) as scratch:
-            yield Path(scratch, path.name)
-            if path.exists():
-                path.rename(Path(scratch, f"old-{path.name}"))
-            Path(scratch, path.name).rename(path)
+        yield Path(path)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise InputError(f"cannot write {path}: {_reason(error)}") from None
 

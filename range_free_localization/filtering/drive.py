@@ -14,9 +14,9 @@ from ..model.arrays import Array
 from ..model.geometry import lengths, wrap_angle
 from ..model.robot import motion
 from ..model.robot.motion import POSITION, TURN
+from ..model.robot.resets import MAX_GAP
 from . import paths
 from .noise import Learned
-from .odometry_buffer import MAX_GAP
 from .paths import OdometryPath
 
 

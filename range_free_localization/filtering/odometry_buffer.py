@@ -1,14 +1,15 @@
 """A robot's recent odometry, to look up where it was when it scanned."""
 
 from bisect import bisect_left
+from dataclasses import replace
 from operator import attrgetter
 
 from ..model.geometry import wrap_angle
 from ..model.observations import Odometry
+from ..model.robot.resets import MAX_GAP
 
 SPAN = 10.0  # s kept
 CAPACITY = 1000  # poses kept
-MAX_GAP = 2.5  # s between two poses that may be interpolated
 MAX_LAG = 0.25  # s by which the nearest pose may miss a stamp
 _stamp = attrgetter("stamp")
 
@@ -42,9 +43,11 @@ class OdometryBuffer:
         around = self._poses[max(i - 1, 0) : i + 1]
         if len(around) == 2 and around[1].stamp - around[0].stamp <= MAX_GAP:
             before, after = around
+            if before.frame is not after.frame:  # It was reset between the two.
+                return replace(after, stamp=stamp)
             share = (stamp - before.stamp) / (after.stamp - before.stamp)
             position = before.position + share * (after.position - before.position)
             yaw = wrap_angle(before.yaw + share * wrap_angle(after.yaw - before.yaw))
-            return Odometry(stamp, position, float(yaw))
+            return Odometry(stamp, position, float(yaw), after.frame)
         near = [pose for pose in around if abs(pose.stamp - stamp) <= MAX_LAG]
-        return Odometry(stamp, near[0].position, near[0].yaw) if near else None
+        return replace(near[0], stamp=stamp) if near else None

@@ -16,16 +16,21 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.geometry import lengths, rotate, wrap_angle
-from .odometry_buffer import MAX_GAP
+from ..model.robot.resets import (
+    FIRST_SPEED,
+    JUMP,
+    LEAST_SPEED,
+    MAX_GAP,
+    SHORTEST,
+    SLOWING,
+    is_reset,
+)
 
 # A reading's columns. All but the pose are totals since the start, so steps are differences.
 TIME, POSITION, YAW, MOVING, EFFORT, TURNED, SLIP, SKID, COLUMNS = 0, slice(1, 4), *range(4, 11)
 
 SPAN = 5.0  # s kept from before the newest poses
 BASELINE = 0.2  # s over which a velocity is taken, so that jitter in stamps does not make it
-JUMP, LEAST_JUMP = 4.0, 1.0  # Past this many times its top speed, and 1 m more, odometry was reset.
-LEAST_SPEED = 0.25  # m/s
-SLOWING = 0.9  # share of a top speed that is remembered after a second
 RESET_TURN = 0.5  # radians that a robot may have turned while its odometry was reset
 SWERVE = 0.5  # share by which a robot's velocity may differ a second later
 
@@ -71,7 +76,7 @@ class OdometryPath(Path):
 
     def start(self, pose: Array) -> None:
         super().start(pose)
-        self._last, self._top_speed, self._turn = pose, 2.0, 0.0
+        self._last, self._top_speed, self._turn = pose, FIRST_SPEED, 0.0
 
     @staticmethod
     def steps(paths: Sequence[OdometryPath], poses: Array) -> Array:
@@ -79,13 +84,11 @@ class OdometryPath(Path):
         usual, turns = np.array([(p._top_speed, p._turn) for p in paths]).T[..., None]
         change, usual = raw[:, 1:] - raw[:, :-1], np.maximum(usual, LEAST_SPEED)
         seconds, turn = change[..., TIME], wrap_angle(change[..., YAW])
-        distance, plausible = lengths(change[..., POSITION]), JUMP * usual * seconds
-        restarted = ~poses[..., 1:].any(axis=2) & (distance + np.abs(turn) > plausible)
-        restarted |= (seconds > MAX_GAP) & (lengths(poses[..., POSITION]) < distance / JUMP)
-        reset = (distance > plausible + LEAST_JUMP) | restarted
+        distance, away = lengths(change[..., POSITION]), lengths(poses[..., POSITION])
+        reset = is_reset(seconds, distance, turn, away, poses[..., YAW], usual)
         turns = turns - (turn * reset).cumsum(axis=1)
         # A robot that really is that fast is believed after a step or two.
-        speed = np.where(reset, JUMP * usual / 2, distance / np.maximum(seconds, BASELINE / 10))
+        speed = np.where(reset, JUMP * usual / 2, distance / np.maximum(seconds, SHORTEST))
         top = np.maximum(usual[:, 0] * SLOWING ** seconds.sum(axis=1), np.median(speed, axis=1))
         for path, *now in zip(paths, poses[:, -1], top.tolist(), turns[:, -1], strict=True):
             path._last, path._top_speed, path._turn = now
@@ -95,7 +98,7 @@ class OdometryPath(Path):
         steps[..., POSITION] = rotate(change[..., POSITION], turns) * ~reset[..., None]
         steps[..., YAW], steps[..., TURNED] = turn, np.abs(turn)
         steps[..., MOVING] = seconds * ((distance > 0) | (turn != 0))
-        steps[..., EFFORT] = distance**2 / np.maximum(seconds, BASELINE / 10)
+        steps[..., EFFORT] = distance**2 / np.maximum(seconds, SHORTEST)
         steps[..., SLIP], steps[..., SKID] = reset * (usual * seconds) ** 2, reset * RESET_TURN**2
         return steps
 

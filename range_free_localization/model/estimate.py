@@ -17,6 +17,7 @@ from .arrays import Array
 from .calibration import Calibration
 from .geometry import Similarity, wrap_angle
 from .link_curve import LinkCurve
+from .network import Network
 from .site.floor_plan import FloorPlan
 from .site.geodesy import Datum
 
@@ -191,6 +192,20 @@ class Estimate:
     def placed(self) -> Array:
         """Which robots have coordinates, (n,)."""
         return np.asarray(np.isfinite(self.positions).all(axis=1))
+
+    def having(self, *statuses: Status) -> Array:
+        """Which robots have one of these statuses, (n,)."""
+        return np.array([status in statuses for status in self.status], bool)
+
+    def link_ends(self, network: Network, points: Array) -> Array:
+        """Of (n, d) `points` for its robots, the (m, 2, d) at the ends of each link, or NaN."""
+        rows = np.array([self.index.get(robot, -1) for robot in network.ids], int)
+        return np.vstack([points, np.full(points.shape[1], np.nan)])[rows[network.pairs.links]]
+
+    def stamps_or(self, time: float) -> Array:
+        """Each pose's stamp, or `time` if it has none, (n,)."""
+        stamps = np.full(len(self), np.nan) if self.stamps is None else self.stamps
+        return np.where(np.isnan(stamps), time, stamps)
 
     @property
     def degrees(self) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Array
 
+CHI2_95 = {2: 5.991464547107979, 3: 7.814727903251179}  # The 95% quantile, by dimension.
 FLATNESS = 0.01  # Points thinner than this share of their length count as collinear or coplanar.
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Union
 import numpy as np
 
 from .arrays import Array
+from .geometry import rotate
 from .measurements import Measurements, Moment, Reports
 from .network import Network
 
@@ -43,12 +44,30 @@ class Detections(Scan):
 
 
 @dataclass(frozen=True, eq=False)
+class OdometryFrame:
+    """Where the frame of an odometry that was reset lies in the frame that it began with."""
+
+    origin: Array  # (d,)
+    turn: float
+    slip: float  # m², the variance of the travel that all resets have hidden
+
+
+@dataclass(frozen=True, eq=False)
 class Odometry:
     """A robot's pose in its own gravity-aligned odometry frame, on its own clock."""
 
     stamp: float
     position: Array  # (d,)
     yaw: float
+    frame: OdometryFrame | None = None  # if it is known to have been reset
+
+    @property
+    def unreset(self) -> Odometry:
+        """What it would read if it had never been reset."""
+        if self.frame is None:
+            return self
+        position = self.frame.origin + rotate(self.position, self.frame.turn)
+        return Odometry(self.stamp, position, self.yaw + self.frame.turn)
 
     @property
     def place(self) -> list[float]:

@@ -16,6 +16,7 @@ DESCRIPTIONS = OF_THE_WORLD | {
     "map_topic": "Where an OccupancyGrid is latched, which serves if there is no floor_plan.",
     "use_floor_plan": "Whether the estimators keep to a floor plan, if there is one.",
     "adapter": "A YAML file that names the fields of a driver's messages, or a shipped one's name.",
+    "one_robot": "Whether an adapter serves just the agent in its own namespace.",
     # Inputs and frames
     "neighbor_timeout": "Seconds until a neighbour is forgotten. If unset, three rounds of scans.",
     "anchor_timeout": "Seconds until an anchor message is forgotten. If unset, never.",
@@ -38,6 +39,7 @@ DESCRIPTIONS = OF_THE_WORLD | {
     "transform_tolerance": "Seconds by which map -> odom is dated ahead.",
     "transform_rate": "How often map -> odom is sent (Hz).",
     "max_coasting_sigma": "The deviation (m) at which map -> odom stops, if nothing is measured.",
+    "replace_amcl": "Whether to offer amcl_pose and amcl/get_state, as Nav2's commander expects.",
     # Estimators
     "method": "Central: auto or mds-map. Agents: distributed, hop-terrain or dv-hop.",
     "arena": "A box that holds every robot: its lowest corner, then its highest (m).",

@@ -26,12 +26,12 @@ from nav_msgs.msg import MapMetaData, OccupancyGrid, Odometry
 from sensor_msgs.msg import Range
 from std_msgs.msg import Header
 
+from ..files.messages import UNKNOWN_VARIANCE, pose_covariance
 from ..model.arrays import Array
-from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Fix
+from ..model.estimate import Fix
 from ..model.observations import Scan
 from ..model.site.floor_plan import FloorPlan
 
-UNKNOWN_VARIANCE = 1e6  # m². A filter ignores such a coordinate; it would trust a zero completely.
 _LAST_NANOSECOND = 2**31 * 10**9 - 1
 
 
@@ -57,7 +57,7 @@ def orientation(yaw: float) -> Quaternion:
     return Quaternion(z=math.sin(half), w=math.cos(half))
 
 
-def pose(position: Array, yaw: float) -> Pose:
+def pose(position: Iterable[float], yaw: float) -> Pose:
     return Pose(position=point(position), orientation=orientation(yaw))
 
 
@@ -73,15 +73,9 @@ def named_fix_message(robot: str, fix: Fix, stamp: float, frame: str) -> Odometr
 
 
 def _uncertain_pose(fix: Fix) -> PoseWithCovariance:
-    """What the fix does not know has a variance that says so: roll, pitch, and z in 2D."""
     assert fix.position is not None
-    covariance = np.diag([UNKNOWN_VARIANCE] * 3 + [UNKNOWN_HEADING_VARIANCE] * 3)
-    if fix.covariance is not None:
-        d = len(fix.position)
-        covariance[:d, :d] = fix.covariance
-    if not math.isnan(fix.heading):
-        covariance[5, 5] = fix.heading_variance
-    return PoseWithCovariance(pose=pose(fix.position, fix.heading), covariance=covariance.ravel())
+    covariance = pose_covariance(fix).ravel()
+    return PoseWithCovariance(pose=pose(fix.position, fix.heading), covariance=covariance)
 
 
 def transform(parent: Header, child: str, position: Array, yaw: float) -> TransformStamped:
@@ -96,9 +90,9 @@ def anchor_message(position: Array, stamp: float, frame: str) -> PointStamped:
 
 def grid_message(plan: FloorPlan, stamp: float, frame: str) -> OccupancyGrid:
     height, width = plan.cells.shape
-    origin = pose(plan.corner, plan.yaw)
+    origin = pose(plan.corner, 0.0)
     info = MapMetaData(resolution=float(plan.resolution), width=width, height=height, origin=origin)
-    data = array("b", np.array([0, -1, 100], np.int8)[plan.cells].tobytes())
+    data = array("b", plan.occupancy.tobytes())
     return OccupancyGrid(header=header(stamp, frame), info=info, data=data)
 
 

@@ -12,10 +12,5 @@ def frame_of(pattern: str, namespace: str) -> str:
     return pattern.replace("<robot>", namespace.lstrip("/")).lstrip("/")
 
 
-def component_frame(map_frame: str, component: int) -> str:
-    """Without anchors, a component's coordinates are in a frame of its own, never the map's."""
-    return f"{map_frame}_relative_{component}"
-
-
 def topic_of(name: str, namespace: str) -> str:
     return name if name.startswith("/") else f"{namespace}/{name}"

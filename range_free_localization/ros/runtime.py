@@ -1,6 +1,8 @@
 """What every node shares: parameters, quality of service, timers, and a clean start and stop."""
 
+import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -36,6 +38,8 @@ except ImportError:  # Humble
 RELIABLE = QoSProfile(depth=10)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 CLOCK_STEP = 0.1  # s; less than this is the time between reading two clocks
+GLANCE = 0.1  # s between two looks for a signal
+GRACE = 3.0  # s for a tidy end; after 5 s, `ros2 launch` would escalate
 WARNING_PERIOD = 5.0  # s between two warnings of a kind
 
 
@@ -134,10 +138,23 @@ def running(make: Callable[[], BaseNode], args: list[str] | None) -> Iterator[tu
 def run(make: Callable[[], BaseNode], args: list[str] | None = None) -> int:
     """Spin a node until SIGINT or SIGTERM, and return the exit status."""
     try:
-        with stop_signals() as signals, running(make, args) as (_, executor):
-            while not signals:
-                executor.spin_once(timeout_sec=0.1)
+        with stop_signals() as signals:
+            threading.Thread(target=_enforce, args=[signals], daemon=True).start()
+            with running(make, args) as (_, executor):
+                while not signals:
+                    executor.spin_once(timeout_sec=GLANCE)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     return 0
+
+
+def _enforce(signals: list[int]) -> None:
+    """End the process soon after a signal, whatever it is busy with.
+
+    An overloaded node may need a minute to finish a solve, and to close thousands of topics.
+    """
+    while not signals:
+        time.sleep(GLANCE)
+    time.sleep(GRACE)
+    os._exit(0)

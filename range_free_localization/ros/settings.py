@@ -92,7 +92,7 @@ class TopicSettings:
 
 @dataclass(frozen=True)
 class FrameSettings:
-    """What is broadcast on TF."""
+    """What is broadcast on TF, and what else Nav2 gets."""
 
     publish_tf: bool = True
     odom_frame: str = ""
@@ -100,6 +100,7 @@ class FrameSettings:
     transform_tolerance: float = 1.0  # As AMCL's.
     transform_rate: float = 10.0
     max_coasting_sigma: float = 1.0
+    replace_amcl: bool = False
 
     def __post_init__(self) -> None:
         if self.odom_frame:
@@ -178,6 +179,14 @@ class AdapterSettings:
     """For `adapter_node`."""
 
     adapter: str = ""
+
+
+@dataclass(frozen=True)
+class OwnRobotSettings:
+    """For an `adapter_node` that runs beside one agent."""
+
+    one_robot: bool = False
+    robot_id: str = ""
 
 
 @dataclass(frozen=True)

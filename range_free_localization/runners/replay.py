@@ -11,24 +11,21 @@ TIMEOUT = 3  # periods for which a scan holds, as with the nodes' defaults
 
 
 def replay(
-    times: Iterable[float],
-    reports: Iterable[tuple[float, str, Content]],
+    updates: Iterable[tuple[float, Iterable[tuple[float, str, Content]]]],
     period: float,
     anchors: Mapping[str, Array],
     dimension: int,
 ) -> Iterator[Snapshot]:
-    """What a central node would hold at each of `times`.
+    """What a central node would hold at the time of each update.
 
-    `reports` are (arrival, robot, content) in order of arrival, and scans are `period` apart.
+    An update has the reports since the last, as (arrival, robot, content).
+    Scans are `period` apart.
     """
     inbox = Inbox(dimension, TIMEOUT * period)
     for robot, position in anchors.items():
         inbox.set_anchor(robot, position, 0.0)
-    pending = iter(reports)
-    report = next(pending, None)
-    for now in map(float, times):
-        while report is not None and report[0] <= now:
-            arrival, robot, content = report
+    for now, reports in updates:
+        for arrival, robot, content in reports:
             if isinstance(content, Measurements):
                 inbox.add_measurements(content)
             elif isinstance(content, Snapshot):
@@ -41,5 +38,4 @@ def replay(
                 inbox.add_odometry(robot, content, arrival)
             else:
                 inbox.set_anchor(robot, content, arrival)
-            report = next(pending, None)
         yield inbox.snapshot(now)

@@ -16,6 +16,7 @@ from ..model.arrays import Array
 from ..model.calibration import Calibration
 from ..model.errors import InputError, require_between
 from ..model.estimate import Estimate, Fix, Status
+from ..model.measurements import InitialPose
 from ..model.network import MEASUREMENTS, Network, id_order
 from ..model.observations import Snapshot
 from ..model.site.anchors import anchor_place, checked_anchors
@@ -49,6 +50,7 @@ class Swarm:
         self._places: dict[str, list[float]] = {}
         self._survey = Survey({}, settings.dimension)
         self._time = -math.inf
+        self._initial_poses: dict[str, InitialPose] = {}  # Each waits for its robot's agent.
 
     def step(self, snapshot: Snapshot) -> Estimate:
         """One round: everyone scans, steps, and sends its beacon to those who hear it."""
@@ -62,6 +64,9 @@ class Swarm:
         }
         if (places := {a: at.tolist() for a, at in snapshot.places.items()}) != self._places:
             self._places, self._survey = places, Survey(places, d)
+        self._initial_poses |= snapshot.news.initial_poses if snapshot.reports else {}
+        for robot in self._initial_poses.keys() & self.agents.keys():
+            self.agents[robot].set_initial_pose(*self._initial_poses.pop(robot))
         if snapshot.reports is None:
             feed_scans(self.agents, scans, snapshot)
         else:

@@ -20,7 +20,7 @@ def estimate_at(positions, anchored=True):
     return estimate
 
 
-@given(seeds, dimensions, st.integers(1, 30))
+@given(seeds, dimensions, st.integers(3, 30))
 def test_d_inv_is_the_papers_definition(seed, d, n):
     estimate, truth = np.random.default_rng(seed).random((2, n, d))
     centre = np.eye(n) - 1 / n
@@ -88,8 +88,59 @@ def test_nobody_placed_is_no_error_of_zero():
     assert np.isnan([score.rmse, score.aligned_rmse, score.d_inv, score.linear_map_error]).all()
 
 
-def test_a_run_pools_its_errors_but_aligns_each_update_alone():
-    frames = [Frame(t, estimate_at(np.add(SQUARE, [t, 0])), SQUARE, np.zeros(4)) for t in (1, 7)]
-    score = score_run(frames)
+def run_of(estimates, truths, anchored=True):
+    return [
+        Frame(time, estimate_at(at, anchored), truth, np.zeros(len(at)))
+        for time, (at, truth) in enumerate(zip(estimates, truths, strict=True))
+    ]
+
+
+def test_a_run_is_aligned_once():
+    score = score_run(run_of([np.add(SQUARE, [t, 0]) for t in (1, 7)], [SQUARE] * 2))
     assert (score.placed, score.rmse, score.max_error) == (8, 5, 7)
-    assert score.aligned_rmse < 1e-12
+    assert score.aligned_rmse == pytest.approx((8 - 8**2 / 17) ** 0.5)  # Variances of 8 and 17.
+    assert math.isnan(score.shape_rmse)
+
+
+def test_one_robots_track_gets_the_errors_that_evo_gives():
+    """`evo_ape tum` printed these, plainly and with `--align --correct_scale`."""
+    t = np.arange(50.0)[:, None, None]
+    truth = np.concatenate([5 * np.cos(t / 5), t / 4], axis=2)
+    estimate = 1.1 * truth[..., ::-1] * [1, -1] + 0.3 * np.sin(t * [3, 7]) + [800, 100]
+    score = score_run(run_of(estimate, truth))
+    assert (score.rmse, score.aligned_rmse) == pytest.approx((812.421027, 0.264845), abs=1e-5)
+
+
+@given(seeds, st.integers(1, 4), st.booleans())
+def test_no_alignment_makes_random_numbers_right(seed, robots, anchored):
+    estimate, truth = np.random.default_rng(seed).random((2, 60, robots, 2)) * 10
+    score = score_run(run_of(estimate + 820, truth, anchored))
+    assert min(score.aligned_rmse, score.linear_map_error) > 3 and score.d_inv > 3
+
+
+@given(seeds, st.integers(1, 4), st.integers(1, 9))
+def test_too_few_places_give_no_aligned_error_however_often_they_are_seen(seed, robots, updates):
+    rng = np.random.default_rng(seed)
+    truth = SQUARE[:robots] + rng.uniform(0, 0.003, (updates, robots, 2))
+    score = score_run(run_of(rng.random(truth.shape), truth))
+    known = np.isfinite([score.rmse, score.d_inv, score.aligned_rmse, score.linear_map_error])
+    assert known.tolist() == [robots > fewest for fewest in range(4)]
+
+
+def test_a_relative_frame_that_turns_is_an_error_of_the_run_but_not_of_its_shape():
+    score = score_run(run_of([SQUARE, -SQUARE], [SQUARE] * 2, anchored=False))
+    assert score.aligned_rmse > 1 and score.shape_rmse < 1e-12
+
+
+def test_the_localized_poses_have_their_own_error_and_share():
+    frames = run_of(
+        [SQUARE[:1] + off for off in ([30, 40], [0, 1], [1, 0], np.nan)], [SQUARE[:1]] * 4
+    )
+    frames[0].estimate.status, frames[3].estimate.status = [Status.AMBIGUOUS], [Status.ISOLATED]
+    score = score_run(frames)
+    assert (score.localized_share, score.localized_rmse) == (0.5, 1) and score.rmse > 28
+
+
+def test_relative_poses_before_an_anchored_run_count_as_not_placed():
+    score = score_run(run_of([-SQUARE], [SQUARE], False) + run_of([SQUARE + 1], [SQUARE]))
+    assert (score.robots, score.placed, score.rmse) == (8, 4, pytest.approx(2**0.5))

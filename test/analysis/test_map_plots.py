@@ -1,7 +1,10 @@
+from itertools import combinations
+
 import matplotlib
 import numpy as np
 import pytest
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
 
 from range_free_localization.analysis.plots.figures import render, save_figure
 from range_free_localization.analysis.plots.maps import map_figure
@@ -95,3 +98,40 @@ def test_a_few_robots_are_drawn_with_their_whole_track_on_the_truth():
     np.testing.assert_array_equal(lines["true track"][:30], [[t, 0] for t in range(30)])
     np.testing.assert_array_equal(lines["track"][2:30], [[t, 1] for t in range(2, 30)])
     assert np.isnan(lines["track"][:2]).all()
+
+
+def walk(robots, off=lambda time: 1.0):
+    truths = [np.c_[np.full(robots, time), 3 * np.arange(robots)] for time in range(10)]
+    return [
+        Frame(time, placed(np.add(truth, [0, off(time)])), truth * 1.0, np.full(robots, np.nan))
+        for time, truth in enumerate(truths)
+    ]
+
+
+def test_the_title_has_the_error_of_the_whole_run_and_of_its_localized_poses():
+    frames = walk(1, lambda time: 0.5 if time else 20)
+    frames[0].estimate.status = [Status.AMBIGUOUS]
+    assert run_figure(frames, None, "log").axes[0].get_title().splitlines() == [
+        "log, over 9 s: RMSE 6.34 m",
+        "9 of 10 poses are localized, with an RMSE of 0.5 m",
+    ]
+
+
+def test_each_robot_has_a_colour_of_its_own_for_its_dot_and_its_track():
+    axes = run_figure(walk(5), None, "").axes[0]
+    dots = next(c for c in axes.collections if c.get_label() == "estimate").get_facecolor()
+    tracks = [
+        line for line in axes.lines if line.get_linewidth() == 0.7 and len(line.get_xdata()) == 11
+    ]
+    assert [to_rgba(line.get_color()) for line in tracks] == list(map(tuple, dots))
+    assert len({*map(tuple, dots)}) == 5
+
+
+def test_links_fade_as_they_crowd_the_map():
+    def opacity(count):
+        ids = [f"r{i}" for i in range(count)]
+        network = Network.from_links(*zip(*combinations(ids, 2), strict=True))
+        estimate = placed(np.random.default_rng(0).random((count, 2)), ids=ids)
+        return map_figure(estimate, network)[1][0].collections[0].get_alpha()
+
+    assert opacity(20) < opacity(4) / 3

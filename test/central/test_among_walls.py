@@ -59,7 +59,7 @@ def test_a_plan_with_every_door_drawn_shut_loses_nobody(settled):
     world, tracker = copy.deepcopy(settled[:2])
     occupancy = np.array([0, -1, 100])[OFFICE.cells]
     occupancy[80:82, 10:370] = occupancy[104:106, 10:270] = 100
-    tracker.plan = FloorPlan(occupancy, OFFICE.resolution, [*OFFICE.corner, 0])
+    tracker.plan = FloorPlan(occupancy, OFFICE.resolution, OFFICE.corner)
     assert follow(world, tracker.update, 50)[1].max() < 2
 
 

@@ -105,10 +105,13 @@ def test_evaluate_scores_any_table(rfl):
 
 @pytest.mark.parametrize("status", ["relative", "ambiguous"])
 def test_a_map_without_anchors_has_no_absolute_error(rfl, status):
-    Path("map.csv").write_text(f"id,x,y,status\na,0,0,{status}\nb,0,1,ambiguous\n")
-    Path("truth.csv").write_text("id,x,y\na,5,5\nb,7,5\n")
+    Path("map.csv").write_text(f"id,x,y,status\na,0,0,{status}\nb,0,1,ambiguous\nc,1,0,{status}")
+    Path("truth.csv").write_text("id,x,y\na,5,5\nb,7,5\nc,5,7")
     score = json.loads(rfl("evaluate map.csv truth.csv --json").out)
     assert (score["rmse"], score["aligned_rmse"]) == (None, pytest.approx(0))
+    Path("truth.csv").write_text("id,x,y\na,5,5\nb,7,5")
+    said = rfl("evaluate map.csv truth.csv --json")
+    assert json.loads(said.out)["aligned_rmse"] is None and "under 3 places" in said.err
 
 
 def test_a_plan_names_the_range_that_reaches_the_goal_and_what_the_theorems_lack(rfl):

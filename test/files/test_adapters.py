@@ -1,6 +1,7 @@
 """Drivers' own messages, written to bags with the fields of their public definitions."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -30,6 +31,7 @@ DEFINITIONS = {
     "nlink_parser/LinktrackNodeframe3": "uint8 role; uint8 id; uint32 local_time; "
     "uint32 system_time; float32 voltage; LinktrackNode2[] nodes",
     "pozyx_ros_examples/DeviceRange": "uint32 timestamp; uint32 distance; int16 RSS",
+    "pozyx_port/DeviceRange": "uint32 timestamp; uint32 distance; int16 rss",
     "ros_gz_interfaces/Dataframe": "std_msgs/Header header; string src_address; "
     "string dst_address; uint8[] data; float64 rssi",
     "mine/Lists": "uint16[] ids; int32[] cm",
@@ -64,8 +66,15 @@ def test_linktrack_tells_tag_0_from_anchor_0_and_drops_a_failed_range(bag):
     assert heard(path, "linktrack") == {("2-0", "1-0"): [2.5, -80], ("2-0", "1-1"): [None, -80]}
 
 
-def test_pozyx_is_in_millimetres(bag):
-    message = new("pozyx_ros_examples/DeviceRange", 123_456, 4321, -85)
+def test_shipped_descriptions_name_only_fields_that_ros_2_allows():
+    for name in shipped():
+        for field in read_description(name)._fields:
+            assert re.fullmatch(r"[a-z][a-z0-9_.\[\]]*", field.path), name
+
+
+@pytest.mark.parametrize("package", ["pozyx_ros_examples", "pozyx_port"])
+def test_pozyx_is_in_millimetres_in_ros_1_and_in_a_port(bag, package):
+    message = new(f"{package}/DeviceRange", 123_456, 4321, -85)
     path = bag((1, "/r1/pozyx_device_range/x6036", message))
     assert heard(path, "pozyx") == {("r1", "x6036"): [4.321, -85]}
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from range_free_localization.files.bags import topics as bag_messages
-from range_free_localization.files.bags.writing import START, STORAGES, open_bag
+from range_free_localization.files.bags.simulated import START, open_bag
+from range_free_localization.files.bags.writing import STORAGES
 from range_free_localization.files.sources import read_recording, read_truth
 from range_free_localization.files.tables.columns import TableFormat
 from range_free_localization.model.errors import InputError
@@ -50,7 +51,7 @@ def ranges_in(network):
 
 
 def played(recording, dimension=2):
-    return list(replay(*recording.playback(1.0), recording.anchors, dimension))
+    return list(replay(recording.playback(1.0).updates, 1.0, recording.anchors, dimension))
 
 
 @pytest.fixture(scope="module", params=STORAGES)
@@ -91,7 +92,7 @@ def test_any_part_of_a_bag_names_it_even_without_metadata(simulated, tmp_path):
 def test_a_damaged_bag_is_refused(simulated, tmp_path):
     path = shutil.copytree(simulated[0], tmp_path / "copy")
     storage = next(path.glob("bag*"))
-    storage.write_bytes(storage.read_bytes()[:3000])
+    storage.write_bytes(storage.read_bytes()[3000:])
     with pytest.raises(InputError, match="cannot read the bag"):
         read_recording(path, 3)
 

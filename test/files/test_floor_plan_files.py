@@ -33,9 +33,10 @@ def test_the_origin_is_the_lower_left_corner(tmp_path, image, encoding):
     assert plan.at(points).tolist() == [FREE, UNKNOWN, WALL, UNKNOWN, UNKNOWN]
 
 
-def test_the_origin_has_a_yaw(tmp_path):
+def test_the_origins_yaw_is_ignored_as_nav2_ignores_it(tmp_path, caplog):
     plan = plan_of(tmp_path, origin=[10, 20, np.pi / 2])
-    assert plan.at(np.array([[8.5, 22.5], [9.5, 21.5]])).tolist() == [WALL, FREE]
+    assert plan.at(np.array([[10.5, 21.5], [12.5, 21.5]])).tolist() == [FREE, WALL]
+    assert "yaw is ignored" in caplog.text
 
 
 @pytest.mark.parametrize(

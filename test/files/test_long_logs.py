@@ -41,8 +41,9 @@ def written(path, header, rows):
 
 
 def played(recording):
-    playback, events = recording.playback(1.0, tracked=True), []
-    for arrival, robot, content in playback.reports:
+    times, reports = zip(*recording.playback(1.0, tracked=True).updates, strict=True)
+    events = []
+    for arrival, robot, content in (report for some in reports for report in some):
         if isinstance(content, Measurements):
             ends = [[content.ids[i] for i in row] for row in content.ends]
             events.append((arrival, ends, content.time.tolist(), content.range.tolist()))
@@ -50,7 +51,7 @@ def played(recording):
             events.append((arrival, robot, content.position.tolist(), content.yaw))
         else:
             events.append((arrival, content.stamps, content.network.range.tolist()))
-    return playback.times.tolist(), [*map(repr, events)]  # So that NaN equals NaN.
+    return list(times), [*map(repr, events)]  # So that NaN equals NaN.
 
 
 @given(st.lists(st.lists(st.integers(0, 30), min_size=1, max_size=8), min_size=1, max_size=6))
@@ -118,7 +119,8 @@ def test_memory_does_not_grow_with_the_length_of_a_log(tmp_path, monkeypatch):
         path.write_bytes(gzip.compress(f"time,source,target,range\n{rows}".encode(), 0))
         tracemalloc.start()
         try:
-            assert sum(1 for _ in Recording(read_links(path)).playback().reports) == 2 * rounds
+            updates = Recording(read_links(path)).playback().updates
+            assert sum(len(reports) for _, reports in updates) == 2 * rounds
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

@@ -11,12 +11,11 @@ from hypothesis import strategies as st
 from range_free_localization.files.tables.estimates import estimates_of
 from range_free_localization.files.tables.links import read_links
 from range_free_localization.files.tables.positions import read_positions
+from range_free_localization.files.tables.writers import open_table, write_table
 from range_free_localization.files.tables.writing import (
     estimate_columns,
     link_columns,
-    open_table,
     pose_columns,
-    write_table,
 )
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.estimate import Estimate, Fix, Status
@@ -59,7 +58,7 @@ def test_an_estimate_comes_back(tmp_path):
     covariance = np.array([[4, 1, 0.5], [1, 3, 0.25], [0.5, 0.25, 2]])
     estimate["a"] = Fix(Status.AMBIGUOUS, np.array([500000.125, 5400000.5, -3]), covariance, 1.5)
     write_table(tmp_path / "map.csv", estimate_columns(estimate, headings=True))
-    [(_, again, _)] = estimates_of(read_positions(tmp_path / "map.csv", None, gaps=True))
+    [(_, again)] = estimates_of(read_positions(tmp_path / "map.csv", None, gaps=True))
     assert again.status == [Status.AMBIGUOUS, Status.UNRESOLVED]
     for field in ("component", "positions", "covariances", "headings"):
         np.testing.assert_array_equal(getattr(again, field), getattr(estimate, field))

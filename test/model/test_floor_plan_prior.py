@@ -7,16 +7,16 @@ from range_free_localization.model.errors import InputError
 from range_free_localization.model.site.floor_plan import DWELL, ENTRY, UNKNOWN, WALL, FloorPlan
 
 
-def two_rooms(origin=(0, 0, 0)):
+def two_rooms(origin=(0, 0)):
     """10 by 6 m, with a wall along x = 5 that has a door from y = 1 to 2."""
     occupancy = np.zeros((60, 100), np.int8)
     occupancy[:, 50], occupancy[10:20, 50] = 100, 0
     return FloorPlan(occupancy, 0.1, origin)
 
 
-@given(st.floats(-1e6, 1e6), st.floats(-4, 4))
-def test_a_wall_costs_a_door_does_not_and_nothing_is_impossible(shift, yaw):
-    plan = two_rooms((shift, -shift, yaw))
+@given(st.floats(-1e6, 1e6))
+def test_a_wall_costs_a_door_does_not_and_nothing_is_impossible(shift):
+    plan = two_rooms((shift, -shift))
     starts = plan.in_map(np.array([[40, 15], [40, 40], [5, 30], [20, 30]]))
     ends = plan.in_map(np.array([[60, 15], [60, 45], [-5, 30], [25, 35]]))
     expected = [0, ENTRY[WALL] + 0.1 * DWELL[WALL], ENTRY[UNKNOWN] + 0.5 * DWELL[UNKNOWN], 0]

@@ -13,9 +13,9 @@ SOURCE = ROOT / "range_free_localization"
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
 KEYS = {element.text for element in MANIFEST.iter("exec_depend")}
 LIBRARIES = {key.removeprefix("python3-") for key in KEYS if key.startswith("python3-")}
-COMES_WITH = {"mpl_toolkits": "matplotlib", "PIL": "matplotlib"}
-ON_PYPI = {"pyyaml": "yaml", "python-dateutil": "dateutil"}
-OPTIONAL = {"rosbags", "openpyxl"}
+KEY_OF = {"mpl_toolkits": "matplotlib", "PIL": "pil"}
+ON_PYPI = {"pyyaml": "yaml", "python-dateutil": "dateutil", "pillow": "pil"}
+OPTIONAL = {"rosbags", "backports", "compression", "openpyxl"}  # The middle two: zstd, for bags.
 
 
 def imported(paths):
@@ -27,7 +27,7 @@ def imported(paths):
         elif isinstance(node, ast.ImportFrom) and not node.level:
             names.add(node.module)
     packages = {name.partition(".")[0] for name in names} - sys.stdlib_module_names
-    return {COMES_WITH.get(name, name) for name in packages} - OPTIONAL - {SOURCE.name}
+    return {KEY_OF.get(name, name) for name in packages} - OPTIONAL - {SOURCE.name}
 
 
 def test_the_rosdep_keys_are_what_is_imported():

@@ -4,9 +4,13 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from range_free_localization.model.estimate import Fix, Status
+from range_free_localization.model.geometry import rotate
 from range_free_localization.model.observations import Odometry
+from range_free_localization.model.robot.resets import Resets
 from range_free_localization.ros.tf.correction import Correction
 
 HERE, NARROW = np.array([10.0, 20.0]), 0.01 * np.eye(2)
@@ -60,3 +64,38 @@ def test_a_guess_gives_no_transform(status):
     correction = Correction(1.0, 3.0)
     correction.take(Fix(status, HERE, NARROW, 1.0, 0.01), wheels(0), True, 0)
     assert correction.at(0, 0, wheels(0)) is None
+
+
+def body(reckoning, odometry):
+    return [
+        *(reckoning.origin + rotate(odometry.position, reckoning.turn)),
+        reckoning.turn + odometry.yaw,
+    ]
+
+
+@given(st.floats(3, 50), st.floats(-3, 3), st.sampled_from([0.0, 0.02]), st.booleans())
+def test_a_reset_of_the_odometry_never_moves_the_robot(away, yaw, first, overtaken):
+    """If `overtaken`, a fix from before the reset is finished only after it."""
+    resets, correction = Resets(), Correction(1.0, 3.0)
+    before = resets.framed(Odometry(0.0, np.array([away, 1.0]), yaw))
+    fix = Fix(Status.LOCALIZED, HERE, NARROW, math.pi / 2, 1e-4)
+    correction.take(fix, before, True, 0)
+    for step in range(5):  # It drives straight on at 1 m/s.
+        now = 0.02 + step / 10
+        odometry = resets.framed(Odometry(now, np.array([first + step / 10, 0]), 0.0))
+        if overtaken:
+            correction.take(fix, before, True, now)
+        pose = body(correction.at(now, now, odometry), odometry)
+        assert pose == pytest.approx([10, 20 + step / 10, math.pi / 2])
+
+
+def test_a_search_keeps_the_last_heading_until_there_is_a_new_one(correction):
+    correction.expect(None)
+    correction.take(Fix(Status.AMBIGUOUS, HERE + 1, 9 * np.eye(2)), wheels(1), True, 1)
+    assert body(correction.at(1, 1, wheels(1)), wheels(1))[:2] == pytest.approx(HERE)
+    correction.take(Fix(Status.LOCALIZED, HERE + 3, 4 * np.eye(2)), wheels(9), True, 9)
+    found = body(correction.at(9, 9, wheels(9)), wheels(9))
+    assert found == pytest.approx([13, 23, 0.25 + math.pi / 2])
+    assert "from before the search" in correction.problem(9, 9)
+    correction.take(Fix(Status.LOCALIZED, HERE, NARROW, 0.5, 0.01), wheels(10), True, 10)
+    assert correction.at(10, 10, wheels(10)).turn == 0.25 and not correction.problem(10, 10)

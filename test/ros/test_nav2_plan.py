@@ -4,7 +4,7 @@ import pytest
 
 from range_free_localization.model.errors import InputError
 from range_free_localization.ros import parameters
-from range_free_localization.ros.launching import nav2
+from range_free_localization.ros.launching import nav2, plans
 
 NAV2_PARAMETERS = """
 amcl:
@@ -35,6 +35,7 @@ def test_it_takes_nav2s_arguments_and_amcls_parameters(tmp_path):
         "initial_pose": [2, 3.5, 1],
         "map_frame": "site",
         "tf_topic": "tf",
+        "replace_amcl": True,
         "antenna_offset": [0, 0.5],
         "odom_topic": "odometry/filtered",
         "odom_frame": "odom",
@@ -49,7 +50,55 @@ def test_it_takes_nav2s_arguments_and_amcls_parameters(tmp_path):
 
 def test_without_a_map_or_a_namespace_it_is_one_agent_in_the_root():
     (agent,) = nav2.localization({"robot_id": "tag7"})
-    assert (agent.namespace, agent.parameters) == ("/", {"robot_id": "tag7", "tf_topic": "tf"})
+    assert agent.namespace == "/"
+    assert agent.parameters == {"robot_id": "tag7", "tf_topic": "tf", "replace_amcl": True}
+
+
+@pytest.mark.parametrize(
+    ("pushed", "given", "whole"),
+    [
+        ("/r1", "r1", "/r1"),
+        ("/r1", "", "/r1"),
+        ("/r1", "/", "/r1"),
+        ("/fleet/r1", "r1", "/fleet/r1"),
+        ("/fleet", "r1", "/fleet/r1"),
+        ("/fleet", "/r1", "/r1"),
+        ("/rr1", "r1", "/rr1/r1"),
+    ],
+)
+def test_a_pushed_namespace_counts_once_for_every_node(pushed, given, whole):
+    arguments = {"ros_namespace": pushed, "namespace": given, "adapter": "dwm1001"}
+    plan = nav2.localization(arguments | {"map": "m.yaml"}) + plans.robot(arguments)
+    assert [process.namespace for process in plan] == [whole] * 6
+
+
+@pytest.mark.parametrize(
+    "name", ["amcl", "/amcl", "/**/amcl", "/*/amcl", "r1/amcl", "/**", "/r1/*", "/**:\n amcl"]
+)
+def test_any_section_that_ros_would_give_to_amcl_is_read(tmp_path, name):
+    values = "{global_frame_id: /site, odom_frame_id: /odom, map_topic: <robot_namespace>/plan}"
+    other = "/r2/amcl: {ros__parameters: {global_frame_id: elsewhere}}"
+    (path := tmp_path / "nav2.yaml").write_text(f"{name}:\n  ros__parameters: {values}\n{other}")
+    (agent,) = nav2.localization({"params_file": str(path), "namespace": "r1"})
+    expected = {"map_frame": "site", "odom_frame": "odom", "map_topic": "/r1/plan"}
+    assert expected.items() <= agent.parameters.items()
+
+
+def test_a_section_for_all_nodes_gives_way_to_a_nodes_own(tmp_path):
+    shared = "{use_sim_time: true, transform_tolerance: 0.1, update_rate: 2, robot_radius: 0.3}"
+    (path := tmp_path / "nav2.yaml").write_text(
+        f"amcl: {{ros__parameters: {{transform_tolerance: 0.5}}}}\n"
+        f"/**: {{ros__parameters: {shared}}}"
+    )
+    agent, *others = nav2.localization({"params_file": str(path), "map": "m.yaml"})
+    assert (agent.parameters["transform_tolerance"], agent.parameters["update_rate"]) == (0.5, 2)
+    assert [process.parameters["use_sim_time"] for process in (agent, *others)] == [True] * 3
+
+
+def test_a_section_that_lacks_its_key_is_refused(tmp_path):
+    (path := tmp_path / "nav2.yaml").write_text("agent_node:\n  update_rate: 2")
+    with pytest.raises(InputError, match="agent_node needs ros__parameters"):
+        nav2.localization({"params_file": str(path)})
 
 
 def test_a_misspelt_parameter_in_the_file_is_refused(tmp_path):

@@ -93,7 +93,7 @@ def test_a_robot_keeps_its_id_as_text():
     assert agent.namespace == "/esc_007"
     assert agent.parameters == {"robot_id": "007", "anchor_position": [1.0, 2.5]}
     assert 'robot_id:="007"' in processes.command(agent)
-    assert plans.robot({"robot_id": "007", "namespace": "bond"})[0].namespace == "bond"
+    assert plans.robot({"robot_id": "007", "namespace": "bond"})[0].namespace == "/bond"
 
 
 def test_the_base_station_without_a_screen_is_the_central_node_alone():

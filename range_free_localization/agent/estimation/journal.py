@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ...filtering.odometry_buffer import MAX_GAP
 from ...filtering.paths import OdometryPath
 from ...model.arrays import Array
 from ...model.listening import Habit
 from ...model.observations import Odometry, Scan
 from ...model.robot.clocks import Clock
+from ...model.robot.resets import MAX_GAP
 from ..protocol.detections import sensible
 from ..protocol.keys import robot_key
 

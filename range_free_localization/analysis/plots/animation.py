@@ -14,15 +14,15 @@ from ...methods import Progress
 from ...model.arrays import Array
 from ...model.network import Network
 from ..runs import Frame
-from .figures import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED
+from .figures import BLACK, BLUE, ORANGE, PURPLE, RED, ROBOTS
 from .maps import LEGEND, draw_map
-from .runs import TRAIL, draw_series, draw_trails, error_series
+from .runs import TRAIL, draw_series, draw_trails, error_series, robot_colours
 
 MAX_PICTURES = 120
 PICTURE_TIME, FINAL_PAUSE = 120, 2000  # ms
 DPI = 80
 # How many steps from white each colour has. One small palette keeps the file small and steady.
-SHADES = {BLUE: 14, BLACK: 5, RED: 3, ORANGE: 2, GREEN: 2, PURPLE: 2}
+SHADES = dict.fromkeys(ROBOTS, 6) | {BLUE: 14, BLACK: 9, RED: 3, ORANGE: 2, PURPLE: 2}
 
 
 def pictured(updates: int) -> set[int]:
@@ -34,7 +34,7 @@ def animate(
     frames: Sequence[Frame], networks: dict[int, Network], title: str, progress: Progress
 ) -> bytes:
     """`networks` has the links of any of the frames, by their number."""
-    series = error_series(frames)
+    series, colours = error_series(frames), robot_colours(frames)
     figure = Figure((9.6 if series else 6, 5.9), dpi=DPI)  # No layout engine, so nothing jumps.
     canvas = FigureCanvasAgg(figure)
     main = figure.add_axes((0.06, 0.135, 0.52, 0.81) if series else (0.11, 0.135, 0.86, 0.81))
@@ -47,8 +47,8 @@ def animate(
         frame, caption = frames[k], f"{title}, {elapsed[k]:.0f} s"
         layers = frame.estimate, networks.get(k), frame.known_truth
         main.clear()
-        draw_map(main, *layers, caption, labels=False, legend=False)
-        draw_trails(main, frames[max(k + 1 - TRAIL, 0) : k + 1])
+        draw_map(main, *layers, caption, labels=False, legend=False, colours=colours)
+        draw_trails(main, frames[max(k + 1 - TRAIL, 0) : k + 1], colours)
         main.set_aspect("equal", adjustable="box")
         main.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         for line, one in zip(lines, series, strict=True):

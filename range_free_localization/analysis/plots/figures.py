@@ -18,6 +18,8 @@ DPI = 150
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 SKY, BLACK, GREY = "#56B4E9", "#222222", "#999999"
 SERIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK)
+# For robots. None is the anchors' orange or the errors' red.
+ROBOTS = (BLUE, GREEN, "#AA3377", SKY, "#999933", "#332288", "#8C564B", "#EE6699", "#117733")
 MARKERS = "osD^vPX"
 
 

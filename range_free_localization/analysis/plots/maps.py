@@ -1,30 +1,29 @@
 """A map of an estimate: links, anchors, truth, errors, ellipses and headings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgba
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.transforms import Affine2D
 
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
-from ...model.geometry import fit_similarity
+from ...model.geometry import CHI2_95, fit_similarity, lengths
 from ...model.link_curve import LinkCurve
 from ...model.network import Network
 from ...model.site.floor_plan import FloorPlan, pooled
-from ..metrics import CHI2_95
 from .figures import BLACK, BLUE, GREY, ORANGE, PURPLE, RED, literal, new_figure, style_chart
 
 # Past these counts, a layer would only blot out the map.
 MAX_LINKS = 30_000
 MAX_ELLIPSES = 1_100
 MAX_LABELS = 60
+LINK_INK = 5.0  # Links fade as their total length grows, so that they never bury the map.
 MAX_PIXELS = 1000  # along a floor plan
 PLAN_SHADES = 1.0, 0.93, 0.45  # of free cells, unknown ones and walls
 
@@ -54,13 +53,16 @@ def draw_map(
     plane: tuple[int, int] = (0, 1),
     labels: bool = True,
     legend: bool = True,
+    colours: Mapping[str, str] | None = None,
 ) -> None:
     """Draw the coordinates in `plane`. `truth` is (n, d) in the order of `estimate.ids`.
 
     A relative map is moved onto the truth, or without one has its components set side by side.
+    Robots are blue unless they have `colours`.
     """
     shown = estimate if estimate.anchored else _arranged(estimate, truth)
     points = shown.positions[:, plane]
+    own = to_rgba_array([(colours or {}).get(robot, BLUE) for robot in shown.ids])
     size = float(np.clip(2500 / max(len(points), 1), 0.4, 20))
     if estimate.floor_plan and plane == (0, 1):
         _draw_plan(axes, estimate.floor_plan)
@@ -69,17 +71,16 @@ def draw_map(
     if truth is not None:
         _draw_truth(axes, points, truth[:, plane], size)
     for status, (label, marker, colour, weight) in _STYLES.items():
-        chosen = points[np.array([s is status for s in shown.status], bool) & shown.placed]
-        if len(chosen):
-            area = size if label == "estimate" else max(size, 15) * weight
-            dots = axes.scatter(
-                chosen[:, 0], chosen[:, 1], area, colour, marker=marker, label=label
-            )
+        if (chosen := shown.having(status) & shown.placed).any():
+            usual = label == "estimate"
+            dots = axes.scatter(*points[chosen].T, marker=marker, label=label)
+            dots.set(sizes=[size if usual else max(size, 15) * weight])
+            dots.set(facecolor=own[chosen] if usual else colour)
             dots.set(edgecolor=BLACK, linewidth=0.5 * (weight > 1), zorder=4 + weight)
     if len(points) <= MAX_ELLIPSES:
-        _draw_ellipses(axes, points, shown.covariances[:, plane][:, :, plane])
+        _draw_ellipses(axes, points, shown.covariances[:, plane][:, :, plane], own)
     if plane == (0, 1):
-        _draw_headings(axes, points, shown.headings)
+        _draw_headings(axes, points, shown.headings, own)
     if labels and len(points) <= MAX_LABELS:
         for i in np.flatnonzero(shown.placed):
             text = literal(shown.ids[i][:24])
@@ -113,6 +114,7 @@ def map_figure(
     truth: Array | None = None,
     title: str = "",
     charts: int = 0,
+    colours: Mapping[str, str] | None = None,
 ) -> tuple[Figure, Sequence[Axes]]:
     """The map, with a side view in 3D and the link curve if there is one.
 
@@ -126,9 +128,10 @@ def map_figure(
     grid = figure.add_gridspec(max(panels, 2), len(widths), width_ratios=widths)
     main = figure.add_subplot(grid[:, 0])
     side = [figure.add_subplot(grid[row, 1]) for row in range(panels)]
-    draw_map(main, estimate, network, truth, title)
+    draw_map(main, estimate, network, truth, title, colours=colours)
     if solid:
         view: dict[str, Any] = {"plane": (0, 2), "labels": False, "legend": False}
+        view["colours"] = colours
         draw_map(side.pop(0), estimate, network, truth, "From the side", **view)
     if curve is not None:
         draw_link_curve(side.pop(0), curve, "m" if estimate.metric else "radio ranges")
@@ -161,10 +164,9 @@ def _arranged(estimate: Estimate, truth: Array | None) -> Estimate:
 def _draw_plan(axes: Axes, plan: FloorPlan) -> None:
     """Underneath. A large one is thinned to what a picture can show, and keeps its walls."""
     step = max(plan.cells.shape) // MAX_PIXELS + 1
-    placed = Affine2D().rotate(plan.yaw).translate(*plan.corner) + axes.transData
     shades = np.array(PLAN_SHADES)[pooled(plan.cells, step), None].repeat(3, axis=2)
-    box = 0, plan.size[0], 0, plan.size[1]
-    image = AxesImage(axes, origin="lower", extent=box, transform=placed, zorder=0)
+    (left, low), (right, high) = plan.corner, plan.corner + plan.size
+    image = AxesImage(axes, origin="lower", extent=(left, right, low, high), zorder=0)
     image.set_data(shades)
     axes.add_image(image)
     axes.update_datalim(plan.corners)
@@ -173,11 +175,14 @@ def _draw_plan(axes: Axes, plan: FloorPlan) -> None:
 def _draw_links(axes: Axes, network: Network, estimate: Estimate, points: Array) -> None:
     if not 0 < len(network.pairs.links) <= MAX_LINKS:
         return
-    rows = np.array([estimate.index.get(robot, -1) for robot in network.ids])
-    ends = np.vstack([points, [np.nan, np.nan]])[rows[network.pairs.links]]
+    ends = estimate.link_ends(network, points)
     ends = ends[np.isfinite(ends).all(axis=(1, 2))]
-    alpha = float(np.clip(12 / np.sqrt(len(ends) + 1), 0.12, 0.5))
-    lines = LineCollection(ends, colors=GREY, linewidths=0.4, alpha=alpha, zorder=1)
+    if not len(ends):
+        return
+    width = np.ptp(ends.reshape(-1, 2), axis=0).max()
+    across = lengths(ends[:, 0] - ends[:, 1]).sum() / width if width else 0.0
+    alpha = float(np.clip(LINK_INK / max(across, 1) ** 0.75, 0.06, 0.5))
+    lines = LineCollection(list(ends), colors=GREY, linewidths=0.4, alpha=alpha, zorder=1)
     axes.add_collection(lines, autolim=False)
     axes.plot([], [], color=GREY, linewidth=0.6, label="link")
 
@@ -190,7 +195,7 @@ def _draw_truth(axes: Axes, points: Array, truth: Array, size: float) -> None:
     axes.plot(*broken.T, color=RED, linewidth=max(1.3 * width, 0.3), zorder=3, label="error")
 
 
-def _draw_ellipses(axes: Axes, points: Array, covariances: Array) -> None:
+def _draw_ellipses(axes: Axes, points: Array, covariances: Array, colours: Array) -> None:
     known = np.isfinite(points).all(axis=1) & (np.trace(covariances, axis1=1, axis2=2) > 0)
     if not known.any():
         return
@@ -203,14 +208,16 @@ def _draw_ellipses(axes: Axes, points: Array, covariances: Array) -> None:
     ellipses = PolyCollection(list(outlines), zorder=2, linewidths=0.4)
     area = np.pi * CHI2_95[2] * np.sqrt(variances.clip(0).prod(axis=1)).sum()
     overlap = max(area / (np.ptp(points[known], axis=0).prod() or area or 1.0), 1.0)
-    shades = to_rgba(BLUE, 0.09 / overlap), to_rgba(BLUE, 0.4 / overlap**0.3)  # Fainter in a crowd.
-    ellipses.set(facecolor=shades[0], edgecolor=shades[1])
+    face, edge = colours[known], colours[known]
+    face[:, 3], edge[:, 3] = 0.09 / overlap, 0.4 / overlap**0.3  # Fainter in a crowd.
+    ellipses.set(facecolor=face, edgecolor=edge)
     axes.add_collection(ellipses, autolim=False)
     axes.scatter([], [], 90, BLUE + "22", edgecolors=BLUE + "66", label="95% ellipse")
 
 
-def _draw_headings(axes: Axes, points: Array, headings: Array) -> None:
+def _draw_headings(axes: Axes, points: Array, headings: Array, colours: Array) -> None:
     known = np.isfinite(points).all(axis=1) & np.isfinite(headings)
     if known.any():
         facing = np.cos(headings[known]), np.sin(headings[known])
-        axes.quiver(*points[known].T, *facing, scale=28, width=0.003, color=BLUE, zorder=4)
+        at, colour = points[known].T, colours[known]
+        axes.quiver(*at, *facing, scale=28, width=0.003, color=colour, zorder=4)

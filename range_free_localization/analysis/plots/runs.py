@@ -1,8 +1,10 @@
 """A picture of a run: the last map with tracks or trails, and the errors over time."""
 
 import itertools
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,10 +13,11 @@ from matplotlib.lines import Line2D
 
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
-from ...model.network import Network
-from ..runs import Frame
-from .figures import BLACK, BLUE, GREEN, RED, style_chart
-from .maps import draw_legend, map_figure
+from ...model.network import Network, id_order
+from ..metrics import Score
+from ..runs import Frame, score_run
+from .figures import BLACK, BLUE, GREEN, RED, ROBOTS, style_chart
+from .maps import MAX_LABELS, draw_legend, map_figure
 
 TRAIL = 10  # updates
 MAX_TRACKS = 6  # Past this many robots, whole tracks would blot out the map.
@@ -30,26 +33,38 @@ class Series(NamedTuple):
 
 
 def run_figure(frames: Sequence[Frame], network: Network | None, title: str) -> Figure:
-    """`network` is that of the last frame, whose error is added to the title."""
-    last, series = frames[-1], error_series(frames)
+    """`network` is that of the last frame. The error of the whole run is added to the title."""
+    last, series, colours = frames[-1], error_series(frames), robot_colours(frames)
     if len(frames) > 1:
-        title += f", after {last.time - frames[0].time:.0f} s"
-    score = last.score()
-    if np.isfinite(error := score.rmse if last.estimate.anchored else score.aligned_rmse):
-        title += f": {'' if last.estimate.anchored else 'aligned '}RMSE {error:.3g} m"
-    errors = last.errors() if len(frames) == 1 else np.zeros(0)
-    panels = len(series) + bool(len(errors))
-    figure, (main, *charts) = map_figure(last.estimate, network, last.known_truth, title, panels)
-    if sum(status is not Status.ANCHOR for status in last.estimate.status) <= MAX_TRACKS:
-        _draw_tracks(main, frames)
+        title += f", over {last.time - frames[0].time:,.0f} s"
+    errors = last.scored.errors() if len(frames) == 1 else np.zeros(0)
+    figure, (main, *charts) = map_figure(
+        last.estimate,
+        network,
+        last.known_truth,
+        title + _headline(score_run(frames)),
+        len(series) + bool(len(errors)),
+        colours,
+    )
+    if (~last.estimate.having(Status.ANCHOR)).sum() <= MAX_TRACKS:
+        _draw_tracks(main, frames, colours)
     else:
-        draw_trails(main, frames[-TRAIL:])
+        draw_trails(main, frames[-TRAIL:], colours)
     if len(errors):
         _draw_distribution(charts.pop(), errors)
     elapsed = np.array([frame.time for frame in frames]) - frames[0].time
     for axes, one in zip(charts, series, strict=True):
         draw_series(axes, elapsed, one)
     return figure
+
+
+def robot_colours(frames: Sequence[Frame]) -> dict[str, str]:
+    """Where there are tracks to tell apart. The colours repeat past nine robots."""
+    estimates = [frame.estimate for frame in frames]
+    robots = {r for e in estimates for r in itertools.compress(e.ids, ~e.having(Status.ANCHOR))}
+    if len(frames) < 2 or len(robots) > MAX_LABELS:
+        return {}
+    return dict(zip(sorted(robots, key=id_order), itertools.cycle(ROBOTS)))
 
 
 def error_series(frames: Sequence[Frame]) -> list[Series]:
@@ -59,9 +74,11 @@ def error_series(frames: Sequence[Frame]) -> list[Series]:
     anchored, scores = frames[-1].estimate.anchored, [frame.score() for frame in frames]
     errors = np.array([s.rmse if anchored else s.aligned_rmse for s in scores])
     turns = np.array([s.median_heading_error for s in scores])
+    alone = max(s.placed for s in scores) == 1
+    title = "Position error" + ", each update aligned" * (not anchored)
     series = [
-        Series(errors, "RMSE (m)", "Position error" + ", aligned" * (not anchored), BLUE),
-        Series(turns, "median (degrees)", "Heading error", GREEN),
+        Series(errors, "metres" if alone else "RMSE of the robots (m)", title, BLUE),
+        Series(turns, "degrees" if alone else "their median (degrees)", "Heading error", GREEN),
     ]
     return [one for one in series if np.isfinite(one.values).any()]
 
@@ -74,11 +91,11 @@ def draw_series(axes: Axes, elapsed: Array, series: Series) -> Line2D:
     return line
 
 
-def draw_trails(axes: Axes, frames: Sequence[Frame]) -> None:
+def draw_trails(axes: Axes, frames: Sequence[Frame], colours: Mapping[str, str]) -> None:
     """Where the robots were estimated to be in these frames."""
     if len(frames) > 1 and frames[-1].estimate.anchored:
-        trails = _lines(frames, [frame.estimate.positions for frame in frames])
-        axes.plot(*trails.T, color=BLUE, linewidth=0.7, alpha=0.35, zorder=2)
+        trails = _ways(frames, [frame.estimate.positions for frame in frames])
+        _draw_ways(axes, trails, colours, linewidth=1.0 if colours else 0.7, alpha=0.55)
 
 
 def draw_own_frame(axes: Axes, estimates: Sequence[Estimate]) -> None:
@@ -99,30 +116,50 @@ def draw_own_frame(axes: Axes, estimates: Sequence[Estimate]) -> None:
     style_chart(axes, "x", "y", f"The last {len(estimates)} updates, in the map's own frame")
 
 
-def _draw_tracks(axes: Axes, frames: Sequence[Frame]) -> None:
+def _headline(score: Score) -> str:
+    if not math.isfinite(score.rmse):
+        return f": aligned RMSE {score.aligned_rmse:.3g} m" * math.isfinite(score.aligned_rmse)
+    headline = f": RMSE {score.rmse:.3g} m"
+    if 0 < score.localized_share < 1:
+        share = f"{round(score.localized_share * score.robots):,} of {score.robots:,} poses"
+        headline += f"\n{share} are localized, with an RMSE of {score.localized_rmse:.3g} m"
+    return headline
+
+
+def _draw_tracks(axes: Axes, frames: Sequence[Frame], colours: Mapping[str, str]) -> None:
     """The whole run on its truth. An ambiguous robot's mean is no place, so it leaves a gap."""
     if len(frames) < 2 or not frames[-1].estimate.anchored:
         return
-    truth = _lines(frames, [frame.truth for frame in frames])
-    if np.isfinite(truth).any():
-        axes.plot(*truth.T, color=BLACK, linewidth=2, alpha=0.2, zorder=1, label="true track")
+    truth = _ways(frames, [frame.truth for frame in frames])
+    _draw_ways(axes, truth, dict.fromkeys(truth, BLACK), "true track", linewidth=2, alpha=0.2)
     sure = [
-        np.where(np.array([s is Status.AMBIGUOUS for s in e.status])[:, None], np.nan, e.positions)
-        for _, e, *_ in frames
+        np.where(e.having(Status.AMBIGUOUS)[:, None], np.nan, e.positions) for _, e, *_ in frames
     ]
-    axes.plot(*_lines(frames, sure).T, color=BLUE, linewidth=0.7, zorder=2, label="track")
+    _draw_ways(axes, _ways(frames, sure), colours, "track", linewidth=0.7)
     draw_legend(axes)
 
 
-def _lines(frames: Sequence[Frame], places: Sequence[Array]) -> Array:
-    """The (m, 2) way of each robot through each frame's `places`, parted by NaN."""
+def _ways(frames: Sequence[Frame], places: Sequence[Array]) -> dict[str, Array]:
+    """The (m, 2) way of each robot through each frame's `places`. It ends with NaN."""
     robots = dict.fromkeys(robot for frame in frames for robot in frame.estimate.ids)
     index = {robot: i for i, robot in enumerate(robots)}
-    lines = np.full((len(index), len(frames) + 1, 2), np.nan)
+    ways = np.full((len(index), len(frames) + 1, 2), np.nan)
     for k, (frame, at) in enumerate(zip(frames, places, strict=True)):
         if frame.estimate.anchored:
-            lines[[index[robot] for robot in frame.estimate.ids], k] = at[:, :2]
-    return lines.reshape(-1, 2)
+            ways[[index[robot] for robot in frame.estimate.ids], k] = at[:, :2]
+    return {robot: ways[i] for robot, i in index.items() if np.isfinite(ways[i]).any()}
+
+
+def _draw_ways(
+    axes: Axes, ways: Mapping[str, Array], colours: Mapping[str, str], label: str = "", **style: Any
+) -> None:
+    """One line for each colour, since a line for each of thousands of robots would be slow."""
+    by_colour = defaultdict(list)
+    for robot, way in ways.items():
+        by_colour[colours.get(robot, BLUE)].append(way)
+    for colour, own in by_colour.items():
+        axes.plot(*np.vstack(own).T, color=colour, label=label, zorder=2, **style)
+        label = ""
 
 
 def _draw_distribution(axes: Axes, errors: Array) -> None:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...filtering.odometry_buffer import MAX_GAP, OdometryBuffer
+from ...filtering.odometry_buffer import OdometryBuffer
 from ...model.arrays import Array
 from ...model.errors import require_positive
 from ...model.measurements import InitialPose, Measurements, Moment, Reports
 from ...model.observations import Odometry, Scan, Snapshot, network_from
 from ...model.robot.clocks import Clock
+from ...model.robot.resets import MAX_GAP
 from ...model.site.anchors import anchor_place
 
 MAX_WAITING = 1_000_000  # detections, and poses, between two updates; more are dropped

@@ -37,7 +37,10 @@ class Field:
     def _member(self, value: Any, name: str) -> Any:
         if _is_list(value):
             raise InputError(f"in {self.path}, a list comes before {name}, so write [] after it")
-        if name not in (names := fields_of(value)):
+        names = fields_of(value)
+        if name not in names:  # ROS 2 allows only snake_case, so a port renames ROS 1's `RSS`.
+            name = next((own for own in names if _folded(own) == _folded(name)), name)
+        if name not in names:
             there = f"the fields there are {', '.join(names)}" if names else "that is one value"
             raise InputError(f"{self.path}: there is no field {name}; {there}")
         return getattr(value, name)
@@ -104,6 +107,10 @@ def _require_single(path: str, value: Any) -> None:
         raise InputError(f"{path} is a list, so write {path}[]")
     if names := fields_of(value):
         raise InputError(f"{path} is not one value; the fields there are {', '.join(names)}")
+
+
+def _folded(name: str) -> str:
+    return name.replace("_", "").lower()
 
 
 def _is_list(value: Any) -> bool:

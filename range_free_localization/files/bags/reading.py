@@ -22,7 +22,8 @@ from ..feed import Arrival, Feed, Habits
 from ..frames import observer_of
 from ..link_log import LinkLog
 from ..names import pair_pattern, robot_of
-from ..recording import Recording, Report
+from ..playback import Report
+from ..recording import Recording
 from ..tables.positions import Poses
 from ..text import PathLike
 from .topics import Entry, Layout, bag_messages, usual_meaning

@@ -1,6 +1,7 @@
 """The messages of a ROS 2 bag, through the optional `rosbags` library."""
 
 import importlib.util
+import tempfile
 from collections.abc import Callable, Container, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from ...model.site.geodesy import Datum
 from ..adapters.description import Description
 from ..names import escape, pair_pattern, robot_of
 from ..text import PathLike
+from .storage import storage_of, unpacked_message
 
 MAX_MESSAGES = 10_000_000  # on the topics that are read
 TYPES = {
@@ -79,7 +81,12 @@ def bag_messages(
 
     humble = get_typestore(Stores.ROS2_HUMBLE)  # Later releases store their types in the bag.
     try:
-        with AnyReader(_storage(Path(path)), default_typestore=humble) as reader:
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            AnyReader(
+                storage_of(Path(path), Path(scratch), meaning), default_typestore=humble
+            ) as reader,
+        ):
             topics = {c.topic: m for c in reader.connections if (m := meaning(c.topic, c.msgtype))}
             wanted = [c for c in reader.connections if meaning(c.topic, c.msgtype)]
             if (count := sum(connection.msgcount for connection in wanted)) > MAX_MESSAGES:
@@ -87,6 +94,7 @@ def bag_messages(
             messages = reader.messages(wanted) if wanted else ()
             for done, (connection, arrival, data) in enumerate(messages, 1):
                 if meant := topics.get(connection.topic):
+                    data = unpacked_message(data)
                     yield Entry(arrival / 1e9, *meant, reader.deserialize(data, connection.msgtype))
                     if meant[1] == once:
                         del topics[connection.topic]
@@ -96,13 +104,3 @@ def bag_messages(
         raise
     except Exception as error:  # Each storage format and compressor has errors of its own.
         raise InputError(f"cannot read the bag {path}: {error or type(error).__name__}") from None
-
-
-def _storage(path: Path) -> list[Path]:
-    """Storage files can be read without the metadata, as when only they were copied."""
-    folder = path.parent if path.name == "metadata.yaml" else path
-    if not folder.is_dir() or (folder / "metadata.yaml").exists():
-        return [folder]
-    if files := sorted([*folder.glob("*.mcap"), *folder.glob("*.db3")]):
-        return files
-    raise InputError(f"{path} is a folder, but not a bag; name a file in it, such as links.csv")

@@ -1,26 +1,21 @@
-"""Write a ROS 2 bag of the topics that robots publish, through the optional `rosbags` library."""
+"""Write ROS 2 messages to a bag, through the optional `rosbags` library."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ...model.arrays import Array
-from ...model.observations import Scan, Snapshot
-from ..names import escape
-from ..text import whole_folder
+from ...model.errors import InputError
 from .topics import require_rosbags
 
 STORAGES = ("mcap", "sqlite3")
-START = 1.0  # s added to every time, since a stamp of zero means that there is none
 MAX_ROBOTS = 2000  # For each message, rosbags searches all topics.
+LAST_SECOND = 2**31 - 1
 
 
-class BagWriter:
-    """Each robot's `neighbors`, `anchor`, `odom` and `ground_truth`, as `simulator_node` has."""
+class Bag:
+    """Its types are Humble's, which later releases have kept."""
 
     def __init__(self, writer: Any) -> None:
         from rosbags.typesys import Stores, get_typestore
@@ -28,71 +23,59 @@ class BagWriter:
         self._writer, self._store = writer, get_typestore(Stores.ROS2_HUMBLE)
         self._connections: dict[str, Any] = {}
 
-    def write(self, snapshot: Snapshot, positions: Array, headings: Array) -> None:
-        """The true `positions` and `headings` are in the order of the network's ids."""
-        time = snapshot.time + START
-        in_map = self._header(time, "map")
-        for scan, position, heading in zip(snapshot.scans(), positions, headings, strict=True):
-            robot, name = scan.observer, escape(scan.observer)
-            truth = self._pose(position, heading)
-            topics = {"ground_truth": self._new("geometry_msgs/PoseStamped", in_map, truth)}
-            if robot in snapshot.anchors:
-                point = self._point(snapshot.place(robot))
-                topics["anchor"] = self._new("geometry_msgs/PointStamped", in_map, point)
-            if odometry := snapshot.odometry.get(robot):
-                topics["odom"] = self._odometry(time, name, odometry.position, odometry.yaw)
-            if robot in snapshot.stamps or not snapshot.stamps:
-                topics["neighbors"] = self._scan(time, scan)
-            for topic, message in topics.items():
-                self._publish(f"/{name}/{topic}", time, message)
-
-    def _publish(self, topic: str, time: float, message: Any) -> None:
+    def publish(self, topic: str, time: float, message: Any, latched: bool = False) -> None:
         kind = message.__msgtype__
         if topic not in self._connections:
-            connection = self._writer.add_connection(topic, kind, typestore=self._store)
-            self._connections[topic] = connection
+            self._connections[topic] = self._writer.add_connection(
+                topic, kind, typestore=self._store, offered_qos_profiles=[_latched()] * latched
+            )
         data = self._store.serialize_cdr(message, kind)
         self._writer.write(self._connections[topic], round(time * 1e9), data)
 
-    def _new(self, kind: str, *fields: Any) -> Any:
-        return self._store.types[kind.replace("/", "/msg/")](*fields)
+    def new(self, kind: str, *fields: Any, **named: Any) -> Any:
+        """A message of a type such as `std_msgs/Header`."""
+        return self._store.types[kind.replace("/", "/msg/")](*fields, **named)
 
-    def _header(self, time: float, frame: str) -> Any:
-        stamp = self._new("builtin_interfaces/Time", *divmod(round(time * 1e9), 10**9))
-        return self._new("std_msgs/Header", stamp, frame)
+    def header(self, time: float, frame: str) -> Any:
+        if not 0 <= time <= LAST_SECOND:
+            raise InputError(f"a bag's times must be from 0 to {LAST_SECOND:,} s; got {time:g}")
+        stamp = self.new("builtin_interfaces/Time", *divmod(round(time * 1e6) * 1000, 10**9))
+        return self.new("std_msgs/Header", stamp, frame)
 
-    def _point(self, position: Array) -> Any:
-        return self._new("geometry_msgs/Point", *[*position.tolist(), 0.0][:3])
+    def point(self, position: Iterable[float], kind: str = "Point") -> Any:
+        return self.new(f"geometry_msgs/{kind}", *[*map(float, position), 0.0][:3])
 
-    def _pose(self, position: Array, yaw: float) -> Any:
-        turn = self._new("geometry_msgs/Quaternion", 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
-        return self._new("geometry_msgs/Pose", self._point(position), turn)
+    def orientation(self, yaw: float) -> Any:
+        """An unknown yaw is written as zero."""
+        half = 0.0 if math.isnan(yaw) else yaw / 2
+        return self.new("geometry_msgs/Quaternion", 0.0, 0.0, math.sin(half), math.cos(half))
 
-    def _odometry(self, time: float, name: str, position: Array, yaw: float) -> Any:
-        """Without a twist, which no estimator here reads."""
-        zero, covariance = self._new("geometry_msgs/Vector3", 0.0, 0.0, 0.0), np.zeros(36)
-        pose = self._new("geometry_msgs/PoseWithCovariance", self._pose(position, yaw), covariance)
-        still = self._new("geometry_msgs/Twist", zero, zero)
-        twist = self._new("geometry_msgs/TwistWithCovariance", still, covariance)
-        header = self._header(time, f"{name}/odom")
-        return self._new("nav_msgs/Odometry", header, f"{name}/base_link", pose, twist)
-
-    def _scan(self, time: float, scan: Scan) -> Any:
-        entries = []
-        for peer, detection in scan.heard.items():
-            measured = ((k, v) for k, v in detection._asdict().items() if not math.isnan(v))
-            values = [self._new("diagnostic_msgs/KeyValue", k, repr(v)) for k, v in measured]
-            entries.append(self._new("diagnostic_msgs/DiagnosticStatus", 0, peer, "", "", values))
-        header = self._header(time, scan.observer)
-        return self._new("diagnostic_msgs/DiagnosticArray", header, entries)
+    def pose(self, position: Iterable[float], yaw: float) -> Any:
+        return self.new("geometry_msgs/Pose", self.point(position), self.orientation(yaw))
 
 
 @contextmanager
-def open_bag(path: Path, storage: str) -> Iterator[BagWriter]:
-    """A bag in one of `STORAGES`, which replaces the folder `path` once the block succeeds."""
-    require_rosbags(path)
+def new_bag(folder: Path, storage: str) -> Iterator[Bag]:
+    """A bag in one of `STORAGES`. The `folder` must not exist yet."""
+    require_rosbags(folder.name)
     from rosbags.rosbag2 import StoragePlugin, Writer
 
-    plugin = StoragePlugin[storage.upper()]
-    with whole_folder(path) as draft, Writer(draft, version=8, storage_plugin=plugin) as writer:
-        yield BagWriter(writer)
+    with Writer(folder, version=8, storage_plugin=StoragePlugin[storage.upper()]) as writer:
+        yield Bag(writer)
+
+
+def _latched() -> Any:
+    from rosbags import interfaces as qos
+
+    never = qos.QosTime(0, 0)
+    return qos.Qos(
+        history=qos.QosHistory.KEEP_LAST,
+        depth=1,
+        reliability=qos.QosReliability.RELIABLE,
+        durability=qos.QosDurability.TRANSIENT_LOCAL,
+        deadline=never,
+        lifespan=never,
+        liveliness=qos.QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=never,
+        avoid_ros_namespace_conventions=False,
+    )

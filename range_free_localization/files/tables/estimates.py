@@ -12,10 +12,8 @@ from .positions import COVARIANCES, Poses
 _STATUSES = {status.value: status for status in Status}
 
 
-def estimates_of(
-    poses: Poses, anchors: Collection[str] = ()
-) -> Iterator[tuple[float, Estimate, Array | None]]:
-    """Each time in `poses`, with its estimate and the stamp of each of its robots.
+def estimates_of(poses: Poses, anchors: Collection[str] = ()) -> Iterator[tuple[float, Estimate]]:
+    """Each time in `poses`, with its estimate.
 
     A status that this release does not know counts as localized if it has coordinates.
     """
@@ -24,8 +22,7 @@ def estimates_of(
     repeated = (np.diff(times[order]) == 0) & (np.diff(poses.robots[order]) == 0)
     order = order[np.r_[True, ~repeated]]
     for rows in np.split(order, np.flatnonzero(np.diff(times[order])) + 1):
-        stamps = None if poses.times is None else poses.extra.get("stamp", times)[rows]
-        yield float(times[rows[0]]), _estimate(poses, rows, anchors), stamps
+        yield float(times[rows[0]]), _estimate(poses, rows, anchors)
 
 
 def datum_of(poses: Poses) -> Datum | None:
@@ -44,6 +41,7 @@ def _estimate(poses: Poses, rows: Array, anchors: Collection[str]) -> Estimate:
     component = np.unique(np.nan_to_num(extra.get("component", 0 * rows)), return_inverse=True)[1]
     estimate = Estimate.blank(ids, component, d)
     estimate.positions, estimate.headings = poses.positions[rows], poses.headings[rows]
+    estimate.stamps = extra.get("stamp")
     for name, (i, j) in COVARIANCES.items():
         if name in extra and j < d:
             estimate.covariances[:, i, j] = estimate.covariances[:, j, i] = extra[name]

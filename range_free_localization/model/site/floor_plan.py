@@ -20,7 +20,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geometry import lengths, rotate
+from ..geometry import lengths
 
 FREE, UNKNOWN, WALL = 0, 1, 2
 OPEN, SHUT = 25, 65  # Occupancies under the first are free, and those from the second are walls.
@@ -37,26 +37,27 @@ SWEEP_CELL, SWEEPS = 0.5, 512  # m within which sources share a sweep, and how m
 
 class FloorPlan:
     """`occupancy` is (rows, columns) from the lower left, as in an `OccupancyGrid`: 0 to 100, or
-    −1 for unknown. `origin` is that corner's x, y and yaw. All that is off the plan is unknown."""
+    −1 for unknown. `corner` is where that is in the map. All that is off the plan is unknown."""
 
-    def __init__(self, occupancy: Array, resolution: float, origin: Sequence[float]) -> None:
+    def __init__(self, occupancy: Array, resolution: float, corner: Sequence[float]) -> None:
         if not 1e-4 <= resolution <= 100:
             raise InputError(f"a floor plan's resolution must be 0.0001 to 100 m; got {resolution}")
-        if len(origin) != 3 or not all(abs(value) < 1e9 for value in origin):
-            raise InputError(f"a floor plan's origin must be x, y and yaw; got {list(origin)}")
+        if len(corner) != 2 or not all(abs(value) < 1e9 for value in corner):
+            raise InputError(f"a floor plan's origin must be a finite x and y; got {list(corner)}")
         kinds = np.full(occupancy.shape, UNKNOWN, np.uint8)
         kinds[(occupancy >= 0) & (occupancy < OPEN)], kinds[occupancy >= SHUT] = FREE, WALL
         factor = max(min(round(FINEST / resolution), min(kinds.shape)), 1)
         self.cells = pooled(kinds, factor)
         if not (self.cells == FREE).any():
             raise InputError("the floor plan has no free cell; check negate and free_thresh")
-        self.resolution, self.corner, self.yaw = (
-            resolution * factor,
-            np.array(origin[:2]),
-            origin[2],
-        )
+        self.resolution, self.corner = resolution * factor, np.array(corner, float)
         self._padded = np.pad(self.cells, 1, constant_values=UNKNOWN)
         self._sweeps: dict[tuple[float, ...], Array] = {}  # The one used last comes last.
+
+    @property
+    def occupancy(self) -> Array:
+        """Its cells as an `OccupancyGrid` has them."""
+        return np.array([0, -1, 100], np.int8)[self.cells]
 
     @property
     def size(self) -> Array:
@@ -69,20 +70,19 @@ class FloorPlan:
 
     @cached_property
     def box(self) -> Array:
-        """The lowest and highest corners of a box, along the map's axes, round all free cells."""
+        """The lowest and highest corners of a box round all free cells."""
         free = self.cells == FREE
         (left, right), (low, high) = (
             np.flatnonzero(free.any(axis))[[0, -1]] + [0, 1] for axis in (0, 1)
         )
-        corners = self.in_map(np.array([[left, low], [left, high], [right, low], [right, high]]))
-        return np.array([corners.min(axis=0), corners.max(axis=0)])
+        return self.in_map(np.array([[left, low], [right, high]]))
 
     def in_map(self, cells: Array) -> Array:
         """The points at these (..., 2) columns and rows, which may have fractions."""
-        return self.corner + rotate(cells * self.resolution, self.yaw)
+        return self.corner + cells * self.resolution
 
     def in_cells(self, points: Array) -> Array:
-        return rotate(points[..., :2] - self.corner, -self.yaw) / self.resolution
+        return (points[..., :2] - self.corner) / self.resolution
 
     def at(self, points: Array) -> Array:
         """The kind of cell at (..., d) points."""
@@ -165,7 +165,7 @@ class FloorPlan:
     def _swept(self, source: Array) -> Array:
         """The (RAYS, rings) walls round a place."""
         steps = np.arange(min(math.hypot(*self.cells.shape), SWEEP_LENGTH))[:, None]
-        angles = np.arange(RAYS) * math.tau / RAYS - self.yaw
+        angles = np.arange(RAYS) * math.tau / RAYS
         rays = np.c_[np.cos(angles), np.sin(angles)][:, None] * steps
         walls = self._look_up(self._padded, self.in_cells(source) + rays) == WALL
         met = np.cumsum(walls[:, 1:] > walls[:, :-1], axis=1, dtype=np.uint8)

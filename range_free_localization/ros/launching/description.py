@@ -6,14 +6,14 @@ from pathlib import Path
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch.action import Action
-from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
 from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.parameter_descriptions import ParameterFile, ParameterValue
 
 from ..settings import NodeSettings
-from .plans import PACKAGE, Argument, Process, Values
+from .plans import PACKAGE, PUSHED, Argument, Process, Values
 from .processes import environment
 
 RESPAWN_DELAY = 2.0  # s, as in Nav2
@@ -22,8 +22,16 @@ RESPAWN_DELAY = 2.0  # s, as in Nav2
 def describe(
     plan: Callable[[Values], list[Process]], arguments: Mapping[str, Argument]
 ) -> LaunchDescription:
+    """Defaults are declared in a scope of their own, or they would shadow a later file's."""
+    expanded: list[ParameterFile] = []  # Each deletes its temporary file when it is dropped.
+
     def start(context: LaunchContext) -> list[Action]:
-        processes = plan({name: context.launch_configurations[name] for name in arguments})
+        known = context.launch_configurations
+        given = {name: known[name] for name in (*arguments, PUSHED) if name in known}
+        if Path(path := given["params_file"]).is_file() and b"$(" in Path(path).read_bytes():
+            expanded.append(ParameterFile(path, allow_substs=True))
+            given["params_file"] = str(expanded[-1].evaluate(context))
+        processes = plan(given)
         extra = environment(len(processes), os.environ)
         return [_action(process, extra) for process in processes]
 
@@ -31,7 +39,7 @@ def describe(
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (description, default) in arguments.items()
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=start)])
+    return LaunchDescription([GroupAction([*declarations, OpaqueFunction(function=start)])])
 
 
 def _action(process: Process, extra_environment: dict[str, str]) -> Action:

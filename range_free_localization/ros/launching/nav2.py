@@ -3,14 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-from ...files.yaml_files import read_mapping
-from ...model.errors import InputError
+from ..descriptions import DESCRIPTIONS
 from . import plans
-from .plans import Argument, Process, Values
+from .params_file import ParamsFile
+from .plans import PUSHED, Argument, Process, Values
 
 FROM_AMCL = {
     "global_frame_id": "map_frame",
     "odom_frame_id": "odom_frame",
+    "map_topic": "map_topic",
     "tf_broadcast": "publish_tf",
     "transform_tolerance": "transform_tolerance",
 }
@@ -27,20 +28,24 @@ _NAV2 = {
     "container_name": Argument("Ignored likewise."),
 }
 ARGUMENTS = plans.ROBOT_ARGUMENTS | _NAV2
+ARGUMENTS["replace_amcl"] = Argument(f"{DESCRIPTIONS['replace_amcl']} Normally True.")
+_OF_THE_AGENT = ARGUMENTS.keys() - _NAV2.keys()
 
 
 def localization(arguments: Values) -> list[Process]:
-    """Arguments override the section `agent_node`, which overrides what is taken from `amcl`."""
+    """Arguments override the section `agent_node`, then comes `amcl`, and last `/**`."""
     given = plans.given_values(arguments, ARGUMENTS)
-    path, namespace = given.get("params_file"), given.get("namespace", "").strip("/")
-    file = read_mapping(path) if path else {}
-    values = {"tf_topic": "tf", **_of_amcl(_section(file, "amcl", namespace))}
-    values |= _section(file, "agent_node", namespace)
+    namespace = plans.within(arguments.get(PUSHED, ""), given.get("namespace", ""))
+    file = ParamsFile(given.get("params_file"), namespace)
+    amcl, agent, server = map(file.of, ("amcl", "agent_node", "map_server"))
+    values: dict[str, Any] = {"tf_topic": "tf", "replace_amcl": True}
+    values |= {name: value for name, value in agent.shared.items() if name in _OF_THE_AGENT}
+    values |= _of_amcl(amcl.shared | amcl.own) | agent.own
     values |= {name: value for name, value in given.items() if name not in _NAV2}
-    processes = plans.robot({**values, "namespace": f"/{namespace}"})
+    processes = plans.robot({**values, "namespace": namespace})
 
-    timing = {k: v for k, v in processes[0].parameters.items() if k == "use_sim_time"}
-    served = _section(file, "map_server", namespace)
+    timing = {"use_sim_time": plans.flag(values, "use_sim_time")}
+    served = server.shared | server.own
     served |= {"yaml_filename": given["map"]} if "map" in given else {}
     if served.get("yaml_filename"):
         managed = {"autostart": plans.flag(given, "autostart"), "node_names": ["map_server"]}
@@ -55,24 +60,10 @@ def localization(arguments: Values) -> list[Process]:
     return [replace(one, log_level=given["log_level"], respawn=respawn) for one in processes]
 
 
-def _section(file: dict[Any, Any], node: str, namespace: str) -> dict[str, Any]:
-    """Nav2's files leave the namespace out. One that has it, or a wildcard, works too."""
-    values: dict[str, Any] = {}
-    scopes = [file, file.get("/**"), file.get(namespace), file.get(f"/{namespace}")]
-    names = node, f"/{node}", f"/**/{node}", f"/{namespace}/{node}"
-    for scope in (scope for scope in scopes if isinstance(scope, dict)):
-        for name in (name for name in names if name in scope):
-            own = scope[name].get("ros__parameters") if isinstance(scope[name], dict) else None
-            if not isinstance(own, dict):
-                raise InputError(f"in params_file, {name} needs ros__parameters: beneath it")
-            values |= own
-    return values
-
-
 def _of_amcl(amcl: dict[str, Any]) -> dict[str, Any]:
     values = {ours: amcl[theirs] for theirs, ours in FROM_AMCL.items() if theirs in amcl}
+    for frame in values.keys() & {"map_frame", "odom_frame"}:  # AMCL drops the slash too.
+        values[frame] = str(values[frame]).lstrip("/")
     if plans.flag(amcl, "set_initial_pose"):
-        nested = amcl["initial_pose"] if isinstance(amcl.get("initial_pose"), dict) else {}
-        axes = "x", "y", "yaw"
-        values["initial_pose"] = [amcl.get(f"initial_pose.{a}", nested.get(a, 0.0)) for a in axes]
+        values["initial_pose"] = [amcl.get(f"initial_pose.{a}", 0.0) for a in ("x", "y", "yaw")]
     return values

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ...agent.settings import AgentSettings
 from ...central.settings import CentralSettings
 from ...files.hearing import ROUNDS, TIMEOUT
+from ...files.names import escape
 from ...files.yaml_files import read_mapping
 from ...model.errors import InputError, require_choice, suggestion
 from ...simulation.scenario import Scenario
@@ -23,6 +24,7 @@ from ..options import as_parameter, convert, defaults, settings_from, typed
 Values = Mapping[str, Any]
 
 PACKAGE = "range_free_localization"
+PUSHED = "ros_namespace"  # Where launch keeps the namespace that a parent file has pushed.
 CONTROL_RATE = 5.0  # Hz of odometry, and so of commands, when robots have goals
 MAX_AGENT_PROCESSES = 100  # A DDS domain has ports for 120 processes on one computer.
 
@@ -51,7 +53,12 @@ SETTINGS: dict[str, tuple[type, ...]] = {
         ros.RosterSettings,
     ),
     "monitor_node": (ros.NodeSettings, ros.InputSettings, ros.TopicSettings, ros.RosterSettings),
-    "adapter_node": (ros.AdapterSettings, ros.NodeSettings, ros.TopicSettings),
+    "adapter_node": (
+        ros.AdapterSettings,
+        ros.OwnRobotSettings,
+        ros.NodeSettings,
+        ros.TopicSettings,
+    ),
     "controller_node": (ros.ControllerSettings, ros.NodeSettings),
 }
 
@@ -128,9 +135,17 @@ def parse_arguments(words: Sequence[str]) -> dict[str, str]:
 def robot(arguments: Values) -> list[Process]:
     """One real robot's agent."""
     given = given_values(arguments, ROBOT_ARGUMENTS)
-    robot_id = given.get("robot_id")
-    namespace = given.get("namespace") or (namespace_of(robot_id) if robot_id else "")
-    return [_process("agent_node", given, namespace), *_adapter(given, namespace)]
+    own = escape(given["robot_id"]) if "robot_id" in given else ""
+    namespace = within(arguments.get(PUSHED, ""), given.get("namespace", own))
+    adapter = _adapter(given | {"one_robot": True}, namespace)
+    return [_process("agent_node", given, namespace), *adapter]
+
+
+def within(pushed: str, namespace: str) -> str:
+    """A robot's whole namespace. Nav2's bringup both pushes it and passes it on; it counts once."""
+    own = [part for part in namespace.split("/") if part]
+    outer = [] if own and namespace.startswith("/") else [p for p in pushed.split("/") if p]
+    return "/" + "/".join(outer if outer[-len(own) :] == own else outer + own)
 
 
 def base_station(arguments: Values) -> list[Process]:
@@ -192,7 +207,7 @@ def central_values(given: Values) -> dict[str, Any]:
 
 
 def given_values(arguments: Values, known: Mapping[str, Argument]) -> dict[str, Any]:
-    for name in arguments.keys() - known.keys():
+    for name in arguments.keys() - {*known, PUSHED}:
         raise InputError(f"there is no argument {name!r}{suggestion(name, known)}")
     values = {name: arguments.get(name, "") for name in known}
     values = {name: known[name].default if v == "" else v for name, v in values.items()}

@@ -10,6 +10,7 @@ from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 
 from ...files.adapters.description import Source, read_description, shipped
+from ...files.adapters.own_radio import OwnRadio
 from ...files.adapters.translator import PERIOD, Translated, Translator
 from ...files.feed import Arrival
 from ...model.errors import InputError
@@ -18,13 +19,16 @@ from ..graph import DISCOVERY_PERIOD
 from ..inputs import RANGE_DEPTH
 from ..names import topic_of
 from ..runtime import BaseNode, best_effort, run
-from ..settings import AdapterSettings, TopicSettings
+from ..settings import AdapterSettings, OwnRobotSettings, TopicSettings
 
 MAX_TOPICS = 10_000
 
 
 class AdapterNode(BaseNode):
-    """In a namespace, it serves the robots within that. In the root, it serves all."""
+    """In a namespace, it serves the robots within that. In the root, it serves all.
+
+    With `one_robot`, it serves just the agent in its own namespace, whatever the driver calls that.
+    """
 
     def __init__(self, **options: Any) -> None:
         super().__init__("adapter_node", **options)
@@ -33,9 +37,12 @@ class AdapterNode(BaseNode):
         self._translator = Translator(read_description(name))
         self._output = self.declare(TopicSettings).neighbors_topic
         self._home = self.get_namespace().rstrip("/")
+        own = self.declare(OwnRobotSettings)
+        self._choice = OwnRadio(self._home, own.robot_id) if own.one_robot else None
         self._faults, self._scans = diagnostics.Faults(self), 0
         self._topics: dict[str, str] = {}  # What is wrong with each, if anything.
         self._outlets: dict[str, Publisher] = {}
+        self._elsewhere = ""  # The last namespace of scans that were not its to serve.
         diagnostics.Reporter(self, self._statuses)
         self.every(DISCOVERY_PERIOD, self._discover)
         self.each_update(lambda: self._publish(self._translator.flush(self.now())), 1 / PERIOD)
@@ -81,7 +88,12 @@ class AdapterNode(BaseNode):
 
     def _publish(self, scans: list[Translated]) -> None:
         for namespace, scan in scans:
-            if not self._within(namespace):
+            if self._choice:
+                if not self._choice.takes(namespace, scan.observer):
+                    continue
+                namespace = self._home
+            elif not self._within(namespace):
+                self._elsewhere = namespace
                 continue
             if (topic := topic_of(self._output, namespace)) not in self._outlets:
                 qos = QoSProfile(depth=RANGE_DEPTH)
@@ -94,9 +106,21 @@ class AdapterNode(BaseNode):
         findings = [(diagnostics.ERROR, f"{t}: {why}") for t, why in topics.items() if why][:1]
         if not topics:
             findings.append((diagnostics.WARN, f"no topic fits {wanted}"))
-        findings = findings + self._faults.findings() or [(diagnostics.OK, f"reading {wanted}")]
+        findings = findings + self._undelivered() + self._faults.findings() or [
+            (diagnostics.OK, f"reading {wanted}")
+        ]
         values = {"topics": len(topics), "scans": self._scans, **self._faults.values()}
         return [diagnostics.status(self._home or "all robots", findings, values)]
+
+    def _undelivered(self) -> list[diagnostics.Finding]:
+        if self._choice and (problem := self._choice.problem):
+            return [(diagnostics.ERROR, problem)]
+        cure = "for one agent beside this node, set one_robot"
+        if self._elsewhere and not self._outlets:
+            return [(diagnostics.WARN, f"the scans are for {self._elsewhere}, not here; {cure}")]
+        if self._outlets and not any(o.get_subscription_count() for o in self._outlets.values()):
+            return [(diagnostics.WARN, f"nothing listens to {min(self._outlets)}; {cure}")]
+        return []
 
 
 def main(args: list[str] | None = None) -> int:

@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from ...central.settings import CentralSettings
 from ...central.tracking.tracker import MAX_ROBOTS as MAX_TRACKED
+from ...files.rviz.drawing import MapDrawing
 from ...model.errors import InputError
 from ...model.estimate import Fix, Status
 from ...model.link_curve import LinkCurve
@@ -20,7 +21,7 @@ from ..inputs import Inputs
 from ..names import topic_of
 from ..runtime import WARNING_PERIOD, BaseNode, run
 from ..settings import MAX_ROBOTS
-from ..visualization.drawing import MapDrawing
+from ..visualization.markers import Canvas
 from .collector import Collector
 from .outlets import Outlets
 from .solver import Solution, Solver
@@ -37,7 +38,7 @@ class CentralNode(BaseNode):
         self._collector = Collector(self)
         self._outlets = Outlets(self, self._collector.gateway)
         self._plans = PlanSource(self, self._collector.site, self._settings.method == "auto")
-        self._drawing = MapDrawing(self)
+        self._drawing, self._canvas = MapDrawing(), Canvas(self)
         self._solution: Solution | None = None
         self._failure = ""
         self._due = False
@@ -54,7 +55,9 @@ class CentralNode(BaseNode):
         if solution := self._collect():
             self._solution, self._failure = solution, ""
             self._outlets.publish(solution, self._collector.sources())
-            self._drawing.show(solution.snapshot.network, solution.estimate)
+            if self._canvas.watched:
+                network, estimate = solution.snapshot.network, solution.estimate
+                self._canvas.show(self._drawing.shapes(network, estimate, self.now()))
         if self._due and not self._solver.busy:
             self._due = False
             self._solver.start(self._collector.snapshot(self.now()), self._plans.plan)
@@ -116,12 +119,12 @@ class CentralNode(BaseNode):
             topic = topic_of(self._collector.site.topics.neighbors_topic, inputs.namespace)
             if (count := self._collector.roster.graph.publishers(DiagnosticArray, topic)) > 1:
                 findings.append((WARN, f"possible duplicate id: {count} publishers on {topic}"))
-            frames = self._outlets.frames(inputs.namespace)
+            outlet = self._outlets.of(inputs.namespace)
             findings += inputs.findings()
-            findings += frames.findings(self._settings.method == "auto") if frames else []
+            findings += outlet.findings(self._settings.method == "auto") if outlet else []
             values |= inputs.values()
             values["namespace"] = inputs.namespace or "/"
-            values["broadcasts_tf"] = bool(frames and frames.claim.held)
+            values["broadcasts_tf"] = bool(outlet and outlet.frames.claim.held)
         return diagnostics.robot_status(robot, fix, findings, values)
 
 

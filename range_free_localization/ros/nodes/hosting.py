@@ -8,7 +8,6 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from ...agent.agent import Agent
 from ...agent.protocol.survey import Survey
@@ -16,15 +15,15 @@ from ...agent.settings import AgentSettings
 from ...filtering.odometry_buffer import OdometryBuffer
 from ...model.measurements import InitialPose
 from ...model.observations import Odometry, Scan
-from .. import diagnostics, messages
+from .. import diagnostics
 from ..floor_plans import PlanSource
 from ..inputs import Inputs
-from ..names import topic_of
 from ..runtime import BaseNode
 from ..site import Site
-from ..tf.broadcaster import Broadcaster, RobotFrames
-from ..visualization.drawing import HypothesisDrawing
+from ..tf.broadcaster import Broadcaster
+from ..visualization.markers import HypothesisCanvas
 from .beacons import Beacons
+from .poses import RobotPoses
 
 MIN_ROUNDS = 3  # per neighbor_timeout; with fewer, one lost beacon drops a neighbour
 SLICE, PAUSE = 0.05, 0.001  # s of stepping agents, and then for messages and transforms
@@ -40,7 +39,7 @@ class Host(BaseNode):
         self.site, self.agent_settings = Site(self), self.declare(AgentSettings)
         self.survey = Survey(self.site.anchors, self.agent_settings.dimension)
         self.plans = PlanSource(self, self.site, self.agent_settings.method == "distributed")
-        self._hypotheses = HypothesisDrawing(self)
+        self._hypotheses = HypothesisCanvas(self)
         self.beacons, self.tf = Beacons(self), Broadcaster(self, central=False)
         if self.agent_settings.neighbor_timeout * self.settings.update_rate < MIN_ROUNDS:
             self.get_logger().warning(
@@ -82,9 +81,7 @@ class HostedRobot:
         self.agent: Agent | None = None
         self._host, self._odometry, self._closed = host, OdometryBuffer(), False
         self._unheard: InitialPose | None = None  # Given before any scan, which may change the id.
-        topic = topic_of(host.site.topics.pose_topic, namespace)
-        self._pose = host.advertise(PoseWithCovarianceStamped, topic)
-        self._frames = RobotFrames(host.tf, namespace)
+        self._poses = RobotPoses(host.tf, namespace, host.site.topics.pose_topic)
         self._adopt()
 
     def add_scan(self, scan: Scan, now: float) -> None:
@@ -109,7 +106,7 @@ class HostedRobot:
         inputs.feed.flush(now)
         if given := inputs.take_initial_pose():
             agent.set_initial_pose(*given)
-            self._frames.forget()
+            self._poses.frames.expect(given.pose)
             self._unheard = given if inputs.feed.last_scan == -math.inf else None
         place, agent.floor_plan = inputs.anchor(now), host.plans.plan
         place = host.site.anchors.get(agent.robot_id) if place is None else place
@@ -118,16 +115,14 @@ class HostedRobot:
         fix = (
             replace(agent.fix, stamp=host.stamp(now)) if math.isnan(agent.fix.stamp) else agent.fix
         )
-        self._frames.take(inputs.feed, fix, self._odometry.at(fix.stamp), agent.measured)
-        if fix.position is not None:
-            frame = host.settings.map_frame
-            self._pose.publish(messages.fix_message(inputs.feed.to_body(fix), fix.stamp, frame))
+        odometry, frame = self._odometry.at(fix.stamp), host.settings.map_frame
+        self._poses.publish(inputs.feed, fix, odometry, agent.measured, frame)
 
     def status(self) -> DiagnosticStatus:
         inputs, headings = self.inputs, self._host.agent_settings.method == "distributed"
         findings = [
             *inputs.findings(),
-            *self._frames.findings(headings),
+            *self._poses.findings(headings),
             *self._host.plans.findings(),
         ]
         if self.agent is None:
@@ -149,15 +144,14 @@ class HostedRobot:
             "floor_plan": self._host.plans.plan is not None,
             "round_seconds": self._host.round_seconds,
             "beacon_subscriptions": self._host.beacons.subscriptions,
-            "broadcasts_tf": self._frames.claim.held,
+            "broadcasts_tf": self._poses.frames.claim.held,
         }
         return diagnostics.robot_status(self.agent.robot_id, self.agent.fix, findings, values)
 
     def close(self) -> None:
         self._closed = True
         self.inputs.close()
-        self._frames.close()
-        self._host.destroy_publisher(self._pose)
+        self._poses.close()
 
     def _adopt(self) -> Agent | None:
         robot = self.inputs.robot

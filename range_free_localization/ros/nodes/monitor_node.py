@@ -10,12 +10,13 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from ...analysis.metrics import Score
+from ...files.rviz.drawing import AGENTS, CENTRAL, INK, EstimateDrawing, dot_size
+from ...files.rviz.shapes import dots, lines
 from ...model.estimate import Status
 from .. import diagnostics
 from ..runtime import BaseNode, run
 from ..visualization.comparison import summary
-from ..visualization.drawing import AGENTS, CENTRAL, INK, EstimateDrawing, dot_size
-from ..visualization.markers import Canvas, dots, lines
+from ..visualization.markers import Canvas
 from ..visualization.watch import ESTIMATORS, Watch
 
 LOG_PERIOD = 5.0  # s
@@ -44,7 +45,7 @@ class MonitorNode(BaseNode):
         agents = self.watch.compare("agents").estimate
         size = dot_size(truth if np.isfinite(truth).any() else agents.positions)
         drawn = [dots("truth", truth, 0.6 * size, INK)]
-        drawn += self._agents.markers(agents, agents.positions, 0.9 * size, self.now())
+        drawn += self._agents.shapes(agents, agents.positions, 0.9 * size, self.now())
         for name, colour in (("agents", AGENTS), ("central", CENTRAL)):
             estimate, then, _ = self.watch.compare(name)
             at = estimate.positions.copy()

@@ -6,26 +6,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseArray
 
-from ...model.estimate import Estimate, Fix, Status
+from ...files.names import component_frame
+from ...model.estimate import Estimate, Fix
 from ...model.observations import Odometry, Snapshot
 from .. import messages
 from ..inputs import Inputs
-from ..names import component_frame, namespace_of, topic_of
+from ..names import namespace_of
 from ..roster import FAREWELL
 from ..runtime import BaseNode
 from ..settings import MAX_ROBOTS, TopicSettings
-from ..tf.broadcaster import Broadcaster, RobotFrames
+from ..tf.broadcaster import Broadcaster
 from .gateway import Gateway
+from .poses import RobotPoses
 from .solver import Solution
-
-
-class _Outlet:
-    def __init__(self, tf: Broadcaster, pose_topic: str, namespace: str) -> None:
-        self.pose = tf.node.advertise(PoseWithCovarianceStamped, topic_of(pose_topic, namespace))
-        self.frames = RobotFrames(tf, namespace)
-        self.used = time.monotonic()
 
 
 class Outlets:
@@ -34,18 +29,19 @@ class Outlets:
         self._tf.settings.require_one_each(node.settings.tf_topic)
         self._pose_topic = node.declare(TopicSettings).central_pose_topic
         self._poses = node.advertise(PoseArray, f"{node.settings.swarm_prefix}/poses")
-        self._outlets: dict[str, _Outlet] = {}
+        self._outlets: dict[str, RobotPoses] = {}
+        self._used: dict[str, float] = {}
 
-    def frames(self, namespace: str) -> RobotFrames | None:
-        return self._outlets[namespace].frames if namespace in self._outlets else None
+    def of(self, namespace: str) -> RobotPoses | None:
+        return self._outlets.get(namespace)
 
     def publish(self, solution: Solution, sources: Mapping[str, Inputs]) -> None:
         """A robot that is only heard by others gets the namespace that its id stands for."""
         snapshot, estimate = solution.snapshot, solution.estimate
         placed, taken = np.flatnonzero(estimate.placed), {i.namespace for i in sources.values()}
         for robot in snapshot.news.initial_poses.keys() & sources.keys():
-            if frames := self.frames(sources[robot].namespace):
-                frames.forget()
+            if outlet := self.of(sources[robot].namespace):
+                outlet.frames.expect(snapshot.news.initial_poses[robot].pose)
         for i in placed:
             robot, frame = estimate.ids[i], self._frame(estimate, estimate.component[i])
             fix, odometry = self._dated(snapshot, robot, estimate[robot])
@@ -55,10 +51,7 @@ class Outlets:
                 continue
             namespace = sources[robot].namespace if feed else namespace_of(robot)
             if (feed or namespace not in taken) and (outlet := self._outlet(namespace)):
-                body = feed.to_body(fix) if feed else fix
-                outlet.pose.publish(messages.fix_message(body, fix.stamp, frame))
-                fix = fix if estimate.anchored else Fix(Status.RELATIVE)
-                outlet.frames.take(feed, fix, odometry, robot not in solution.unmeasured)
+                outlet.publish(feed, fix, odometry, robot not in solution.unmeasured, frame)
         first = int(estimate.component[placed].min()) if len(placed) else 0
         together = placed if estimate.anchored else placed[estimate.component[placed] == first]
         poses = [messages.pose(estimate.positions[i], estimate.headings[i]) for i in together]
@@ -70,20 +63,20 @@ class Outlets:
         frame = self._node.settings.map_frame
         return frame if estimate.anchored else component_frame(frame, component)
 
-    def _outlet(self, namespace: str) -> _Outlet | None:
-        if namespace in self._outlets:
-            self._outlets[namespace].used = time.monotonic()
-        elif len(self._outlets) < MAX_ROBOTS:
-            self._outlets[namespace] = _Outlet(self._tf, self._pose_topic, namespace)
-        return self._outlets.get(namespace)
+    def _outlet(self, namespace: str) -> RobotPoses | None:
+        if namespace not in self._outlets:
+            if len(self._outlets) >= MAX_ROBOTS:
+                return None
+            self._outlets[namespace] = RobotPoses(self._tf, namespace, self._pose_topic)
+        self._used[namespace] = time.monotonic()
+        return self._outlets[namespace]
 
     def _close_unused(self) -> None:
         deadline = time.monotonic() - FAREWELL
         for namespace, outlet in list(self._outlets.items()):
-            if outlet.used < deadline and not outlet.frames.claim.held:
-                del self._outlets[namespace]
-                outlet.frames.close()
-                self._node.destroy_publisher(outlet.pose)
+            if self._used[namespace] < deadline and not outlet.frames.claim.held:
+                del self._outlets[namespace], self._used[namespace]
+                outlet.close()
 
     def _dated(self, snapshot: Snapshot, robot: str, fix: Fix) -> tuple[Fix, Odometry | None]:
         """With a stamp, and the odometry then. A pose from one map is that of the last scan."""

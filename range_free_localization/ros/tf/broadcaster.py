@@ -2,16 +2,19 @@
 
 import math
 import time
+from collections import deque
+from collections.abc import Iterable
 
 from geometry_msgs.msg import TransformStamped
 from std_msgs.msg import Empty
 
 from ...files.feed import Feed
 from ...files.hearing import ROUNDS, TIMEOUT
+from ...files.messages import read_stamp
 from ...files.names import escape
 from ...model.estimate import Fix
 from ...model.geometry import rotate
-from ...model.observations import Odometry
+from ...model.observations import Odometry, OdometryFrame
 from .. import messages
 from ..diagnostics import ERROR, WARN, Finding
 from ..names import frame_of
@@ -22,6 +25,8 @@ from .correction import NO_HEADING, Correction
 from .trees import Trees
 
 USUAL_FRAME = "<robot>/odom"  # for odometry that names none
+INSTANT = 2e-6  # s; stamps are sent to the microsecond
+MAX_AHEAD = 1000  # stamps that are remembered
 
 
 class Broadcaster:
@@ -31,11 +36,13 @@ class Broadcaster:
         self.hold = max(TIMEOUT, ROUNDS / node.settings.update_rate)  # s for which a fix is fresh
         self.robots: dict[str, RobotFrames] = {}
         if self.settings.publish_tf:
-            node.each_update(self._send, self.settings.transform_rate)
+            node.each_update(lambda: self.send(self.robots), self.settings.transform_rate)
 
-    def _send(self) -> None:
+    def send(self, namespaces: Iterable[str]) -> None:
+        """What is due of these robots."""
         now, clock = self.node.now(), time.monotonic()
-        self.trees.send((name, robot.due(now, clock)) for name, robot in self.robots.items())
+        names = [name for name in namespaces if name in self.robots]
+        self.trees.send((name, self.robots[name].due(now, clock)) for name in names)
 
 
 class RobotFrames:
@@ -51,14 +58,20 @@ class RobotFrames:
         self._frame: Marker | None = None  # Shows which frame of which tree it sends.
         self._marked = ""
         self._built: tuple[object, TransformStamped] | None = None
+        self._ahead: deque[float] = deque(maxlen=MAX_AHEAD)  # Stamps sent that are yet to come.
+        self._odometry_frame: OdometryFrame | None = None
         if self._settings.publish_tf:
             owner.robots[namespace] = self
             owner.trees.open(namespace)
 
-    def take(self, feed: Feed | None, fix: Fix, odometry: Odometry | None, measured: bool) -> None:
-        """The antenna's `fix`, and its `odometry` at the fix's stamp."""
+    def take(
+        self, feed: Feed | None, fix: Fix, odometry: Odometry | None, measured: bool
+    ) -> Fix | None:
+        """The antenna's `fix`, and its `odometry` then. Returns the pose of the transform."""
         self._feed, now = feed, self._owner.node.now()
-        self._correction.take(fix, odometry, measured, now)
+        if feed:
+            feed.on_reset = lambda: self._owner.send([self._namespace])
+        whole = self._correction.take(fix, odometry, measured, now)
         if fix.status.in_map:
             self._placed = now
             if fix.stamp != self._last_stamp:  # TF refuses a second transform with one stamp.
@@ -68,9 +81,11 @@ class RobotFrames:
                 child = frame_of(self._settings.position_frame, self._namespace)
                 self._position = messages.transform(header, child, body.position, 0.0)
                 self._last_stamp = fix.stamp
+        return whole
 
-    def forget(self) -> None:
-        self._correction.forget()
+    def expect(self, pose: Fix | None) -> None:
+        """The estimator was given this initial pose, or was asked to search anew."""
+        self._correction.expect(pose)
 
     def due(self, now: float, clock: float) -> list[TransformStamped]:
         """The transforms to send now, which there are only while this node holds the claim."""
@@ -83,7 +98,8 @@ class RobotFrames:
         self._mark(odom.child_frame_id if odom and self.claim.held else "")
         if not self.claim.held:
             return []
-        transforms, self._position = [t for t in (self._position, odom) if t], None
+        transforms = [t for t in (self._position, *self._retractions(odom), odom) if t]
+        self._position = None
         self.claim.copy(transforms)
         return transforms
 
@@ -120,13 +136,33 @@ class RobotFrames:
         reckoning, child = self._correction.at(now, arrival, odometry), self._child(self._feed)
         if reckoning is None or child == parent:
             return None
-        if self._built is None or self._built[0] is not reckoning:
+        if self._built is None or self._built[0] != (reckoning, reckoning.frame):
             origin = reckoning.origin - rotate(self._feed.habits.antenna.offset, reckoning.turn)
             header = messages.header(0, parent)
-            self._built = reckoning, messages.transform(header, child, origin, reckoning.turn)
+            built = messages.transform(header, child, origin, reckoning.turn)
+            self._built = (reckoning, reckoning.frame), built
         stamp = odometry.stamp + now - arrival + self._settings.transform_tolerance
         self._built[1].header.stamp = messages.time_of(stamp)
         return self._built[1]
+
+    def _retractions(self, odom: TransformStamped | None) -> list[TransformStamped]:
+        """After a reset of the odometry, those that were dated ahead are wrong.
+
+        TF cannot take one back, but it interpolates between neighbours. So each is fenced in by
+        two right ones, an instant before and after it.
+        """
+        if not (odom and self._feed and self._feed.odometry):
+            return []
+        odometry, ahead, stamps = self._feed.odometry[1], self._ahead, []
+        while ahead and ahead[0] < odometry.stamp:
+            ahead.popleft()
+        if odometry.frame is not self._odometry_frame and ahead:
+            stamps = [odometry.stamp, *(t + side * INSTANT for t in ahead for side in (-1, 1))]
+        self._odometry_frame = odometry.frame
+        ahead.append(read_stamp(odom))
+        parts = {"child_frame_id": odom.child_frame_id, "transform": odom.transform}
+        headers = (messages.header(stamp, odom.header.frame_id) for stamp in stamps)
+        return [TransformStamped(header=header, **parts) for header in headers]
 
     def _mark(self, child: str) -> None:
         """Show other nodes which frame it sends, unless its namespace makes that its own."""

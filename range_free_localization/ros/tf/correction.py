@@ -1,13 +1,16 @@
 """One robot's `map` -> `odom`: as its last fix gave it, for as long as that can be trusted."""
 
 import math
+from dataclasses import replace
 
-from ...filtering.odometry_buffer import MAX_GAP
 from ...filtering.reckoning import AIMLESS, CONTRADICTED, Reckoning, deviations_apart
 from ...model.estimate import Fix
 from ...model.observations import Odometry
+from ...model.robot.resets import MAX_GAP
 
 LAG = 0.2  # m by which a fix may differ from the present pose, for being a little older
+COASTS = "map -> odom coasts on odometry alone"
+OLD_HEADING = "map -> odom keeps the heading from before the search, until the robot has moved"
 NO_HEADING = "no heading, so no map -> odom: give an initial pose, or move the robot"
 
 
@@ -16,21 +19,35 @@ class Correction:
 
     def __init__(self, bound: float, hold: float) -> None:
         self._bound, self._hold = bound, hold
-        self.forget()
-
-    def forget(self) -> None:
         self._reckoning: Reckoning | None = None
         self._measured, self._headless, self._lost = -math.inf, False, ""
         self._checked: Odometry | None = None
+        self._searching: Fix | None = None  # The pose at which a search was asked for.
 
-    def take(self, fix: Fix, odometry: Odometry | None, measured: bool, now: float) -> None:
-        """`odometry` is that of the fix's moment."""
+    def expect(self, pose: Fix | None) -> None:
+        """The estimator was given this initial pose, or with None was asked to search anew.
+
+        During a search the last heading serves, since only driving can give a new one.
+        """
+        self._searching = self._reckoning.fix if self._reckoning and pose is None else None
+        self._reckoning, self._lost = self._reckoning if self._searching else None, ""
+
+    def take(self, fix: Fix, odometry: Odometry | None, measured: bool, now: float) -> Fix | None:
+        """`odometry` is that of the fix's moment. Returns the fix, if the transform rests on it."""
         self._headless = fix.status.in_map and math.isnan(fix.heading)
+        if fix.status.in_map and not self._headless:
+            self._searching = None
+        if self._headless and self._searching and self._reckoning and odometry:
+            self._reckoning.advance(odometry)
+            if (last := self._reckoning.fix).heading_variance < AIMLESS**2:
+                fix = replace(fix, heading=last.heading, heading_variance=last.heading_variance)
         if fix.status.in_map and odometry and not math.isnan(fix.heading):
             self._reckoning, self._checked, self._lost = Reckoning(fix, odometry), None, ""
             self._measured = now if measured else self._measured
-        elif self._reckoning and deviations_apart(fix, self._reckoning.fix, LAG) > CONTRADICTED:
+            return fix
+        if self._reckoning and deviations_apart(fix, self._reckoning.fix, LAG) > CONTRADICTED:
             self._reckoning, self._lost = None, "the measurements contradict the last pose"
+        return None
 
     def coasting(self, now: float) -> bool:
         return not 0 <= now - self._measured <= self._hold
@@ -41,7 +58,8 @@ class Correction:
             self._reckoning.advance(odometry)
             if self.coasting(now):
                 self._checked, fix = odometry, self._reckoning.fix
-                if not (fix.sigma <= self._bound and fix.heading_variance < AIMLESS**2):
+                bound = math.hypot(self._bound, self._searching.sigma if self._searching else 0.0)
+                if not (fix.sigma <= bound and fix.heading_variance < AIMLESS**2):
                     self._reckoning = None
                     self._lost = f"odometry alone has passed max_coasting_sigma, {self._bound:g} m"
         return None if self._stalled(now, arrival) else self._reckoning
@@ -51,7 +69,7 @@ class Correction:
         if self._stalled(now, arrival):
             return "no map -> odom: the odometry has stopped"
         if self._reckoning:
-            return "map -> odom coasts on odometry alone" * self.coasting(now)
+            return COASTS if self.coasting(now) else OLD_HEADING * bool(self._searching)
         reasons = [f"no map -> odom: {self._lost}"] * bool(self._lost)
         return "; ".join(reasons + [NO_HEADING] * self._headless)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from lifecycle_msgs.srv import GetState
 from nav_msgs.msg import Odometry
 from ros_harness import mapped, values_of
 from sensor_msgs.msg import Range
@@ -17,7 +18,7 @@ from range_free_localization.ros.nodes.agent_node import AgentNode
 from range_free_localization.ros.nodes.central_node import CentralNode
 from range_free_localization.ros.nodes.controller_node import ControllerNode
 from range_free_localization.ros.nodes.simulator_node import SimulatorNode
-from range_free_localization.ros.runtime import BaseNode
+from range_free_localization.ros.runtime import LATCHED, BaseNode
 
 BEACONS = {"a": (0, 0, 3), "b": (12, 0, 2.6), "c": (12, 9, 3), "d": (0, 9, 2.8), "e": (6, 4, 3)}
 PLACE, HEADING = np.array([4.0, 2.0]), 0.6
@@ -36,6 +37,7 @@ class StandingRobot:
         )
         turn = np.exp(1j * HEADING) * complex(*antenna[:2])
         self._antenna = *(PLACE + np.array([turn.real, turn.imag])), antenna[2]
+        self.wheels, self.zeroed = (WHEELS, YAW), math.inf
         self.radio = ros.probe.create_timer(0.04, self._poll)
         self._ranges = ros.probe.advertise(Range, f"{namespace}/range")
         ros.repeat(Odometry, f"{namespace}/{odom}", self._odometry)
@@ -75,7 +77,9 @@ class StandingRobot:
 
     def _odometry(self):
         message = Odometry(header=messages.header(self._ros.probe.stamp(), "odom"))
-        message.pose.pose = messages.pose(WHEELS, YAW)
+        message.pose.pose = messages.pose(*self.wheels)
+        if not self.wheels[1]:
+            self.zeroed = min(self.zeroed, read_stamp(message))
         return [message]
 
 
@@ -94,7 +98,7 @@ def start(ros, tmp_path):
 
 
 @both
-def test_an_initial_pose_gives_a_steady_transform_until_it_is_forgotten(ros, start, node_class):
+def test_an_initial_pose_gives_a_steady_transform_that_outlasts_a_search(ros, start, node_class):
     robot, entry = StandingRobot(ros), start(node_class, neighbor_timeout=1.0)
     said = ros.status(entry, "give an initial pose, or move", status="localized")
     assert said.level == DiagnosticStatus.WARN and "another clock" in said.message
@@ -114,7 +118,44 @@ def test_an_initial_pose_gives_a_steady_transform_until_it_is_forgotten(ros, sta
     client = ros.probe.create_client(Empty, "/r1/reinitialize_global_localization")
     ros.until(client.service_is_ready)
     ros.until(client.call_async(Empty.Request()).done)
-    ros.status(entry, "give an initial pose", status="localized")
+    ros.status(entry, "keeps the heading from before the search", status="localized")
+    robot.found()
+
+
+@both
+def test_a_commander_that_lost_its_first_initial_pose_is_made_to_repeat_it(ros, start, node_class):
+    robot, entry = StandingRobot(ros), start(node_class, replace_amcl=True)
+    early = ros.listen(PoseWithCovarianceStamped, "/r1/amcl_pose", LATCHED)
+    client = ros.probe.create_client(GetState, "/r1/amcl/get_state")
+    ros.until(client.service_is_ready)
+    ros.until((answer := client.call_async(GetState.Request())).done)
+    assert answer.result().current_state.label == "active"
+    ros.next(ros.poses("/r1/pose" if node_class is AgentNode else "/r1/central_pose"), 3)
+    assert not early
+    robot.click()
+    ros.arrives_at(early, PLACE, 0.4)
+    (publisher,) = ros.probe.get_publishers_info_by_topic("/r1/amcl_pose")
+    assert publisher.qos_profile.durability == LATCHED.durability
+    ros.probe.advertise(PoseWithCovarianceStamped, "/r1/amcl_pose")
+    assert ros.status(entry, "AMCL is running too").level == DiagnosticStatus.ERROR
+
+
+@both
+def test_a_reset_of_the_odometry_is_followed_at_once_even_in_what_was_dated_ahead(
+    ros, start, node_class
+):
+    robot = StandingRobot(ros)
+    start(node_class)
+    robot.click()
+    robot.found()
+    ros.until(lambda: len(robot.corrections) > 12)
+    robot.wheels, reset = (np.zeros(3), 0.0), ros.probe.stamp()
+    ros.until(lambda: read_stamp(robot.corrections[-1]) > reset + 2.5)
+    sent = sorted(robot.corrections, key=read_stamp)
+    stamps, places = [*map(read_stamp, sent)], np.array([mapped(t, (0, 0, 0)) for t in sent])
+    moments = np.linspace(robot.zeroed + 0.001, reset + 2.5, 97)
+    looked_up = np.transpose([np.interp(moments, stamps, axis) for axis in places.T[:2]])  # As TF.
+    assert np.quantile(np.linalg.norm(looked_up - PLACE, axis=1), 0.98) < 0.4
 
 
 @both

@@ -8,13 +8,14 @@ from geometry_msgs.msg import PoseStamped
 from ros_harness import ANCHORS, PLACES, ranges, xyz
 from visualization_msgs.msg import Marker, MarkerArray
 
+from range_free_localization.files.rviz import drawing, shapes
 from range_free_localization.model.estimate import Estimate, Fix, Status
 from range_free_localization.model.network import Network
 from range_free_localization.ros import messages
 from range_free_localization.ros.nodes.central_node import CentralNode
 from range_free_localization.ros.nodes.monitor_node import MonitorNode
 from range_free_localization.ros.nodes.swarm_node import SwarmNode
-from range_free_localization.ros.visualization import drawing, markers
+from range_free_localization.ros.visualization.markers import Canvas
 
 
 class Viewer:
@@ -81,11 +82,11 @@ def test_ellipses_headings_trails_and_doubts(ros):
     estimate.anchored = True
     estimate["a"] = Fix(Status.ANCHOR, np.zeros(2), np.zeros((2, 2)))
     estimate["q"] = Fix(Status.AMBIGUOUS, np.array([0.0, 9.0]))
-    picture, viewer = drawing.MapDrawing(ros.probe), Viewer(ros)
+    picture, canvas, viewer = drawing.MapDrawing(), Canvas(ros.probe), Viewer(ros)
 
     def draw(x):
         estimate["p"] = Fix(Status.LOCALIZED, np.array([x, 0]), np.diag([4, 1]), math.pi / 2, 0.01)
-        picture.show(network, estimate)
+        canvas.show(picture.shapes(network, estimate, 0.0))
 
     ros.until(lambda: draw(5.0) or viewer.shown)
     draw(6.0)
@@ -102,8 +103,8 @@ def test_ellipses_headings_trails_and_doubts(ros):
 
 
 def test_a_large_swarm_gets_a_bounded_number_of_points_and_labels():
-    points = np.random.default_rng(0).random((5 * markers.MAX_SEGMENTS, 2))
-    drawn = markers.lines("links", points, points + 1, 0.1, drawing.INK)
-    assert markers.MAX_SEGMENTS < len(drawn.points) <= 2 * markers.MAX_SEGMENTS
-    texts = markers.labels("labels", ["r"] * len(points), points, 0.1, drawing.INK)
-    assert len(texts) == markers.MAX_LABELS
+    points = np.random.default_rng(0).random((5 * shapes.MAX_SEGMENTS, 2))
+    drawn = shapes.lines("links", points, points + 1, 0.1, drawing.INK)
+    assert shapes.MAX_SEGMENTS < len(drawn.points) <= 2 * shapes.MAX_SEGMENTS
+    texts = shapes.labels("labels", ["r"] * len(points), points, 0.1, drawing.INK)
+    assert len(texts) == shapes.MAX_LABELS

@@ -56,6 +56,32 @@ def test_every_node_exits_cleanly_on_signals(ros):
         assert child.returncode == 0 and "Traceback" not in child.output(), name
 
 
+@pytest.mark.parametrize("busy", ["work", "lambda: ThreadPoolExecutor().submit(work)"])
+def test_a_node_that_would_never_finish_its_work_still_obeys_a_signal(ros, busy):
+    program = f"""
+import time
+from concurrent.futures import ThreadPoolExecutor
+from range_free_localization.ros.runtime import BaseNode, run
+
+def work():
+    print("working", flush=True)
+    while True:
+        time.sleep(0.01)
+
+def make():
+    node = BaseNode("busy")
+    node.every(0.5, {busy})
+    return node
+
+run(make)
+"""
+    child = ros.run([sys.executable, "-c", program])
+    ros.until(lambda: "working" in child.output())
+    child.send_signal(signal.SIGINT)
+    ros.until(lambda: child.poll() is not None)
+    assert child.returncode == 0
+
+
 @pytest.mark.parametrize(
     ("executable", "parameters", "complaint"),
     [

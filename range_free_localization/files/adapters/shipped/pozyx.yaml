@@ -4,6 +4,6 @@ topic: pozyx_device_range/<anchor>
 peer: <anchor>
 range: distance
 range_unit: mm
-rssi: RSS
+rssi: rss
 stamp: timestamp
 stamp_unit: ms

@@ -1,19 +1,15 @@
 """What RViz shows of an estimate. Sizes follow the swarm, from a desk to a field."""
 
-import zlib
 from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
-from visualization_msgs.msg import Marker
 
-from ...analysis.metrics import CHI2_95
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
-from ...model.geometry import lengths, rotate
+from ...model.geometry import CHI2_95, lengths, rotate
 from ...model.network import Network
-from ..runtime import BaseNode
-from .markers import Canvas, Colour, dots, labels, lines
+from .shapes import Colour, Shape, dots, labels, lines
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 CENTRAL: Colour = (0.0, 0.45, 0.7, 1.0)
@@ -43,7 +39,7 @@ class EstimateDrawing:
         self._trails: dict[str, deque[Array]] = {}
         self._time = 0.0
 
-    def markers(self, estimate: Estimate, at: Array, size: float, now: float) -> list[Marker]:
+    def shapes(self, estimate: Estimate, at: Array, size: float, now: float) -> list[Shape]:
         """`at` is where each robot is drawn, (n, d)."""
         name, colour, faint = self._name, self._colour, (*self._colour[:3], 0.5)
         ahead = rotate(np.eye(at.shape[1])[0] * 2.5 * size, estimate.headings)
@@ -70,57 +66,27 @@ class EstimateDrawing:
 class MapDrawing:
     """The central node's picture: its estimate, with links, anchors and labels."""
 
-    def __init__(self, node: BaseNode) -> None:
-        self._node, self._canvas = node, Canvas(node)
+    def __init__(self) -> None:
         self._robots = EstimateDrawing("central", CENTRAL)
 
-    def show(self, network: Network, estimate: Estimate) -> None:
-        if not self._canvas.watched:
-            return
+    def shapes(self, network: Network, estimate: Estimate, now: float) -> list[Shape]:
         at = estimate.positions if estimate.anchored else _side_by_side(estimate)
         size = dot_size(at)
-        first, second = network.pairs.links.T
-
-        def having(*statuses: Status) -> Array:
-            return at[np.array([status in statuses for status in estimate.status], bool)]
-
+        first, second = estimate.link_ends(network, at).swapaxes(0, 1)
+        doubtful = estimate.having(Status.AMBIGUOUS, Status.SUSPECT_ANCHOR)
+        clouds = [*estimate.hypotheses.values()] * estimate.anchored
         above = at + np.eye(at.shape[1])[1] * 1.5 * size
-        self._canvas.show(
-            [
-                lines("links", at[first], at[second], size / 12, LINK),
-                dots("anchors", having(Status.ANCHOR), 1.6 * size, ANCHOR, cubes=True),
-                dots(
-                    "doubtful", having(Status.AMBIGUOUS, Status.SUSPECT_ANCHOR), 1.6 * size, DOUBT
-                ),
-                *self._robots.markers(estimate, at, size, self._node.now()),
-                _specks(
-                    "central/hypotheses",
-                    [*estimate.hypotheses.values()] * estimate.anchored,
-                    CENTRAL,
-                ),
-                *labels("labels", estimate.ids, above, 1.4 * size, INK),
-            ]
-        )
+        return [
+            lines("links", first, second, size / 12, LINK),
+            dots("anchors", at[estimate.having(Status.ANCHOR)], 1.6 * size, ANCHOR, cubes=True),
+            dots("doubtful", at[doubtful], 1.6 * size, DOUBT),
+            *self._robots.shapes(estimate, at, size, now),
+            specks("central/hypotheses", clouds, CENTRAL),
+            *labels("labels", estimate.ids, above, 1.4 * size, INK),
+        ]
 
 
-class HypothesisDrawing:
-    """Where the agents of one node may be, while particles follow them."""
-
-    def __init__(self, node: BaseNode) -> None:
-        self._node = node
-        self._canvas: Canvas | None = None  # Most agents never need one.
-        self._id = zlib.crc32(node.get_fully_qualified_name().encode()) >> 1
-
-    def show(self, clouds: Sequence[Array]) -> None:
-        if clouds and self._canvas is None:
-            self._canvas = Canvas(self._node)
-        if self._canvas and self._canvas.watched:
-            marker = _specks("agents/hypotheses", clouds, AGENTS)
-            marker.id = self._id
-            self._canvas.show([marker])
-
-
-def _specks(name: str, clouds: Sequence[Array], colour: Colour) -> Marker:
+def specks(name: str, clouds: Sequence[Array], colour: Colour) -> Shape:
     points = np.vstack(clouds) if clouds else np.zeros((0, 2))
     return dots(name, points[:: len(points) // MAX_SPECKS + 1], SPECK, (*colour[:3], 0.4), True)
 

@@ -1,0 +1,94 @@
+"""Read what `rfl localize` is given: files, or a log that is still being written."""
+
+import argparse
+import logging
+import signal
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..files.adapters.description import read_description
+from ..files.bags.topics import Layout
+from ..files.link_log import LinkLog
+from ..files.matching import check_ids
+from ..files.playback import Playback
+from ..files.recording import Recording
+from ..files.sources import is_bag, read_recording
+from ..files.tables.columns import TableFormat
+from ..files.tables.links import read_links
+from ..files.tables.live import LiveLog, Pipe, is_live, opened
+from ..files.tables.positions import read_anchors, read_odometry
+from ..files.text import STANDARD_STREAM, Opened, PathLike
+from ..model.errors import InputError, require_choice
+from ..model.site.geodesy import Datum
+from . import options
+from .localize_options import IGNORABLE
+from .notes import progress, show_notes
+
+_log = logging.getLogger(__name__)
+
+
+class Input(NamedTuple):
+    recording: Recording  # Of a live log, only the start.
+    live: LiveLog | None
+
+    def playback(self, period: float | None, tracked: bool) -> Playback:
+        if self.live is None:
+            return self.recording.playback(period, tracked)
+        return self.recording.followed_live(_until_interrupted(self.live), period, tracked)
+
+
+def read_input(args: argparse.Namespace) -> Input:
+    for name in args.ignore:
+        require_choice("--ignore", name, IGNORABLE)
+    datum = Datum.of(args.datum)
+    form = options.table_format(args, "--anchor-columns", datum)
+    anchors = read_anchors(args.anchors, args.dimension, form, timed=True) if args.anchors else None
+    adapter = read_description(args.adapter) if args.adapter else None
+    if adapter and not is_bag(args.links):
+        raise InputError(f"--adapter reads a bag, and {args.links} is none")
+    layout = Layout(args.pair_topics, args.odom_topic, adapter)
+    form = options.table_format(args, "--columns", datum)
+    form = replace(form, purpose="link", range_unit=args.range_unit, tag=args.tag)
+    links, live = _open_links(args, replace(form, anchors={*anchors.ids} if anchors else set()))
+    with progress("reading") as report:
+        recording = read_recording(
+            links, args.dimension, form, anchors, args.format, layout, report
+        )
+    if args.odometry:
+        form = replace(options.table_format(args, "--odometry-columns"), purpose="odom")
+        odometry = read_odometry(args.odometry, args.dimension, form)
+        check_ids(f"the robots in {args.odometry}", odometry.ids, recording.links.ids)
+        recording = recording.with_odometry(odometry)
+    return Input(recording.without(args.ignore), live)
+
+
+def _open_links(args: argparse.Namespace, form: TableFormat) -> tuple[PathLike, LiveLog | None]:
+    if args.links != STANDARD_STREAM or args.time == "pool" or sys.stdin.seekable():
+        return args.links, None
+
+    def parse(source: Opened) -> LinkLog:
+        return read_links(source, form, args.format).without(args.ignore)
+
+    pipe = Pipe()
+    if not is_live(
+        pipe, parse, needs_period=args.period is None, waiting=lambda: show_notes(once=True)
+    ):
+        return Opened(STANDARD_STREAM, pipe), None
+    if args.time == "auto":
+        _log.warning("standard input is live, so this follows it; --time pool waits for its end")
+    return opened(pipe.lines), LiveLog(pipe, parse)
+
+
+def _until_interrupted(log: LiveLog) -> Iterator[LinkLog | None]:
+    """Ctrl-C is how a live log ends, so it loses neither the result nor the summary."""
+    before = {
+        number: signal.signal(number, lambda *_: log.pipe.stop())
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield from log
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

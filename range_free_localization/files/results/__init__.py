@@ -1,0 +1,1 @@
+"""Write estimates in the format that the output's name asks for."""
