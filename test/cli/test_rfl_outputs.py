@@ -87,3 +87,12 @@ def test_those_who_were_last_heard_long_ago_stay_in_the_summary_and_the_score(rf
     assert "4 anchor:" in said.out and "1 stale:" in said.out
     score = json.loads(rfl("evaluate p.csv run/truth.csv --json").out)
     assert score["robots"] == 18 and score["localized_share"] < 0.75
+
+
+@pytest.mark.parametrize(("time", "span"), [("follow", (0.5, 1.5)), ("pool", (1, 10))])
+def test_a_bag_begins_at_a_time_that_ros_has(rfl, time, span):
+    reading = pytest.importorskip("rosbags.highlevel")
+    Path("links.csv").write_text("time,source,target\n-2.5,a,b\n-1.5,a,b")
+    rfl(f"localize links.csv --time {time} -o map.mcap")
+    with reading.AnyReader([Path("map.mcap")]) as bag:
+        assert (bag.start_time / 1e9, bag.end_time / 1e9) == pytest.approx(span)

@@ -30,7 +30,8 @@ class Bag:
                 topic, kind, typestore=self._store, offered_qos_profiles=[_latched()] * latched
             )
         data = self._store.serialize_cdr(message, kind)
-        self._writer.write(self._connections[topic], round(time * 1e9), data)
+        logged = max(round(time * 1e9), 1)  # Some players skip what was logged at zero.
+        self._writer.write(self._connections[topic], logged, data)
 
     def new(self, kind: str, *fields: Any, **named: Any) -> Any:
         """A message of a type such as `std_msgs/Header`."""

@@ -1,9 +1,11 @@
 """A result as a bag that plays into RViz, with the topics that the central node publishes."""
 
+import math
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +32,15 @@ class ResultBag:
     def __init__(self, bag: Bag) -> None:
         self._bag, self._census, self._drawing, self._scene = bag, Census(), MapDrawing(), Scene()
         self._plan: FloorPlan | None = None
+        self._delay: int | None = None  # s added to a log whose times begin below zero
         self._stamps: dict[str, float] = {}  # of each robot's last pose
 
     def write(self, time: float | None, estimate: Estimate, network: Network) -> None:
+        if time is not None:
+            stamps = estimate.stamps_or(time)
+            if self._delay is None:
+                self._delay = math.ceil(-stamps.min(initial=min(time, 0)))
+            time, estimate = time + self._delay, replace(estimate, stamps=stamps + self._delay)
         for moment in STILL if time is None else [time]:
             self._write_plan(moment, estimate.floor_plan)
             self._write_poses(moment, estimate)

@@ -1,5 +1,6 @@
 """The launch files, run by the real `ros2 launch` from a built and sourced workspace."""
 
+import os
 import shutil
 import signal
 
@@ -109,3 +110,38 @@ def test_a_tf_listener_finds_a_standing_robot(ros, launch, tmp_path, name, tf_to
 
     ros.until(found)
     listener.unregister()
+
+
+PARENT = """
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription, actions
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import PushRosNamespace
+
+def generate_launch_description():
+    path = get_package_share_directory("range_free_localization") + "/launch/localization.launch.py"
+    later = ("use_composition", "use_sim_time", "use_respawn")  # As Nav2 declares them.
+    return LaunchDescription([
+        PushRosNamespace("r1"),
+        actions.IncludeLaunchDescription(PythonLaunchDescriptionSource(path)),
+        *(actions.DeclareLaunchArgument(name, default_value="False") for name in later),
+        actions.LogInfo(msg=["later:", *map(LaunchConfiguration, later)]),
+    ])
+"""
+
+
+def test_a_parent_keeps_its_defaults_and_its_namespace_and_may_use_substitutions(ros, tmp_path):
+    rows = [f"{robot},{x},{y}" for robot, (x, y) in ANCHORS.items()]
+    (tmp_path / "anchors.csv").write_text("\n".join(["id,x,y", *rows]))
+    (tmp_path / "parent.launch.py").write_text(PARENT)
+    (tmp_path / "nav2.yaml").write_text("/**:\n ros__parameters:\n  anchors_file: $(env SURVEY)")
+    ros.scans("/r1", {peer: seen for peer, seen in ranges("p").items() if peer in ANCHORS})
+    words = ["ros2", "launch", "-n", "parent.launch.py", "namespace:=r1", "params_file:=nav2.yaml"]
+    child = ros.run(words, cwd=tmp_path, env={**os.environ, "SURVEY": "anchors.csv"})
+    try:
+        ros.arrives_at(ros.poses("/r1/pose"), PLACES["p"], within=0.5)
+    finally:
+        child.send_signal(signal.SIGINT)
+    ros.until(lambda: child.poll() is not None)
+    assert "later:FalseFalseFalse" in child.output()
