@@ -22,7 +22,7 @@ MAX_PICTURES = 120
 PICTURE_TIME, FINAL_PAUSE = 120, 2000  # ms
 DPI = 80
 # How many steps from white each colour has. One small palette keeps the file small and steady.
-SHADES = dict.fromkeys(ROBOTS, 6) | {BLUE: 14, BLACK: 9, RED: 3, ORANGE: 2, PURPLE: 2}
+SHADES = dict.fromkeys(ROBOTS, 6) | {BLUE: 14, BLACK: 12, RED: 10, ORANGE: 4, PURPLE: 4}
 
 
 def pictured(updates: int) -> set[int]:

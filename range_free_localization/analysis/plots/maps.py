@@ -181,7 +181,7 @@ def _draw_links(axes: Axes, network: Network, estimate: Estimate, points: Array)
         return
     width = np.ptp(ends.reshape(-1, 2), axis=0).max()
     across = lengths(ends[:, 0] - ends[:, 1]).sum() / width if width else 0.0
-    alpha = float(np.clip(LINK_INK / max(across, 1) ** 0.75, 0.06, 0.5))
+    alpha = float(np.clip(LINK_INK / max(across, 1) ** 0.75, 0.1, 0.5))
     lines = LineCollection(list(ends), colors=GREY, linewidths=0.4, alpha=alpha, zorder=1)
     axes.add_collection(lines, autolim=False)
     axes.plot([], [], color=GREY, linewidth=0.6, label="link")
