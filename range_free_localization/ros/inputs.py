@@ -93,7 +93,7 @@ class Inputs:
                 self._subscribe(kind, topic, reader, qos)
         if self._service is None:
             name = topic_of(FORGET, self.namespace)
-            self._service = self._node.create_service(Empty, name, self._on_forget)
+            self._service = self._node.responder.open(Empty, name, self._on_forget)
 
     def published(self, graph: Graph) -> bool:
         """Whether any of its drivers still has a publisher."""
@@ -138,7 +138,7 @@ class Inputs:
         for subscription in self._subscriptions.values():
             self._node.destroy_subscription(subscription)
         if self._service:
-            self._node.destroy_service(self._service)
+            self._node.responder.close(self._service)
 
     def _subscribe(self, kind: type, topic: str, reader: Reader, qos: QoSProfile) -> None:
         self._subscriptions[topic, qos is LATCHED] = self.faults.subscribe(kind, topic, reader, qos)

@@ -24,6 +24,7 @@ from .descriptions import DESCRIPTIONS
 from .launching.processes import stop_signals
 from .options import Settings, as_parameter, defaults, settings_from
 from .parameters import cause_of, check_lists, unknown
+from .services import Responder
 from .settings import NodeSettings
 
 try:
@@ -54,6 +55,7 @@ class BaseNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.settings = self.declare(NodeSettings)
+        self.responder = Responder(self, self.every)
         self._epoch, self._stepped = self._ros_time() - time.monotonic(), 0.0
 
     def declare(self, cls: type[Settings]) -> Settings:

@@ -30,7 +30,7 @@ class RobotPoses:
         if tf.settings.replace_amcl:
             self._amcl_pose = node.advertise(PoseWithCovarianceStamped, amcl, LATCHED)
             name = topic_of(AMCL_STATE, namespace)
-            self._amcl_state = node.create_service(GetState, name, _active)
+            self._amcl_state = node.responder.open(GetState, name, _active)
         if not (self._amcl_pose and topic == amcl):
             self._pose = node.advertise(PoseWithCovarianceStamped, topic)
 
@@ -57,7 +57,7 @@ class RobotPoses:
         for publisher in filter(None, (self._pose, self._amcl_pose)):
             self._node.destroy_publisher(publisher)
         if self._amcl_state:
-            self._node.destroy_service(self._amcl_state)
+            self._node.responder.close(self._amcl_state)
 
 
 def _active(_: GetState.Request, response: GetState.Response) -> GetState.Response:

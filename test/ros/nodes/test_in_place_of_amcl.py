@@ -1,6 +1,7 @@
 """One robot under five ceiling beacons, which are polled at 25 Hz and read 0.3 m long."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from lifecycle_msgs.srv import GetState
 from nav_msgs.msg import Odometry
+from rclpy.service import Service
 from ros_harness import mapped, values_of
 from sensor_msgs.msg import Range
 from std_srvs.srv import Empty
@@ -138,6 +140,23 @@ def test_a_commander_that_lost_its_first_initial_pose_is_made_to_repeat_it(ros, 
     assert publisher.qos_profile.durability == LATCHED.durability
     ros.probe.advertise(PoseWithCovarianceStamped, "/r1/amcl_pose")
     assert ros.status(entry, "AMCL is running too").level == DiagnosticStatus.ERROR
+
+
+def test_an_answer_that_dds_drops_is_sent_again(ros, start, monkeypatch):
+    """It drops them only while discovery lags, which no test can arrange."""
+    send, drops = Service.send_response, [1, 2, 3]
+
+    def lagging(*response):
+        if not (drops and drops.pop()):
+            return send(*response)
+        return warnings.warn("failed to send response (timeout)", RuntimeWarning, stacklevel=1)
+
+    monkeypatch.setattr(Service, "send_response", lagging)
+    start(AgentNode, replace_amcl=True)
+    client = ros.probe.create_client(GetState, "/r1/amcl/get_state")
+    ros.until(client.service_is_ready)
+    ros.until((answer := client.call_async(GetState.Request())).done)
+    assert answer.result().current_state.label == "active" and not drops
 
 
 @both
