@@ -26,6 +26,7 @@ class RobotPoses:
         self._node = node = tf.node
         self.frames, self._pose = RobotFrames(tf, namespace), None
         self._amcl_pose = self._amcl_state = None
+        self._amcl = "amcl", namespace or "/"
         topic, amcl = topic_of(topic, namespace), topic_of(AMCL_POSE, namespace)
         if tf.settings.replace_amcl:
             self._amcl_pose = node.advertise(PoseWithCovarianceStamped, amcl, LATCHED)
@@ -47,7 +48,7 @@ class RobotPoses:
 
     def findings(self, headings: bool) -> list[Finding]:
         findings = self.frames.findings(headings)
-        if self._amcl_pose and self._node.count_publishers(self._amcl_pose.topic_name) > 1:
+        if self._amcl_pose and self._amcl in self._node.get_node_names_and_namespaces():
             cure = "start Nav2 with bringup.launch.py, or with its own navigation_launch.py"
             findings.append((ERROR, f"AMCL is running too, and will also send map -> odom; {cure}"))
         return findings

@@ -138,7 +138,7 @@ def test_a_commander_that_lost_its_first_initial_pose_is_made_to_repeat_it(ros, 
     ros.arrives_at(early, PLACE, 0.4)
     (publisher,) = ros.probe.get_publishers_info_by_topic("/r1/amcl_pose")
     assert publisher.qos_profile.durability == LATCHED.durability
-    ros.probe.advertise(PoseWithCovarianceStamped, "/r1/amcl_pose")
+    ros.start(lambda **options: BaseNode("amcl", **options), "r1")
     assert ros.status(entry, "AMCL is running too").level == DiagnosticStatus.ERROR
 
 
