@@ -1,5 +1,6 @@
 # make demo [ARGS="motion:=waypoint odometry:=1"]   a simulated swarm localizes itself
-# make test [ARGS="test/ros -x"]                    every test
+# make quick                                        the unit tests, in under a minute
+# make test [ARGS="test/ros -x"]                    every test, on every core
 # make lint                                         ruff and mypy
 # make hosts                                        16 robots in network namespaces (needs root)
 # make soak                                         200 moving agents over DDS, for ten minutes
@@ -12,13 +13,19 @@ RUN := $(VENV)/bin/python -m
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint hosts soak venv
+.PHONY: demo quick test lint hosts soak venv
 
 demo: venv
 	@$(RUN) range_free_localization.ros.demo $(ARGS)
 
+# A file's tests share its fixtures, so they stay together. The node tests have 30 DDS domains.
+PYTEST := $(RUN) pytest --numprocesses auto --maxprocesses 12 --dist loadfile
+
+quick: venv
+	$(PYTEST) -q -m "not slow" --ignore test/ros/nodes $(ARGS)
+
 test: venv
-	$(RUN) pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.linters
 	$(RUN) ruff check .

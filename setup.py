@@ -46,7 +46,7 @@ setup(
         "bags": ["rosbags>=0.11.9"],
         "benchmark": ["scikit-learn", "s_gd2"],
         "xlsx": ["openpyxl>=3.0"],
-        "test": ["hypothesis", "pytest<9.1"],  # launch_testing's plugin breaks later versions.
+        "test": ["hypothesis", "pytest-xdist", "pytest<9.1"],  # launch_testing breaks later ones.
     },
     entry_points={
         "console_scripts": [

@@ -44,12 +44,6 @@ refuse_skips() {
   fi
 }
 
-# make_test ARG...: the README's test command, with these arguments for pytest.
-make_test() {
-  make test ARGS="-q -rsfE $*" | tee "$WORK/pytest$$.txt"
-  refuse_skips "$WORK/pytest$$.txt"
-}
-
 # check_installed PREFIX BIN: the package works from outside the checkout.
 check_installed() (
   cd "$(mktemp -d -p "$WORK")"

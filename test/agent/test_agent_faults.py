@@ -12,6 +12,8 @@ from range_free_localization.model.network import Network
 from range_free_localization.model.observations import Detection, Scan
 from range_free_localization.runners.swarm import Swarm
 
+pytestmark = pytest.mark.slow
+
 RECOVERY_ROUNDS = 30
 
 

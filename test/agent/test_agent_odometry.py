@@ -6,6 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from agent_harness import REACH, Run
+from worlds import SEEDS, assert_below, assert_covered
+
+pytestmark = pytest.mark.slow
 
 MOVING = {"motion": "waypoint", "odometry": 1.0, "side": 18.0, "robots": 18}
 
@@ -24,24 +27,33 @@ def heading_error(run, robot):
     return run.heading_errors[int(robot[1:])]
 
 
-def test_odometry_gives_a_heading_and_halves_the_error(run):
-    assert run.error < min(0.1, Run(**{**MOVING, "odometry": 0.0}).go(70).error / 2)
-    assert np.median(run.heading_errors) < 6
-    assert (run.mahalanobis < 5.99).mean() >= 0.85
-    sigmas = np.degrees(np.sqrt(run.estimate.heading_variances[run.robots]))
-    assert (run.heading_errors < 3 * sigmas).mean() >= 0.9
-    assert np.median(sigmas) < 10
-    assert run.agent("r0").fix.stamp == run.world.time
+def test_odometry_gives_a_heading_and_halves_the_error(converged):
+    runs = [converged, *(Run(**MOVING, seed=seed).go(70) for seed in SEEDS[1:])]
+    without = [Run(**{**MOVING, "odometry": 0.0}, seed=seed).go(70).error for seed in SEEDS]
+    assert_below(0.1, errors := [run.error for run in runs])
+    assert_below(0.5, np.divide(errors, without))
+    assert_below(6, [np.median(run.heading_errors) for run in runs])
+    assert_covered([(run.mahalanobis < 5.99).mean() for run in runs])
+    sigmas = [np.degrees(np.sqrt(run.estimate.heading_variances[run.robots])) for run in runs]
+    assert_covered(
+        [(r.heading_errors < 3 * s).mean() for r, s in zip(runs, sigmas, strict=True)], 0.9
+    )
+    assert_below(10, list(map(np.median, sigmas)))
+    assert converged.agent("r0").fix.stamp == converged.world.time
 
 
-@pytest.mark.parametrize(("seed", "beacons"), [(1, False), (3, True)])
-def test_the_anchors_bring_back_a_flock_whose_map_has_lagged_behind_it(seed, beacons):
-    run = Run(motion="flocking", odometry=1.0, robots=50, side=30.0, seed=seed, beacons=beacons)
-    lagging = run.go(30).error
-    run.go(35)
-    inside = [np.nanmean(run.go(1).mahalanobis < 5.99) for _ in range(20)]
-    assert run.error < lagging / 2
-    assert np.mean(inside) >= 0.85
+def test_the_anchors_bring_back_a_flock_whose_map_has_lagged_behind_it():
+    """Odd seeds have anchors that only transmit."""
+    left, shares = [], []
+    for seed in range(4):
+        flock = {"motion": "flocking", "odometry": 1.0, "robots": 50, "side": 30.0}
+        run = Run(**flock, seed=seed, beacons=seed % 2 == 1)
+        lagging = run.go(30).error
+        run.go(35)
+        shares.append(np.mean([np.nanmean(run.go(1).mahalanobis < 5.99) for _ in range(20)]))
+        left.append(run.error / lagging)
+    assert_below(0.5, left)
+    assert_covered(shares)
 
 
 def test_robots_that_never_move_have_no_heading_and_lose_nothing():

@@ -133,6 +133,7 @@ def test_any_id_has_a_key_and_short_ones_read_back(robot):
     assert robot_key("0" + robot) != key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_mutated_beacons_with_valid_checksums_crash_nobody(method):
     """Each round, some of the swarm's real packets arrive with a few bytes overwritten."""
@@ -224,6 +225,7 @@ def test_extreme_numbers_do_not_break_a_filter_among_surveyed_radios(rounds, mea
     assert agent.report().packets == 6 * len(rounds)
 
 
+@pytest.mark.slow
 def test_a_flood_of_new_names_does_not_grow_an_agent():
     agent, rng, sizes = Agent("p", AgentSettings()), np.random.default_rng(0), []
     for now in range(120):

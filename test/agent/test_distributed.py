@@ -14,6 +14,8 @@ from range_free_localization.agent.settings import AgentSettings
 from range_free_localization.model.network import Network
 from range_free_localization.runners.swarm import Swarm, settle
 
+pytestmark = pytest.mark.slow
+
 WIDE = {"robots": 32, "side": 25.0, "anchors": [(2, 3), (23, 1), (1, 22), (22, 24), (11, 13)]}
 
 

@@ -13,6 +13,8 @@ from range_free_localization.runners.swarm import Swarm, settle
 from range_free_localization.simulation.scenario import Scenario
 from range_free_localization.simulation.world import World
 
+pytestmark = pytest.mark.slow
+
 ROOM = Scenario(
     robots=1,
     side=10.0,

@@ -55,9 +55,10 @@ def test_a_late_item_costs_neither_the_heading_nor_the_calibration(method, laten
 
 
 def test_a_late_item_tells_what_it_would_have_told_in_time():
-    scan, wheels, found = item(19.8), (20, [], item(20)[2]), []
+    scan, wheels, found = item(19.8)[:2], (20, [], item(20)[2]), []
     for items in ([scan, wheels], [wheels, scan], [wheels]):
         tracker = under_way()
+        tracker.update(19.8, [], item(19.8)[2])
         found.append([tracker.update(*one)["cart"] for one in items][-1])
     timely, late, without = (fix.position for fix in found)
     assert found[1].stamp == 20 and math.dist(late, timely) < math.dist(without, timely) / 5

@@ -18,7 +18,7 @@ from range_free_localization.model.site.floor_plan import FloorPlan
 from range_free_localization.simulation.scenario import Scenario
 from range_free_localization.simulation.world import World
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 OFFICE = read_floor_plan("office")
 SITE = {"anchors": ((2, 3), (3, 18), (18, 8.3), (24, 18), (34, 3)), "floor_plan": "office"}

@@ -13,7 +13,7 @@ from range_free_localization.model.errors import InputError
 from range_free_localization.model.estimate import Status
 from range_free_localization.model.network import Network
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 each_method = pytest.mark.parametrize("method", METHODS)
 
 

@@ -16,7 +16,7 @@ from range_free_localization.central.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Status
 from range_free_localization.model.geometry import fit_turn, lengths, rotate, wrap_angle
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 RANGES = {"robots": 5, "side": 10, "radio_range": 50, "measure": ("range",), "range_noise": 0.1}
 

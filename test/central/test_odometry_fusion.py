@@ -7,7 +7,7 @@ import pytest
 from central_helpers import claimed, error, miss, scored, solved
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from worlds import world_of
+from worlds import SEEDS, assert_below, assert_covered, world_of
 
 from range_free_localization.central.settings import CentralSettings
 from range_free_localization.central.tracking.tracker import Tracker
@@ -17,7 +17,7 @@ from range_free_localization.model.estimate import UNKNOWN_HEADING_VARIANCE, Sta
 from range_free_localization.model.geometry import wrap_angle
 from range_free_localization.model.observations import Odometry
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 
 class Run:
@@ -51,12 +51,19 @@ def run(settled):
     return copy.deepcopy(settled)
 
 
-def test_positions_and_headings_are_found_and_the_ellipses_are_honest(run):
-    results = [scored(run.world, run.go(3)) for _ in range(6)]
-    assert results[-1].rmse < 0.3
-    assert results[-1].median_heading_error < 2.5
-    assert np.mean([result.ellipse_coverage for result in results]) >= 0.9
-    assert claimed(run.go(1)) < 2 * np.mean([result.rmse for result in results])
+def test_positions_and_headings_are_found_and_the_ellipses_are_honest():
+    figures = []
+    for seed in SEEDS:
+        (run := Run(seed=seed)).go(45)
+        results = [scored(run.world, run.go(3)) for _ in range(6)]
+        rmse, inside = np.mean([(one.rmse, one.ellipse_coverage) for one in results], axis=0)
+        last = results[-1]
+        figures.append((last.rmse, last.median_heading_error, inside, claimed(run.go(1)) / rmse))
+    errors, turns, shares, claims = zip(*figures, strict=True)
+    assert_below(0.3, errors)
+    assert_below(2.5, turns)
+    assert_covered(shares, 0.9)
+    assert_below(2, claims)
 
 
 def test_a_heading_is_unknown_until_the_robot_has_moved():

@@ -16,7 +16,7 @@ from range_free_localization.central.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Status
 from range_free_localization.model.observations import Detection, Detections
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 ROOM = {"robots": 1, "side": 10, "radio_range": 50, "motion": "waypoint", "beacons": True}
 UWB = ROOM | {"measure": ("range",), "range_noise": 0.1}

@@ -17,7 +17,7 @@ from range_free_localization.central.solve import solve
 from range_free_localization.model import priors
 from range_free_localization.model.network import Network
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 with_and_without_peers = pytest.mark.parametrize("peers", [False, True])
 
 ROOM = np.array([(0, 0), (9, 7), (9, 0), (0, 7), (4, 0), (5, 7)], float)

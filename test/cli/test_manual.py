@@ -12,6 +12,8 @@ from PIL import Image
 
 from range_free_localization.ros.launching import plans
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 LAUNCH = ["ros2", "launch", "range_free_localization"]

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ANCHORS = {"a": (0, 0), "b": (12, 0), "c": (12, 9), "d": (0, 9)}
 OPTIONS = "--anchors anchors.csv --tag cart"
 

@@ -6,6 +6,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.slow
+
 rclpy = pytest.importorskip("rclpy", reason="recording needs rclpy")
 rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="bags need the extra `bags`")
 

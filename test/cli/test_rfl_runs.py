@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+pytestmark = pytest.mark.slow
+
 RUN = "simulate . --robots 15 --side 20 --radio-range 11 --motion waypoint --speed 0.8 --odometry 1"
 RUN += " --anchors '3,3;17,3;3,17;17,17'"
 ANCHORED = "localize links.csv --anchors anchors.csv"

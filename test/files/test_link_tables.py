@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,6 +16,8 @@ from range_free_localization.files.tables import rows
 from range_free_localization.files.tables.columns import TableFormat
 from range_free_localization.files.tables.links import read_links
 from range_free_localization.model.errors import InputError
+
+packed = partial(gzip.compress, mtime=0)  # The same bytes each time, as they name some tests.
 
 CLEAN = "source,target,range,pdr\nr1,r2,8.25,0.5\nr2,r3,1250.5,1\nr3,r1,3,0.25\n"
 EXPECTED = {("r1", "r2"): (8.25, 0.5), ("r2", "r3"): (1250.5, 1), ("r3", "r1"): (3, 0.25)}
@@ -47,7 +50,7 @@ SAME = {
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": packed(CLEAN.encode()),
     "legacy bytes in the title": ("Réseau à 20 °C\n" + CLEAN).encode("cp1252"),
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
@@ -151,7 +154,7 @@ def test_options_settle_what_the_file_leaves_open(read, content, form):
         ("\n \n", "is empty"),
         (b"PK\x03\x04", "save the table as CSV"),
         (b"\xd0\xcf\x11\xe0", "save it as .xlsx or CSV"),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot read"),
+        (packed(CLEAN.encode())[:-9], "cannot read"),
     ],
 )
 def test_a_refusal_names_the_file_the_line_and_the_cause(read, content, message):

@@ -3,6 +3,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 WITHOUT_ROS = """
 import sys
 sys.modules["rclpy"] = None
