@@ -108,7 +108,8 @@ class Tracker:
         self._follow, self._census = self._method.follower(self._period), Census()
 
     def _estimate(self, snapshot: Snapshot) -> Estimate:
-        estimate = self._follow(snapshot).including(snapshot.news.odometry)
+        driven = (robot for robot in snapshot.news.odometry if robot not in snapshot.anchors)
+        estimate = self._follow(snapshot).including(driven)
         estimate = self._census.complete(estimate, snapshot.anchors)
         estimate.datum = self._datum
         return estimate

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from range_free_localization.files.sources import read_recording
@@ -51,6 +51,7 @@ def short(tmp_path_factory):
     return bag_of(tmp_path_factory.mktemp("short") / "bag", seconds=[*range(38), 39, 38])
 
 
+@example(0.1401, 5000)  # Within a message, which the zeros would make whole.
 @given(st.floats(0, 1), st.sampled_from([0, 5000]))
 def test_an_mcap_that_ends_anywhere_gives_what_it_has_or_a_refusal(short, share, zeros):
     """A power cut may leave zeros at the end."""

@@ -14,8 +14,7 @@ from matplotlib.lines import Line2D
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
 from ...model.network import Network, id_order
-from ..metrics import Score
-from ..runs import Frame, score_run
+from ..runs import Frame, RunScore, score_run
 from .figures import BLACK, BLUE, GREEN, RED, ROBOTS, style_chart
 from .maps import MAX_LABELS, draw_legend, map_figure
 
@@ -116,9 +115,11 @@ def draw_own_frame(axes: Axes, estimates: Sequence[Estimate]) -> None:
     style_chart(axes, "x", "y", f"The last {len(estimates)} updates, in the map's own frame")
 
 
-def _headline(score: Score) -> str:
+def _headline(score: RunScore) -> str:
     if not math.isfinite(score.rmse):
-        return f": aligned RMSE {score.aligned_rmse:.3g} m" * math.isfinite(score.aligned_rmse)
+        once = f": aligned RMSE {score.aligned_rmse:.3g} m" * math.isfinite(score.aligned_rmse)
+        each = f"\n{score.shape_rmse:.3g} m if each update is aligned by itself"
+        return once + each * math.isfinite(score.shape_rmse)
     headline = f": RMSE {score.rmse:.3g} m"
     if 0 < score.localized_share < 1:
         share = f"{round(score.localized_share * score.robots):,} of {score.robots:,} poses"

@@ -71,8 +71,9 @@ def _salvaged(file: Path, scratch: Path, wanted: Callable[[str, str], object]) -
     definitions = {(HEADER, b""): b"\4\0\0\0ros2\0\0\0\0"}
     messages: list[bytes] = []
     with file.open("rb") as source:
+        end = _written(source)
         source.seek(len(MCAP_MARK))
-        for opcode, content in _records(source):
+        for opcode, content in _records(source, end):
             key = content[:2]
             if opcode == SCHEMA:
                 types[key], definitions[opcode, key] = _text(content, 2), content
@@ -92,16 +93,26 @@ def _salvaged(file: Path, scratch: Path, wanted: Callable[[str, str], object]) -
     return copy
 
 
-def _records(source: IO[bytes]) -> Iterator[tuple[int, bytes]]:
-    """Those that are whole, also from within a chunk that is not. Zeros end a file too."""
-    position, end = source.tell(), source.seek(0, io.SEEK_END)
-    source.seek(position)
-    while len(head := source.read(_RECORD.size)) == _RECORD.size and head[0]:
-        opcode, size = _RECORD.unpack(head)
+def _written(source: IO[bytes]) -> int:
+    """Its size, less any zeros at the end: a power cut leaves them in place of what it lost."""
+    end = source.seek(0, io.SEEK_END)
+    while end:
+        start = source.seek(max(end - io.DEFAULT_BUFFER_SIZE, 0))
+        if size := len(source.read(end - start).rstrip(b"\0")):
+            return start + size
+        end = start
+    return 0
+
+
+def _records(source: IO[bytes], end: int) -> Iterator[tuple[int, bytes]]:
+    """Those that are whole before `end`, also from within a chunk that is not."""
+    while source.tell() + _RECORD.size <= end:
+        opcode, size = _RECORD.unpack(source.read(_RECORD.size))
         content = source.read(min(size, end - source.tell()))
         if opcode == CHUNK:
             with suppress(struct.error):  # It ends within its own fields.
-                yield from _records(io.BytesIO(_chunk_content(content, len(content) == size)))
+                inner = _chunk_content(content, whole=len(content) == size)
+                yield from _records(io.BytesIO(inner), len(inner))
         elif len(content) == size:
             yield opcode, content
 

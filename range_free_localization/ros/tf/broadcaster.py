@@ -15,6 +15,7 @@ from ...files.names import escape
 from ...model.estimate import Fix
 from ...model.geometry import rotate
 from ...model.observations import Odometry, OdometryFrame
+from ...model.robot.resets import MAX_GAP
 from .. import messages
 from ..diagnostics import ERROR, WARN, Finding
 from ..names import frame_of
@@ -154,6 +155,8 @@ class RobotFrames:
         if not (odom and self._feed and self._feed.odometry):
             return []
         odometry, ahead, stamps = self._feed.odometry[1], self._ahead, []
+        if ahead and ahead[-1] > read_stamp(odom) + MAX_GAP:  # The clock has jumped back.
+            ahead.clear()
         while ahead and ahead[0] < odometry.stamp:
             ahead.popleft()
         if odometry.frame is not self._odometry_frame and ahead:

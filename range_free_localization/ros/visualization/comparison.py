@@ -35,7 +35,7 @@ def error(result: Score) -> float:
 
 def summary(result: Score) -> str:
     text = f"{result.placed} of {result.robots} placed"
-    if result.placed:
+    if math.isfinite(error(result)):
         text += f", {'aligned ' * math.isnan(result.rmse)}RMSE {error(result):.2f} m"
     if not math.isnan(result.median_heading_error):
         text += f", heading {result.median_heading_error:.1f}°"
