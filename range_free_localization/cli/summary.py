@@ -9,6 +9,7 @@ from dataclasses import asdict
 import numpy as np
 
 from ..analysis.metrics import Score
+from ..analysis.runs import RunScore
 from ..model.calibration import UNITS, Calibration
 from ..model.estimate import Estimate
 from ..model.link_curve import LinkCurve
@@ -118,13 +119,13 @@ def score_table(scores: Mapping[str, Score]) -> str:
     return table(rows)
 
 
-def score_caveats(score: Score) -> list[str]:
+def score_caveats(score: RunScore) -> list[str]:
     """What a reader must know about the aligned errors of a relative map."""
     if not score.placed or math.isfinite(score.rmse):
         return []
     if math.isnan(score.aligned_rmse):
         return ["the map is relative and has under 3 places, so any estimate could be aligned"]
-    if math.isnan(getattr(score, "shape_rmse", math.nan)):
+    if math.isnan(score.shape_rmse):
         return []
     return [
         "the map is relative, so its frame may drift, or change as groups meet and part; "

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..model.arrays import Array
 from ..model.errors import InputError
+from .bags.storage import ZSTD_MARK
 from .bags.topics import Layout
 from .matching import check_ids
 from .recording import Recording
@@ -18,7 +19,7 @@ from .text import PathLike
 
 SAMPLED = 200_000  # rows on which the ranges' unit is checked
 
-_BAG_MARKS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG", b"\x28\xb5\x2f\xfd")  # The last: zstd.
+_BAG_MARKS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG", ZSTD_MARK)
 
 _log = logging.getLogger(__name__)
 

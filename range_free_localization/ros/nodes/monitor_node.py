@@ -49,7 +49,7 @@ class MonitorNode(BaseNode):
         for name, colour in (("agents", AGENTS), ("central", CENTRAL)):
             estimate, then, _ = self.watch.compare(name)
             at = estimate.positions.copy()
-            at[[status is Status.RELATIVE for status in estimate.status]] = np.nan
+            at[estimate.having(Status.RELATIVE)] = np.nan
             drawn.append(lines(f"{name}/errors", at, then, size / 6, colour))
         self._canvas.show(drawn)
 
