@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from range_free_localization.analysis.metrics import score
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.solve import solve
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.solve import solve
 from range_free_localization.simulation.scenario import Scenario
 from range_free_localization.simulation.world import connected_world
 

@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 from range_free_localization.analysis.metrics import Score, score
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.solve import solve
-from range_free_localization.central.tracking.tracker import Tracker
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.solve import solve
+from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Estimate
 from range_free_localization.simulation.scenario import Scenario
 from range_free_localization.simulation.world import World, connected_world

@@ -15,9 +15,9 @@ from functools import partial
 import numpy as np
 
 from range_free_localization.analysis.metrics import aligned_rmse
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.solve import solve
-from range_free_localization.central.tracking.tracker import Tracker
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.solve import solve
+from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Estimate
 from range_free_localization.simulation.scenario import Scenario, paper_range
 from range_free_localization.simulation.world import World, connected_world

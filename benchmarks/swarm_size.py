@@ -15,8 +15,8 @@ import time
 import numpy as np
 
 from range_free_localization.analysis.metrics import score
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.tracking.tracker import Tracker
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.geometry import fit_turn
 from range_free_localization.simulation.scenario import Scenario
 from range_free_localization.simulation.world import World

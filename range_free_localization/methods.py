@@ -9,8 +9,8 @@ import numpy as np
 
 from .agent.settings import MAX_ANCHORS, AgentSettings
 from .agent.settings import METHODS as AGENT_METHODS
-from .central.settings import METHODS as CENTRAL_METHODS
-from .central.settings import CentralSettings
+from .estimators.settings import METHODS as CENTRAL_METHODS
+from .estimators.settings import CentralSettings
 from .model.arrays import Array
 from .model.errors import InputError, require_choice
 from .model.estimate import Estimate
@@ -68,8 +68,8 @@ class Method:
     ) -> Estimate:
         settings = self._settings()
         if isinstance(settings, CentralSettings):
-            from .central.notes import notes
-            from .central.solve import solve
+            from .estimators.notes import notes
+            from .estimators.solve import solve
 
             estimate = solve(network, anchors, settings.within(self.floor_plan, anchors), progress)
             for note in notes(network, anchors, settings, estimate):
@@ -110,7 +110,7 @@ class Method:
 
 def _tracking(settings: CentralSettings, plan: FloorPlan | None) -> Callable[[Snapshot], Estimate]:
     """A tracker's `update`, which notes once what it assumed."""
-    from .central.tracking.tracker import Tracker
+    from .estimators.tracking.tracker import Tracker
 
     tracker, noted = Tracker(settings, plan), set()
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..central.settings import CentralSettings
+from ..estimators.settings import CentralSettings
 from ..files.adapters.description import shipped
 from ..files.tables.columns import RANGE_UNITS
 from ..files.tables.links import KINDS

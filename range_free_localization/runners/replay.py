@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from ..central.tracking.inbox import Inbox
+from ..estimators.tracking.inbox import Inbox
 from ..model.arrays import Array
 from ..model.measurements import Measurements
 from ..model.observations import Content, Detections, Odometry, Scan, Snapshot

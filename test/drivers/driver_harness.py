@@ -9,9 +9,9 @@ import numpy as np
 from range_free_localization.agent.agent import Agent
 from range_free_localization.agent.protocol.survey import Survey
 from range_free_localization.agent.settings import AgentSettings
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.tracking.inbox import Inbox
-from range_free_localization.central.tracking.tracker import Tracker
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.tracking.inbox import Inbox
+from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.files.feed import Arrival, Feed, Habits
 from range_free_localization.model.estimate import Fix, Status
 from range_free_localization.model.geometry import rotate, wrap_angle

@@ -8,7 +8,7 @@ from driver_harness import BEACONS, Central, OnBoard, Robot
 from hypothesis import given
 from hypothesis import strategies as st
 
-from range_free_localization.filtering.reckoning import Reckoning
+from range_free_localization.inference.reckoning import Reckoning
 from range_free_localization.model.estimate import Fix, Status
 from range_free_localization.model.geometry import rotate
 from range_free_localization.model.observations import Odometry

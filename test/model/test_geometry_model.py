@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import ortho_group
 
-from range_free_localization.filtering.odometry_buffer import CAPACITY, OdometryBuffer
+from range_free_localization.inference.odometry_buffer import CAPACITY, OdometryBuffer
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.geometry import fit_similarity, laterate, min_max
 from range_free_localization.model.link_curve import detection_probability

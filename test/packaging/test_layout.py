@@ -10,13 +10,13 @@ import pytest
 
 PACKAGE = "range_free_localization"
 SOURCE = Path(__file__).parents[2] / PACKAGE
-ESTIMATORS = {"model", "filtering", "central", "agent"}
+ESTIMATORS = {"model", "inference", "estimators", "agent"}
 CORE = ESTIMATORS | {"runners", "methods", "simulation", "analysis", "files"}
 MAY_IMPORT = {
     "model": set(),
-    "filtering": {"model"},
-    "central": {"model", "filtering"},
-    "agent": {"model", "filtering"},
+    "inference": {"model"},
+    "estimators": {"model", "inference"},
+    "agent": {"model", "inference"},
     "runners": ESTIMATORS,
     "methods": ESTIMATORS | {"runners"},
     "simulation": {"model"},

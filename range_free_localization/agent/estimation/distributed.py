@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...filtering.noise import OTHERS
-from ...filtering.pose_prior import PosePrior
+from ...inference.noise import OTHERS
+from ...inference.pose_prior import PosePrior
 from ...model.arrays import Array
 from ...model.estimate import Fix, Status
 from ...model.observations import Odometry

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...filtering.following import VAGUE
+from ...inference.following import VAGUE
 from ...model import links, priors, rssi
 from ...model.arrays import Array
 from ...model.losses import DEGREES_OF_FREEDOM, student, student_loss

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...filtering.paths import OdometryPath
+from ...inference.paths import OdometryPath
 from ...model.arrays import Array
 from ...model.listening import Habit
 from ...model.observations import Odometry, Scan

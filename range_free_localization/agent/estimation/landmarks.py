@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from ...filtering.filter import Locator, Others
-from ...filtering.noise import OTHERS
-from ...filtering.paths import SWERVE
-from ...filtering.search.search import Neighbour
-from ...filtering.search.searches import as_neighbours
+from ...inference.filter import Locator, Others
+from ...inference.noise import OTHERS
+from ...inference.particles.search import Neighbour
+from ...inference.particles.searches import as_neighbours
+from ...inference.paths import SWERVE
 from ...model.arrays import Array
 from ...model.geometry import lengths
 from ...model.measurements import Measurements

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...filtering.filter import Filter
+from ...inference.filter import Filter
 from ...model import priors
 from ...model.robot import motion
 from ...model.robot.motion import BIAS, TURN

@@ -14,10 +14,10 @@ from functools import partial
 
 import numpy as np
 
-from ...filtering.filter import Others
-from ...filtering.following import FORGOTTEN, LOST, OBSERVED, REACH, Follower
-from ...filtering.learned import calibration_of
-from ...filtering.noise import OTHERS
+from ...inference.filter import Others
+from ...inference.following import FORGOTTEN, LOST, OBSERVED, REACH, Follower
+from ...inference.learned import calibration_of
+from ...inference.noise import OTHERS
 from ...model import priors
 from ...model.arrays import Array
 from ...model.geometry import lengths

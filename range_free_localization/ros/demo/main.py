@@ -10,8 +10,8 @@ from ...agent.settings import AgentSettings
 from ...analysis.plots import figures
 from ...analysis.plots.maps import draw_map
 from ...analysis.plots.runs import draw_own_frame
-from ...central.settings import CentralSettings
-from ...central.tracking.tracker import Tracker
+from ...estimators.settings import CentralSettings
+from ...estimators.tracking.tracker import Tracker
 from ...files.floor_plans import read_floor_plan
 from ...model.errors import InputError, require_between
 from ...model.estimate import Estimate

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...agent.settings import AgentSettings
-from ...central.settings import CentralSettings
+from ...estimators.settings import CentralSettings
 from ...files.hearing import ROUNDS, TIMEOUT
 from ...files.names import escape
 from ...files.yaml_files import read_mapping

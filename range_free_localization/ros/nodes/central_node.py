@@ -7,8 +7,8 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from ...central.settings import CentralSettings
-from ...central.tracking.tracker import MAX_ROBOTS as MAX_TRACKED
+from ...estimators.settings import CentralSettings
+from ...estimators.tracking.tracker import MAX_ROBOTS as MAX_TRACKED
 from ...files.rviz.drawing import MapDrawing
 from ...model.errors import InputError
 from ...model.estimate import Fix, Status

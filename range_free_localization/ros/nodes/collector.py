@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from ...central.tracking.inbox import Inbox
+from ...estimators.tracking.inbox import Inbox
 from ...model.observations import Snapshot
 from ..inputs import Inputs
 from ..roster import Roster

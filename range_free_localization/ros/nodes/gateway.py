@@ -10,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 
-from ...central.tracking.inbox import Inbox
+from ...estimators.tracking.inbox import Inbox
 from ...files.feed import Arrival, Feed
 from ...files.frames import id_in
 from ...files.messages import read_id

@@ -12,7 +12,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from ...agent.agent import Agent
 from ...agent.protocol.survey import Survey
 from ...agent.settings import AgentSettings
-from ...filtering.odometry_buffer import OdometryBuffer
+from ...inference.odometry_buffer import OdometryBuffer
 from ...model.measurements import InitialPose
 from ...model.observations import Odometry, Scan
 from .. import diagnostics

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...central.settings import CentralSettings
-from ...central.tracking.tracker import Tracker
+from ...estimators.settings import CentralSettings
+from ...estimators.tracking.tracker import Tracker
 from ...model.errors import InputError
 from ...model.estimate import Estimate
 from ...model.observations import Snapshot

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ...filtering.reckoning import AIMLESS, CONTRADICTED, Reckoning, deviations_apart
+from ...inference.reckoning import AIMLESS, CONTRADICTED, Reckoning, deviations_apart
 from ...model.estimate import Fix
 from ...model.observations import Odometry
 from ...model.robot.resets import MAX_GAP

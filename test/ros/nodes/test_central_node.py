@@ -10,7 +10,7 @@ from ros_harness import ANCHORS, PLACES, distance, position, ranges, scan, value
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import NavSatFix, Range
 
-from range_free_localization.central.tracking.tracker import Tracker
+from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.files.messages import read_stamp
 from range_free_localization.ros import messages, roster
 from range_free_localization.ros.names import namespace_of

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....filtering.following import REACH, VAGUE
-from ....filtering.sensors import CUT
+from ....inference.following import REACH, VAGUE
+from ....inference.sensors import CUT
 from ....model import priors
 from ....model.arrays import Array
 from ....model.geometry import lengths

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from worlds import world_of
 
 import range_free_localization as rfl
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.tracking.inbox import Inbox
-from range_free_localization.central.tracking.tracker import Tracker
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.tracking.inbox import Inbox
+from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Status
 from range_free_localization.model.observations import Detection, Detections
 

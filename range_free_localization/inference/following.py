@@ -19,9 +19,9 @@ from .drive import Belief, Beliefs, Drive
 from .filter import Filter
 from .gaussian.gaussian import Gaussian
 from .noise import Noise
+from .particles.search import LINEAR, Neighbour, hemmed_in
+from .particles.searches import Searches
 from .paths import OdometryPath
-from .search.search import LINEAR, Neighbour, hemmed_in
-from .search.searches import Searches
 
 STEP = 0.25  # s of measurements that update the filter together, each still at its own time
 ROBOTS_PER_STEP = 25  # A larger swarm takes longer steps, since each one costs more.

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ...filtering.following import REACH
-from ...filtering.learned import calibration_of
+from ...inference.following import REACH
+from ...inference.learned import calibration_of
 from ...model import links
 from ...model.calibration import Calibration
 from ...model.estimate import Estimate, Status

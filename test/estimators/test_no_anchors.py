@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from worlds import world_of
 
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.solve import solve
-from range_free_localization.central.tracking.tracker import Tracker
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.solve import solve
+from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Status
 from range_free_localization.model.geometry import fit_turn, lengths, rotate, wrap_angle
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 from worlds import world_of
 
-from range_free_localization.central.settings import METHODS, CentralSettings
-from range_free_localization.central.solve import solve
+from range_free_localization.estimators.settings import METHODS, CentralSettings
+from range_free_localization.estimators.solve import solve
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.estimate import Status
 from range_free_localization.model.network import Network

@@ -3,8 +3,8 @@
 import numpy as np
 
 from range_free_localization.analysis.metrics import score
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.solve import solve
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.solve import solve
 from range_free_localization.model.network import Network
 
 

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ...filtering.filter import Locator
-from ...filtering.paths import POSITION, Path, positions
+from ...inference.filter import Locator
+from ...inference.paths import POSITION, Path, positions
 from ...model.arrays import Array
 from ...model.geometry import lengths, spans_space
 from ...model.robot.motion import free_axes

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from worlds import SEEDS, assert_below, assert_covered, world_of
 
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.tracking.tracker import Tracker
-from range_free_localization.filtering import shadow_map
-from range_free_localization.filtering.sensors import LinkSensor
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.tracking.tracker import Tracker
+from range_free_localization.inference import shadow_map
+from range_free_localization.inference.sensors import LinkSensor
 from range_free_localization.model.estimate import UNKNOWN_HEADING_VARIANCE, Status
 from range_free_localization.model.geometry import wrap_angle
 from range_free_localization.model.observations import Odometry
@@ -204,7 +204,7 @@ def test_a_clock_that_jumps_back_starts_afresh(run):
     [({"anchors": "none"}, "without anchors, until"), ({"robots": 70}, "past 60 robots")],
 )
 def test_odometry_that_cannot_be_used_is_reported(scenario, reason, monkeypatch):
-    monkeypatch.setattr("range_free_localization.central.tracking.tracker.MAX_ROBOTS", 60)
+    monkeypatch.setattr("range_free_localization.estimators.tracking.tracker.MAX_ROBOTS", 60)
     run = Run(**scenario)
     assert run.go(3).placed.all()
     assert reason in run.tracker.unused_odometry(run.world.snapshot())

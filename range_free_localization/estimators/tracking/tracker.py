@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...filtering.following import REACH
+from ...inference.following import REACH
 from ...model.estimate import Estimate
 from ...model.observations import Snapshot
 from ...model.site.anchors import frame_problem

@@ -12,8 +12,8 @@ from worlds import world_of
 
 import range_free_localization as rfl
 from range_free_localization import Status
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.solve import solve
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.solve import solve
 from range_free_localization.model import priors
 from range_free_localization.model.network import Network
 

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ....filtering.paths import OdometryPath
+from ....inference.paths import OdometryPath
 from ....model.arrays import Array
 from ....model.estimate import Estimate, Status
 from ....model.geometry import Similarity, lengths

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...filtering.odometry_buffer import OdometryBuffer
+from ...inference.odometry_buffer import OdometryBuffer
 from ...model.arrays import Array
 from ...model.errors import require_positive
 from ...model.measurements import InitialPose, Measurements, Moment, Reports

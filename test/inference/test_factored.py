@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from range_free_localization.filtering import paths
-from range_free_localization.filtering.gaussian.factored import FactoredCovariance
-from range_free_localization.filtering.gaussian.gaussian import Gaussian
+from range_free_localization.inference import paths
+from range_free_localization.inference.gaussian.factored import FactoredCovariance
+from range_free_localization.inference.gaussian.gaussian import Gaussian
 
 SEEDS = st.integers(0, 2**32 - 1)
 NAMES = ("x", "v")

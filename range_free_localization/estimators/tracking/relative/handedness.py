@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....filtering import paths
+from ....inference import paths
 from ....model import priors
 from ....model.arrays import Array
 from ....model.estimate import Estimate, Status

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from range_free_localization.filtering.drive import Drive
-from range_free_localization.filtering.gaussian.covariance import Sites
-from range_free_localization.filtering.gaussian.gaussian import Gaussian
-from range_free_localization.filtering.noise import Learned, Noise
-from range_free_localization.filtering.paths import POSITION, OdometryPath
-from range_free_localization.filtering.search.particles import Particles
-from range_free_localization.filtering.shadow_map import ShadowMap
+from range_free_localization.inference.drive import Drive
+from range_free_localization.inference.gaussian.covariance import Sites
+from range_free_localization.inference.gaussian.gaussian import Gaussian
+from range_free_localization.inference.noise import Learned, Noise
+from range_free_localization.inference.particles.particles import Particles
+from range_free_localization.inference.paths import POSITION, OdometryPath
+from range_free_localization.inference.shadow_map import ShadowMap
 from range_free_localization.model import priors
 from range_free_localization.model.site.shadowing import interpolation
 

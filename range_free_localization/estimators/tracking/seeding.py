@@ -7,8 +7,8 @@ from itertools import compress
 
 import numpy as np
 
-from ...filtering.drive import Drive
-from ...filtering.paths import YAW
+from ...inference.drive import Drive
+from ...inference.paths import YAW
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status

@@ -1,6 +1,6 @@
 """The initial poses of a swarm's robots, for as long as each is of use."""
 
-from ...filtering.pose_prior import PosePrior
+from ...inference.pose_prior import PosePrior
 from ...model.estimate import Estimate
 from ...model.measurements import Reports
 from .swarm import Swarm

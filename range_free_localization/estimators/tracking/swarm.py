@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from ...filtering.filter import Locator
-from ...filtering.following import FORGOTTEN, LOST, STEP, Follower
-from ...filtering.paths import OdometryPath, extend
-from ...filtering.search.search import Neighbour
-from ...filtering.search.searches import as_neighbours
+from ...inference.filter import Locator
+from ...inference.following import FORGOTTEN, LOST, STEP, Follower
+from ...inference.particles.search import Neighbour
+from ...inference.particles.searches import as_neighbours
+from ...inference.paths import OdometryPath, extend
 from ...model import priors
 from ...model.arrays import Array
 from ...model.geometry import lengths

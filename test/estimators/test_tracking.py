@@ -3,10 +3,10 @@ import pytest
 from central_helpers import error, miss, solved
 from worlds import world_of
 
-from range_free_localization.central import parts
-from range_free_localization.central.settings import METHODS, CentralSettings
-from range_free_localization.central.tracking.inbox import Inbox
-from range_free_localization.central.tracking.tracker import Tracker
+from range_free_localization.estimators import parts
+from range_free_localization.estimators.settings import METHODS, CentralSettings
+from range_free_localization.estimators.tracking.inbox import Inbox
+from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Status
 from range_free_localization.model.observations import Detection, Odometry, Scan, Snapshot
 

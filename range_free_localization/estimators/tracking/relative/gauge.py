@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ....filtering.filter import Filter
+from ....inference.filter import Filter
 from ....model import priors
 from ....model.arrays import Array
 from ....model.robot.motion import POSITION, TURN, VELOCITY, across

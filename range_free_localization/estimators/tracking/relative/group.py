@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....filtering.following import REACH
-from ....filtering.paths import OdometryPath
+from ....inference.following import REACH
+from ....inference.paths import OdometryPath
 from ....model.arrays import Array
 from ....model.estimate import Estimate, Status
 from ....model.geometry import Similarity, fit_similarity, fit_turn, lengths

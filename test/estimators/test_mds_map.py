@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 from worlds import world_of
 
-from range_free_localization.central import mds
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.solve import solve
+from range_free_localization.estimators import mds
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.solve import solve
 from range_free_localization.model.errors import InputError
 
 

@@ -4,11 +4,11 @@ from central_helpers import claimed, error, miss, scored, solved
 from scipy.special import expit
 from worlds import SEEDS, WORLD, assert_below, assert_covered, world_of
 
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.snapshot.evidence import Evidence
-from range_free_localization.central.snapshot.optimize.fit import Fit
-from range_free_localization.central.snapshot.optimize.scoring import Prior, fit_counts
-from range_free_localization.central.solve import solve
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.snapshot.evidence import Evidence
+from range_free_localization.estimators.snapshot.optimize.fit import Fit
+from range_free_localization.estimators.snapshot.optimize.scoring import Prior, fit_counts
+from range_free_localization.estimators.solve import solve
 from range_free_localization.model.estimate import Status
 from range_free_localization.model.listening import Roles
 from range_free_localization.model.network import Network
@@ -157,7 +157,7 @@ def test_a_clean_radio_is_not_doubted_for_an_uneven_swarm():
 
 
 def test_renumbering_a_huge_network_keeps_each_robot_its_own_answer(monkeypatch):
-    monkeypatch.setattr("range_free_localization.central.solve.REORDERED", 100)
+    monkeypatch.setattr("range_free_localization.estimators.solve.REORDERED", 100)
     world = world_of(**SWARM, shadowing=2.0, measure=("rssi",))
     estimate = solved(world)
     assert error(world, estimate) < 0.08
@@ -191,7 +191,7 @@ def test_evaluating_in_chunks_changes_neither_cost_nor_gradient(monkeypatch):
     fit = Fit.starting_at(evidence, world.truth(network.ids).T).relearned()
     fit = fit.moved(fit.state)
     cost, gradient = fit.posterior(fit.state)
-    monkeypatch.setattr("range_free_localization.central.snapshot.pairs.CHUNK", 1000)
+    monkeypatch.setattr("range_free_localization.estimators.snapshot.pairs.CHUNK", 1000)
     chunked = fit.moved(fit.state).posterior
     assert len(chunked.pairs.chunks) > 5
     assert chunked(fit.state)[0] == pytest.approx(cost, rel=1e-9)

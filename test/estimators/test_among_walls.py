@@ -7,9 +7,9 @@ import pytest
 from worlds import WORLD
 
 import range_free_localization as rfl
-from range_free_localization.central.settings import CentralSettings
-from range_free_localization.central.tracking.tracker import Tracker
 from range_free_localization.cli.main import main
+from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.files.floor_plans import read_floor_plan
 from range_free_localization.methods import Method
 from range_free_localization.model.estimate import Status

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....filtering import paths
-from ....filtering.drive import Belief, noises
-from ....filtering.following import OBSERVED
+from ....inference import paths
+from ....inference.drive import Belief, noises
+from ....inference.following import OBSERVED
 from ....model.arrays import Array
 from ....model.estimate import Estimate
 from ....model.geometry import Similarity, rotate
