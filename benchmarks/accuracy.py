@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from range_free_localization.analysis.metrics import score
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.solve import solve
 from range_free_localization.simulation.scenario import Scenario
 from range_free_localization.simulation.world import connected_world
@@ -58,7 +58,7 @@ def measure(scenario: Scenario) -> list[float]:
     snapshot = world.snapshot()
     figures = []
     for method in ("mds-map", "auto"):
-        settings = CentralSettings(scenario.dimension, method)
+        settings = Settings(scenario.dimension, method)
         estimate = solve(snapshot.network, snapshot.anchors, settings)
         result = score(estimate, world.truth(estimate.ids))
         error = result.rmse if estimate.anchored else result.aligned_rmse

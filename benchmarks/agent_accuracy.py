@@ -62,7 +62,7 @@ def errors(world, swarm, rounds):
     found = []
     for _ in range(rounds):
         snapshot = world.snapshot()
-        estimate = swarm.step(snapshot)
+        estimate = swarm.update(snapshot)
         everyone = estimate.placed[snapshot.network.components() == 0].all()
         found.append(scored(world, estimate).rmse if everyone else np.inf)
         world.step()

@@ -28,7 +28,7 @@ def measure(size, rounds, packet_bytes):
     truth = world.truth(snapshot.network.ids)
     for now in range(rounds):
         started = time.process_time()
-        estimate = swarm.step(replace(snapshot, time=float(now)))
+        estimate = swarm.update(replace(snapshot, time=float(now)))
         seconds.append(time.process_time() - started)
         scores.append(score(estimate, truth))
     final = scores[-1]

@@ -45,7 +45,9 @@ def polls(peers, start, ids, before, after, rng):
     for k, peer in enumerate(islice(peers, RANGES), 1):
         places = before + k / RANGES * (after - before)
         distance = np.linalg.norm(places[ids.index(peer)] - places[ids.index(ROBOT)])
-        yield Scan(ROBOT, start + k / RANGES, {peer: Detection(distance + rng.normal(0, NOISE))})
+        yield Scan(
+            ROBOT, start + k / RANGES, {peer: Detection(range=distance + rng.normal(0, NOISE))}
+        )
 
 
 def main(seconds):
@@ -53,7 +55,7 @@ def main(seconds):
     agent, snapshot, ids = Agent(ROBOT, AgentSettings()), world.snapshot(), list(world.ids)
     peers, spent, errors = cycle(robot for robot in ids if robot != ROBOT), [], []
     for _ in range(seconds):
-        swarm.step(snapshot)
+        swarm.update(snapshot)
         earlier, before = snapshot, world.truth(ids)
         world.step()
         snapshot, after = world.snapshot(), world.truth(ids)

@@ -39,7 +39,7 @@ def run(scenario):
     swarm = Swarm(AgentSettings(scenario.dimension), scenario.packet_loss, scenario.seed)
     scores, headings = [], []
     for step in range(STEPS):
-        estimate = swarm.step(world.snapshot())
+        estimate = swarm.update(world.snapshot())
         if step >= WARM_UP:
             scores.append(score(estimate, world.truth(estimate.ids)))
             off = np.abs(wrap_angle(estimate.headings - world.headings))[world.has_odometry]

@@ -80,7 +80,10 @@ def run(case: str, method: str, seed: int) -> np.ndarray:
     """A row for each robot and second: its squared error, if its ellipse holds it, and CPU time."""
     draw, changes, carried = CASES[case]
     world = World(replace(SCENARIO, seed=seed, **changes), OFFICE)
-    update, rows = Method(method, floor_plan=draw(np.random.default_rng(seed))).follower(1.0), []
+    update, rows = (
+        Method(method, floor_plan=draw(np.random.default_rng(seed))).estimator(1.0).update,
+        [],
+    )
     for step in range(STEPS):
         if carried and step == WARM_UP:
             world.positions[-2:] = world.positions[:-3:-1]  # Two robots change places.

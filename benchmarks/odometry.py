@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from range_free_localization.analysis.metrics import Score, score
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.solve import solve
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Estimate
@@ -44,7 +44,7 @@ def scored(world: World, estimate: Estimate) -> Score:
 
 def measure(scenario: Scenario) -> list[float]:
     """The snapshots' error; then the tracker's error, heading error, coverage and seconds."""
-    world, settings = connected_world(scenario), CentralSettings(scenario.dimension)
+    world, settings = connected_world(scenario), Settings(scenario.dimension)
     tracker, tracked, single = Tracker(settings), [], []
     for step in range(STEPS):
         snapshot, started = world.snapshot(), time.process_time()

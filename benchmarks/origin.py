@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from range_free_localization.analysis.metrics import score
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.geometry import fit_turn, rotate
 from range_free_localization.simulation.scenario import Scenario
@@ -31,7 +31,7 @@ SWARMS = {
 
 def measure(scenario: Scenario, steps: int) -> tuple[float, float, float, float]:
     """When headings came, and at the end the RMSE, the coverage and the map's turn in degrees."""
-    world, tracker, first = World(scenario), Tracker(CentralSettings(origin=ORIGIN)), np.nan
+    world, tracker, first = World(scenario), Tracker(Settings(origin=ORIGIN)), np.nan
     origin = world.index[ORIGIN]
     start, facing = world.positions[origin].copy(), world.headings[origin]
     for _ in range(steps):

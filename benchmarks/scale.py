@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 from range_free_localization.analysis.metrics import aligned_rmse
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.solve import solve
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Estimate
@@ -40,10 +40,10 @@ def row(robots: int) -> str:
     world = connected_world(
         Scenario(robots, side=side, radio_range=1, anchors="none", motion="waypoint", speed=0.05)
     )
-    tracker, start = Tracker(CentralSettings()), world.snapshot()
+    tracker, start = Tracker(Settings()), world.snapshot()
     cells = [timed(world, partial(tracker.update, start))]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    exact = partial(solve, start.network, {}, CentralSettings(method="mds-map"))
+    exact = partial(solve, start.network, {}, Settings(method="mds-map"))
     plain = "{:.2f} s, {:.3f}".format(*timed(world, exact)) if robots <= MOST_FOR_MDS else "refused"
     for _ in range(UPDATES):
         world.step()

@@ -15,7 +15,7 @@ import time
 import numpy as np
 
 from range_free_localization.analysis.metrics import score
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.geometry import fit_turn
 from range_free_localization.simulation.scenario import Scenario
@@ -34,7 +34,7 @@ def world_of(robots: int, anchored: bool = True) -> World:
 
 
 def measure(robots: int, steps: int, anchored: bool) -> None:
-    world, tracker, rows = world_of(robots, anchored), Tracker(CentralSettings()), []
+    world, tracker, rows = world_of(robots, anchored), Tracker(Settings()), []
     for step in range(steps):
         snapshot, started = world.snapshot(), time.process_time()
         estimate = tracker.update(snapshot)

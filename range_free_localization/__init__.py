@@ -15,15 +15,20 @@ __version__ = "0.1.0"
 __all__ = [
     "Calibration",
     "Estimate",
+    "Estimator",
     "Fix",
     "InputError",
     "LinkCurve",
     "Score",
+    "Settings",
+    "Snapshot",
     "Status",
     "Tracker",
     "evaluate",
     "localize",
     "plot",
+    "register",
+    "smooth",
     "track",
 ]
 
@@ -31,15 +36,21 @@ if TYPE_CHECKING:
     from .analysis.metrics import Score
     from .api.scoring import evaluate, plot
     from .api.still import localize
-    from .api.tracking import Tracker, track
+    from .api.tracking import Tracker, smooth, track
+    from .estimators.registry import Estimator, register
+    from .estimators.settings import Settings
     from .model.calibration import Calibration
     from .model.errors import InputError
     from .model.estimate import Estimate, Fix, Status
     from .model.link_curve import LinkCurve
+    from .model.observations import Snapshot
 else:
     _HOMES = {
         "localize": "api.still",
-        **dict.fromkeys(("Tracker", "track"), "api.tracking"),
+        **dict.fromkeys(("Tracker", "smooth", "track"), "api.tracking"),
+        **dict.fromkeys(("Estimator", "register"), "estimators.registry"),
+        "Settings": "estimators.settings",
+        "Snapshot": "model.observations",
         **dict.fromkeys(("evaluate", "plot"), "api.scoring"),
         "Score": "analysis.metrics",
         "Calibration": "model.calibration",

@@ -1,7 +1,7 @@
-"""The five methods behind one pair of calls: a still network, or a run over time."""
+"""From a method's name to its `Estimator`, for every caller."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,16 +9,17 @@ import numpy as np
 
 from .agent.settings import MAX_ANCHORS, AgentSettings
 from .agent.settings import METHODS as AGENT_METHODS
-from .estimators.settings import METHODS as CENTRAL_METHODS
-from .estimators.settings import CentralSettings
+from .estimators.registry import BUILT_IN, Estimator, added
+from .estimators.settings import Settings
 from .model.arrays import Array
+from .model.calibration import Calibration
 from .model.errors import InputError, require_choice
 from .model.estimate import Estimate
 from .model.network import Network
 from .model.observations import Snapshot
+from .model.site.anchors import anchor_place
 from .model.site.floor_plan import FloorPlan
 
-METHODS = (*CENTRAL_METHODS, *AGENT_METHODS)
 TRACKERS = ("auto", "distributed")  # These take each measurement at its own time.
 
 Progress = Callable[[float], None]  # Called with the share of the work that is done.
@@ -39,10 +40,12 @@ class Method:
     listeners: str | None = None
     origin: str | None = None
     floor_plan: FloorPlan | None = None
+    calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
-        require_choice("method", self.name, METHODS)
-        if self.name != "auto" and (given := self._for_auto()):
+        if self.name not in BUILT_IN:
+            require_choice("method", self.name, [*BUILT_IN, *added()])
+        elif self.name != "auto" and (given := self._for_auto()):
             names = " and ".join(given).replace("_", " ")
             raise InputError(f"only the method auto uses the {names}; {self.name} does not")
         if self.floor_plan and self.name not in TRACKERS:
@@ -66,38 +69,65 @@ class Method:
     def solve(
         self, network: Network, anchors: Mapping[str, Array], progress: Progress | None = None
     ) -> Estimate:
-        settings = self._settings()
-        if isinstance(settings, CentralSettings):
-            from .estimators.notes import notes
-            from .estimators.solve import solve
+        """A still network."""
+        settings, d = self._settings(), self.dimension
+        if isinstance(settings, AgentSettings):
+            from .runners.swarm import settle
 
-            estimate = solve(network, anchors, settings.within(self.floor_plan, anchors), progress)
-            for note in notes(network, anchors, settings, estimate):
-                _log.warning(note)
-            return estimate.confined(self.floor_plan)
-        from .runners.swarm import settle
+            return settle(network, anchors, settings, progress).confined(self.floor_plan)
+        if self.name not in BUILT_IN:
+            places = {anchor: anchor_place(anchor, at, d) for anchor, at in anchors.items()}
+            return self.estimator(1.0).update(Snapshot.at(0.0, network, places, d))
+        from .estimators.notes import notes
+        from .estimators.solve import solve
 
-        return settle(network, anchors, settings, progress).confined(self.floor_plan)
+        estimate = solve(network, anchors, settings.within(self.floor_plan, anchors), progress)
+        for note in notes(network, anchors, settings, estimate):
+            _log.warning(note)
+        return estimate.confined(self.floor_plan)
 
-    def follower(self, period: float, packet_loss: float = 0.0) -> Callable[[Snapshot], Estimate]:
-        """A function to call with each snapshot of a run, `period` seconds apart.
+    def estimator(self, period: float, packet_loss: float = 0.0) -> Estimator:
+        """For a run whose snapshots are `period` seconds apart.
 
         Agents exchange one round of beacons per snapshot, and miss the share `packet_loss`.
         """
         settings = self._settings(period)
-        if isinstance(settings, CentralSettings):
-            return _tracking(settings, self.floor_plan)
-        from .runners.swarm import Swarm
+        if isinstance(settings, AgentSettings):
+            from .runners.swarm import Swarm
 
-        return Swarm(settings, packet_loss, plan=self.floor_plan).step
+            return Swarm(settings, packet_loss, plan=self.floor_plan)
+        if self.name not in BUILT_IN:
+            return added()[self.name](settings)
+        from .estimators.notes import NotingTracker
+
+        return NotingTracker(settings, self.floor_plan)
+
+    def run(
+        self,
+        snapshots: Iterable[Snapshot],
+        period: float,
+        smooth: bool = False,
+        packet_loss: float = 0.0,
+    ) -> Iterator[tuple[Snapshot, Estimate]]:
+        """Each snapshot with its estimate: from those so far or, to `smooth`, from all."""
+        if not smooth:
+            estimator = self.estimator(period, packet_loss)
+            return ((snapshot, estimator.update(snapshot)) for snapshot in snapshots)
+        settings = self._settings()
+        if self.name != "auto" or isinstance(settings, AgentSettings):
+            raise InputError(f"only the method auto smooths; {self.name} does not")
+        from .estimators.notes import NotingTracker
+        from .estimators.smoothing import smoother
+
+        return smoother.smooth(snapshots, NotingTracker(settings, self.floor_plan))
 
     def _for_auto(self) -> dict[str, Any]:
-        names = ("arena", "odometry_noise", "heading_drift", "listeners", "origin")
+        names = ("arena", "odometry_noise", "heading_drift", "listeners", "origin", "calibration")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
-    def _settings(self, period: float = 1.0) -> CentralSettings | AgentSettings:
-        if self.name in CENTRAL_METHODS:
-            return CentralSettings(self.dimension, self.name, self.radio_range, **self._for_auto())
+    def _settings(self, period: float = 1.0) -> Settings | AgentSettings:
+        if self.name not in AGENT_METHODS:
+            return Settings(self.dimension, self.name, self.radio_range, **self._for_auto())
         published = self.name != "distributed"  # These use every anchor, not only the nearest.
         return AgentSettings(
             self.dimension,
@@ -106,23 +136,3 @@ class Method:
             neighbor_timeout=AgentSettings.neighbor_timeout * period,
             max_anchors=MAX_ANCHORS if published else AgentSettings.max_anchors,
         )
-
-
-def _tracking(settings: CentralSettings, plan: FloorPlan | None) -> Callable[[Snapshot], Estimate]:
-    """A tracker's `update`, which notes once what it assumed."""
-    from .estimators.tracking.tracker import Tracker
-
-    tracker, noted = Tracker(settings, plan), set()
-
-    def update(snapshot: Snapshot) -> Estimate:
-        before, frames, estimate = tracker.listening, tracker.frames, tracker.update(snapshot)
-        if tracker.frames not in (frames, None):
-            _log.warning(f"at {snapshot.time:.1f} s: {tracker.frames}")
-        settled = before if tracker.listening == before else None  # At first, few have been heard.
-        for kind, note in enumerate((tracker.unused_odometry(snapshot), settled)):
-            if note and kind not in noted:
-                _log.warning(f"at {snapshot.time:.1f} s: {note}")
-                noted.add(kind)
-        return estimate
-
-    return update

@@ -142,7 +142,7 @@ def _measure(method: Method, scenario: Scenario, c: float, trials: int) -> Itera
     drawn = DRAWS * trials
     for number, world, snapshot in _connected_worlds(s, trials):
         ranged = snapshot.network
-        unranged = replace(ranged, range=np.full_like(ranged.range, np.nan))
+        unranged = replace(ranged, values={})
         for model, network in zip(MODELS, (unranged, ranged), strict=True):
             result = score(method.solve(network, snapshot.anchors), world.truth(network.ids))
             errors[model].append(result.d_inv if central else result.rmse)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 
     Links: TypeAlias = Graph | sparray | spmatrix | Array | Iterable[Sequence[Any]] | PathLike
 
-MethodName = Literal["auto", "mds-map", "distributed", "hop-terrain", "dv-hop"]
-Measurement = Literal["range", "rssi", "pdr"]
 Positions = Mapping[Any, ArrayLike] | PathLike
 
 

@@ -16,7 +16,7 @@ from ..files.sources import read_recording, read_truth
 from ..files.tables.columns import TableFormat
 from ..model.arrays import Array
 from ..model.estimate import Estimate, Status
-from .arguments import Measurement, Positions, form_of
+from .arguments import Positions, form_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,7 @@ def plot(
     truth: Positions | None = None,
     *,
     ids: Sequence[Any] | None = None,
-    values: Measurement | None = None,
+    values: str | None = None,
     columns: str | None = None,
     tag: str | None = None,
 ) -> Figure:

@@ -13,8 +13,9 @@ from ..files.scale import check_scale
 from ..files.sources import read_recording
 from ..files.text import PathLike
 from ..methods import Method
+from ..model.calibration import Calibration
 from ..model.estimate import Estimate
-from .arguments import Measurement, MethodName, Positions, anchors_of, form_of, places_of
+from .arguments import Positions, anchors_of, form_of, places_of
 
 if TYPE_CHECKING:
     from .arguments import Links
@@ -24,18 +25,19 @@ def localize(
     links: Links,
     anchors: Positions | None = None,
     *,
-    method: MethodName = "auto",
+    method: str = "auto",
     dimension: int = 2,
     radio_range: float | None = None,
     arena: Sequence[float] | None = None,
     floor_plan: PathLike | None = None,
     listeners: str | None = None,
     ids: Sequence[Any] | None = None,
-    values: Measurement | None = None,
+    values: str | None = None,
     columns: str | None = None,
     range_unit: str | None = None,
     tag: str | None = None,
     datum: Sequence[float] | None = None,
+    calibration: Calibration | None = None,
 ) -> Estimate:
     """Where every robot of a still network is. Bad input raises `InputError`.
 
@@ -45,11 +47,20 @@ def localize(
 
     `ids` names a matrix's rows, and `values` says what its entries, or edges' weights, measure.
     `floor_plan` is a Nav2 map's YAML file. `columns`, `range_unit`, `tag` and `datum` say of
-    files what the command's options of those names do.
+    files what the command's options of those names do. `calibration` is that of an earlier
+    estimate, to start from.
     """
     box = None if arena is None else tuple(arena)
     plan = None if floor_plan is None else read_floor_plan(floor_plan)
-    chosen = Method(method, dimension, radio_range, box, listeners=listeners, floor_plan=plan)
+    chosen = Method(
+        method,
+        dimension,
+        radio_range,
+        box,
+        listeners=listeners,
+        floor_plan=plan,
+        calibration=calibration,
+    )
     form = form_of(columns or values, tag, range_unit, datum)
     given = anchors_of(anchors, dimension, form.datum)
     if isinstance(links, str | os.PathLike):

@@ -15,6 +15,7 @@ from ..files.sources import read_recording
 from ..files.tables.positions import read_odometry
 from ..files.text import PathLike
 from ..methods import TRACKERS, Method
+from ..model.calibration import Calibration
 from ..model.census import Census
 from ..model.errors import InputError, require_positive
 from ..model.estimate import Estimate
@@ -22,7 +23,7 @@ from ..model.observations import Snapshot
 from ..model.site.anchors import anchor_place
 from ..runners.items import Item, Items, LateError
 from ..runners.replay import replay
-from .arguments import Measurement, MethodName, Positions, anchors_of, form_of, places_of
+from .arguments import Positions, anchors_of, form_of, places_of
 
 if TYPE_CHECKING:
     from .arguments import Links
@@ -49,19 +50,20 @@ class Tracker:
         heading_drift: float | None = None,
         listeners: str | None = None,
         origin: Any = None,
-        method: MethodName = "auto",
+        method: str = "auto",
         dimension: int = 2,
         radio_range: float | None = None,
         arena: Sequence[float] | None = None,
         floor_plan: PathLike | None = None,
         ids: Sequence[Any] | None = None,
-        values: Measurement | None = None,
+        values: str | None = None,
         datum: Sequence[float] | None = None,
+        calibration: Calibration | None = None,
     ) -> None:
         box = None if arena is None else tuple(arena)
         more = odometry_noise, heading_drift, listeners, None if origin is None else str(origin)
         plan = None if floor_plan is None else read_floor_plan(floor_plan)
-        self._method = Method(method, dimension, radio_range, box, *more, plan)
+        self._method = Method(method, dimension, radio_range, box, *more, plan, calibration)
         self._period, self._ids, self._values = 1.0 if period is None else period, ids, values
         require_positive("period", self._period)
         form = form_of(None, None, datum=datum)
@@ -78,8 +80,8 @@ class Tracker:
         `links` is as in `localize`, and may be empty. `odometry` maps ids to `(x, y[, z], yaw)`,
         each in its robot's own frame. An item may be late by three periods, and at least by 3 s.
         """
-        item = as_item(time, links, odometry, self._method.dimension, self._ids, self._values)
-        return self._estimate(self._items.add(Item(*item)))
+        snapshot = self._take(time, links, odometry)
+        return self._completed(snapshot, self._estimator.update(snapshot))
 
     def set_anchor(self, anchor: Any, position: ArrayLike | None) -> None:
         """From the next update on, `anchor` is at `position`. None withdraws it."""
@@ -105,12 +107,17 @@ class Tracker:
     def reset(self) -> None:
         """Forget all but the anchors, as when the clock has jumped back."""
         self._items = Items(self._method.dimension, self._period, self._items.anchors)
-        self._follow, self._census = self._method.follower(self._period), Census()
+        self._estimator, self._census = self._method.estimator(self._period), Census()
 
-    def _estimate(self, snapshot: Snapshot) -> Estimate:
+    def _take(
+        self, time: float, links: Links, odometry: Mapping[Any, ArrayLike] | None = None
+    ) -> Snapshot:
+        item = as_item(time, links, odometry, self._method.dimension, self._ids, self._values)
+        return self._items.add(Item(*item))
+
+    def _completed(self, snapshot: Snapshot, estimate: Estimate) -> Estimate:
         driven = (robot for robot in snapshot.news.odometry if robot not in snapshot.anchors)
-        estimate = self._follow(snapshot).including(driven)
-        estimate = self._census.complete(estimate, snapshot.anchors)
+        estimate = self._census.complete(estimate.including(driven), snapshot.anchors)
         estimate.datum = self._datum
         return estimate
 
@@ -131,12 +138,40 @@ def track(
     path of a bag, or of a table with a time column, to which `odometry` may add a table.
     `columns`, `range_unit` and `tag` are as in `localize`, and `settings` are those of `Tracker`.
     """
+    return _follow(run, anchors, odometry, columns, range_unit, tag, settings, smooth=False)
+
+
+def smooth(
+    run: Iterable[tuple[Any, ...]] | PathLike,
+    anchors: Positions | None = None,
+    *,
+    odometry: PathLike | None = None,
+    columns: str | None = None,
+    range_unit: str | None = None,
+    tag: str | None = None,
+    **settings: Any,
+) -> Iterator[tuple[float, Estimate]]:
+    """As `track`, but each pose uses the whole run, which therefore has to end."""
+    return _follow(run, anchors, odometry, columns, range_unit, tag, settings, smooth=True)
+
+
+def _follow(
+    run: Iterable[tuple[Any, ...]] | PathLike,
+    anchors: Positions | None,
+    odometry: PathLike | None,
+    columns: str | None,
+    range_unit: str | None,
+    tag: str | None,
+    settings: dict[str, Any],
+    smooth: bool,
+) -> Iterator[tuple[float, Estimate]]:
     if not isinstance(run, str | os.PathLike):
         if odometry is not None:
             raise InputError("an odometry file goes with a file of links; put poses in the items")
         if range_unit:
             raise InputError("range_unit is for a file; give ranges in memory in metres")
-        return _pushed(Tracker(anchors, **settings), run)
+        tracker = Tracker(anchors, **settings)
+        return _estimates(tracker, _pushed(tracker, run), smooth)
     d, form = settings.get("dimension", 2), form_of(columns, tag, range_unit, settings.get("datum"))
     recording = read_recording(run, d, form, anchors_of(anchors, d, form.datum, timed=True))
     if odometry is not None:
@@ -149,10 +184,18 @@ def track(
     recording.check_origin(tracker._method.origin)
     tracker._datum = recording.datum
     snapshots = replay(playback.updates, playback.period, recording.anchors, d)
-    return ((snapshot.time, tracker._estimate(snapshot)) for snapshot in snapshots)
+    return _estimates(tracker, snapshots, smooth)
 
 
-def _pushed(tracker: Tracker, run: Iterable[Any]) -> Iterator[tuple[float, Estimate]]:
+def _estimates(
+    tracker: Tracker, snapshots: Iterator[Snapshot], smooth: bool
+) -> Iterator[tuple[float, Estimate]]:
+    pairs = ((snapshot, tracker._estimator.update(snapshot)) for snapshot in snapshots)
+    found = tracker._method.run(snapshots, tracker._period, smooth) if smooth else pairs
+    return ((snapshot.time, tracker._completed(snapshot, one)) for snapshot, one in found)
+
+
+def _pushed(tracker: Tracker, run: Iterable[Any]) -> Iterator[Snapshot]:
     """Items that are too late wait. If they go on for a whole timeout, the clock has jumped."""
     refusals: list[InputError] | None = []  # None once an item was taken.
     late: list[Any] = []
@@ -160,7 +203,7 @@ def _pushed(tracker: Tracker, run: Iterable[Any]) -> Iterator[tuple[float, Estim
         try:
             if not isinstance(item, Sequence) or len(item) not in (2, 3):
                 raise InputError("each item of a run is (time, links) or (time, links, odometry)")
-            estimate = tracker.update(*item)
+            snapshot = tracker._take(*item)
         except LateError:
             late.append(item)
             if item[0] - late[0][0] >= tracker._items.timeout:
@@ -179,7 +222,7 @@ def _pushed(tracker: Tracker, run: Iterable[Any]) -> Iterator[tuple[float, Estim
         else:
             _note_skipped(late)
             refusals, late = None, []
-            yield tracker._items.now, estimate
+            yield snapshot
     _note_skipped(late)
     if refusals:
         raise refusals[0]

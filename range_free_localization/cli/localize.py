@@ -8,6 +8,7 @@ The result is a table of id,x,y[,z],status,component and the covariance."""
 import argparse
 import logging
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,12 +22,13 @@ from ..files.results import mcap, tum
 from ..files.results.opening import MCAP, TUM, check_result_name, open_result, suffix_of
 from ..files.tables.positions import Poses
 from ..files.text import STANDARD_STREAM, whole_file
-from ..methods import AGENT_METHODS, TRACKERS, Method
+from ..methods import AGENT_METHODS, TRACKERS, Method, Progress
 from ..model.arrays import Array
 from ..model.census import Census
 from ..model.errors import InputError
 from ..model.estimate import Estimate
 from ..model.network import Network
+from ..model.observations import Snapshot
 from . import options, summary
 from .localize_input import Input, read_input
 from .localize_options import EXAMPLES, add_arguments
@@ -52,6 +54,10 @@ def run(args: argparse.Namespace) -> None:
     more = args.odometry_noise, args.heading_drift, args.listeners, args.origin
     plan = read_floor_plan(args.floor_plan) if args.floor_plan else None
     method = Method(args.method, args.dimension, args.radio_range, arena, *more, plan)
+    if args.smooth and (args.method != "auto" or args.time == "pool"):
+        raise InputError(
+            "--smooth is for the method auto over time, so not with --time pool or --method"
+        )
     inputs = [args.links, args.anchors, args.truth, args.odometry, args.floor_plan]
     options.check_outputs([args.output, args.plot], inputs)
     check_result_name(args.output)
@@ -102,12 +108,12 @@ def _is_run(args: argparse.Namespace, recording: Recording) -> bool:
         return bool(args.time == "follow")
     if args.period is not None or recording.odometry_robots():
         return True
-    if suffix_of(args.output) == TUM and recording.links.times is not None:
+    if suffix_of(args.output) == TUM and recording.links.time is not None:
         return True
     if recording.shows_motion():
         _log.warning("the links show motion, so this follows it; --time pool gives one map of all")
         return True
-    if recording.links.times is not None:
+    if recording.links.time is not None:
         _log.warning("the links show no motion, so all samples are pooled; see --time follow")
     return False
 
@@ -126,7 +132,7 @@ def _follow(args: argparse.Namespace, method: Method, given: Input, truth: Poses
 
     recording, live = given.recording, given.live is not None
     updates, count, period = given.playback(args.period, tracked=method.name in TRACKERS)
-    update, census = method.follower(period, args.packet_loss), Census()
+    snapshots, census = replay(updates, period, recording.anchors, args.dimension), Census()
     unmatched, pictured = recording.odometry_robots(), set[int]()
     frames: list[Frame] = []
     networks: dict[int, Network] = {}
@@ -135,10 +141,9 @@ def _follow(args: argparse.Namespace, method: Method, given: Input, truth: Poses
 
         pictured = animation.pictured(count)
     with open_result(args.output, live) as write, progress("following") as report:
-        for number, snapshot in enumerate(
-            replay(updates, period, recording.anchors, args.dimension)
-        ):
-            estimate = update(snapshot)
+        snapshots = _reporting(snapshots, count, report)
+        estimates = method.run(snapshots, period, args.smooth, args.packet_loss)
+        for number, (snapshot, estimate) in enumerate(estimates):
             estimate.datum = recording.datum
             unmatched -= {*snapshot.odometry, *snapshot.news.odometry}
             if estimate.stamps is None:
@@ -152,16 +157,24 @@ def _follow(args: argparse.Namespace, method: Method, given: Input, truth: Poses
             if not (number - 1 in pictured or (live and _animated(args))):
                 networks.pop(number - 1, None)
             networks[number] = snapshot.network
-            if count:
-                report((number + 1) / count)
-            else:
-                show_notes(once=True)
     if unmatched:
         _log.warning(
             f"not using the odometry of {len(unmatched):,} robots, such as {min(unmatched)!r}: "
             "none of it is near the time of a scan of theirs"
         )
     return _Result(frames, networks, number + 1)
+
+
+def _reporting(
+    snapshots: Iterator[Snapshot], count: int | None, report: Progress
+) -> Iterator[Snapshot]:
+    """A live log has no `count`, and shows its notes as they come."""
+    for number, snapshot in enumerate(snapshots):
+        yield snapshot
+        if count:
+            report((number + 1) / count)
+        else:
+            show_notes(once=True)
 
 
 def _chosen(args: argparse.Namespace, estimate: Estimate) -> Estimate:

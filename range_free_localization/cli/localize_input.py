@@ -48,9 +48,12 @@ def read_input(args: argparse.Namespace) -> Input:
     adapter = read_description(args.adapter) if args.adapter else None
     if adapter and not is_bag(args.links):
         raise InputError(f"--adapter reads a bag, and {args.links} is none")
-    layout = Layout(args.pair_topics, args.odom_topic, adapter)
+    layout = Layout(args.pair_topics, args.odom_topic, adapter, args.own_topics)
     form = options.table_format(args, "--columns", datum)
     form = replace(form, purpose="link", range_unit=args.range_unit, tag=args.tag)
+    form = replace(
+        form, ignored={*args.ignore} - {"pdr", "range"}
+    )  # Their zeros still mean no link.
     links, live = _open_links(args, replace(form, anchors={*anchors.ids} if anchors else set()))
     with progress("reading") as report:
         recording = read_recording(
@@ -65,7 +68,7 @@ def read_input(args: argparse.Namespace) -> Input:
 
 
 def _open_links(args: argparse.Namespace, form: TableFormat) -> tuple[PathLike, LiveLog | None]:
-    if args.links != STANDARD_STREAM or args.time == "pool" or sys.stdin.seekable():
+    if args.links != STANDARD_STREAM or args.time == "pool" or args.smooth or sys.stdin.seekable():
         return args.links, None
 
     def parse(source: Opened) -> LinkLog:

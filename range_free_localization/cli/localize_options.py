@@ -2,12 +2,12 @@
 
 import argparse
 
-from ..estimators.settings import CentralSettings
+from ..estimators.registry import BUILT_IN
+from ..estimators.settings import Settings
 from ..files.adapters.description import shipped
 from ..files.tables.columns import RANGE_UNITS
-from ..files.tables.links import KINDS
-from ..methods import METHODS
-from ..model.network import MEASUREMENTS
+from ..files.tables.links import FORMATS
+from ..model.factors import KINDS
 from . import options
 
 EXAMPLES = """examples:
@@ -16,22 +16,26 @@ EXAMPLES = """examples:
   rfl localize links.csv --anchors anchors.csv --truth truth.csv --method dv-hop
   rfl localize log.txt --columns source,target,pdr     a table without a header
   rfl localize links.csv --anchors anchors.csv --odometry odometry.csv -o poses.csv
+  rfl localize links.csv --anchors anchors.csv --smooth -o poses.csv    with hindsight
   rfl localize my_bag --truth my_bag -o poses.csv --plot run.gif
   my_driver | rfl localize - --anchors anchors.csv     poses as the links come"""
-IGNORABLE = (*MEASUREMENTS, "odometry")
+IGNORABLE = (*KINDS, "odometry")
 
-_METHOD_HELP = "auto (the default, the most accurate), " + ", ".join(METHODS[1:])
+_METHOD_HELP = (
+    "auto (the default, the most accurate), " + ", ".join(BUILT_IN[1:]) + ", or an added one"
+)
 _ARENA_HELP = "a box that holds every robot, lowest corner first, such as 0,0,30,20"
 _IGNORE_HELP = f"leave out any of {','.join(IGNORABLE)}"
 _LEARNED = "; it is learned, from this start (default: {})"
-_NOISE_HELP = "share of a second's distance" + _LEARNED.format(CentralSettings.odometry_noise)
-_DRIFT_HELP = "degrees per root second of motion" + _LEARNED.format(CentralSettings.heading_drift)
+_NOISE_HELP = "share of a second's distance" + _LEARNED.format(Settings.odometry_noise)
+_DRIFT_HELP = "degrees per root second of motion" + _LEARNED.format(Settings.heading_drift)
 _LISTENERS_HELP = "the ids that report all they hear, such as 'gw[0-9]+' (default: inferred)"
 _DATUM_HELP = "the origin of the map, for anchors in degrees (default: the first anchor)"
 _OUTPUT_HELP = (
     ".csv, .tsv, .json, .jsonl or .xlsx; .tum for evo; .mcap for RViz "
     "(default: CSV on standard output)"
 )
+_OWN_HELP = "such as compass=imu/data,height=sonar (default: compass and height)"
 _ADAPTERS = ", ".join(shipped())
 _TIME_HELP = (
     "follow gives a map per update, and pool one map from all samples "
@@ -42,9 +46,9 @@ _TIME_HELP = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("links", metavar="LINKS")
-    add("--anchors", metavar="FILE", help="robots at known places: id,x,y[,z] or id,lat,lon")
+    add("--anchors", metavar="FILE", help="robots at known places: id,x,y[,z][,yaw] or id,lat,lon")
     add("--datum", type=options.numbers, metavar="LAT,LON", help=_DATUM_HELP)
-    add("--method", choices=METHODS, default="auto", metavar="NAME", help=_METHOD_HELP)
+    add("--method", default="auto", metavar="NAME", help=_METHOD_HELP)
     add("--radio-range", type=float, metavar="R", help="in metres; only hop-terrain must have it")
     add("--dimension", type=int, choices=(2, 3), default=2, help="default: 2")
     add("--arena", type=options.numbers, metavar="BOX", help=_ARENA_HELP)
@@ -55,15 +59,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--robot", metavar="ID", help="write only this robot's poses")
     add("--plot", metavar="FILE", help="draw the map, as .png, .pdf or .svg; a run as .gif")
     add("--truth", metavar="FILE", help="true positions, or a bag, only to report the error")
-    add("--format", choices=KINDS, help="what LINKS is (default: told from its content)")
+    add("--format", choices=FORMATS, help="what LINKS is (default: told from its content)")
     add("--range-unit", choices=RANGE_UNITS, help="of the ranges in LINKS (default: m)")
     add("--tag", metavar="ID", help="who listens, if no column of LINKS says")
     add = parser.add_argument_group("a bag's topics").add_argument
     add("--pair-topics", default="", metavar="P", help="such as /uwb/<observer>/<peer>")
     add("--odom-topic", default="odom", metavar="T", help="in a robot's namespace (default: odom)")
+    add("--own-topics", default="", metavar="L", help=_OWN_HELP)
     add("--adapter", metavar="NAME", help=f"a driver's own messages: {_ADAPTERS}, or a YAML file")
     add = parser.add_argument_group("a run over time").add_argument
     add("--odometry", metavar="FILE", help="time,id,x,y[,z],yaw in each robot's own frame")
+    add("--smooth", action="store_true", help="give each pose from the whole log, later rows too")
     add("--odometry-noise", type=float, metavar="X", help=_NOISE_HELP)
     add("--heading-drift", type=float, metavar="X", help=_DRIFT_HELP)
     add("--origin", metavar="ID", help="without anchors: the robot whose first pose is the origin")

@@ -11,7 +11,6 @@ from dataclasses import asdict
 from ..analysis import planning
 from ..analysis.bounds import Bound, critical_range, hop_terrain_bound, mds_map_bound
 from ..analysis.planning import Goal, Option
-from ..methods import METHODS
 from ..simulation.scenario import Scenario
 from . import options
 from .notes import progress
@@ -35,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--error", type=float, required=True, metavar="M", help="the wanted RMSE, in metres")
     add("--confidence", type=float, default=Goal.confidence, metavar="P", help="of worlds [0.9]")
-    add("--method", choices=METHODS, default="auto", metavar="NAME", help="as in localize [auto]")
+    add("--method", default="auto", metavar="NAME", help="as in localize [auto]")
     add("--ranges", type=options.numbers, metavar="R,R", help="[1.25 to 4 critical ranges]")
     add("--anchor-counts", type=counts, metavar="N,N", help="[4,8,16; in 3D, 8,16,32]")
     add("--layout", choices=planning.LAYOUTS, default=Goal.layout, help="of the anchors [spread]")

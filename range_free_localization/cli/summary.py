@@ -13,7 +13,7 @@ from ..analysis.runs import RunScore
 from ..model.calibration import UNITS, Calibration
 from ..model.estimate import Estimate
 from ..model.link_curve import LinkCurve
-from ..model.network import MEASUREMENTS, Network
+from ..model.network import Network
 
 _MEASURES = {  # The label, the unit, and the factor that gives it.
     "rmse": ("RMSE", " m", 1),
@@ -49,7 +49,7 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 def describe_network(network: Network, robots: int | None = None) -> str:
     """`robots` also counts those that it lacks for the moment."""
-    measured = [name for name in MEASUREMENTS if np.isfinite(getattr(network, name)).any()]
+    measured = list(network.values)
     carrying = f"with {', '.join(measured)}" if measured else "connectivity only"
     return (
         f"{robots or len(network):,} robots, {len(network.pairs.links):,} linked pairs ({carrying})"

@@ -17,7 +17,7 @@ def link_lengths(network: Network, radio_range: float | None) -> Array:
 
     An unknown radio range is taken as the longest range, or as the unit if there is none.
     """
-    ranges = network.pairs.range
+    ranges = network.pairs.distances
     measured = ranges[~np.isnan(ranges)]
     reach = radio_range or measured.max(initial=0.0) or 1.0
     return np.maximum(np.where(np.isnan(ranges), reach, ranges), 1e-12 * reach)

@@ -1,5 +1,6 @@
-"""What a user should know of how a still network was solved."""
+"""What a user should know of how a network was solved."""
 
+import logging
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -8,12 +9,36 @@ from ..model.arrays import Array
 from ..model.estimate import Estimate, Status
 from ..model.listening import Roles
 from ..model.network import Network
+from ..model.observations import Snapshot
 from ..model.site.anchors import mirror_normal
-from .settings import CentralSettings
+from ..model.site.floor_plan import FloorPlan
+from .settings import Settings
+from .tracking.tracker import Tracker
+
+_log = logging.getLogger(__name__)
+
+
+class NotingTracker(Tracker):
+    """A tracker that logs once what it has assumed."""
+
+    def __init__(self, settings: Settings, plan: FloorPlan | None) -> None:
+        super().__init__(settings, plan)
+        self._noted: set[int] = set()
+
+    def update(self, snapshot: Snapshot) -> Estimate:
+        before, frames, estimate = self.listening, self.frames, super().update(snapshot)
+        if self.frames not in (frames, None):
+            _log.warning(f"at {snapshot.time:.1f} s: {self.frames}")
+        settled = before if self.listening == before else None  # At first, few have been heard.
+        for sort, note in enumerate((self.unused_odometry(snapshot), settled)):
+            if note and sort not in self._noted:
+                _log.warning(f"at {snapshot.time:.1f} s: {note}")
+                self._noted.add(sort)
+        return estimate
 
 
 def notes(
-    network: Network, anchors: Mapping[str, Array], settings: CentralSettings, estimate: Estimate
+    network: Network, anchors: Mapping[str, Array], settings: Settings, estimate: Estimate
 ) -> Iterator[str]:
     if settings.method != "auto":
         return

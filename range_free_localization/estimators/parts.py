@@ -14,7 +14,7 @@ from ..model.link_curve import LinkCurve
 from ..model.listening import Roles
 from ..model.network import Network
 from .mds import link_lengths, mds_map
-from .settings import CentralSettings
+from .settings import Settings
 from .snapshot.anchors import Anchors
 from .snapshot.estimator import locate
 from .snapshot.evidence import Evidence
@@ -62,7 +62,7 @@ class Part:
         return np.array([self.network.index.get(robot, -1) for robot in network.ids])
 
 
-def by_mds_map(network: Network, anchors: Anchors, settings: CentralSettings) -> Part:
+def by_mds_map(network: Network, anchors: Anchors, settings: Settings) -> Part:
     n, d = len(network), settings.dimension
     points = mds_map(network.adjacency(link_lengths(network, settings.radio_range)), d)
     if len(anchors.robots):
@@ -75,7 +75,7 @@ def by_auto(
     network: Network,
     anchors: Anchors,
     heights: Array,
-    settings: CentralSettings,
+    settings: Settings,
     last: Part | None,
     hurried: bool,
     progress: Progress,

@@ -4,27 +4,30 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.calibration import Calibration
 from ..model.errors import InputError, require_choice, require_positive
 from ..model.priors import HEADING_DRIFT, ODOMETRY_NOISE
 from ..model.site.floor_plan import FloorPlan
+from .registry import added
 
 METHODS = ("auto", "mds-map")
 MOST = 0.8  # of a floor plan's length and width
 
 
 @dataclass(frozen=True)
-class CentralSettings:
+class Settings:
     """`radio_range` (m) scales a map that has no anchors or ranges.
 
     `arena` is a box in the anchors' frame that holds every robot: the lowest corner's
     coordinates, then the highest corner's. `listeners` is a regular expression for the ids of the
     radios that report all they hear, so that their silence is evidence. If unset, that is inferred.
     `origin` is the robot whose first pose is the origin of a moving map that has no anchors.
+    `calibration` is what an earlier run has learned, which takes the place of the priors.
     """
 
     dimension: int = 2
@@ -35,10 +38,12 @@ class CentralSettings:
     heading_drift: float = HEADING_DRIFT  # degrees per root second of motion
     listeners: str | None = None
     origin: str | None = None
+    calibration: Calibration | None = field(default=None, metadata={"parameter": False})
 
     def __post_init__(self) -> None:
         require_choice("dimension", self.dimension, (2, 3))
-        require_choice("method", self.method, METHODS)
+        if self.method not in METHODS:
+            require_choice("method", self.method, [*METHODS, *added()])
         require_positive("odometry_noise", self.odometry_noise)
         require_positive("heading_drift", self.heading_drift)
         if self.radio_range is not None:
@@ -63,7 +68,7 @@ class CentralSettings:
         """The arena's (2, d) corners."""
         return None if self.arena is None else np.reshape(self.arena, (2, -1)).astype(float)
 
-    def within(self, plan: FloorPlan | None, anchors: Mapping[str, Array]) -> CentralSettings:
+    def within(self, plan: FloorPlan | None, anchors: Mapping[str, Array]) -> Settings:
         """For a still map, whose arena is the plan's outline unless it has been given one.
 
         Anchors that span most of the plan already bound the map, and more tightly.

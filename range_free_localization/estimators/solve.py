@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 from hashlib import blake2s
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..model.geometry import Similarity, fit_similarity
 from ..model.network import Network
 from ..model.site.anchors import floor_level, frame_problem
 from .parts import Part, Progress, by_auto, by_mds_map
-from .settings import CentralSettings
+from .settings import Settings
 from .snapshot.anchors import Anchors, outlandish
 from .tags import by_lateration, end_devices, only_tags, with_end_devices
 
@@ -27,7 +26,7 @@ MAX_UNHURRIED = 20  # components, largest first, that get several starts and sam
 def solve(
     network: Network,
     anchors: Mapping[str, Array],
-    settings: CentralSettings,
+    settings: Settings,
     progress: Progress | None = None,
 ) -> Estimate:
     """A map per component: absolute if there are `anchors`, and relative if there are none.
@@ -40,7 +39,7 @@ def solve(
 class Mapper:
     """Solves one network after another, each from the last, and in the last one's frame."""
 
-    def __init__(self, settings: CentralSettings, hurried: bool = False) -> None:
+    def __init__(self, settings: Settings, hurried: bool = False) -> None:
         self._settings, self._unhurried = settings, 0 if hurried else MAX_UNHURRIED
         self._part_of: dict[str, Part] = {}
 
@@ -55,7 +54,9 @@ class Mapper:
         settings, report = self._settings, progress or (lambda share: None)
         estimate = Estimate.blank(network.ids, network.components(), settings.dimension)
         estimate.anchored = bool(anchors)
-        estimate.metric = bool(anchors or settings.radio_range or np.isfinite(network.range).any())
+        estimate.metric = bool(
+            anchors or settings.radio_range or np.isfinite(network.distances).any()
+        )
         status = np.empty(len(network), object)
         part_of: dict[str, Part] = {}
         done = 0
@@ -157,11 +158,11 @@ def _by_locality(members: Array, network: Network) -> tuple[Array, Network]:
     """The same with neighbours numbered alike, so that a huge map stays in the CPU's cache."""
     order = reverse_cuthill_mckee(network.adjacency(), symmetric_mode=True)
     ids = tuple(network.ids[i] for i in order.tolist())
-    return members[order], replace(network, ids=ids, links=np.argsort(order)[network.links])
+    return members[order], network.renumbered(ids, np.argsort(order))
 
 
 def _obstacle(
-    network: Network, anchors: Anchors, anchored: bool, settings: CentralSettings
+    network: Network, anchors: Anchors, anchored: bool, settings: Settings
 ) -> Status | None:
     """Why a connected network can have no map, or None if it can have one."""
     n, pairs = len(network), network.pairs
@@ -169,7 +170,7 @@ def _obstacle(
         return Status.ISOLATED
     if anchored and (problem := frame_problem(anchors.positions, settings.box is not None)):
         return problem
-    if 2 * len(pairs.links) < n * (n - 1) or (pairs.range > 0).any():
+    if 2 * len(pairs.links) < n * (n - 1) or (pairs.distances > 0).any():
         return None
-    strengths = (values[np.isfinite(values)] for values in (pairs.rssi, pairs.pdr))
+    strengths = (values[np.isfinite(values)] for values in pairs.values.values())
     return None if any(len(np.unique(values)) > 1 for values in strengths) else Status.UNRESOLVED

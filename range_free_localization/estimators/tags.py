@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.factors import PARAMETERS as VARIABLES
 from ..model.geometry import lengths
 from ..model.listening import Roles
 from ..model.network import Network
-from ..model.priors import VARIABLES
 from .parts import Part, Progress
-from .settings import CentralSettings
+from .settings import Settings
 from .snapshot.anchors import Anchors
 from .snapshot.lateration import report
 from .snapshot.lateration.contacts import Site
@@ -33,7 +33,7 @@ def only_tags(network: Network, anchors: Array, dimension: int) -> bool:
     if anchors.all() or ends.all():
         return not anchors.all()
     fixes = np.bincount(pairs.links[ends == 1].ravel(), minlength=len(network))[~anchors]
-    weak = (ends == 0).sum() <= fixes.sum() and np.isnan(pairs.range[ends == 0]).all()
+    weak = (ends == 0).sum() <= fixes.sum() and np.isnan(pairs.distances[ends == 0]).all()
     return bool(weak and fixes.min() >= dimension)
 
 
@@ -43,7 +43,9 @@ def end_devices(network: Network, anchors: Array) -> Array:
     leaves = (np.bincount(pairs.ravel(), minlength=n) == 1) & ~anchors
     count = int(leaves.sum())
     routers, links = n - count, len(pairs) - count
-    measured = np.isfinite([network.range, network.rssi])[:, ~leaves[network.links].any(axis=1)]
+    measured = np.isfinite([network.distances, network.column("rssi")])[
+        :, ~leaves[network.ends].any(axis=1)
+    ]
     mappable = 2 * links < routers * (routers - 1) or measured.any()
     return leaves & (count > max(LEAVES * n, 2) and 2 * links >= MESHED * routers and mappable)
 
@@ -52,7 +54,7 @@ def by_lateration(
     network: Network,
     anchors: Anchors,
     heights: Array,
-    settings: CentralSettings,
+    settings: Settings,
     progress: Progress,
 ) -> Part:
     """A network of anchors and tags. `heights` are those of all its radios."""
@@ -64,7 +66,7 @@ def by_lateration(
 
 
 def with_end_devices(
-    network: Network, mesh: Part, heights: Array, settings: CentralSettings, metric: bool
+    network: Network, mesh: Part, heights: Array, settings: Settings, metric: bool
 ) -> Part:
     """The map of the `mesh`, with the rest of the `network` placed round their parents."""
     source = mesh.source_of(network)
@@ -82,7 +84,7 @@ def with_end_devices(
 
 
 def _completed(
-    known: Part, heights: Array, settings: CentralSettings, unit: float, progress: Progress | None
+    known: Part, heights: Array, settings: Settings, unit: float, progress: Progress | None
 ) -> Part:
     """The map's `unit` is about this many metres. Anchors are vetted if nothing else is placed."""
     network, d, placed = known.network, settings.dimension, np.isfinite(known.positions[:, 0])

@@ -7,13 +7,16 @@ from typing import Any, NamedTuple, Protocol
 
 from ..model.errors import InputError
 from ..model.estimate import Fix
-from ..model.observations import Detections, Odometry, Scan
+from ..model.factors import KINDS, TOPICS
+from ..model.observations import Detection, Detections, Odometry, Scan
 from ..model.robot.antenna import Antenna
 from ..model.robot.clocks import Stamps
 from ..model.robot.resets import Resets
 from . import messages as read
 from .frames import UNNAMED, sees_obstacles
 from .hearing import ROUNDS, TIMEOUT, Hearing
+
+OWN_PERIOD = 0.09  # s. An IMU that reports more often than this only repeats its error.
 
 
 class Listener(Protocol):
@@ -48,6 +51,7 @@ class Feed:
         self.odom_frame = self.sonar = ""  # The second is the frame of ranges that are ignored.
         self.on_reset: Callable[[], None] | None = None  # of the odometry
         self._stamp, self._polled, self._resets = math.nan, False, Resets()
+        self._own: dict[str, tuple[float, float]] = {}  # By kind: when it came, and its value.
 
     def scanning(self, now: float) -> bool:
         return 0 <= now - self.last_scan <= self.hearing.timeout
@@ -60,15 +64,22 @@ class Feed:
         return problems
 
     def on_scan(self, scan: Scan, arrival: Arrival) -> None:
-        """A scan of one range is a poll: the peers that it leaves out were not asked."""
+        """A scan of one range, bearing or the like is a poll, which asks no other peer."""
         if self._fixed and scan.observer != self.robot:
             raise InputError(f"frame_id is {scan.observer!r}, but robot_id is {self.robot!r}")
         self.robot = scan.observer
-        first = next(iter(scan.heard.items()), None)
-        if first and len(scan.heard) == 1 and not math.isnan(first[1].range):
+        own = {k: v for found in scan.heard.values() for k, v in found.items() if KINDS[k].own}
+        heard = {peer: found for peer, found in scan.heard.items() if peer != self.robot}
+        if own:
+            self._pass_own(Detection(reference="", **own), scan.stamp, arrival)
+            heard = {peer: found.without(own) for peer, found in heard.items()}
+            if not heard:
+                return
+        scan, first = replace(scan, heard=heard), next(iter(heard.items()), None)
+        if first and len(heard) == 1 and first[1].polled:
             self.hearing.add_poll(*first, arrival.time)
         else:
-            self.hearing.add_scan(scan.heard, arrival.time)
+            self.hearing.add_scan(heard, arrival.time)
         self._pass_detections(scan, arrival)
         self._pass_scan(arrival.time)
 
@@ -83,6 +94,13 @@ class Feed:
         self.hearing.add_poll(peer, detection, arrival.time)
         self._pass_detections(Scan("", read.read_stamp(message), {peer: detection}), arrival)
         self._polled = True
+
+    def on_own(self, kind: str, message: Any, arrival: Arrival) -> None:
+        """Take a message of the topic on which the robot reports this kind, such as its height."""
+        if not 0 <= arrival.time - self._own.get(kind, (-math.inf,))[0] < OWN_PERIOD:
+            found, _ = read.detection_of({kind: TOPICS[kind].read(message)})
+            if found and self.robot:
+                self._pass_own(found, read.read_stamp(message), arrival)
 
     def on_odometry(self, message: Any, arrival: Arrival) -> None:
         antenna = self.habits.antenna
@@ -117,7 +135,14 @@ class Feed:
         self._stamp = self.stamps.of_scan(scan.stamp or arrival.stamp, arrival.time, usual)
         self._listener.add_detections(Detections(self.robot, self._stamp, scan.heard), arrival.time)
 
+    def _pass_own(self, found: Detection, stamp: float, arrival: Arrival) -> None:
+        self._own |= {kind: (arrival.time, value) for kind, value in found.items()}
+        scan = Detections(self.robot, stamp or arrival.stamp, {self.robot: found})
+        self._listener.add_detections(scan, arrival.time)
+
     def _pass_scan(self, now: float) -> None:
         heard, self._polled = self.hearing.heard(now), False
         heard.pop(self.robot, None)
+        if own := {k: value for k, (at, value) in self._own.items() if 0 <= now - at <= TIMEOUT}:
+            heard[self.robot] = Detection(reference="", **own)
         self._listener.add_scan(Scan(self.robot, self._stamp, heard), now)

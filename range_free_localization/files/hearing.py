@@ -47,9 +47,8 @@ class Hearing:
         self._polled = {k: v for k, v in self._polled.items() if 0 <= now - v[0] <= kept}
         for peer, (arrival, polled) in self._polled.items():
             if now - arrival <= timeout:
-                both = (heard.get(peer, polled), polled)[:: 1 if arrival >= scanned else -1]
-                values = (old if math.isnan(new) else new for old, new in zip(*both, strict=True))
-                heard[peer] = Detection(*values)
+                old, new = (heard.get(peer, polled), polled)[:: 1 if arrival >= scanned else -1]
+                heard[peer] = Detection(reference=new.reference or old.reference, **{**old, **new})
         return heard
 
 

@@ -5,97 +5,65 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from ..model import ranges
 from ..model.arrays import Array
 from ..model.errors import InputError
+from ..model.factors import KINDS, ranges
+from ..model.factors.features import Vector
 from ..model.measurements import Measurements
-from ..model.network import MEASUREMENTS, Network, check_limits
-from .spool import Columns, Spool, by_time, joined
+from ..model.network import Network, check_limits
+from .spool import Columns, Spool, by_time
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class LinkLog:
-    """`links` is (m, 2) and indexes `ids`. Each of `measured`, and `times`, is (m,).
+class LinkLog(Measurements):
+    """Of a long log these are only the first rows, and all are in the `spool`."""
 
-    Of a long log these are only the first rows, and all are in the `spool`.
-    """
-
-    ids: Sequence[str]
-    links: Array
-    measured: Mapping[str, Array] = field(default_factory=dict)
-    times: Array | None = None
     spool: Spool | None = None
 
     @classmethod
-    def of(cls, parts: Iterable[LinkLog]) -> LinkLog:
+    def spooled(cls, parts: Iterable[LinkLog]) -> LinkLog:
         """One log of all these, each of which has ids of its own."""
         spool = Spool((part.ids, part._columns) for part in parts)
         first = cls._from(spool.ids, next(iter(spool)))
-        return replace(first, spool=spool) if spool.rows > len(first.links) else first
+        return replace(first, spool=spool) if spool.rows > len(first) else first
 
     def network(self) -> Network:
         """All of the log as one still network."""
         if self.spool:
             check_limits(len(self.ids), self.spool.rows)
             return self._from(self.ids, self.spool.whole()).network()
-        return Network.from_indices(self.ids, self.links, **self.measured)
-
-    def select(self, rows: Array | slice) -> LinkLog:
-        return self._from(self.ids, {name: own[rows] for name, own in self._columns.items()})
-
-    def followed_by(self, *others: LinkLog) -> LinkLog:
-        """The rows of all these logs. A measurement that one of them lacks is NaN in its rows."""
-        logs, ids = (self, *others), self.ids
-        names = dict.fromkeys(name for log in logs for name in log.measured)
-        parts = [
-            {name: np.full(len(log.links), np.nan) for name in names if name not in log.measured}
-            | log._columns
-            for log in logs
-        ]
-        if any(log.ids is not ids for log in others):
-            ids = list(dict.fromkeys(radio for log in logs for radio in log.ids))
-            index = {radio: i for i, radio in enumerate(ids)}
-            for log, part in zip(logs, parts, strict=True):
-                part["radios"] = np.array([index[radio] for radio in log.ids])[log.links]
-        return self._from(ids, joined(parts))
+        return Network.pooled(replace(self, time=None))
 
     def by_time(self) -> Iterator[tuple[float, LinkLog]]:
         """Each run of rows that share a time, in the log's own order."""
-        assert self.times is not None
         starts = np.flatnonzero(np.diff(self.times, prepend=math.nan) != 0).tolist()
         for start, end in pairwise([*starts, len(self.times)]):
-            yield float(self.times[start]), self.select(slice(start, end))
+            yield float(self.times[start]), self[start:end]
 
     def in_order_of_time(self) -> Iterator[LinkLog]:
         """All of the log, a part at a time."""
-        if self.times is None:
+        if self.time is None:
             raise InputError("to follow a run over time, the links need a time column")
         parts = self.spool.in_order_of_time() if self.spool else [by_time(self._columns)]
         return (self._from(self.ids, part) for part in parts)
 
     def measurements(self) -> Measurements:
         """Of a timed log. A delivery ratio of zero says only that a target listened."""
-        assert self.times is not None
-        nothing = np.full(len(self.times), math.nan)
-        distance, rssi, pdr = (self.measured.get(name, nothing) for name in MEASUREMENTS)
-        ends = np.where(pdr[:, None] == 0, self.links[:, 1:], self.links)
-        return Measurements(self.ids, self.times, ends, distance, rssi, np.fmin(pdr, 1.0))
+        return self._unlinked(self.column("pdr") == 0)
 
     def without(self, ignored: Collection[str]) -> LinkLog:
         """Without those measurements. A delivery ratio of zero still means no link."""
         if self.spool:
-            return self.of(self._from(self.ids, part).without(ignored) for part in self.spool)
-        links, kept = self.links, {k: v for k, v in self.measured.items() if k not in ignored}
-        if "pdr" in ignored and "pdr" in self.measured:
-            links = np.where(self.measured["pdr"][:, None] == 0, links[:, 1:], links)
-        return replace(self, links=links, measured=kept)
+            return self.spooled(self._from(self.ids, part).without(ignored) for part in self.spool)
+        log = self._unlinked(self.column("pdr") == 0) if "pdr" in ignored else self
+        return replace(log, values={k: v for k, v in self.values.items() if k not in ignored})
 
     def checked(
         self,
@@ -106,31 +74,38 @@ class LinkLog:
     ) -> LinkLog:
         """With percentages as shares. `refusal` says where in the file a bad link is."""
         log = self.without_failed_ranges(name)
-        measured = dict(log.measured)
+        measured = dict(log.values)
         if "pdr" in measured and not units.get("pdr") and _is_percent(measured["pdr"]):
             _log.warning(f"{name}: taking the delivery ratios as percentages")
             measured["pdr"] = measured["pdr"] / 100
-        proper = log.links[:, 0] != log.links[:, 1]
         for role, values in measured.items():
-            low, high = MEASUREMENTS[role]
-            for row in np.flatnonzero(proper & ((values < low) | (values > high)))[:1]:
+            kind, (low, high) = KINDS[role], KINDS[role].limits
+            values = measured[role] = np.where(log.linked | kind.own, values, math.nan)
+            for row in np.flatnonzero((values < low) | (values > high))[:1]:
                 problem = f"{role} {values[row]:g} is outside {low:g} to {high:g}"
                 if role == "pdr" and not units.get("pdr") and 1 < values[row] <= 100:
                     problem += f"; for percentages, call the column pdr% in the file or in {flag}"
+                if kind.unit == "rad" and not units.get(role):
+                    problem += f"; for degrees, call the column {role}_deg in the file or in {flag}"
                 raise refusal(row, problem)
-            measured[role] = np.where(proper, values, math.nan)
+            if kind.uses(Vector.TO_REFERENCE):
+                lacking = log.radios[:, -1] == log.ends.T
+                for row in np.flatnonzero(lacking.any(axis=0) & (values == values) & (values != 0))[
+                    :1
+                ]:
+                    raise refusal(row, f"a {role} needs a third radio in the column reference")
         if "rssi" in measured:
             measured["rssi"] = _without_placeholders(name, measured["rssi"])
-        return replace(log, measured=measured)
+        return replace(log, values=measured)
 
     def without_failed_ranges(self, name: str) -> LinkLog:
         """A poll that got no answer is no link, unless the row measured something else.
 
         An infinite range, which is how a table's NaN is read, is a link without a range.
         """
-        if "range" not in self.measured:
+        if "range" not in self.values:
             return self
-        values, proper = self.measured["range"], self.links[:, 0] != self.links[:, 1]
+        values, proper = self.values["range"], self.linked
         unranged = np.isinf(values) & proper
         failed = ranges.failed(values) & proper & ~unranged
         negative = values[values < 0]  # Many different ones are no code, but some other column.
@@ -143,20 +118,34 @@ class LinkLog:
                 f"{name}: dropping {unranged.sum():,} failed ranges (NaN or n/a); "
                 "their rows still count as links"
             )
-        measured = {**self.measured, "range": np.where(failed | unranged, math.nan, values)}
-        unanswered = failed & np.isnan(list(measured.values())).all(axis=0)
-        links = np.where(unanswered[:, None], self.links[:, 1:], self.links)
-        return replace(self, links=links, measured=measured)
+        measured = {**self.values, "range": np.where(failed | unranged, math.nan, values)}
+        log = replace(self, values=measured)
+        return log._unlinked(failed & ~log.having(kind for kind in KINDS.values() if not kind.own))
+
+    def _unlinked(self, rows: Array) -> LinkLog:
+        """With these rows saying only that their targets listened."""
+        if not rows.any():
+            return self
+        reference = (
+            None if self.reference is None else np.where(rows, self.ends[:, 1], self.reference)
+        )
+        return replace(
+            self, ends=np.where(rows[:, None], self.ends[:, 1:], self.ends), reference=reference
+        )
 
     @property
     def _columns(self) -> Columns:
-        timed = {} if self.times is None else {"time": self.times}
-        return {"radios": self.links, **self.measured, **timed}
+        timed = {} if self.time is None else {"time": self.time}
+        return {"radios": self.radios, **self.values, **timed}
 
     @classmethod
     def _from(cls, ids: Sequence[str], columns: Columns) -> LinkLog:
-        measured = {name: columns[name] for name in MEASUREMENTS if name in columns}
-        return cls(ids, columns["radios"], measured, columns.get("time"))
+        values, radios = (
+            {name: columns[name] for name in KINDS if name in columns},
+            columns["radios"],
+        )
+        reference = radios[:, 2] if radios.shape[1] > 2 else None
+        return cls(ids, radios[:, :2], values, columns.get("time"), reference)
 
 
 def _without_placeholders(name: str, rssi: Array) -> Array:

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..model import ranges
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Fix, Status
-from ..model.network import MEASUREMENTS
+from ..model.factors import KINDS, ranges
+from ..model.factors.features import Vector
+from ..model.factors.rssi import from_lqi
+from ..model.geometry import yaw_of
 from ..model.observations import Detection, Odometry, Scan
 from ..model.robot.initial_pose import checked_pose
-from ..model.rssi import from_lqi
 from ..model.site.anchors import MAX_COORDINATE, anchor_place
 from ..model.site.geodesy import MAX_DISTANCE, Datum
 from .frames import observer_of
@@ -56,7 +57,8 @@ def read_scan(message: Any, observer: str) -> tuple[Scan, list[str]]:
             continue
         if failed:
             problems.append(f"neighbour {peer[:40]!r}: range {failed} is a failed range")
-        if peer != observer and detection.pdr != 0:
+        own = any(KINDS[kind].own for kind in detection)
+        if own if peer == observer else detection.get("pdr") != 0:
             heard[peer] = detection
     return Scan(observer, read_stamp(message), heard), problems
 
@@ -71,17 +73,19 @@ def read_range(message: Any, peer: str = "") -> tuple[str, Detection]:
     distance, low, high = float(message.range), message.min_range, message.max_range
     if math.isfinite(distance) and distance > 0 and (distance < low or 0 < high <= distance):
         raise InputError(f"range {distance:g} is outside the message's limits, {low:g} to {high:g}")
-    return peer, Detection(_checked("range", distance) if math.isfinite(distance) else math.nan)
+    return peer, Detection(
+        range=_checked("range", distance) if math.isfinite(distance) else math.nan
+    )
 
 
 def read_anchor(message: Any, robot: str, dimension: int) -> Array:
-    """The (3,) place in a `PointStamped`. In 2D, the last is a height."""
+    """The place in a `PointStamped`. In 2D, the last is a height."""
     point = message.point
     return anchor_place(robot, (point.x, point.y, point.z), dimension)
 
 
 def read_fix(message: Any, datum: Datum, dimension: int, max_sigma: float) -> Array | None:
-    """The (3,) place in a `NavSatFix`, or None if there is no fix or a poor one.
+    """The place in a `NavSatFix`, or None if there is no fix or a poor one.
 
     In 2D, the height is zero unless the datum has an altitude to count it from.
     """
@@ -103,12 +107,9 @@ def read_fix(message: Any, datum: Datum, dimension: int, max_sigma: float) -> Ar
 def read_pose(pose: Any, dimension: int) -> tuple[Array, float]:
     """The (d,) position and the yaw of a `Pose`."""
     position = np.array([pose.position.x, pose.position.y, pose.position.z], float)[:dimension]
-    x, y, z, w = (float(getattr(pose.orientation, axis)) for axis in "xyzw")
     if not (np.abs(position) <= MAX_COORDINATE).all():
         raise InputError(f"a pose needs finite coordinates; got {position.tolist()}")
-    if not 0.5 < math.hypot(x, y, z, w) < 2:
-        raise InputError(f"a pose needs a unit quaternion; got {[x, y, z, w]}")
-    return position, math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return position, yaw_of(pose.orientation)
 
 
 def read_odometry(message: Any, dimension: int) -> Odometry:
@@ -124,21 +125,23 @@ def read_initial_pose(message: Any, dimension: int) -> Fix:
 
 
 def _detection(status: Any) -> tuple[Detection, str]:
-    measured, failed = {}, ""
+    measured, failed, reference = {}, "", ""
     for entry in status.values:
         name, text = entry.key.strip().lower(), entry.value.strip()
         if name == "range" and text.lower() in NOT_A_NUMBER:
             failed = text
-        elif name in (*MEASUREMENTS, "lqi") and text:
+        elif name == "reference" and text:
+            reference = read_id(text)
+        elif name in (*KINDS, "lqi") and text:
             try:
                 measured[name] = float(text)
             except ValueError:
                 raise InputError(f"{name} {entry.value[:40]!r} is not a number") from None
-    detection, dropped = detection_of(measured)
+    detection, dropped = detection_of(measured, reference)
     return detection, failed or dropped
 
 
-def detection_of(measured: dict[str, float]) -> tuple[Detection, str]:
+def detection_of(measured: dict[str, float], reference: str = "") -> tuple[Detection, str]:
     """What was measured, and how the range failed if the peer was heard all the same."""
     failed = ""
     if "lqi" in measured:
@@ -146,11 +149,15 @@ def detection_of(measured: dict[str, float]) -> tuple[Detection, str]:
     measured = {name: value for name, value in measured.items() if not math.isnan(value)}
     if len(measured) > 1 and ranges.failed(measured.get("range", math.nan)):
         failed = f"{measured.pop('range'):g}"
-    return Detection(**{name: _checked(name, value) for name, value in measured.items()}), failed
+    needing = [name for name in measured if KINDS[name].uses(Vector.TO_REFERENCE)]
+    if needing and not reference:
+        raise InputError(f"a {needing[0]} needs a reference")
+    values = {name: _checked(name, value) for name, value in measured.items()}
+    return Detection(reference=reference if needing else "", **values), failed
 
 
 def _checked(name: str, value: float) -> float:
-    low, high = MEASUREMENTS[name]
+    low, high = KINDS[name].limits
     if name == "range" and ranges.failed(value):
         raise InputError(f"range {value:g} is a failed range")
     if not low <= value <= high:

@@ -4,6 +4,7 @@ import hashlib
 import re
 
 from ..model.errors import InputError
+from ..model.factors import TOPICS
 
 PREFIX = "esc_"
 MAX_NAME = 100  # characters; a whole topic name must stay under 250
@@ -43,3 +44,18 @@ def pair_pattern(pattern: str) -> re.Pattern[str]:
     if (pattern[:1], pattern.count("<observer>"), pattern.count("<peer>")) != ("/", 1, 1):
         raise InputError(f"pair_topics must look like /uwb/<observer>/<peer>; got {pattern!r}")
     return re.compile(re.sub(r"<(observer|peer)>", r"(?P<\1>[^/]+)", re.escape(pattern)))
+
+
+def own_topics(given: str) -> dict[str, str]:
+    """The topic of each kind that robots measure of themselves. It has the kind's name, unless
+    `given` has another, as in `compass=imu/data,height=sonar`."""
+    topics = {kind: kind for kind in TOPICS}
+    for entry in filter(None, given.replace(" ", "").split(",")):
+        kind, _, topic = entry.partition("=")
+        if kind not in topics or not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", topic, re.ASCII):
+            raise InputError(
+                f"own topics are a list such as compass=imu/data, for {' and '.join(TOPICS)}, "
+                f"each in its robot's namespace; got {entry[:60]!r}"
+            )
+        topics[kind] = topic
+    return topics

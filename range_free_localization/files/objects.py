@@ -12,7 +12,9 @@ from scipy.sparse import coo_matrix, issparse
 from ..model.arrays import Array
 from ..model.errors import InputError, require_choice
 from ..model.estimate import Fix, Status
-from ..model.network import MEASUREMENTS, Network
+from ..model.factors import KINDS
+from ..model.factors.features import Vector
+from ..model.network import Network
 from ..model.observations import Odometry
 from ..model.robot.initial_pose import checked_pose
 from ..model.site.anchors import MAX_COORDINATE
@@ -22,7 +24,7 @@ from .link_log import LinkLog
 def as_network(links: Any, ids: Sequence[Any] | None = None, values: str | None = None) -> Network:
     """`values` names the measurement in a matrix's entries, an edge's third item or its weight."""
     if values is not None:
-        require_choice("values", values, MEASUREMENTS)
+        require_choice("values", values, KINDS)
     robots = () if ids is None else ids
     if isinstance(links, Network):
         return links
@@ -87,7 +89,7 @@ def as_initial_pose(pose: Any, covariance: Any, dimension: int) -> Fix:
 
 
 def as_positions(positions: Any, dimension: int) -> dict[str, Array]:
-    """A mapping of robots to coordinates, as arrays by id. In 2D, they may have a height."""
+    """A mapping of robots to coordinates, as arrays by id. They may add a height and a yaw."""
     if not isinstance(positions, Mapping):
         raise InputError(f"positions map ids to coordinates; got {type(positions).__name__}")
     points = {}
@@ -96,7 +98,7 @@ def as_positions(positions: Any, dimension: int) -> dict[str, Array]:
             point = np.array(positions[robot], float)
         except (TypeError, ValueError):
             point = np.zeros(0)
-        if point.shape not in ((dimension,), (3,)):
+        if point.shape not in ((dimension,), (3,), (4,)):
             raise InputError(f"{name!r} needs {dimension} coordinates; got {positions[robot]!r}")
         points[name] = point
     return points
@@ -140,31 +142,40 @@ def _frame_edges(frame: Any) -> Iterable[tuple[Any, Any, Mapping[str, Any]]]:
 
 
 def _from_edges(edges: Iterable[Any], robots: Iterable[Any], values: str | None) -> Network:
-    sources, targets, rows = [], [], []
+    radios: list[Any] = []
+    rows = []
     for edge in edges:
         if isinstance(edge, str | bytes) or not hasattr(edge, "__len__") or len(edge) not in (2, 3):
             raise InputError(f"an edge is (source, target) or (source, target, data); got {edge!r}")
         source, target, *data = edge
-        sources.append(source)
-        targets.append(target)
         rows.append(_measurements(edge, data[0] if data else {}, values))
-    robots = list(robots)
-    names = as_ids([*robots, *sources, *targets])
+        reference = data[0].get("reference") if data and isinstance(data[0], Mapping) else None
+        missing = reference is None or reference == "" or reference != reference
+        radios += source, target, source if missing else reference
+    names = as_ids([*robots, *radios])
     number = {robot: i for i, robot in enumerate(names)}
-    ends = np.array([[number[robot] for robot in end] for end in (sources, targets)], int).T
-    measured = dict(zip(MEASUREMENTS, np.array(rows, float).reshape(-1, 3).T, strict=True))
-    return LinkLog(list(names.values()), ends, measured).without_failed_ranges("links").network()
+    ends = np.array([number[robot] for robot in radios], int).reshape(-1, 3)
+    present = {name for row in rows for name in row}
+    measured = {
+        k: np.array([row.get(k, math.nan) for row in rows], float) for k in KINDS if k in present
+    }
+    reference = ends[:, 2] if (ends[:, 2] != ends[:, 0]).any() else None
+    log = LinkLog(list(names.values()), ends[:, :2], measured, None, reference)
+    for kind in (kind for kind in log.kinds if kind.uses(Vector.TO_REFERENCE)):
+        if len(log.of(kind)) < np.count_nonzero(np.nan_to_num(measured[kind.name])):
+            raise InputError(f"an edge with a {kind.name} needs a third radio as its 'reference'")
+    return log.without_failed_ranges("links").network()
 
 
-def _measurements(edge: Any, data: Any, values: str | None) -> list[float]:
+def _measurements(edge: Any, data: Any, values: str | None) -> dict[str, float]:
     if not isinstance(data, Mapping):
         if values is None:
             raise InputError(f"what is the third item of {edge!r}? Say values='range', rssi or pdr")
         data = {values: data}
     elif values and "weight" in data:
         data = {values: data["weight"], **data}
-    found = [math.nan if data.get(name) is None else data[name] for name in MEASUREMENTS]
-    if not all(isinstance(value, numbers.Real) for value in found):
+    found = {name: value for name, value in data.items() if name in KINDS and value is not None}
+    if not all(isinstance(value, numbers.Real) for value in found.values()):
         raise InputError(f"the measurements of an edge must be numbers; got {edge!r}")
     return found
 

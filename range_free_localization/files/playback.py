@@ -58,13 +58,12 @@ class Scans:
 
     def reports(self, log: LinkLog, number: float) -> list[Report]:
         """Of the timed rows of the round with this `number`."""
-        assert log.times is not None
         self._recent.append((number, log))
         stamps, arrival = np.full(len(log.ids), -np.inf), log.times.max().item()
-        np.maximum.at(stamps, log.links[:, 1], log.times)
+        np.maximum.at(stamps, log.ends[:, 1], log.times)
         stamp_of = {r: t for r, t in zip(log.ids, stamps.tolist(), strict=True) if t > -np.inf}
         held = (rows for own, rows in self._recent if 0 <= number - own < self._parts)
-        scans = Snapshot(arrival, LinkLog.followed_by(*held).network(), stamps=stamp_of)
+        scans = Snapshot(arrival, LinkLog.joined([*held]).network(), stamps=stamp_of)
         return [Report(arrival, "", scans), Report(arrival, "", log.measurements())]
 
 
@@ -81,13 +80,13 @@ def live_rounds(
             start, last_came = moment if math.isnan(start) else start, time.monotonic()
             own = math.floor((moment - start) / period + 0.5)
         if rows and (own > number or jumped if batch else paused):
-            yield number, now, LinkLog.followed_by(*rows)
+            yield number, now, LinkLog.joined(rows)
             rows = []
         if batch:
             now, number = (moment, own) if jumped else (max(now, moment), max(number, own))
             rows.append(log)
     if rows:
-        yield number, now, LinkLog.followed_by(*rows)
+        yield number, now, LinkLog.joined(rows)
 
 
 def _in_time(
@@ -102,9 +101,9 @@ def _in_time(
     for batch in batches:
         if batch is None:
             yield None
-        for moment, log in batch.by_time() if batch else ():
+        for moment, log in batch.by_time() if batch is not None else ():
             if moment >= newest - timeout:
-                dropped += sum(len(rows.links) for _, rows in late)
+                dropped += sum(len(rows) for _, rows in late)
                 newest, late = max(newest, moment), []
                 yield moment, log, False
                 continue
@@ -115,5 +114,5 @@ def _in_time(
                 )
                 yield from ((then, rows, not i) for i, (then, rows) in enumerate(late))
                 newest, late = moment, []
-    if dropped := dropped + sum(len(rows.links) for _, rows in late):
+    if dropped := dropped + sum(len(rows) for _, rows in late):
         _log.warning(f"dropped {dropped:,} rows that came over {timeout:g} s late")

@@ -16,7 +16,6 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.errors import InputError, require_positive
 from ..model.measurements import Measurements
-from ..model.network import MEASUREMENTS
 from ..model.observations import Odometry, Scan
 from ..model.site.geodesy import Datum
 from .change import shows_motion
@@ -62,7 +61,7 @@ class Recording:
 
     def on_its_clock(self, poses: Poses, name: str) -> Poses:
         """Beside links that are dated, times that start near zero count from the first link."""
-        own, theirs = self.links.times, poses.times
+        own, theirs = self.links.time, poses.times
         if own is None or theirs is None or not np.abs(theirs).max() < DATED < own.min():
             return poses
         _log.warning(f"{name}: the links are dated, so these times count from the first link")
@@ -72,11 +71,10 @@ class Recording:
         """As if those measurements, or the `odometry`, had not been recorded."""
         if not ignored:
             return self
-        blank = {name: np.nan for name in ignored if name in MEASUREMENTS}
         reports = []
         for report in self.reports:
             if isinstance(scan := report.content, Scan):
-                heard = {peer: found._replace(**blank) for peer, found in scan.heard.items()}
+                heard = {peer: found.without(ignored) for peer, found in scan.heard.items()}
                 report = report._replace(content=replace(scan, heard=heard))
             if not (isinstance(report.content, Odometry) and "odometry" in ignored):
                 reports.append(report)
@@ -102,12 +100,12 @@ class Recording:
 
     def shows_motion(self) -> bool:
         """Each part of a long log is compared with the first."""
-        if self.links.times is None or not len(self.links.times):
+        if self.links.time is None or not len(self.links):
             return False
         period, first = self._usual_period()[0], self._first
-        end, parts = _times(first)[-1], self.links.in_order_of_time()
-        later = (part for part in parts if _times(part)[0] > end)
-        logs = itertools.chain([first], map(first.followed_by, later))
+        end, parts = first.times[-1], self.links.in_order_of_time()
+        later = (part for part in parts if part.times[0] > end)
+        logs = itertools.chain([first], (LinkLog.joined([first, part]) for part in later))
         return any(shows_motion(log, self._rounds(log, period)) for log in logs)
 
     def playback(self, period: float | None = None, tracked: bool = False) -> Playback:
@@ -118,7 +116,7 @@ class Recording:
         period, parts = self._cadence(period, tracked)
         step, scans = period / parts, Scans(parts)
         times, rounds = self._update_times(step, tracked), self._each_round(step)
-        numbered = ((log, float(self._round_of(_times(log)[0], step))) for log in rounds)
+        numbered = ((log, float(self._round_of(log.times[0], step))) for log in rounds)
         tabled = () if self._has_scans() else (r for one in numbered for r in scans.reports(*one))
         backlog = Backlog(heapq.merge(self._other_reports(), tabled, key=attrgetter("arrival")))
         return Playback(((now, backlog.until(now)) for now in times.tolist()), len(times), period)
@@ -149,7 +147,7 @@ class Recording:
 
         If they do not, it is at least a second.
         """
-        times, links = _times(self._first)[:SAMPLED], self._first.links[:SAMPLED]
+        times, links = self._first.times[:SAMPLED], self._first.ends[:SAMPLED]
         order = np.lexsort((times, *links.T))
         gaps = np.diff(times[order])[~np.diff(links[order], axis=0).any(axis=1)]
         gap = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
@@ -158,8 +156,8 @@ class Recording:
 
     def _update_times(self, period: float, coasting: bool) -> Array:
         """When to estimate: in each period with a link or, if `coasting`, with odometry."""
-        start = _times(self._first)[0]
-        ends = self._ends(map(_times, self.links.in_order_of_time()), period)
+        start = self._first.times[0]
+        ends = self._ends((part.times for part in self.links.in_order_of_time()), period)
         if coasting:
             reported = [r.arrival for r in self.reports if isinstance(r.content, Odometry)]
             tabled = (rows["time"] for rows in self.odometry or ())
@@ -188,39 +186,34 @@ class Recording:
         return heapq.merge(sorted(self.reports, key=arrival), driven, key=arrival)
 
     def _each_round(self, period: float) -> Iterator[LinkLog]:
-        unfinished = self._first.select(slice(0))
+        unfinished = self._first[:0]
         for part in self.links.in_order_of_time():
-            log = unfinished.followed_by(part) if len(unfinished.links) else part
+            log = LinkLog.joined([unfinished, part]) if len(unfinished) else part
             *whole, last = self._rounds(log, period)
-            yield from map(log.select, whole)
-            unfinished = log.select(last)
+            yield from (log[rows] for rows in whole)
+            unfinished = log[last]
         yield unfinished
 
     def _rounds(self, log: LinkLog, period: float) -> list[slice]:
         """The rows of each round, in a log that is in order of time."""
-        rounds = self._round_of(_times(log), period)
+        rounds = self._round_of(log.times, period)
         bounds = [0, *(np.flatnonzero(np.diff(rounds)) + 1).tolist(), len(rounds)]
         return list(map(slice, bounds, bounds[1:]))
 
     def _round_of(self, times: Array, period: float) -> Array:
-        return np.floor((times - _times(self._first)[0]) / period + 0.5)
+        return np.floor((times - self._first.times[0]) / period + 0.5)
 
     @cached_property
     def _first(self) -> LinkLog:
         """The earliest links: a part's worth, so that the period can be told from them."""
         parts = self.links.in_order_of_time()
         first = next(parts)
-        while len(first.links) < len(self.links.links):
-            first = first.followed_by(next(parts))
+        while len(first) < len(self.links):
+            first = LinkLog.joined([first, next(parts)])
         return first
 
     def _has_scans(self) -> bool:
         return any(isinstance(report.content, Scan) for report in self.reports)
-
-
-def _times(log: LinkLog) -> Array:
-    assert log.times is not None
-    return log.times
 
 
 def _odometry_reports(poses: Spool) -> Iterator[Report]:
@@ -238,7 +231,7 @@ def _split_anchors(poses: Poses) -> tuple[dict[str, Array], list[Report]]:
     """The anchors that stand still, and the reports of those that move."""
     still, moving, places = {}, [], poses.places
     for robot, rows in poses.rows.items():
-        if poses.times is None or (places[rows] == places[rows[0]]).all():
+        if poses.times is None or (places[rows, :3] == places[rows[0], :3]).all():
             still[robot] = places[rows[0]]
         else:
             moving += [Report(poses.times[i], robot, places[i]) for i in rows]

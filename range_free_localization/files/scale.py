@@ -33,10 +33,10 @@ def check_scale(
     that only gets a note. `cure` tells how to name a unit; `refuse` only if one can be named.
     """
     rows = [i for i, robot in enumerate(network.ids) if robot in anchors]
-    ranged = network.range > 0
+    ranged = network.distances > 0
     if len(rows) < 2 or not ranged.any():
         return None
-    ends, lengths, n = network.links[ranged], network.range[ranged], len(network)
+    ends, lengths, n = network.ends[ranged], network.distances[ranged], len(network)
     places = np.array([np.r_[anchors[network.ids[i]], 0][:3] for i in rows])
     graph = csr_matrix((lengths, tuple(ends.T)), (n, n))
     paths = dijkstra(graph, directed=False, indices=rows[:SOURCES])[:, rows]

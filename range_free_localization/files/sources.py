@@ -66,8 +66,8 @@ def read_recording(
             return f"publish metres, or read the topic through an adapter with range_unit: {unit}"
         return f"say {form.option('range_unit', unit)}, or {form.option('range_unit', 'm')} if not"
 
-    if form.range_unit is None and "range" in recording.links.measured:
-        start = recording.links.select(slice(SAMPLED)).network()
+    if form.range_unit is None and "range" in recording.links.values:
+        start = recording.links[:SAMPLED].network()
         check_scale(str(path), start, recording.last_anchors(), cure)
     return recording
 

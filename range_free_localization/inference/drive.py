@@ -30,6 +30,7 @@ class Drive:
     departure: Learned = field(default_factory=lambda: Learned(priors.DEPARTURES))
     path: OdometryPath | None = None
     reading: Array = field(default_factory=lambda: np.zeros(paths.COLUMNS))  # of `path`, at `time`
+    aimed: float = -math.inf  # when its heading was last measured while it had no `path`
 
     def adopt(self, path: OdometryPath | None) -> None:
         """Be driven by `path` from now on, if it is fresh and there is no other."""
@@ -82,6 +83,16 @@ def positions(drives: Sequence[Drive], which: Array, times: Array) -> tuple[Arra
     return motion.position_jacobian(way, lag), way * [0, 0, 1], covariance
 
 
+def odometry_yaws(drives: Sequence[Drive], which: Array, times: Array) -> Array:
+    """The yaw of robot number `which` at each of m times. Without odometry, it is the last one."""
+    yaws = np.array([drive.reading[paths.YAW] for drive in drives])[which]
+    driven = np.array([drive.path is not None for drive in drives], bool)
+    if (rows := driven[which]).any():
+        own, number = [d.path for d in drives if d.path], (driven.cumsum() - 1)[which[rows]]
+        yaws[rows] = paths.readings(own, number, times[rows])[:, paths.YAW]
+    return yaws
+
+
 class Beliefs(NamedTuple):
     """Each of n robots' `motion.STATE` as a Gaussian, with zeros for any variables it lacks."""
 
@@ -103,15 +114,15 @@ class Beliefs(NamedTuple):
         ]
 
     def headings(self, times: Array) -> tuple[Array, Array]:
-        """Each one's at its time, and the variance, which is infinite while it has no odometry."""
-        turn, heading, variance = self.mean[:, TURN], times * np.nan, np.full(len(times), np.inf)
-        each = enumerate(zip((drive.path for drive in self.drives), times.tolist(), strict=True))
-        if fresh := {i: p for i, (p, time) in each if p and p.end >= time - p.patience}:
-            rows = list(fresh)
-            yaw = paths.readings([*fresh.values()], np.arange(len(rows)), times[rows])[:, paths.YAW]
-            heading[rows] = wrap_angle(np.arctan2(turn[rows, 1], turn[rows, 0]) + yaw)
-            variance[rows] = motion.heading_variance(turn, self.covariance[:, TURN, TURN])[rows]
-        return heading, variance
+        """Each one's at its time, and the variance. Without odometry, that grows quickly."""
+        turn, stale = self.mean[:, TURN], np.zeros(len(times))
+        for i, (drive, time) in enumerate(zip(self.drives, times.tolist(), strict=True)):
+            if not (drive.path and drive.path.end >= time - drive.path.patience):
+                stale[i] = abs(time - drive.aimed)
+        yaw = odometry_yaws(self.drives, np.arange(len(times)), times)
+        variance = motion.heading_variance(turn, self.covariance[:, TURN, TURN])
+        heading = wrap_angle(np.arctan2(turn[:, 1], turn[:, 0]) + yaw)
+        return heading, variance + priors.FREE_TURN**2 * stale
 
 
 class Belief(NamedTuple):

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model import ranges, rssi
 from ..model.arrays import Array
-from ..model.links import stretch
+from ..model.factors import links as hearing
+from ..model.factors.features import HEADING, Vector
+from ..model.factors.kind import Kind
 from ..model.measurements import Links, Measurements
 from ..model.priors import SURVEY
 from ..model.robot.motion import NOISES, POSITION, STATE, free_axes
 from ..model.site.floor_plan import MOST_WALLS, FloorPlan
-from .correction import Factors, Offsets, correct
 from .drive import Belief, positions
+from .factors import Factors, correct
 from .gaussian.covariance import Innovation
 from .gaussian.gaussian import Gaussian
+from .linear import Linear, vectors_of
 from .noise import OTHERS, Noise
 from .paths import OdometryPath
 from .robots import Robots
@@ -48,11 +50,8 @@ class Filter:
         self.robots = Robots(self.belief, noise, dimension)
         self.local = Surroundings(self.belief, noise)
         self._links = LinkSensor(self.belief, noise, self.local)
-        self._sensors: tuple[Sensor, ...] = (
-            ValueSensor(self.belief, noise, ranges.KIND, None),
-            ValueSensor(self.belief, noise, rssi.KIND, self.local),
-            self._links,
-        )
+        self._sensors: dict[Kind, Sensor] = {hearing.KIND: self._links}
+        self.yaws: Mapping[str, float] = {}  # of the anchors that do not face along the x axis
 
     def __contains__(self, robot: object) -> bool:
         return robot in self.robots.drives
@@ -73,7 +72,7 @@ class Filter:
         """Forget where these are, and their pairs. Their calibration stays."""
         self.robots.remove(radios)
         self.local.forget(radios)
-        for sensor in self._sensors:
+        for sensor in self._sensors.values():
             sensor.forget(sensor.pairs.of(radios))
 
     def predict(
@@ -84,7 +83,7 @@ class Filter:
         travel = {**travel, **self.robots.predict(time, odometry)}
         self.belief.age(seconds)
         self.local.advance(travel, seconds)
-        for sensor in self._sensors:
+        for sensor in self._sensors.values():
             sensor.advance(travel, seconds)
         return travel
 
@@ -98,24 +97,38 @@ class Filter:
         """Use the measurements among this filter's robots, the `anchors` and any `others`."""
         present = np.array([radio in self or radio in anchors for radio in measured.ids], bool)
         present |= others.known if others else False
-        measured = measured[measured.between(present)]
         links = links.where(links.pairs.between(present))
         if len(self.robots.drives) > 1:
             links = self._links.in_doubt(links)
         self._links.expect(links)
-        shares = measured[np.isfinite(measured.range)], measured[np.isfinite(measured.rssi)]
-        taken = {s: r for s, r in zip(self._sensors, (*shares, links.pairs), strict=True) if len(r)}
+        own = np.array([radio in self for radio in measured.ids], bool)
+        shares = {kind: measured.of(kind) for kind in measured.kinds}
+        shares = {k: rows[rows.between(own if k.own else present)] for k, rows in shares.items()}
+        taken = {
+            self._sensor(k): r for k, r in (shares | {hearing.KIND: links.pairs}).items() if len(r)
+        }
         if not taken:
             return
-        # Only ranges are fine enough to notice how an anchor was surveyed.
-        ranged = {measured.ids[i] for i in np.unique(shares[0].ends).tolist()} & anchors.keys()
+        # A signal's strength is too coarse to notice how an anchor was surveyed.
+        fine = {radio for k, rows in shares.items() if k.polled for radio in rows.involved()}
         axes = SURVEY[: self.dimension + ("z" in self.noise.variables)]
-        self.noise.require(self.belief, [(axis, a) for a in sorted(ranged) for axis in axes])
+        self.noise.require(
+            self.belief, [(x, a) for a in sorted(fine & anchors.keys()) for x in axes]
+        )
+        turned = [rows for sensor, rows in taken.items() if sensor.kind.uses(Vector.FORWARD)]
+        aimless = self.robots.release_headings(
+            {r.ids[i] for r in turned for i in r.ends[:, 1].tolist()}
+        )
         kinds = [
-            s.factors(rows, self._offsets(rows, anchors, others, s.weakened))
+            s.factors(rows, *self._geometry(s.kind, rows, anchors, others))
             for s, rows in taken.items()
         ]
-        turns, before = self.robots.turns(), self.belief.mean.copy()
+        turns = self.robots.turns()
+        if aimless:
+            angles = self._suggested_turns(aimless, kinds, [*taken.values()])
+            self.robots.aim(aimless, angles)
+            turns[[[*self.robots.drives].index(robot) for robot in aimless]] = np.exp(1j * angles)
+        before = self.belief.mean.copy()
         self._learn(taken, kinds, correct(self.belief, kinds))
         self.robots.carry_size(self.belief.mean - before, turns)
         self.robots.straighten(turns)
@@ -139,7 +152,7 @@ class Filter:
         A kind that fits does not excuse one that does not: a weak RSSI fits any long distance.
         """
         total: dict[str, Array] = {}
-        for sensor in self._sensors:
+        for sensor in (sensor for kind, sensor in self._sensors.items() if not kind.own):
             for radio, evidence in sensor.pairs.misfits().items():
                 total[radio] = total.get(radio, 0.0) + evidence
         return {radio: max(evidence.tolist()) for radio, evidence in total.items()}
@@ -163,25 +176,58 @@ class Filter:
             np.array([counts.get(robot, 0) for robot in self.robots.drives]),
         )
 
-    def _offsets(
+    def _sensor(self, kind: Kind) -> Sensor:
+        if kind not in self._sensors:
+            self._sensors[kind] = ValueSensor(self.belief, self.noise, kind, self.local)
+        return self._sensors[kind]
+
+    def _suggested_turns(
+        self, robots: list[str], kinds: list[Factors], measured: list[Measurements]
+    ) -> Array:
+        """The circular mean of what each robot's measurements say, while its turn is still zero."""
+        sums = np.zeros(len(measured[0].ids), complex)
+        for factors, rows in zip(kinds, measured, strict=True):
+            if HEADING in (kind := factors.kind).features:
+                factors.linearize(self.belief)
+                slope = factors.now.slopes[kind.features.index(HEADING)]
+                angles = kind.residual(rows.values[kind.name], factors.now.value) / slope
+                np.add.at(sums, rows.ends[:, 1], np.exp(1j * angles))
+        return np.angle(sums[[measured[0].ids.index(robot) for robot in robots]])
+
+    def _geometry(
+        self, kind: Kind, rows: Measurements, anchors: Mapping[str, Locator], others: Others | None
+    ) -> tuple[list[Linear], Array]:
+        """The vectors of a kind's features, and the (m, 2, 3) places of each row's ends.
+
+        If walls have weakened a measurement, its vector is the one that it seems to have.
+        """
+        moments, ends = np.unique(rows.radios + 1j * rows.times[:, None], return_inverse=True)
+        at = self._positions(rows.ids, moments.real.astype(int), moments.imag, anchors, others)
+        ends, forward = ends.reshape(len(rows), -1), None
+        if kind.uses(Vector.FORWARD):
+            forward = self.robots.forwards(
+                [rows.ids[i] for i in rows.ends[:, 1]], rows.times, self.yaws
+            )
+        vectors = vectors_of(kind, [at.take(end) for end in ends.T], forward)
+        places = at.at(self.belief.mean)[ends[:, :2]]
+        if kind.shadowed and self.plan and WALL_LOSS in self.belief.index:  # Searches learn it.
+            walls = self.plan.walls_between(places[:, 0], places[:, 1]).clip(max=MOST_WALLS)
+            vectors = [vector.times(hearing.stretch(self.wall_loss, walls)) for vector in vectors]
+        return vectors, places
+
+    def _positions(
         self,
-        rows: Measurements,
+        ids: Sequence[str],
+        radios: Array,
+        times: Array,
         anchors: Mapping[str, Locator],
         others: Others | None,
-        weakened: bool,
-    ) -> Offsets:
-        """Both ends of all rows are found first, once for each distinct radio and time.
-
-        If walls have `weakened` a measurement, its offset is the one that it seems to have.
-        """
-        moments, moment_of = np.unique(rows.ends + 1j * rows.time[:, None], return_inverse=True)
-        radios, times = moments.real.astype(int), moments.imag
-        first, second = (ends := moment_of.reshape(-1, 2)).T
-        m, k, drives = len(times), len(STATE), self.robots.drives
-        columns, jacobian = np.zeros((m, k), int), np.zeros((m, 3, k))
-        constant, covariance = np.zeros((m, 3)), np.zeros((m, 3, 3))
+    ) -> Linear:
+        """Where each of the sorted `radios` is at its time."""
+        drives, at = self.robots.drives, Linear.zeros(len(times), len(STATE))
+        columns, jacobian, constant, covariance = at
         number = {robot: i for i, robot in enumerate(drives) if robot not in anchors}
-        which = np.array([number.get(radio, -1) for radio in rows.ids])[radios]
+        which = np.array([number.get(radio, -1) for radio in ids])[radios]
         if (own := which >= 0).any():
             found = positions([*drives.values()], which[own], times[own])
             jacobian[own], constant[own], covariance[own] = found
@@ -194,20 +240,8 @@ class Filter:
             covariance[told] = others.variance[who, None, None] * free_axes(self.dimension)
             columns[told, POSITION] = self.belief.columns(SURVEY, [OTHERS])
         for i in np.unique(radios[~own]).tolist():
-            at = slice(*radios.searchsorted([i, i + 1]))
-            constant[at], covariance[at] = anchors[rows.ids[i]](times[at])
-            columns[at, POSITION] = self.belief.columns(SURVEY, [rows.ids[i]])
+            rows = slice(*radios.searchsorted([i, i + 1]))
+            constant[rows], covariance[rows] = anchors[ids[i]](times[rows])
+            columns[rows, POSITION] = self.belief.columns(SURVEY, [ids[i]])
         jacobian[:, POSITION, POSITION] = np.eye(3)
-        columns *= jacobian.any(axis=1)
-        used = columns.any(axis=0)
-        columns, jacobian = columns[:, used], (jacobian * (columns > 0)[:, None])[..., used]
-        both = np.hstack([columns[first], columns[second]])
-        linear = np.concatenate([jacobian[first], -jacobian[second]], axis=2)
-        used, between = both.any(axis=0), constant[first] - constant[second]
-        outside = covariance[first] + covariance[second]
-        places = constant + (jacobian @ self.belief.mean[columns, None])[..., 0]
-        if weakened and self.plan and WALL_LOSS in self.belief.index:  # Searches have learned it.
-            walls = self.plan.walls_between(places[first], places[second]).clip(max=MOST_WALLS)
-            factor = stretch(self.wall_loss, walls)[:, None, None]
-            linear, between, outside = factor * linear, factor[:, 0] * between, factor**2 * outside
-        return Offsets(both[:, used], linear[..., used], between, outside, places[ends])
+        return at.compact()

@@ -9,12 +9,15 @@ import numpy as np
 
 from ..model import priors
 from ..model.arrays import Array
+from ..model.calibration import Calibration
 from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Status
+from ..model.factors import links
+from ..model.factors.links import FAINT, LOSS
 from ..model.geometry import lengths
-from ..model.links import FAINT, LOSS
 from ..model.measurements import Links, Measurements
 from ..model.robot.motion import STATE
 from ..model.site.floor_plan import FloorPlan
+from ..model.site.region import Region
 from .drive import Belief, Beliefs, Drive
 from .filter import Filter
 from .gaussian.gaussian import Gaussian
@@ -36,6 +39,11 @@ VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
 OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
 
 
+def step_for(robots: int) -> float:
+    """The seconds of measurements that are taken together. Scans a second apart never are."""
+    return min(STEP * max(robots / ROBOTS_PER_STEP, 1), 1 - STEP / 4)
+
+
 class Follower:
     def __init__(
         self,
@@ -43,9 +51,10 @@ class Follower:
         motion: Sequence[priors.NoisePrior],
         time: float,
         exact: float = math.inf,
+        given: Calibration | None = None,
     ) -> None:
         """The filter's covariance is exact for up to `exact` variables."""
-        self.dimension, self.noise = dimension, Noise(motion)
+        self.dimension, self.noise = dimension, Noise(motion, given)
         self._height = self.noise.variables.pop("z")
         self.filter = Filter(self.noise, dimension, time, Gaussian(exact))
         self.searches = Searches(self.filter)
@@ -57,8 +66,8 @@ class Follower:
 
     @property
     def ranged(self) -> bool:
-        """Whether any range has been measured."""
-        return ("range_scale", None) in self.filter.belief.index
+        """Whether anything finer than a signal's strength has been measured between radios."""
+        return any(kind.polled for kind in self.noise.measured)
 
     def __contains__(self, robot: object) -> bool:
         return robot in self.filter or robot in self.searches
@@ -118,10 +127,8 @@ class Follower:
             return poses
         beliefs = self.beliefs_of(robots)
         position, covariance = beliefs.locate(np.arange(n), times)
-        missed = priors.LATENCY * beliefs.velocities()
-        covariance = (covariance + missed[:, :, None] * missed[:, None])[:, :d, :d]
-        if self.ranged:  # What all of a robot's links share cannot be told from a shift.
-            covariance += self.noise.radio["range"].values[1] ** 2 * np.eye(d)
+        mapped = self.filter.local.map.deviation is not None
+        covariance = (covariance + self.noise.unobservable(beliefs.velocities(), mapped))[:, :d, :d]
         vague = np.linalg.eigvalsh(covariance)[:, -1] > (VAGUE * REACH * self.noise.spacing) ** 2
         split = [r in self.searches and not self.searches[r].resolved for r in robots]
         poses.status = [
@@ -138,12 +145,12 @@ class Follower:
         return poses
 
     def _steps(self, measured: Measurements) -> Iterator[Measurements]:
-        measured = measured[np.argsort(measured.time, kind="stable")]
-        measured = measured[measured.time >= self.time - OLDEST]
-        span, start = STEP * max(len(self.filter.robots.drives) / ROBOTS_PER_STEP, 1), 0
+        measured = measured[np.argsort(measured.times, kind="stable")]
+        measured = measured[measured.times >= self.time - OLDEST]
+        span, start = step_for(len(self.filter.robots.drives)), 0
         while start < len(measured):
-            until = max(measured.time[start] + min(span, 1 - STEP / 4), self.time)
-            end = int(measured.time.searchsorted(until, "right"))
+            until = max(measured.times[start] + span, self.time)
+            end = int(measured.times.searchsorted(until, "right"))
             yield measured[start:end]
             start = end
 
@@ -159,7 +166,7 @@ class Follower:
         links: Links,
         relink: Callable[[], Links],
         placed: Mapping[str, Neighbour],
-        prior: priors.Site,
+        prior: Region,
     ) -> None:
         for _ in range(2):  # A search that fails starts again at once.
             if self.searches.start(measured, placed, self.odometry):
@@ -186,18 +193,24 @@ class Follower:
 
     def _learn_scales(self, measured: Measurements, spans: Array, anchors: Array) -> None:
         """The usual length of a link, from these `spans` and at first from the (k, d) `anchors`;
-        and the unit of the RSSI."""
+        and the priors that depend on a kind's unit."""
         noise = self.noise
         if not noise.spacing and not len(spans):
             apart = np.sort(lengths(anchors[:, None] - anchors), axis=1)[:, 1:4]
-            noise.spacing = float(np.median(apart))
+            noise.spacing = (
+                float(np.median(apart))
+                if apart.size
+                else math.exp(noise.variables["log_reach"].mean)
+            )
             noise.centre("log_reach", math.log(noise.spacing))
         if len(spans):
             share = 1 - 0.99 ** len(spans) if noise.spacing else 1.0
             noise.spacing += share * (max(float(np.median(spans)), 0.01) - noise.spacing)
-        readings = measured.rssi[np.isfinite(measured.rssi)]
-        if len(readings) and ("rssi_level", None) not in self.filter.belief.index:
-            noise.centre("rssi_level", priors.usual_level(readings, noise.spacing))
+        for kind in (kind for kind in measured.kinds if kind not in noise.measured):
+            for name, mean in kind.centres(
+                measured.of(kind).values[kind.name], noise.spacing
+            ).items():
+                noise.centre(name, mean)
 
     def adopt_curve(self, reach: float, width: float, missed: float, unequal: float) -> None:
         """Start from the link curve that an optimizer found.
@@ -205,7 +218,7 @@ class Follower:
         `unequal` is the share of its width that may be due to the radios' gains.
         """
         noise = self.noise
-        noise.radio["heard"].start_at([width, missed, noise.curve.false])
+        noise.radio[links.KIND.name].start_at([width, missed, noise.curve.false])
         noise.spacing = reach / REACH
         noise.centre("log_reach", math.log(reach), 0.1 + width)
         # Unequal radios and surroundings soften the edge, so a sharp one shows that they are alike.

@@ -1,54 +1,54 @@
-"""What a tracker has learned of the radios and the robots, by the names that users see."""
+"""What a solver has learned of the radios and the robots, by the names that users see."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ..model.calibration import Calibration
+from ..model.calibration import UNITS, Calibration
+from ..model.factors import links
 from ..model.geometry import lengths
 from ..model.robot import motion
 from ..model.robot.motion import BIAS, TURN
 from . import shadow_map, surroundings
 from .drive import noises
 from .following import Follower
+from .gaussian.gaussian import Key
+from .noise import Noise
 
-_NOISES = {  # By kind: a variable which shows that it was measured, and the names of its noise.
-    "range": ("range_scale", "range_noise", "multipath", "multipath_length"),
-    "rssi": ("rssi_level", "fading", "shadowing", "shadowing_length"),
-}
-_ODOMETRY = "odometry_scale", "gyro_bias", "odometry_noise", "heading_drift"
+Moments = dict[Key, tuple[float, float]]  # Each variable's mean and deviation.
 
 
 def calibration_of(tracker: Follower, anchors: Collection[str]) -> Calibration:
-    belief, noise = tracker.filter.belief, tracker.noise
-    site: dict[str, float] = {}
-    radios: dict[str, dict[str, float]] = {}
-    for (name, owner), value in zip(belief.index, belief.mean.tolist(), strict=True):
-        if name in ("range_scale", "range_offset", "rssi_level", "path_loss_exponent", "wall_loss"):
-            site[name] = value + (name == "range_scale")
-        elif name in ("gain", "antenna_delay"):
-            radios.setdefault(str(owner), {})[name] = value
-        elif name == "z" and tracker.dimension == 2 and owner not in anchors:
-            radios.setdefault(str(owner), {})["antenna_height"] = value
+    belief, noise, joint = tracker.filter.belief, tracker.noise, tracker.filter.robots.drives
+    names = {*UNITS, *["z"] * (tracker.dimension == 2)} - {"gyro_bias", surroundings.NAME}
+    keys = [key for key in belief.index if key[0] in names and not isinstance(key[1], tuple)]
+    keys = [key for key in keys if not (key[0] == "z" and key[1] in anchors)]
+    columns = np.array([belief.index[key] for key in keys], int)
+    moments = np.c_[belief.mean[columns], np.sqrt(belief.variances(columns).clip(0))].tolist()
+    found: Moments = dict(zip(keys, moments, strict=True))
     # Only the joint filter can tell how far an error lasts, or how noisy odometry is.
-    joint = tracker.filter.robots.drives
-    for kind, (sign, *labels) in _NOISES.items():
-        if sign in site:
-            site.update(
-                zip(labels[: 2 + bool(joint)], noise.radio[kind].values.tolist(), strict=False)
-            )
+    found |= noise_of(noise, lengths=bool(joint))
     if joint and any(name == surroundings.NAME for name, _ in belief.index):
-        site[surroundings.NAME] = float(noise.local.values[0])
+        found[surroundings.NAME, None] = float(noise.local.values[0]), math.nan
     if joint and (deviation := tracker.filter.local.map.deviation):
-        site[shadow_map.NAME] = deviation
+        found[shadow_map.NAME, None] = deviation, math.nan
     if robots := [*joint, *tracker.searches]:
         state, covariance, drives = tracker.beliefs_of(robots)
         variance = motion.heading_variance(state[:, TURN], covariance[:, TURN, TURN])
-        known = np.flatnonzero(variance < motion.KNOWN_HEADING**2)
-        state, own = state[known], noises(drives)[known]
-        table = np.c_[1 / lengths(state[:, TURN]), -state[:, BIAS], own[:, :2]]
-        table[:, 1::2] = np.degrees(table[:, 1::2])
-        for i, row in zip(known.tolist(), table.tolist(), strict=True):
-            names = _ODOMETRY if i < len(joint) else _ODOMETRY[:2]
-            radios.setdefault(robots[i], {}).update(zip(names, row, strict=False))
-    return Calibration(site, radios)
+        known = np.flatnonzero((variance < motion.KNOWN_HEADING**2) & [d.aimed < 0 for d in drives])
+        sizes, own = lengths(state[:, TURN]), noises(drives)
+        for i in known.tolist():
+            found["odometry_scale", robots[i]] = 1 / sizes[i], math.nan
+            found["gyro_bias", robots[i]] = state[i, BIAS], math.sqrt(covariance[i, BIAS, BIAS])
+            if i < len(joint):
+                found["odometry_noise", robots[i]] = own[i, 0], math.nan
+                found["heading_drift", robots[i]] = own[i, 1], math.nan
+    return Calibration.of(found)
+
+
+def noise_of(noise: Noise, lengths: bool) -> Mapping[Key, tuple[float, float]]:
+    """That of each kind that was measured, with or without its correlation length."""
+    kinds = (kind for kind in noise.measured if kind is not links.KIND)
+    each = (zip([*k.noise][: 2 + lengths], noise.radio[k.name].values, strict=False) for k in kinds)
+    return {(name, None): (value, math.nan) for own in each for name, value in own}

@@ -12,10 +12,13 @@ from copy import copy
 
 import numpy as np
 
-from ..model import links, priors
+from ..model import priors
 from ..model.arrays import Array
-from ..model.measurements import Kind
-from ..model.priors import NoisePrior
+from ..model.calibration import Calibration
+from ..model.factors import KINDS, PARAMETERS, links
+from ..model.factors.kind import Kind
+from ..model.priors import NoisePrior, Prior
+from .factors import Terms
 from .gaussian.gaussian import Gaussian, Key
 
 Scores = Mapping[str, tuple[float, float]]  # By noise parameter: its score and Fisher information.
@@ -25,6 +28,7 @@ OTHERS = "\0others"  # The owner of what the robots with filters of their own ha
 FIRST_INFORMATION = 0.5  # A variance starts uncertain by a factor of four, so a deviation by two.
 MEMORY = 30.0  # Fisher information kept, which leaves a deviation free to change by a tenth
 LEAST_KEPT = 0.9  # of it in one update, however large the swarm, since the states lag the noise
+CUT = 0.15  # link lengths. A sharp edge cuts a Gaussian again when it is heard from the same place.
 LARGEST_STEP = 0.7  # in the log
 
 
@@ -35,6 +39,7 @@ class Learned:
         self._powers = np.asarray(powers)
         self._logs, self._low, self._high = np.log(given).T * self._powers
         self._information = np.full(len(given), FIRST_INFORMATION)
+        self._noted = np.zeros((2, len(given)))
         self.values: Array = np.exp(self._logs / self._powers)
 
     def start_at(self, values: Sequence[float]) -> None:
@@ -49,6 +54,16 @@ class Learned:
         step = np.minimum(np.maximum(score / self._information, -most), most)
         self.shift(step)
         return step
+
+    def note(self, score: Array, fisher: Array) -> None:
+        """Of a part of a batch, for as many values as there are scores."""
+        self._noted[:, : len(score)] += [score, fisher]
+
+    def refit(self) -> None:
+        """A step on all that has been noted."""
+        score, fisher = self._noted
+        self.shift(np.log1p(np.clip(score / (fisher + FIRST_INFORMATION), -LARGEST_STEP, 2)))
+        self._noted[:] = 0.0
 
     def shift(self, step: Array) -> None:
         self._logs = np.minimum(np.maximum(self._logs + step, self._low), self._high)
@@ -87,26 +102,63 @@ class Correlation:
 
 
 class Noise:
-    """What is known of a site besides the variables of its filter."""
+    """What is known of a site besides a solver's variables. What is `given` replaces priors."""
 
-    def __init__(self, motion: Sequence[NoisePrior]) -> None:
-        self.variables = priors.VARIABLES.copy()
+    def __init__(self, motion: Sequence[NoisePrior], given: Calibration | None = None) -> None:
+        self.variables = priors.VARIABLES | PARAMETERS
         self.fleet = Learned(motion)  # A robot's own noise departs from this.
         self.radio = {
-            "range": Learned(priors.RANGE_NOISE, (2, 2, 1)),
-            "rssi": Learned(priors.RSSI_NOISE, (2, 2, 1)),
-            "heard": Learned(priors.LINK_NOISE, (2, 1, 1)),
+            name: Learned([*kind.noise.values()], (2, 1, 1) if kind is links.KIND else (2, 2, 1))
+            for name, kind in KINDS.items()
         }
         self.local = Learned(priors.LOCAL_SHADOWING, (2, 1))
         self.place = Learned([priors.PLACE_SHADOWING])
         self.correlation = Correlation(1.0)
         self.spacing = 0.0  # m: the usual length of a link, which is the scale of the site
+        self.measured: dict[Kind, None] = {}  # the kinds that have been used
         self.others: Collection[str] = ()  # robots with filters of their own
+        self._given = dict(given.moments()) if given else {}
+        for kind in KINDS.values():
+            usual = zip(kind.noise, self.radio[kind.name].values.tolist(), strict=True)
+            self.radio[kind.name].start_at([self._given.get((n, None), (v,))[0] for n, v in usual])
+
+    def prior(self, key: Key) -> Prior:
+        usual = self.variables[key[0]]
+        mean, sigma = self._given.get(key, usual[:2])
+        return usual._replace(mean=mean, sigma=sigma if sigma > 0 else usual.sigma)
+
+    def expect(self, key: Key, mean: float, sigma: float) -> None:
+        """Replace the prior of one variable."""
+        self._given[key] = mean, sigma
+
+    def refit(self) -> None:
+        for learned in (*self.radio.values(), self.fleet, self.local, self.place):
+            learned.refit()
 
     @property
-    def curve(self) -> links.Detection:
-        width, missed, false = self.radio["heard"].values.tolist()
-        return links.Detection(width, 1 - missed, false)
+    def curve(self) -> links.Curve:
+        width, missed, false = self.radio[links.KIND.name].values.tolist()
+        return links.Curve(width, 1 - missed, false)
+
+    @property
+    def lengths(self) -> list[Array]:
+        """The noise of each kind that has measured metres between radios."""
+        return [self.radio[k.name].values for k in self.measured if k.polled and k.unit == "m"]
+
+    def unobservable(self, velocities: Array, mapped: bool = False) -> Array:
+        """The (n, 3, 3) covariances of the errors that look exactly like a change of position.
+
+        A stamp may be late. All of a robot's ranges may share one error. And the shadowing of
+        places may shift a whole track, which is taken to be as large as the part that shows.
+        """
+        missed, shared = priors.LATENCY * velocities, min((v[1] for v in self.lengths), default=0.0)
+        if mapped and not any(kind.polled for kind in self.measured):
+            shared = self.spacing * self.place.values[0] / links.LOSS / np.sqrt(2)
+        return missed[:, :, None] * missed[:, None] + shared**2 * np.eye(3)
+
+    def novelty(self, travel: Array) -> Array:
+        """The share of a fresh look that a link is, once its radios have come this far."""
+        return travel / np.maximum(travel + 2 * self.correlation.length, CUT * self.spacing)
 
     def centre(self, name: str, mean: float, sigma: float | None = None) -> None:
         """Move the prior of a variable that is not in the filter yet."""
@@ -116,7 +168,7 @@ class Noise:
     def require(self, belief: Gaussian, keys: Iterable[Key]) -> None:
         """Add those of these variables that `belief` lacks, at their priors."""
         if missing := [key for key in dict.fromkeys(keys) if key not in belief.index]:
-            mean, sigma, drift = np.transpose([self.variables[name] for name, _ in missing])
+            mean, sigma, drift = np.transpose([self.prior(key)[:3] for key in missing])
             belief.add(missing, mean, sigma[:, None, None] ** 2, drift**2)
 
     def owners(self, radios: Sequence[str]) -> Sequence[str]:
@@ -125,10 +177,13 @@ class Noise:
 
     def calibration(
         self, belief: Gaussian, kind: Kind, radios: Sequence[str], ends: Array
-    ) -> Array:
-        """For (m, 2) `ends` among `radios`: the columns of the shared variables and of theirs."""
-        shared: list[Key] = [(name, None) for name in kind.shared]
-        owners = self.owners(radios)
-        self.require(belief, shared + [(kind.per_radio, owner) for owner in owners])
-        own = belief.columns([kind.per_radio], owners)[ends, 0]
-        return np.hstack([belief.columns(kind.shared, [None]).repeat(len(own), axis=0), own])
+    ) -> tuple[Array, Terms]:
+        """The columns of a kind's shared parameters, and the biases of `ends` among `radios`."""
+        self.measured[kind] = None
+        owners, biased = self.owners(radios), np.flatnonzero(kind.coefficients)
+        keys: list[Key] = [(name, None) for name in kind.shared]
+        needed = np.flatnonzero(np.bincount(ends[:, biased].ravel())).tolist()
+        self.require(belief, keys + [(kind.bias.name, owners[i]) for i in needed])
+        own = belief.columns([kind.bias.name], owners)[ends[:, biased], 0]
+        coefficients = np.tile(np.array(kind.coefficients)[biased], (len(own), 1))
+        return np.array([belief.index[key] for key in keys], int), Terms(own, coefficients)

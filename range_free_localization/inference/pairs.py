@@ -14,12 +14,12 @@ SETTLING = 0.5  # s over which a pair's disagreement is averaged, so that one ou
 RECENT = 3.0  # s for which that disagreement counts
 SPARE_NAMES = 64  # of radios that no pair has any more, which may be kept
 _FIELDS = [
-    ("ends", int, 2),  # numbers of `Pairs.radios`, the lower first
+    ("ends", int, 2),  # numbers of `Pairs.radios`, the lower first unless directed
     ("variable", bool),  # whether the filter has one for its lasting error
     ("travel", float),  # of both radios, since the pair was last measured
     ("age", float),
     ("residuals", float),  # the recent ones, integrated over the way
-    ("rssi", float),  # the last reading
+    ("reading", float),  # the last one of a signal's strength
     ("misfit", float, 2),  # nats by which it prefers that a radio slipped, or is anywhere
 ]
 
@@ -30,7 +30,8 @@ def star(peers: int) -> Array:
 
 
 class Pairs:
-    def __init__(self) -> None:
+    def __init__(self, directed: bool = False) -> None:
+        self._directed = directed
         self.radios: dict[str, int] = {}
         self.table = np.zeros(0, _FIELDS)
 
@@ -47,13 +48,14 @@ class Pairs:
         A new one starts as if it had come from far away.
         """
         number = np.array([self.radios.setdefault(radio, len(self.radios)) for radio in radios])
-        ends, digits = np.sort(number[ends], axis=1), np.array([len(self.radios), 1])
+        ends = number[ends] if self._directed else np.sort(number[ends], axis=1)
+        digits = np.array([len(self.radios), 1])
         known, codes = np.append(self.table["ends"] @ digits, digits[0] ** 2), ends @ digits
         order = known.argsort(kind="stable")
         rows = order[known[order].searchsorted(codes)]
         if (new := known[rows] != codes).any():
             added = np.zeros(np.count_nonzero(new), _FIELDS)
-            added["travel"], added["age"], added["rssi"] = 1e6, FORGOTTEN, np.nan
+            added["travel"], added["age"], added["reading"] = 1e6, FORGOTTEN, np.nan
             added["ends"], rows[new] = ends[new], len(self) + np.arange(len(added))
             self.table = np.concatenate([self.table, added])
         return rows

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from ..model import priors
 from ..model.arrays import Array
+from ..model.estimate import UNKNOWN_HEADING_VARIANCE
 from ..model.robot import motion
 from ..model.robot.motion import BIAS, STATE, TURN, VELOCITY
-from .drive import Belief, Drive, advance, noises
+from .drive import Belief, Drive, advance, noises, odometry_yaws
 from .gaussian.gaussian import Gaussian
+from .linear import Linear
 from .noise import Learned, Noise
 from .paths import OdometryPath
 
@@ -65,6 +68,45 @@ class Robots:
         self._belief.transform(columns, size[:, None] * axes[..., 0], 0 * axes)
         self._belief.disturb(columns, spread)
 
+    def release_headings(self, listeners: Collection[str]) -> list[str]:
+        """Before measurements that depend on these radios' headings. Returns the robots among them
+        whose heading is vague, or may have changed unseen. Their turns are aimed at zero."""
+        if not listeners:
+            return []
+        each = zip(self.drives.items(), self.turns().tolist(), strict=True)
+        robots = [r for (r, drive), turn in each if r in listeners and not (turn and drive.path)]
+        self._noise.require(self._belief, [(name, r) for r in robots for name in STATE[TURN]])
+        self.aim(robots, np.zeros(len(robots)))
+        return robots
+
+    def aim(self, robots: Sequence[str], angles: Array) -> None:
+        """Make turns unknown, but linearized at these angles."""
+        if not robots:
+            return
+        columns, axes = (
+            self._belief.columns(STATE[TURN], robots),
+            motion.as_matrix(np.exp(1j * angles)),
+        )
+        variances = np.array([priors.ODOMETRY_SCALE.sigma**2, UNKNOWN_HEADING_VARIANCE])
+        self._belief.transform(columns, axes[..., 0], 0 * axes)
+        self._belief.disturb(columns, axes * variances @ axes.swapaxes(1, 2))
+        for drive in (self.drives[robot] for robot in robots):
+            drive.aimed = -math.inf if drive.path else drive.time
+
+    def forwards(self, radios: Sequence[str], times: Array, yaws: Mapping[str, float]) -> Linear:
+        """Each radio's x axis at its time. One that is not here faces by its `yaws`, or zero."""
+        number, found = (
+            {robot: i for i, robot in enumerate(self.drives)},
+            Linear.zeros(len(times), 2),
+        )
+        which = np.array([number.get(radio, -1) for radio in radios])
+        angles, own = np.array([yaws.get(radio, 0.0) for radio in radios]), which >= 0
+        angles[own] = odometry_yaws([*self.drives.values()], which[own], times[own])
+        axes = motion.as_matrix(np.exp(1j * angles))
+        found.columns[own], found.jacobian[own, :2] = self.columns[which[own], TURN], axes[own]
+        found.constant[~own, :2] = axes[~own, :, 0]
+        return found
+
     def predict(self, time: float, odometry: Mapping[str, OdometryPath]) -> dict[str, float]:
         """Move everyone to `time`, and return how far each has travelled."""
         if not self.drives:
@@ -99,7 +141,7 @@ class Robots:
         if scale := belief.index.get(("range_scale", None)):
             sized = np.r_[columns[:, : TURN.start].ravel(), columns[turns == 0, TURN].ravel()]
             direction = np.zeros(len(shift))  # `straighten` moves the turns that are known.
-            direction[sized] = -shift[sized] / (1 + belief.mean[scale])
+            direction[sized] = -shift[sized] / belief.mean[scale]
             belief.shear(scale, direction)
 
     def straighten(self, before: Array) -> None:
@@ -136,7 +178,11 @@ class Robots:
             Learned.learn_each(departures, own - shares * own.sum(axis=0), shares * fisher)
 
     def _fit_variables(self, drives: Mapping[str, Drive]) -> None:
-        """A robot has a velocity only while it coasts. A turn, once it has one, stays."""
+        """A robot has a velocity only while it coasts. A turn, once it has one, stays, unless
+        it was aimed while the odometry's yaw was not known."""
+        for robot in (robot for robot, d in drives.items() if d.path and d.aimed > -math.inf):
+            self._belief.remove([(name, robot) for name in STATE[TURN]])
+            drives[robot].aimed = -math.inf
         velocity, index = STATE[VELOCITY][: self._dimension], self._belief.index
         height = ("z",) if "z" in self._noise.variables else ()
         wanted = [

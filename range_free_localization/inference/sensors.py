@@ -1,27 +1,30 @@
-"""Each kind of measurement as the joint filter takes it: which variables it needs, what is
-remembered of a pair, and what it teaches of the noise.
+"""Each kind of measurement as the Kalman filter takes it: which variables it needs, what is
+remembered of a pair of radios, and what it tells of the noise.
 
-An error that stays with a place must not count again each time that it is measured. A range or an
-RSSI gets a variable for it. A link, and any pair past the limit on such variables, instead counts
-by how far its radios have travelled.
+A correlated error must not count again each time that it is measured. So a pair gets a variable
+for it. A link, and any pair past the limit on such variables, instead counts by how far its radios
+have travelled.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import compress
 
 import numpy as np
 
-from ..model import links
 from ..model.arrays import Array
+from ..model.factors import links
+from ..model.factors.features import Vector
+from ..model.factors.kind import Kind
 from ..model.geometry import lengths
 from ..model.losses import Likelihood, student_likelihood
-from ..model.measurements import Kind, Links, Measurements
+from ..model.measurements import Links, Measurements
 from ..model.robot.motion import POSITION, STATE
-from .correction import Factors, Offsets
+from .factors import Factors, Terms
 from .gaussian.gaussian import Gaussian
+from .linear import Linear
 from .noise import Noise, Scores
 from .pairs import FORGOTTEN, Pairs
 from .surroundings import Surroundings
@@ -29,25 +32,23 @@ from .surroundings import Surroundings
 MAX_ERROR_VARIABLES = 128  # per kind; the time of an update grows with the cube of all variables
 DECORRELATED = 3.0  # correlation lengths
 RELINEARIZED = 2.0  # s for which an error of linearization lasts
-SLIPS = np.array([0.0, 0.2, 1.5])  # in link lengths: not at all, as wheels slip, and carried off
+SLIPS = np.array(
+    [0.0, 0.2, 1.5]
+)  # link lengths or radians: not at all, as wheels slip, carried off
 MOST_PER_PAIR = 4.0  # nats, so that no single pair accuses a radio
-CUT = 0.15  # link lengths. A sharp edge cuts a Gaussian again when it is heard from the same place.
 
 
 class Sensor(ABC):
-    """`local` is given for the kinds that depend on a signal's strength."""
-
-    def __init__(
-        self, belief: Gaussian, noise: Noise, kind: Kind, local: Surroundings | None
-    ) -> None:
-        self._belief, self._noise, self._kind, self.pairs = belief, noise, kind, Pairs()
-        self._local, self.weakened = local, local is not None
+    def __init__(self, belief: Gaussian, noise: Noise, kind: Kind, local: Surroundings) -> None:
+        self._belief, self._noise, self.kind, self._local = belief, noise, kind, local
+        self.pairs, self._error = Pairs(directed=not kind.radial), [*kind.noise][1]
 
     @abstractmethod
     def advance(self, travel: Mapping[str, float], seconds: float) -> None: ...
 
     @abstractmethod
-    def factors(self, measured: Measurements, offsets: Offsets) -> Factors: ...
+    def factors(self, measured: Measurements, vectors: Sequence[Linear], places: Array) -> Factors:
+        """`places` are the (m, 2, 3) positions of each row's two ends, as now believed."""
 
     @abstractmethod
     def learn(self, factors: Factors, scores: Scores) -> None: ...
@@ -55,53 +56,58 @@ class Sensor(ABC):
     def forget(self, gone: Array) -> None:
         """Drop the pairs where `gone` holds."""
         if (own := gone & self.pairs.table["variable"]).any():
-            self._belief.remove([(self._kind.per_pair, pair) for pair in self.pairs.keys(own)])
+            self._belief.remove([(self._error, pair) for pair in self.pairs.keys(own)])
         self.pairs.forget(gone)
 
     def remember(self, factors: Factors) -> None:
-        """Note how each pair fitted before the update."""
-        # A robot that seems far from its peer would have been carried that far.
-        scale = np.maximum(self._noise.spacing, factors.distance * (SLIPS > 1)[:, None])
-        slips = (factors.slope * scale * SLIPS[:, None]) ** 2
-        logs = factors.likelihood(factors.expected, factors.expected_variance + slips).log
-        misfit = np.minimum(logs[1:] - logs[0], MOST_PER_PAIR)
-        means = [np.bincount(self._pair_of, row) / self._counts for row in misfit]
+        """Note by how much each pair preferred, before the update, that a radio had slipped."""
+        line, slips = factors.now, np.zeros((len(SLIPS), 1))
+        for feature, gradient, slope, span in zip(
+            self.kind.features, line.gradients, line.slopes, self._spans, strict=True
+        ):
+            # A robot that seems far from its peer would have been carried that far.
+            scale = np.maximum(self._noise.spacing, span * (SLIPS > 1)[:, None])
+            way = 1.0 if feature.vector is Vector.FORWARD else scale
+            slips = slips + (slope * lengths(gradient) * way * SLIPS[:, None]) ** 2
+        logs = factors.likelihood(line.value, factors.expected_variance + slips).log
+        legs, pair_of = self._pair_of.shape[1], self._pair_of.ravel()
+        ratios = np.minimum(logs[1:] - logs[0], MOST_PER_PAIR).repeat(legs, axis=1)
+        means = [np.bincount(pair_of, row) / self._counts for row in ratios]
         self.pairs.note_misfit(self._rows, np.transpose(means))
 
-    def _begin(self, measured: Measurements, offsets: Offsets) -> tuple[Array, Array]:
-        """Find the distinct pairs. Returns the columns of each measurement's calibration, and
-        their coefficients."""
-        n, (first, second) = len(measured.ids), measured.ends.T
-        codes = np.minimum(first, second) * n + np.maximum(first, second)
-        codes, self._pair_of, self._counts = np.unique(codes, False, True, True)
-        ends = np.column_stack(np.divmod(codes, n))
-        used = np.bincount(ends.ravel()) > 0
-        radios, ends = list(compress(measured.ids, used)), (used.cumsum() - 1)[ends]
-        self._rows = self.pairs.rows(radios, ends)
-        columns = self._noise.calibration(self._belief, self._kind, radios, ends)
-        coefficients = np.ones(columns.shape)
-        if self._local:
-            places = np.zeros((n, 3))
-            places[measured.ends] = offsets.places
-            local, weights = self._local.terms(radios, places[: len(used)][used])
-            columns = np.hstack([columns, local[ends].reshape(len(ends), -1)])
-            coefficients = np.hstack([coefficients, weights[ends].reshape(len(ends), -1)])
-        return columns[self._pair_of], coefficients[self._pair_of]
+    def _begin(
+        self, measured: Measurements, vectors: Sequence[Linear], places: Array
+    ) -> tuple[Array, Terms]:
+        """Find the distinct pairs. Returns the shared parameters' columns, and the other terms."""
+        kind, used = self.kind, np.bincount(measured.radios.ravel()) > 0
+        radios, ends = list(compress(measured.ids, used)), (used.cumsum() - 1)[measured.radios]
+        others, listener = np.delete(ends, 1, axis=1), ends[:, [1]]
+        if kind.radial:
+            others, listener = np.minimum(others, listener), np.maximum(others, listener)
+        codes, pair_of, self._counts = np.unique(others * len(radios) + listener, False, True, True)
+        self._pair_of = pair_of.reshape(others.shape)
+        self._rows = self.pairs.rows(radios, np.column_stack(np.divmod(codes, len(radios))))
+        self._spans = [lengths(vector.at(self._belief.mean)) for vector in vectors]
+        shared, terms = self._noise.calibration(self._belief, kind, radios, ends)
+        if kind.shadowed:
+            at = np.zeros((len(radios), 3))
+            at[ends] = places
+            local, weights = self._local.terms(radios, at)
+            weights = weights[ends] * np.array(kind.coefficients)[:, None]
+            terms += Terms(local[ends].reshape(len(ends), -1), weights.reshape(len(ends), -1))
+        return shared, terms
 
     def _each(self, novelty: Array) -> Array:
         """A pair's share of a fresh look, divided among its measurements."""
-        return (np.maximum(novelty, 1e-6) / self._counts)[self._pair_of]
+        return (np.maximum(novelty, 1e-6) / self._counts)[self._pair_of[:, 0]]
 
 
 class ValueSensor(Sensor):
-    """Ranges, or signal strengths."""
+    """Any kind that has a value, with heavy-tailed noise."""
 
-    def __init__(
-        self, belief: Gaussian, noise: Noise, kind: Kind, local: Surroundings | None
-    ) -> None:
+    def __init__(self, belief: Gaussian, noise: Noise, kind: Kind, local: Surroundings) -> None:
         super().__init__(belief, noise, kind, local)
-        self._learned = noise.radio[kind.name]
-        self._parameters = kind.per_pair, f"{kind.per_pair} length"
+        self._learned, self._parameters = noise.radio[kind.name], [*kind.noise][1:]
 
     def advance(self, travel: Mapping[str, float], seconds: float) -> None:
         if not self.pairs:
@@ -112,47 +118,48 @@ class ValueSensor(Sensor):
         self._belief.relax(self._columns(own), way[own], sigma**2, self._parameters)
         self.forget((table["travel"] > DECORRELATED * length) | (table["age"] > FORGOTTEN))
 
-    def factors(self, measured: Measurements, offsets: Offsets) -> Factors:
-        (scale, sigma, length), values = self._learned.values, getattr(measured, self._kind.name)
-        calibration, coefficients = self._begin(measured, offsets)
+    def factors(self, measured: Measurements, vectors: Sequence[Linear], places: Array) -> Factors:
+        (scale, sigma, length), kind = self._learned.values, self.kind
+        shared, terms = self._begin(measured, vectors, places)
         errors, table = self._errors(sigma)[self._pair_of], self.pairs.table[self._rows]
         if others := self._noise.others:  # Their errors last for about a link's length of travel.
             slow = self.pairs.of(others)[self._rows]
             length = np.where(slow, max(self._noise.spacing, length), length)
 
         def likelihood(expected: Array, variance: Array) -> Likelihood:
-            return student_likelihood(values - expected + 0 * variance, variance, scale**2)
+            residual = kind.residual(measured.values[kind.name], expected)
+            return student_likelihood(residual + 0 * variance, variance, scale**2)
 
         return Factors(
-            offsets,
-            np.c_[calibration, errors],
-            np.c_[coefficients, np.ones(len(errors))],
-            self._kind.predict,
+            kind,
+            vectors,
+            shared,
+            terms + Terms(errors, np.tile(kind.signs, (len(errors), 1))),
             likelihood,
-            lasting=sigma**2 * (errors == 0),
+            correlated=sigma**2 * (errors == 0).sum(axis=1),
             repeats=1 / self._each(np.tanh(table["travel"] / (2 * length))),
             recurrence=1 / self._each(np.minimum(table["age"] / RELINEARIZED, 1)),
         )
 
     def learn(self, factors: Factors, scores: Scores) -> None:
         white = factors.fit.score.sum(), factors.fit.fisher.sum()
-        lasting = (scores.get(name, (0, 0)) for name in self._parameters)
-        step = self._learned.learn(*np.transpose([white, *lasting]))
+        correlated = (scores.get(name, (0, 0)) for name in self._parameters)
+        step = self._learned.learn(*np.transpose([white, *correlated]))
         self._learned.shift(np.array([0, 0, step[1]]))  # See `Gaussian.relax`.
 
     def _errors(self, sigma: float) -> Array:
-        """The column of each measured pair's lasting error, or 0 if there is no room for it."""
+        """The column of each measured pair's correlated error, or 0 if there is no room for it."""
         own, rows = self.pairs.table["variable"], self._rows
         if len(new := rows[~own[rows]][: MAX_ERROR_VARIABLES - np.count_nonzero(own)]):
-            keys = [(self._kind.per_pair, pair) for pair in self.pairs.keys(new)]
-            self._belief.add_stationary(keys, sigma**2, self._kind.per_pair)
+            keys = [(self._error, pair) for pair in self.pairs.keys(new)]
+            self._belief.add_stationary(keys, sigma**2, self._error)
             own[new] = True
         columns = np.zeros(len(rows), int)
         columns[own[rows]] = self._columns(rows[own[rows]])
         return columns
 
     def _columns(self, rows: Array) -> Array:
-        return self._belief.columns([self._kind.per_pair], self.pairs.keys(rows))[:, 0]
+        return self._belief.columns([self._error], self.pairs.keys(rows))[:, 0]
 
 
 class LinkSensor(Sensor):
@@ -168,10 +175,10 @@ class LinkSensor(Sensor):
         go to the pairs that their gains and their places rule out.
         """
         belief, (first, second) = self._belief, coming.pairs.ends.T
-        columns = belief.columns((*STATE[POSITION], self._kind.per_radio), coming.pairs.ids)
+        columns = belief.columns((*STATE[POSITION], self.kind.bias.name), coming.pairs.ids)
         own: Array = np.asarray(columns[:, [0, -1]].all(axis=1))
         reach = belief.index.get(("log_reach", None))
-        if not (reach and self._local and (own[first] & own[second]).any()):
+        if not (reach and (own[first] & own[second]).any()):
             return coming
         mean, variance, lift = (
             belief.mean[columns],
@@ -181,10 +188,9 @@ class LinkSensor(Sensor):
         local, weights = self._local.terms([*compress(coming.pairs.ids, own)], mean[own, POSITION])
         lift[0, own] = mean[own, -1] + (weights * belief.mean[local]).sum(axis=1)
         lift[1, own] = variance[own, -1] + (weights**2 * belief.variances(local)).sum(axis=1)
-        given = np.c_[np.full(len(first), belief.mean[reach]), lift[0, first], lift[0, second]]
-        margin, slope, _ = links.predict(
-            lengths(mean[first, POSITION] - mean[second, POSITION]), given
-        )
+        distance = lengths(mean[first, POSITION] - mean[second, POSITION])
+        margin, (slope,), _ = links.predict([distance], belief.mean[[reach]])
+        margin += (lift[0, first] + lift[0, second]) / links.LOSS
         place, lift = variance[:, POSITION].max(axis=1), lift[1] / links.LOSS**2
         spread = slope**2 * (place[first] + place[second]) + lift[first] + lift[second]
         spread += self._noise.curve.width**2 + belief.variances(np.array(reach))
@@ -203,17 +209,15 @@ class LinkSensor(Sensor):
             table = self.pairs.table
             self.forget((table["travel"] > self._horizon) | (table["age"] > FORGOTTEN))
 
-    def factors(self, measured: Measurements, offsets: Offsets) -> Factors:
-        noise, calibration = self._noise, self._begin(measured, offsets)
+    def factors(self, measured: Measurements, vectors: Sequence[Linear], places: Array) -> Factors:
+        noise, calibration = self._noise, self._begin(measured, vectors, places)
         curve = noise.curve._replace(plateau=noise.curve.plateau * self._audible)
-        travel = self.pairs.table["travel"][self._rows]
-        stretch = np.maximum(travel + 2 * noise.correlation.length, CUT * noise.spacing)
 
         def likelihood(margin: Array, variance: Array) -> Likelihood:
             return links.likelihood(measured.heard, margin + self._lift, variance, curve)
 
-        weight = self._each(travel / stretch)
-        return Factors(offsets, *calibration, links.predict, likelihood, weight=weight)
+        weight = self._each(noise.novelty(self.pairs.table["travel"][self._rows]))
+        return Factors(self.kind, vectors, *calibration, likelihood, weight=weight)
 
     def learn(self, factors: Factors, scores: Scores) -> None:
         noise, fit, table, rows = self._noise, factors.fit, self.pairs.table, self._rows
@@ -222,7 +226,7 @@ class LinkSensor(Sensor):
         false = np.array([0, 0, self._distant * noise.curve.false * weight.mean()])
         noise.radio[links.KIND.name].learn(sure @ fit.score - false, sure @ fit.fisher + false)
 
-        residuals = np.bincount(self._pair_of, fit.gradient) / self._counts
+        residuals = np.bincount(self._pair_of[:, 0], fit.gradient) / self._counts
         way = np.minimum(table["travel"][rows], self._horizon)
         past = table["residuals"][rows] * np.exp(-way / self._horizon)
         table["residuals"][rows] = past + way * residuals

@@ -37,7 +37,7 @@ class ShadowMap:
         points, which = np.unique(points @ np.array([1, 1j]), return_inverse=True)
         keys = list(map(_key, points.real.astype(int).tolist(), points.imag.astype(int).tolist()))
         if new := [key for key in keys if key not in self._nodes]:
-            variance, drift = self._learned.values[0] ** 2, priors.VARIABLES["gain"].drift ** 2
+            variance, drift = self._learned.values[0] ** 2, self._noise.variables["gain"].drift ** 2
             self._belief.add_stationary(new, variance, NAME, drift)
         for key in keys:
             self._nodes[key] = self._nodes.pop(key, None)

@@ -200,7 +200,7 @@ class Estimate:
     def link_ends(self, network: Network, points: Array) -> Array:
         """Of (n, d) `points` for its robots, the (m, 2, d) at the ends of each link, or NaN."""
         rows = np.array([self.index.get(robot, -1) for robot in network.ids], int)
-        return np.vstack([points, np.full(points.shape[1], np.nan)])[rows[network.pairs.links]]
+        return np.vstack([points, np.full(points.shape[1], np.nan)])[rows[network.pairs.ends]]
 
     def stamps_or(self, time: float) -> Array:
         """Each pose's stamp, or `time` if it has none, (n,)."""

@@ -1,10 +1,12 @@
 """Alignment, lateration and rotation about the vertical."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Array
+from .errors import InputError
 
 CHI2_95 = {2: 5.991464547107979, 3: 7.814727903251179}  # The 95% quantile, by dimension.
 FLATNESS = 0.01  # Points thinner than this share of their length count as collinear or coplanar.
@@ -55,6 +57,14 @@ def spans_space(points: Array, flatness: float = FLATNESS) -> bool:
     return bool(extents[-1] > flatness * extents[0])
 
 
+def mirror_image(points: Array, place: Array) -> Array:
+    """Of a (d,) place, in the plane, line or point that (k, d) `points` do not reach out of."""
+    centre = points.mean(axis=0)
+    _, extents, axes = np.linalg.svd(points - centre, full_matrices=False)
+    axes = axes[extents > FLATNESS * extents[0]]
+    return centre + (place - centre) @ (2 * axes.T @ axes - np.eye(len(place)))
+
+
 def laterate(anchors: Array, distances: Array) -> Array:
     """The paper's lateration: least squares on the differences of consecutive circles.
 
@@ -90,6 +100,14 @@ def rotate(vectors: Array, yaw: Array | float) -> Array:
 def wrap_angle(angle: Array | float) -> Array:
     """The same direction within [-π, π)."""
     return angle - 2 * np.pi * np.floor((angle + np.pi) / (2 * np.pi))
+
+
+def yaw_of(quaternion: Any) -> float:
+    """Of anything that has the fields x, y, z and w."""
+    x, y, z, w = (float(getattr(quaternion, axis)) for axis in "xyzw")
+    if not 0.5 < math.hypot(x, y, z, w) < 2:
+        raise InputError(f"an orientation needs a unit quaternion; got {[x, y, z, w]}")
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 def distance_moments(offset: Array, covariance: Array) -> tuple[Array, Array, Array]:

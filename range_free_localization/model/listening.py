@@ -48,8 +48,10 @@ class Roles(NamedTuple):
     @classmethod
     def of(cls, network: Network, listeners: str | None = None) -> Roles:
         """`listeners` is a regular expression for the radios that scan, if the user knows them."""
-        n, (source, target) = len(network), network.links.T
-        unranged = np.isnan(network.range)
+        n, (source, target) = len(network), network.hearings.T
+        unranged = np.zeros(len(source), bool)  # The last are references, which were polled.
+        plain = ~network.having(kind for kind in network.kinds if kind.polled)[network.linked]
+        unranged[: len(plain)] = plain
         if listeners is None and _is_edge_list(network):
             source, target = np.r_[source, target], np.r_[target, source]
             unranged = np.tile(unranged, 2)
@@ -102,7 +104,7 @@ def _is_edge_list(network: Network) -> bool:
     Sorted by id, a radio with k links comes first in all of them once in k + 1 times.
     """
     sent, reported = (np.bincount(end, minlength=len(network)) for end in network.links.T)
-    if len(network.links) > len(network.pairs.links) or not (sent * reported).any():
+    if len(network.links) > len(network.pairs.ends) or not (sent * reported).any():
         return False
     degree = sent + reported
     one_sided = max((sent[degree > 0] == 0).sum(), (reported[degree > 0] == 0).sum())

@@ -13,12 +13,12 @@ from scipy.sparse.csgraph import connected_components
 
 from .arrays import Array
 from .errors import InputError
+from .factors import KINDS, links
+from .factors.kind import Kind
+from .measurements import Measurements
 
 MAX_ROBOTS = 1_000_000
 MAX_LINKS = 50_000_000
-
-# What a link may carry, and the values that make sense: metres, dBm, a share of packets.
-MEASUREMENTS = {"range": (0.0, 1e9), "rssi": (-300.0, 300.0), "pdr": (0.0, 1.0)}
 
 
 def id_order(robot: str) -> tuple[int, str]:
@@ -27,18 +27,10 @@ def id_order(robot: str) -> tuple[int, str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
-    """Directed links between robots. Build one with `from_links`.
-
-    `links` is (m, 2), sorted, and indexes `ids`: the robot in column 1 hears the one in column 0.
-    `range`, `rssi` and `pdr` are (m,), NaN where a link has no such measurement.
-    """
+class Network(Measurements):
+    """The measurements of one moment: sorted, with no row twice. Build one with `pooled`."""
 
     ids: tuple[str, ...]
-    links: Array
-    range: Array
-    rssi: Array
-    pdr: Array
 
     @classmethod
     def from_links(
@@ -47,45 +39,48 @@ class Network:
         targets: Sequence[str],
         *,
         robots: Iterable[str] = (),
-        range: ArrayLike | None = None,
-        rssi: ArrayLike | None = None,
-        pdr: ArrayLike | None = None,
+        **values: ArrayLike,
     ) -> Network:
         """Each of `targets` hears its entry in `sources`; `robots` adds ids that have no link."""
-        ids = tuple(sorted({*sources, *targets, *robots}, key=id_order))
+        ids = tuple({*sources, *targets, *robots})
         index = {robot: i for i, robot in enumerate(ids)}
         ends = [np.fromiter(map(index.__getitem__, end), np.int64) for end in (sources, targets)]
-        return cls.from_indices(ids, np.column_stack(ends), range=range, rssi=rssi, pdr=pdr)
+        return cls.from_indices(ids, np.column_stack(ends), **values)
 
     @classmethod
-    def from_indices(
-        cls, ids: Sequence[str], links: ArrayLike, **measured: ArrayLike | None
-    ) -> Network:
-        """The same from (m, 2) indices into distinct `ids`, which may be in any order.
+    def from_indices(cls, ids: Sequence[str], links: ArrayLike, **values: ArrayLike) -> Network:
+        """The same from (m, 2) indices into distinct `ids`, which may be in any order."""
+        columns = {name: np.asarray(column, float) for name, column in values.items()}
+        return cls.pooled(Measurements(ids, np.asarray(links, np.int64).reshape(-1, 2), columns))
 
-        Self links are dropped. Repeated samples of a link become their median range, and their
-        mean RSSI and delivery ratio. A delivery ratio of zero is no link.
-        """
-        ends = np.asarray(links, np.int64).reshape(-1, 2)
-        n = len(ids)
-        check_limits(n, len(ends))
-        columns = {name: _checked(name, measured.get(name), ids, ends) for name in MEASUREMENTS}
-        order = sorted(np.arange(n).tolist(), key=lambda i: id_order(ids[i]))
-        ends = np.argsort(order)[ends]
-        proper = ends[:, 0] != ends[:, 1]
-        keys, group = np.unique(ends[proper, 0] * n + ends[proper, 1], return_inverse=True)
-        merged = {
-            name: merge(values[proper], group, len(keys), median=name == "range")
-            for name, values in columns.items()
+    @classmethod
+    def pooled(cls, samples: Measurements) -> Network:
+        """With the samples of each link merged. A delivery ratio of zero is no link."""
+        n = len(samples.ids)
+        check_limits(n, len(samples.ends))
+        _check_values(samples)
+        if own := [samples.of(kind) for kind in samples.kinds if kind.own]:
+            rest = {name: v for name, v in samples.values.items() if not KINDS[name].own}
+            linked = Measurements(samples.ids, samples.ends, rest, None, samples.reference)
+            samples = Measurements.joined([linked[samples.linked], *own])
+        else:
+            samples = samples[samples.linked]
+        order = sorted(range(n), key=lambda i: id_order(samples.ids[i]))
+        radios = np.argsort(order)[samples.radios]
+        digits = n ** np.arange(radios.shape[1])[::-1]
+        keys, group = np.unique(radios @ digits, return_inverse=True)
+        radios = keys[:, None] // digits % max(n, 1)
+        values = {
+            name: merge_kind(KINDS[name], column, group, len(keys))
+            for name, column in samples.values.items()
+            if not np.isnan(column).all()
         }
-        heard = merged["pdr"] != 0
-        return cls(
-            tuple(ids[i] for i in order),
-            np.column_stack(np.divmod(keys[heard], max(n, 1))),
-            **{name: values[heard] for name, values in merged.items()},
-        )
+        reference = None if samples.reference is None else radios[:, 2]
+        network = cls(tuple(samples.ids[i] for i in order), radios[:, :2], values, None, reference)
+        return network[values[links.KIND.name] != 0] if links.KIND.name in values else network
 
     def __len__(self) -> int:
+        """The number of radios."""
         return len(self.ids)
 
     @cached_property
@@ -93,18 +88,26 @@ class Network:
         return {robot: i for i, robot in enumerate(self.ids)}
 
     @cached_property
+    def links(self) -> Array:
+        """(k, 2), sorted: the radio in column 1 hears the one in column 0."""
+        return self.hearings if self.reference is None else np.unique(self.hearings, axis=0)
+
+    @cached_property
     def pairs(self) -> Network:
-        """Each linked pair once, lower index first, with the mean of its two directions."""
-        n = len(self)
-        first, second = self.links.T
+        """Each linked pair once, lower index first, with the mean of what is the same both ways."""
+        n, (first, second), linked = len(self), self.hearings.T, self.linked
         keys = np.minimum(first, second) * n + np.maximum(first, second)
         keys, group = np.unique(keys, return_inverse=True)
-        merged = {name: merge(getattr(self, name), group, len(keys)) for name in MEASUREMENTS}
-        return Network(self.ids, np.column_stack(np.divmod(keys, max(n, 1))), **merged)
+        values = {
+            name: merge(column[linked], group[: linked.sum()], len(keys))
+            for name, column in self.values.items()
+            if KINDS[name].radial
+        }
+        return Network(self.ids, np.column_stack(np.divmod(keys, max(n, 1))), values)
 
     def adjacency(self, weights: Array | None = None) -> csr_matrix:
         """The symmetric (n, n) matrix of `pairs`, holding ones or a weight per pair."""
-        first, second = self.pairs.links.T
+        first, second = self.pairs.ends.T
         values = np.ones(len(first)) if weights is None else weights
         ends = (np.r_[first, second], np.r_[second, first])
         return csr_matrix((np.r_[values, values], ends), (len(self),) * 2)
@@ -121,30 +124,26 @@ class Network:
         if not component.any():
             yield from [(np.arange(len(self)), self)] if self.ids else []
             return
-        robots, rows = (
-            _groups(at, component.max() + 1) for at in (component, component[self.links[:, 0]])
-        )
+        count = component.max() + 1
+        robots, rows = _groups(component, count), _groups(component[self.ends[:, 1]], count)
+        numbers = np.empty(len(self), int)
         for members, inside in zip(robots, rows, strict=True):
-            measured = {name: getattr(self, name)[inside] for name in MEASUREMENTS}
-            links = np.searchsorted(members, self.links[inside])
-            yield members, Network(tuple(self.ids[i] for i in members), links, **measured)
+            numbers[members] = np.arange(len(members))
+            yield members, self[inside].renumbered(tuple(self.ids[i] for i in members), numbers)
 
     def same_as(self, other: Network) -> bool:
-        return self.ids == other.ids and all(
-            np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True)
-            for name in ("links", *MEASUREMENTS)
+        names = {*self.values, *other.values}
+        return (
+            self.ids == other.ids
+            and np.array_equal(self.radios, other.radios)
+            and all(np.array_equal(self.column(n), other.column(n), equal_nan=True) for n in names)
         )
 
     def subset(self, members: Array) -> Network:
         """The network among `members`, which are ascending indices."""
         if len(members) == len(self):
             return self
-        renumbered = np.full(len(self), -1)
-        renumbered[members] = np.arange(len(members))
-        links = renumbered[self.links]
-        inside = (links >= 0).all(axis=1)
-        measured = {name: getattr(self, name)[inside] for name in MEASUREMENTS}
-        return Network(tuple(self.ids[i] for i in members), links[inside], **measured)
+        return self.among(tuple(self.ids[i] for i in members.tolist()))
 
 
 def _groups(labels: Array, count: int) -> list[Array]:
@@ -161,20 +160,26 @@ def check_limits(robots: int, links: int) -> None:
         )
 
 
-def _checked(name: str, values: ArrayLike | None, ids: Sequence[str], links: Array) -> Array:
-    if values is None:
-        return np.full(len(links), np.nan)
-    column = np.asarray(values, float)
-    if column.shape != (len(links),):
-        raise InputError(f"{len(links)} links need as many {name} values; got {column.size}")
-    low, high = MEASUREMENTS[name]
-    for row in np.flatnonzero((column < low) | (column > high))[:1]:
-        source, target = (ids[i] for i in links[row])
-        raise InputError(
-            f"the link from {source!r} to {target!r} has {name} {column[row]:g}, "
-            f"outside {low:g} to {high:g}"
-        )
-    return column
+def _check_values(samples: Measurements) -> None:
+    for name, column in samples.values.items():
+        if column.shape != (len(samples.ends),):
+            count = len(samples.ends)
+            raise InputError(f"{count} links need as many {name} values; got {column.size}")
+        low, high = KINDS[name].limits
+        for row in np.flatnonzero((column < low) | (column > high))[:1]:
+            source, target = (samples.ids[i] for i in samples.ends[row])
+            raise InputError(
+                f"the link from {source!r} to {target!r} has {name} {column[row]:g}, "
+                f"outside {low:g} to {high:g}"
+            )
+
+
+def merge_kind(kind: Kind, values: Array, group: Array, groups: int) -> Array:
+    """Each group's one value. Signals fade evenly and get their mean; the rest have outliers."""
+    if kind.unit != "rad":
+        return merge(values, group, groups, median=not kind.shadowed)
+    mean = np.arctan2(*(merge(part(values), group, groups) for part in (np.sin, np.cos)))
+    return kind.residual(mean, -merge(kind.residual(values, mean[group]), group, groups, True))
 
 
 def merge(values: Array, group: Array, groups: int, median: bool = False) -> Array:

@@ -3,44 +3,102 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain
-from typing import Any, NamedTuple, Union
+from typing import Any, Union
 
 import numpy as np
 
 from .arrays import Array
+from .errors import require_choice
+from .estimate import Estimate, Fix, Status
+from .factors import KINDS
 from .geometry import rotate
 from .measurements import Measurements, Moment, Reports
 from .network import Network
 
 
-class Detection(NamedTuple):
-    """One neighbour heard, with NaN for whatever was not measured."""
+class Detection(dict[str, float]):
+    """What was measured of one neighbour, by kind: `Detection(rssi=-70)`. NaN is left out.
 
-    range: float = math.nan
-    rssi: float = math.nan
-    pdr: float = math.nan
+    `reference` is the id of the second source that a `tdoa` has.
+    """
+
+    def __init__(self, *, reference: str = "", **values: float) -> None:
+        super().__init__((kind, value) for kind, value in values.items() if value == value)
+        self.reference = reference
+        for kind in values.keys() - KINDS.keys():
+            require_choice("a measurement", kind, KINDS)
+
+    def __repr__(self) -> str:
+        return f"Detection({', '.join(f'{key}={text}' for key, text in self.entries().items())})"
+
+    def entries(self) -> dict[str, str]:
+        """As a scan's message has them."""
+        entries = {kind: repr(float(value)) for kind, value in self.items()}
+        return entries | ({"reference": self.reference} if self.reference else {})
+
+    def without(self, kinds: Collection[str]) -> Detection:
+        kept = {kind: value for kind, value in self.items() if kind not in kinds}
+        return Detection(reference=self.reference, **kept)
+
+    @property
+    def polled(self) -> bool:
+        return any(KINDS[kind].polled for kind in self)
 
 
 @dataclass(frozen=True)
 class Scan:
-    """Everyone that `observer` hears at `stamp`, in seconds on the observer's own clock."""
+    """Everyone that `observer` hears at `stamp`, in seconds on the observer's own clock.
+
+    What the observer measured of itself is under its own id.
+    """
 
     observer: str
     stamp: float
     heard: Mapping[str, Detection]
 
-    @property
-    def values(self) -> Array:
-        """The detections as (k, 3) rows."""
-        return np.fromiter(chain.from_iterable(self.heard.values()), float).reshape(-1, 3)
-
 
 class Detections(Scan):
     """What one message newly measured, which need not be everyone that the observer hears."""
+
+
+def measurements_of(scans: Iterable[tuple[float, Scan]]) -> Measurements:
+    """Of scans and their times. Each gets a row that says that its observer listened, unless it
+    holds only what the observer measured of itself."""
+    numbers: dict[str, int] = {}
+    number, nothing = numbers.setdefault, Detection()
+    rows: list[tuple[float, int, int]] = []
+    found: list[Detection] = []
+    for time, scan in scans:
+        listener = number(scan.observer, len(numbers))
+        if scan.heard.keys() != {scan.observer}:
+            rows.append((time, listener, listener))
+            found.append(nothing)
+        rows += [(time, number(peer, len(numbers)), listener) for peer in scan.heard]
+        found += scan.heard.values()
+    table, names = np.reshape(rows, (-1, 3)), set[str]().union(*found)
+    ends, reference = table[:, 1:].astype(int), None
+    values = {k: np.array([one.get(k, math.nan) for one in found]) for k in KINDS if k in names}
+    if referred := [i for i, one in enumerate(found) if one.reference]:
+        reference = ends[:, 0].copy()
+        reference[referred] = [number(found[i].reference, len(numbers)) for i in referred]
+    return Measurements(tuple(numbers), ends, values, table[:, 0], reference)
+
+
+def detections_of(measured: Measurements) -> list[Detection]:
+    """One for each row."""
+    found = [Detection() for _ in range(len(measured.ends))]
+    for name, column in measured.values.items():
+        for i, value in zip(
+            np.flatnonzero(known := column == column), column[known].tolist(), strict=True
+        ):
+            found[i][name] = value
+    if (reference := measured.reference) is not None:
+        for row in np.flatnonzero(reference != measured.ends[:, 0]).tolist():
+            found[row].reference = measured.ids[reference[row]]
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +139,8 @@ class Snapshot:
 
     `stamps` holds the stamp of each reporting robot's scan, and `odometry` its pose at that stamp.
     `reports` has each measurement since the last snapshot at its own time. Without it, the network
-    is taken to be one new scan by each reporting robot. `heights` are those of 2D anchors.
+    is taken to be one new scan by each reporting robot. `heights` are those of 2D anchors, and
+    `yaws` those of the anchors that do not face along the map's x axis.
     """
 
     time: float
@@ -91,6 +150,16 @@ class Snapshot:
     stamps: Mapping[str, float] = field(default_factory=dict)
     reports: Reports | None = None
     heights: Mapping[str, float] = field(default_factory=dict)
+    yaws: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def at(
+        cls, time: float, network: Network, places: Mapping[str, Array], dimension: int, **more: Any
+    ) -> Snapshot:
+        """With anchors whose `places` are each x, y, z and yaw."""
+        heights, yaws = ({a: float(at[k]) for a, at in places.items() if at[k]} for k in (2, 3))
+        anchors = {anchor: at[:dimension] for anchor, at in places.items()}
+        return cls(time, network, anchors, heights=heights, yaws=yaws, **more)
 
     @cached_property
     def news(self) -> Reports:
@@ -99,13 +168,10 @@ class Snapshot:
             return self.reports
         network, time = self.network, self.time
         idle = np.flatnonzero([robot in self.stamps for robot in network.ids])
-        ends = np.vstack([network.links, np.c_[idle, idle]])
-        distance, rssi, pdr = (
-            np.r_[values, idle * np.nan] for values in (network.range, network.rssi, network.pdr)
-        )
-        times, poses = np.full(len(ends), time), self.odometry
+        rows = Measurements.joined([network, Measurements(network.ids, np.c_[idle, idle])])
+        poses = self.odometry
         return Reports(
-            Measurements(network.ids, times, ends, distance, rssi, np.fmin(pdr, 1.0)),
+            replace(rows, time=np.full(len(rows), time)),
             {robot: np.array([[time, *pose.place, pose.yaw]]) for robot, pose in poses.items()},
             {robot: np.r_[time, self.place(robot)][None] for robot in self.anchors},
             {
@@ -114,9 +180,18 @@ class Snapshot:
             },
         )
 
+    def estimate(self, dimension: int) -> Estimate:
+        """One for its radios, in which only the anchors are placed yet."""
+        estimate = Estimate.blank(self.network.ids, self.network.components(), dimension)
+        estimate.anchored = bool(self.anchors)
+        for anchor in self.anchors.keys() & estimate.index.keys():
+            estimate[anchor] = Fix(Status.ANCHOR, self.anchors[anchor], np.zeros((dimension,) * 2))
+        return estimate
+
     def place(self, anchor: str) -> Array:
-        """Its x, y and z."""
-        return np.append(self.anchors[anchor], self.heights.get(anchor, 0.0))[:3]
+        """Its x, y, z and yaw."""
+        position = np.append(self.anchors[anchor], self.heights.get(anchor, 0.0))[:3]
+        return np.append(position, self.yaws.get(anchor, 0.0))
 
     @property
     def places(self) -> dict[str, Array]:
@@ -152,9 +227,10 @@ class Snapshot:
         """One scan per robot of the network, in its order."""
         network = self.network
         heard: list[dict[str, Detection]] = [{} for _ in network.ids]
-        measured = np.column_stack([network.range, network.rssi, network.pdr]).tolist()
-        for (source, target), values in zip(network.links.tolist(), measured, strict=True):
-            heard[target][network.ids[source]] = Detection(*values)
+        for (source, target), found in zip(
+            network.ends.tolist(), detections_of(network), strict=True
+        ):
+            heard[target][network.ids[source]] = found
         return [
             Scan(robot, self.stamps.get(robot, self.time), detections)
             for robot, detections in zip(network.ids, heard, strict=True)
@@ -163,19 +239,3 @@ class Snapshot:
 
 # What a recording holds. An array is an anchor's position, and None withdraws it.
 Content = Union[Scan, Snapshot, Measurements, Odometry, Array, None]  # noqa: UP007 (NumPy 1.21)
-
-
-def network_of(scans: Iterable[Scan], robots: Iterable[str] = ()) -> Network:
-    """The network that `scans` describe, with `robots` in it even if they have no link."""
-    return network_from([(scan.observer, list(scan.heard), scan.values) for scan in scans], robots)
-
-
-def network_from(
-    scans: Sequence[tuple[str, Sequence[str], Array]], robots: Iterable[str] = ()
-) -> Network:
-    """The same for scans that are each an observer, its peers, and their `Scan.values`."""
-    everyone = [*robots, *(observer for observer, _, _ in scans)]
-    sources = list(chain.from_iterable(peers for _, peers, _ in scans))
-    targets = list(chain.from_iterable([observer] * len(peers) for observer, peers, _ in scans))
-    ranges, rssi, pdr = np.concatenate([np.zeros((0, 3)), *(values for *_, values in scans)]).T
-    return Network.from_links(sources, targets, robots=everyone, range=ranges, rssi=rssi, pdr=pdr)

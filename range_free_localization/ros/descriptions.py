@@ -20,6 +20,7 @@ DESCRIPTIONS = OF_THE_WORLD | {
     # Inputs and frames
     "neighbor_timeout": "Seconds until a neighbour is forgotten. If unset, three rounds of scans.",
     "anchor_timeout": "Seconds until an anchor message is forgotten. If unset, never.",
+    "own_topics": "Other topics for a robot's height and compass, such as compass=imu/data.",
     "pair_topics": "Where per-pair Range topics are, such as /uwb/from_<observer>/to_<peer>.",
     "antenna_offset": "x, y[, z] in metres from base_link to the antenna.",
     "datum": "Latitude, longitude[, altitude] of the map's origin; x is east, and y north.",

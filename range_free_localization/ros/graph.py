@@ -1,6 +1,7 @@
 """One look at the ROS graph, to find robots by their topics."""
 
 from collections import defaultdict
+from importlib import import_module
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy
@@ -46,3 +47,10 @@ class Graph:
             for match in filter(None, map(pair_pattern(pattern).fullmatch, self.topics(kind))):
                 found[robot_of(match["observer"])][match[0]] = robot_of(match["peer"])
         return found
+
+
+def message_class(name: str) -> type:
+    """From a name such as `sensor_msgs/msg/Imu`."""
+    module, _, kind = name.rpartition("/")
+    found: type = getattr(import_module(module.replace("/", ".")), kind)
+    return found

@@ -19,13 +19,14 @@ from std_srvs.srv import Empty
 from ..files import messages as read
 from ..files.feed import Arrival, Feed, Listener
 from ..files.frames import UNNAMED
-from ..files.names import robot_of
+from ..files.names import own_topics, robot_of
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.estimate import Fix
+from ..model.factors import TOPICS
 from ..model.measurements import InitialPose
 from .diagnostics import OK, Faults, Finding, Reader
-from .graph import Graph
+from .graph import Graph, message_class
 from .names import topic_of
 from .runtime import LATCHED, RELIABLE, BaseNode, best_effort
 from .site import Site
@@ -78,6 +79,12 @@ class Inputs:
         }
         if self._site.datum:
             readers[names.fix_topic] = NavSatFix, self._on_fix, best_effort()
+        for own, topic in own_topics(self._site.settings.own_topics).items():
+            readers[topic] = (
+                message_class(TOPICS[own].type),
+                partial(feed.on_own, own),
+                best_effort(10),
+            )
         for topic, peer in pairs.items():
             readers[topic] = Range, partial(feed.on_range, peer=peer), best_effort()
         for name, (kind, reader, qos) in readers.items():
@@ -107,7 +114,7 @@ class Inputs:
         return track
 
     def anchor(self, now: float) -> Array | None:
-        """Its (3,) place, if it is an anchor."""
+        """Its place, if it is an anchor."""
         arrival, position = self._anchor
         timeout = self._site.settings.anchor_timeout
         return position if timeout is None or 0 <= now - arrival <= timeout else None

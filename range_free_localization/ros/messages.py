@@ -100,11 +100,7 @@ def scan_message(scan: Scan, stamp: float) -> DiagnosticArray:
     entries = [
         DiagnosticStatus(
             name=peer,
-            values=[
-                KeyValue(key=name, value=repr(float(value)))
-                for name, value in detection._asdict().items()
-                if not math.isnan(value)
-            ],
+            values=[KeyValue(key=key, value=text) for key, text in detection.entries().items()],
         )
         for peer, detection in scan.heard.items()
     ]
@@ -113,6 +109,10 @@ def scan_message(scan: Scan, stamp: float) -> DiagnosticArray:
 
 def range_messages(scan: Scan, stamp: float) -> list[Range]:
     return [
-        Range(header=header(stamp, peer), range=float(detection.range), max_range=math.inf)
+        Range(
+            header=header(stamp, peer),
+            range=float(detection.get("range", math.nan)),
+            max_range=math.inf,
+        )
         for peer, detection in scan.heard.items()
     ]

@@ -12,7 +12,8 @@ _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: 
 
 def defaults(*classes: Any) -> dict[str, Any]:
     """Every field of these dataclasses, with its default."""
-    return {field.name: field.default for cls in classes for field in fields(cls)}
+    found = (field for cls in classes for field in fields(cls))
+    return {field.name: field.default for field in found if field.metadata.get("parameter", True)}
 
 
 def typed(cls: type, values: Mapping[str, Any]) -> dict[str, Any]:

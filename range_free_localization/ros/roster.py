@@ -10,8 +10,9 @@ from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, Range
 
-from ..files.names import robot_of
-from .graph import DISCOVERY_PERIOD, Graph
+from ..files.names import own_topics, robot_of
+from ..model.factors import TOPICS
+from .graph import DISCOVERY_PERIOD, Graph, message_class
 from .inputs import Inputs
 from .names import namespace_of
 from .runtime import WARNING_PERIOD, BaseNode
@@ -32,7 +33,8 @@ M = TypeVar("M", bound=Member)
 class Roster(Generic[M]):
     """A member, made by `enrol(namespace)`, for each namespace in which a robot reports.
 
-    Odometry alone makes a member only of a robot that is `heard`, as one that carries a tag is.
+    Odometry, a height or a compass alone makes a member only of a robot that is `heard`, as one
+    that carries a tag is.
     """
 
     def __init__(self, node: BaseNode, enrol: Callable[[str], M]) -> None:
@@ -79,10 +81,13 @@ class Roster(Generic[M]):
             if (topic := f"{namespace}/{name}") not in paired and graph.publishers(kind, topic)
         }
         served = {member.inputs.robot for member in self}
-        for namespace in graph.namespaces(Odometry, names.odom_topic) - known:
-            tagged = (robot := robot_of(namespace)) in self.heard and robot not in served
-            if tagged and graph.publishers(Odometry, f"{namespace}/{names.odom_topic}"):
-                found.add(namespace)
+        own = own_topics(self._inputs.own_topics)
+        aids = {topic: message_class(TOPICS[kind].type) for kind, topic in own.items()}
+        for name, kind in (aids | {names.odom_topic: Odometry}).items():
+            for namespace in graph.namespaces(kind, name) - known:
+                tagged = (robot := robot_of(namespace)) in self.heard and robot not in served
+                if tagged and graph.publishers(kind, f"{namespace}/{name}"):
+                    found.add(namespace)
         for observer in pairs.keys() - served:
             if any(graph.publishers(Range, topic) for topic in pairs[observer]):
                 found.add(namespace_of(observer))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..files.floor_plans import read_floor_plan
 from ..files.hearing import TIMEOUT
 from ..files.messages import MAX_FIX_SIGMA
-from ..files.names import pair_pattern
+from ..files.names import own_topics, pair_pattern
 from ..model.errors import InputError, require_between, require_choice, require_positive
 from ..model.robot.antenna import Antenna
 from ..model.site.geodesy import Datum
@@ -43,6 +43,7 @@ class InputSettings:
     neighbor_timeout: float | None = None
     anchor_timeout: float | None = None
     pair_topics: str = ""
+    own_topics: str = ""
     antenna_offset: tuple[float, ...] | None = None
     datum: tuple[float, ...] | None = None
     max_fix_sigma: float = MAX_FIX_SIGMA
@@ -56,6 +57,7 @@ class InputSettings:
             require_positive("neighbor_timeout", self.neighbor_timeout)
         if self.anchor_timeout is not None:
             require_positive("anchor_timeout", self.anchor_timeout)
+        own_topics(self.own_topics)
         if self.pair_topics:
             pair_pattern(self.pair_topics)
 

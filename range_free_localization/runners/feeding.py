@@ -3,10 +3,8 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-import numpy as np
-
 from ..agent.agent import Agent
-from ..model.observations import Detection, Odometry, Scan, Snapshot
+from ..model.observations import Detection, Odometry, Scan, Snapshot, detections_of
 
 
 def feed_scans(agents: Mapping[str, Agent], scans: Mapping[str, Scan], snapshot: Snapshot) -> None:
@@ -21,13 +19,13 @@ def feed_reports(
     agents: Mapping[str, Agent], scans: Mapping[str, Scan], snapshot: Snapshot, since: float
 ) -> None:
     """Each measurement of a recording arrives at its own time, which is no earlier than `since`."""
-    news = snapshot.news.measurements
+    news = snapshot.news.measurements.scans()
     made: dict[str, dict[float, dict[str, Detection]]] = defaultdict(lambda: defaultdict(dict))
-    columns = np.c_[news.range, news.rssi, news.heard].tolist()
-    for time, (i, j), values in zip(news.time.tolist(), news.ends.tolist(), columns, strict=True):
+    each = zip(news.times.tolist(), news.ends.tolist(), detections_of(news), strict=True)
+    for time, (i, j), found in each:
         heard = made[news.ids[j]][time]
         if i != j:
-            heard[news.ids[i]] = Detection(*values)
+            heard[news.ids[i]] = found
     for robot, agent in agents.items():
         poses = snapshot.news.odometry.get(robot, ())
         events: list[Scan | Odometry] = [Odometry(float(p[0]), p[1:4], float(p[4])) for p in poses]

@@ -10,8 +10,8 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.estimate import Fix
-from ..model.measurements import InitialPose, Moment
-from ..model.network import MEASUREMENTS, Network
+from ..model.measurements import InitialPose, Measurements, Moment
+from ..model.network import Network
 from ..model.observations import Odometry, Snapshot
 from ..model.robot.resets import Resets
 from .replay import TIMEOUT
@@ -43,7 +43,7 @@ class Items:
     """
 
     def __init__(self, dimension: int, period: float, anchors: Mapping[str, Array]) -> None:
-        self.anchors = dict(anchors)  # (3,) places, which may be changed between two items
+        self.anchors = dict(anchors)  # Their places, which may be changed between two items
         self.timeout, self._dimension = max(TIMEOUT * period, LEAST_TIMEOUT), dimension
         self.now = -math.inf
         self._held: list[_Held] = []
@@ -75,10 +75,8 @@ class Items:
             initial_poses=self._initial_poses,
         )
         self._initial_poses = {}
-        positions = {anchor: at[:d] for anchor, at in self.anchors.items()}
-        heights = {anchor: float(at[2]) for anchor, at in self.anchors.items()}
-        stamps = dict.fromkeys(listeners, now)
-        return Snapshot(now, network, positions, dict(self._odometry), stamps, news, heights)
+        more = {"odometry": dict(self._odometry), "stamps": dict.fromkeys(listeners, now)}
+        return Snapshot.at(now, network, self.anchors, d, reports=news, **more)
 
     def _hold(self, item: Item) -> None:
         ids, oldest = item.network.ids, self.now - self.timeout
@@ -98,7 +96,4 @@ class Items:
 def _union(networks: list[Network]) -> Network:
     if len(networks) == 1:
         return networks[0]
-    sources, targets = ([n.ids[i] for n in networks for i in n.links[:, end]] for end in (0, 1))
-    measured = {name: np.concatenate([getattr(n, name) for n in networks]) for name in MEASUREMENTS}
-    robots = [robot for network in networks for robot in network.ids]
-    return Network.from_links(sources, targets, robots=robots, **measured)
+    return Network.pooled(Measurements.joined(networks))

@@ -17,7 +17,7 @@ from ..model.calibration import Calibration
 from ..model.errors import InputError, require_between
 from ..model.estimate import Estimate, Fix, Status
 from ..model.measurements import InitialPose
-from ..model.network import MEASUREMENTS, Network, id_order
+from ..model.network import Network, id_order
 from ..model.observations import Snapshot
 from ..model.site.anchors import anchor_place, checked_anchors
 from ..model.site.floor_plan import FloorPlan
@@ -52,7 +52,7 @@ class Swarm:
         self._time = -math.inf
         self._initial_poses: dict[str, InitialPose] = {}  # Each waits for its robot's agent.
 
-    def step(self, snapshot: Snapshot) -> Estimate:
+    def update(self, snapshot: Snapshot) -> Estimate:
         """One round: everyone scans, steps, and sends its beacon to those who hear it."""
         network, now, d = snapshot.network, snapshot.time, self.settings.dimension
         scans = {scan.observer: scan for scan in snapshot.scans()}
@@ -142,7 +142,7 @@ def _run_until_still(
     swarm, period = Swarm(settings), settings.neighbor_timeout / 3
     flood = 2 * _farthest_hop(network, anchors, settings)  # There, and back with the hop size.
     for round_ in range(rounds := flood + REFINING_ROUNDS):
-        estimate = swarm.step(replace(still, time=round_ * period))
+        estimate = swarm.update(replace(still, time=round_ * period))
         if progress:
             progress(round_ / rounds)
     return estimate
@@ -159,7 +159,7 @@ def _farthest_hop(network: Network, anchors: Mapping[str, Array], settings: Agen
 def mutual(network: Network) -> Network:
     """`network` with each linked pair listed in both directions."""
     pairs = network.pairs
-    measured = {name: np.tile(getattr(pairs, name), 2) for name in MEASUREMENTS}
+    measured = {name: np.tile(column, 2) for name, column in pairs.values.items()}
     return Network.from_indices(
         pairs.ids, np.vstack([pairs.links, pairs.links[:, ::-1]]), **measured
     )

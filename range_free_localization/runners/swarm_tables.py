@@ -59,7 +59,7 @@ def converged_estimate(
 
 
 def _cost_graph(network: Network, settings: AgentSettings) -> csr_matrix:
-    ranges = network.pairs.range
+    ranges = network.pairs.distances
     costs = np.full(len(ranges), published_cost(np.nan, settings))
     if settings.metric == "ranges":
         costs = np.where(np.isnan(ranges), costs, ranges)

@@ -14,6 +14,7 @@ from ..model.network import MAX_LINKS, Network
 from ..model.site.floor_plan import FloorPlan
 from .scenario import Scenario
 
+MEASURED = ("range", "rssi", "pdr")  # These follow the signal, and are made here.
 SENSITIVITY = -90.0  # dBm received at the radio range
 RSSI_NOISE = 1.0  # dB, per scan
 DECORRELATION = 0.25  # radio ranges that a pair travels before its luck is drawn anew

@@ -1,5 +1,7 @@
 """One line per setting of a `Scenario`, for `--help` and for ROS parameters."""
 
+from ..model.factors import KINDS
+
 DESCRIPTIONS = {
     "robots": "How many robots there are, besides the anchors.",
     "dimension": "2 or 3.",
@@ -18,9 +20,12 @@ DESCRIPTIONS = {
     "one_way": "The share of links heard in one direction only.",
     "false_links": "Links between random robots, as a share of the true ones.",
     "flicker": "The chance that one scan misses a link.",
-    "measure": "What a detection carries: any of range, rssi, pdr.",
+    "measure": f"What is measured: any of {', '.join(KINDS)}.",
     "range_noise": "The standard deviation of a range (m).",
     "range_outliers": "The share of ranges that are too long, by up to the radio range.",
+    "sensor_noise": "The noise of the kinds other than range, rssi and pdr, in times their usual.",
+    "sensor_biases": "The spread of each radio's bias in those kinds, in times the usual.",
+    "sensor_outliers": "The share of their readings that are wild.",
     "motion": "still, waypoint or flocking.",
     "speed": "How fast robots move (m/s).",
     "anchors_move": "Whether the anchors move too, as robots with GNSS do.",

@@ -1,5 +1,7 @@
 """What radio drivers report of the links that there are."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..model.arrays import Array
@@ -18,12 +20,13 @@ class Drivers:
         s, rows = self._scenario, np.flatnonzero(listens[network.links[:, 1]])
         if s.poll:
             rows = rows[self._polled(network.links[rows, 1])]
-        ranges = np.maximum(s.range_scale * network.range[rows] + s.range_offset, SHORTEST)
+        network, self._scans = network[rows], self._scans + 1
+        if "range" not in network.values:
+            return network
+        ranges = np.maximum(s.range_scale * network.values["range"] + s.range_offset, SHORTEST)
         if s.range_failures:
             ranges *= self._rng.random(len(rows)) >= s.range_failures
-        self._scans += 1
-        links, rssi, pdr = network.links[rows], network.rssi[rows], network.pdr[rows]
-        return Network(network.ids, links, ranges, rssi, pdr)
+        return replace(network, values={**network.values, "range": ranges})
 
     def _polled(self, listeners: Array) -> Array:
         """Whose turn it is among each listener's neighbours."""

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..model.errors import InputError, require_between, require_choice, require_positive
-from ..model.network import MAX_ROBOTS, MEASUREMENTS
+from ..model.factors import KINDS
+from ..model.network import MAX_ROBOTS
 
 ANCHOR_LAYOUTS = ("none", "random", "unit", "corners")
 SHAPES = ("box", "c", "ring", "l")
@@ -41,9 +42,12 @@ class Scenario:
     one_way: float = 0.0  # share of links heard in one direction only
     false_links: float = 0.0  # links between random robots, as a share of the true ones
     flicker: float = 0.0  # chance that one scan misses a link
-    measure: tuple[str, ...] = ()  # any of range, rssi, pdr
+    measure: tuple[str, ...] = ()  # any kinds
     range_noise: float = 0.0  # m
     range_outliers: float = 0.0  # share of ranges that are too long, by up to the radio range
+    sensor_noise: float = 1.0  # times the usual, for the kinds other than range, rssi and pdr
+    sensor_biases: float = 0.0  # times the usual spread of each radio's bias
+    sensor_outliers: float = 0.0  # share of readings that are anything
 
     motion: str = "still"
     speed: float = 0.5  # m/s
@@ -77,7 +81,7 @@ class Scenario:
         if isinstance(self.anchors, str):
             require_choice("anchors", self.anchors, ANCHOR_LAYOUTS)
         for name in self.measure:
-            require_choice("measure", name, MEASUREMENTS)
+            require_choice("measure", name, KINDS)
         for name in ("side", "radio_range", "path_loss_exponent"):
             require_positive(name, getattr(self, name))
         if not 0 < self.alpha <= 1:
@@ -88,10 +92,12 @@ class Scenario:
         for name in ("shadowing", "gain_spread"):
             require_between(name, getattr(self, name), 0, 20)
         shares = "one_way false_links flicker range_outliers odometry packet_loss failure_rate"
-        for name in (*shares.split(), "range_failures", "scale_spread"):
+        for name in (*shares.split(), "range_failures", "scale_spread", "sensor_outliers"):
             require_between(name, getattr(self, name), 0, 1)
         for name in ("range_noise", "speed", "distance_noise", "heading_drift", "downtime"):
             require_between(name, getattr(self, name), 0)
+        for name in ("sensor_noise", "sensor_biases"):
+            require_between(name, getattr(self, name), 0, 100)
         require_between("poll", self.poll, 0, MAX_ROBOTS)
         require_between("gyro_bias", self.gyro_bias, 0, 90)
         require_between("range_scale", self.range_scale, 0.1, 10)

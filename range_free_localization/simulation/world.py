@@ -14,6 +14,7 @@ from . import arena
 from .building import Building, Tours
 from .channel import Channel
 from .drivers import Drivers
+from .instruments import Instruments
 from .motion import Motion, Odometers
 from .scenario import Scenario
 
@@ -30,8 +31,8 @@ class World:
         """`plan` is the scenario's `floor_plan`, which the caller has read."""
         assert bool(plan) == bool(scenario.floor_plan)
         self.plan, building = plan, Building(plan) if plan else None
-        placing, radio, motion, drift, self._fate, devices = map(
-            np.random.default_rng, np.random.SeedSequence(scenario.seed).spawn(6)
+        placing, radio, motion, drift, self._fate, devices, sensors = map(
+            np.random.default_rng, np.random.SeedSequence(scenario.seed).spawn(7)
         )
         anchors = arena.place_anchors(scenario, placing, building)
         self.scenario = scenario
@@ -51,6 +52,7 @@ class World:
         self.odometers = Odometers(scenario, n, drift, devices)
         self._radio = Channel(scenario, n, radio, plan)
         self._drivers = Drivers(scenario, devices)
+        self.instruments = Instruments(scenario, n, sensors)
         self._is_anchor = np.arange(n) < len(anchors)
         self._motion: Motion | Tours = Motion(scenario, n, motion)
         if building and scenario.motion != "still":
@@ -73,6 +75,15 @@ class World:
         network = self._drivers.report(
             network, np.array([r not in deaf for r in network.ids], bool)
         )
+        if self.instruments.biases:
+            headings = np.where(self._is_anchor & ~self.has_odometry, 0.0, self.headings)
+            radios, places = (
+                np.array([*map(self.index.get, network.ids)]),
+                np.c_[antennas, 0 * headings],
+            )
+            network = self.instruments.measure(
+                network, radios, places[:, :3], headings, ~self._is_anchor
+            )
         anchors = {
             robot: self.positions[i].copy()
             for i, robot in enumerate(self.anchor_ids)

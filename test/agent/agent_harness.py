@@ -27,7 +27,7 @@ class Run:
         for _ in range(rounds):
             if self.estimate is not None:
                 self.world.step()
-            self.estimate = self.swarm.step(alter(self.world.snapshot()))
+            self.estimate = self.swarm.update(alter(self.world.snapshot()))
         return self
 
     def agent(self, robot):
@@ -77,5 +77,5 @@ def network_from(places, reach, ranges=False):
 
 def exchange(swarm, network, anchors, rounds, start=0):
     for now in range(start, start + rounds):
-        estimate = swarm.step(Snapshot(float(now), network, anchors))
+        estimate = swarm.update(Snapshot(float(now), network, anchors))
     return estimate

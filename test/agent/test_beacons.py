@@ -181,9 +181,9 @@ RADIO = st.builds(
 ROBOT = st.tuples(st.integers(1, 6), extreme(0.0, 1e-6, 1e9), *[COORDINATE] * 4)
 SEEN = st.builds(
     Detection,
-    extreme(math.nan, 0.0, 1e9, -1.0, math.inf),
-    extreme(math.nan, -300.0, 300.0, -math.inf),
-    extreme(math.nan, 0.0, 1.0, 7.0),
+    range=extreme(math.nan, 0.0, 1e9, -1.0, math.inf),
+    rssi=extreme(math.nan, -300.0, 300.0, -math.inf),
+    pdr=extreme(math.nan, 0.0, 1.0, 7.0),
 )
 ROUND = st.tuples(st.lists(ROUTE, max_size=6), RADIO, st.lists(ROBOT, min_size=1, max_size=6), SEEN)
 PLACE, KIND = extreme(None, (1.0, 2.0)), extreme(Whereabouts, Filtered)
@@ -212,7 +212,7 @@ def test_extreme_numbers_do_not_break_a_filter_among_surveyed_radios(rounds, mea
         Agent("p", AgentSettings()),
         {"a": (0, 0), "b": (8, 0), "c": (0, 6), "d": (8, 6)},
     )
-    agent.survey, beacons = Survey(places, 2), dict.fromkeys(places, Detection(measured))
+    agent.survey, beacons = Survey(places, 2), dict.fromkeys(places, Detection(range=measured))
     for now, (routes, radio, robots, seen) in enumerate(r for r in rounds for _ in range(6)):
         rows = np.array(robots)
         rows[0, 0] = R7

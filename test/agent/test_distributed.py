@@ -55,8 +55,8 @@ def test_exact_ranges_give_the_exact_map():
 def test_ranges_on_some_robots_only_still_help():
     def half_the_robots(snapshot):
         network = snapshot.network
-        ranges = np.where(network.links[:, 1] % 2, network.range, np.nan)
-        return replace(snapshot, network=replace(network, range=ranges))
+        ranges = np.where(network.links[:, 1] % 2, network.column("range"), np.nan)
+        return replace(snapshot, network=replace(network, values={"range": ranges}))
 
     assert Run(measure=("range",)).go(40, half_the_robots).error < 0.7 * Run().go(40).error
 
@@ -85,7 +85,7 @@ def test_units_and_origin_change_nothing(scale, shift):
 def test_the_order_of_scans_and_packets_changes_nothing():
     class Backwards(Swarm):
         def _deliver(self, network, now):
-            super()._deliver(replace(network, links=network.links[::-1]), now)
+            super()._deliver(network[::-1], now)
 
     class Reversed(type(Run().world.snapshot())):
         def scans(self):

@@ -35,11 +35,11 @@ ROOM = Scenario(
 @pytest.mark.parametrize("seed", range(3))
 def test_one_robot_is_as_good_as_the_central_tracker_and_learns_its_errors(seed):
     world = World(replace(ROOM, seed=seed))
-    swarm, central = Swarm(AgentSettings()), Method().follower(1.0)
+    swarm, central = Swarm(AgentSettings()), Method().estimator(1.0).update
     errors, inside = [], []
     for step in range(120):
         snapshot = world.snapshot()
-        fixes = swarm.step(snapshot)["r0"], central(snapshot)["r0"]
+        fixes = swarm.update(snapshot)["r0"], central(snapshot)["r0"]
         if step >= 40:
             offsets = np.array([fix.position for fix in fixes]) - world.truth(("r0",))
             errors.append((offsets**2).sum(axis=1))

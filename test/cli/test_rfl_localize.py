@@ -94,7 +94,7 @@ def test_robots_keep_to_a_given_arena(rfl):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--method best", "invalid choice: 'best'"),
+        ("--method best", "method must be one of auto, mds-map"),
         ("--method hop-terrain --anchors anchors.csv", "needs the radio range"),
         ("--method dv-hop", "needs anchors"),
         ("--radio-range nan", "radio_range must be a positive"),

@@ -9,7 +9,7 @@ import numpy as np
 from range_free_localization.agent.agent import Agent
 from range_free_localization.agent.protocol.survey import Survey
 from range_free_localization.agent.settings import AgentSettings
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.tracking.inbox import Inbox
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.files.feed import Arrival, Feed, Habits
@@ -49,7 +49,7 @@ def odometry_message(stamp, position, yaw):
 
 class Central:
     def __init__(self, beacons):
-        self.listener, self._tracker = Inbox(2, 3.0), Tracker(CentralSettings())
+        self.listener, self._tracker = Inbox(2, 3.0), Tracker(Settings())
         self.listener.keep_anchors(beacons, 0.0)
 
     def set_initial_pose(self, given):

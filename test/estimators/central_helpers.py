@@ -3,14 +3,14 @@
 import numpy as np
 
 from range_free_localization.analysis.metrics import score
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.solve import solve
 from range_free_localization.model.network import Network
 
 
 def solved(world, method="auto", anchors=None, **settings):
     snapshot = world.snapshot()
-    settings = CentralSettings(world.scenario.dimension, method, **settings)
+    settings = Settings(world.scenario.dimension, method, **settings)
     return solve(snapshot.network, snapshot.anchors if anchors is None else anchors, settings)
 
 

@@ -8,7 +8,7 @@ from worlds import WORLD
 
 import range_free_localization as rfl
 from range_free_localization.cli.main import main
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.files.floor_plans import read_floor_plan
 from range_free_localization.methods import Method
@@ -37,7 +37,7 @@ def follow(world, update, steps):
 
 @pytest.fixture(scope="module")
 def settled():
-    world, tracker = World(Scenario(**SITE | DRIVING), OFFICE), Tracker(CentralSettings(), OFFICE)
+    world, tracker = World(Scenario(**SITE | DRIVING), OFFICE), Tracker(Settings(), OFFICE)
     first, _ = follow(world, tracker.update, 3)
     return world, tracker, first, *follow(world, tracker.update, 70)
 
@@ -65,14 +65,17 @@ def test_a_plan_with_every_door_drawn_shut_loses_nobody(settled):
 
 def test_agents_keep_to_it_too():
     world = World(Scenario(**SITE | DRIVING), OFFICE)
-    assert follow(world, Method("distributed", floor_plan=OFFICE).follower(1), 80)[1].max() < 1.5
+    assert (
+        follow(world, Method("distributed", floor_plan=OFFICE).estimator(1).update, 80)[1].max()
+        < 1.5
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "distributed"])
 def test_fine_ranges_are_no_worse_for_it(method):
     ranged = {"measure": ("range",), "range_noise": 0.05, "range_offset": 0.3, "wall_loss": 0}
     world = World(Scenario(**SITE | DRIVING | ranged), OFFICE)
-    assert follow(world, Method(method, floor_plan=OFFICE).follower(1), 30)[1].max() < 0.2
+    assert follow(world, Method(method, floor_plan=OFFICE).estimator(1).update, 30)[1].max() < 0.2
 
 
 def test_simulated_robots_drive_round_walls_which_weaken_their_links():

@@ -4,7 +4,7 @@ from central_helpers import claimed, error, miss, scored, solved
 from scipy.special import expit
 from worlds import SEEDS, WORLD, assert_below, assert_covered, world_of
 
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.snapshot.evidence import Evidence
 from range_free_localization.estimators.snapshot.optimize.fit import Fit
 from range_free_localization.estimators.snapshot.optimize.scoring import Prior, fit_counts
@@ -95,8 +95,8 @@ def test_exact_ranges_between_neighbours_give_the_exact_map(dimension):
 def test_ranges_on_some_links_help_and_give_a_relative_map_its_scale():
     world = world_of(**SWARM | {"anchors": "none", "measure": ("range",), "range_noise": 0.05})
     full = world.snapshot().network.pairs
-    some = np.where(np.arange(len(full.links)) % 4 == 0, full.range, np.nan)
-    estimate = solve(Network.from_indices(full.ids, full.links, range=some), {}, CentralSettings())
+    some = np.where(np.arange(len(full.links)) % 4 == 0, full.column("range"), np.nan)
+    estimate = solve(Network.from_indices(full.ids, full.links, range=some), {}, Settings())
     assert error(world, estimate) < 0.04
     assert estimate.positions.std() == pytest.approx(world.positions.std(axis=0).mean(), rel=0.02)
 
@@ -133,8 +133,10 @@ def test_a_wall_that_weakens_many_links_at_once_widens_the_ellipses():
     open_air = snapshot.network
     rooms = world.truth(open_air.ids) // 10
     walls = np.abs(rooms[open_air.links[:, 0]] - rooms[open_air.links[:, 1]]).sum(axis=1)
-    indoors = Network.from_indices(open_air.ids, open_air.links, rssi=open_air.rssi - 8 * walls)
-    result = scored(world, solve(indoors, snapshot.anchors, CentralSettings()))
+    indoors = Network.from_indices(
+        open_air.ids, open_air.links, rssi=open_air.column("rssi") - 8 * walls
+    )
+    result = scored(world, solve(indoors, snapshot.anchors, Settings()))
     assert result.ellipse_coverage > 0.85
     assert result.rmse < 4.0
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 from worlds import world_of
 
-from range_free_localization.estimators.settings import METHODS, CentralSettings
+from range_free_localization.estimators.settings import METHODS, Settings
 from range_free_localization.estimators.solve import solve
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.estimate import Status
@@ -20,7 +20,7 @@ each_method = pytest.mark.parametrize("method", METHODS)
 @each_method
 def test_a_split_network_gets_a_map_per_component(method):
     graph = nx.disjoint_union_all([nx.grid_2d_graph(4, 4), nx.path_graph(5), nx.empty_graph(1)])
-    estimate = solve(network_from(graph), {}, CentralSettings(method=method))
+    estimate = solve(network_from(graph), {}, Settings(method=method))
     assert estimate.component.tolist() == [0] * 16 + [1] * 5 + [2]
     assert estimate.placed.tolist() == [True] * 21 + [False]
     assert estimate["21"].status is Status.ISOLATED
@@ -42,14 +42,14 @@ def test_anchors_that_fix_no_frame_give_no_pose(method, anchors, status):
     anchors = {robot: np.array(at, float) for robot, at in anchors.items()}
     dimension = len(next(iter(anchors.values())))
     network = network_from(nx.grid_2d_graph(4, 4))
-    estimate = solve(network, anchors, CentralSettings(dimension, method))
+    estimate = solve(network, anchors, Settings(dimension, method))
     others = [estimate[robot] for robot in estimate if robot not in anchors]
     assert {(fix.status, fix.position) for fix in others} == {(status, None)}
 
 
 @each_method
 def test_everyone_hearing_everyone_tells_nothing(method):
-    estimate = solve(network_from(nx.complete_graph(8)), {}, CentralSettings(method=method))
+    estimate = solve(network_from(nx.complete_graph(8)), {}, Settings(method=method))
     assert set(estimate.status) == {Status.UNRESOLVED}
     assert not estimate.placed.any()
 
@@ -61,9 +61,9 @@ def test_everyone_hearing_everyone_is_mapped_by_signal_strength():
 
 @each_method
 def test_a_grid_and_a_ring_keep_their_shape(method):
-    grid = solve(network_from(nx.grid_2d_graph(7, 7)), {}, CentralSettings(method=method))
+    grid = solve(network_from(nx.grid_2d_graph(7, 7)), {}, Settings(method=method))
     assert np.corrcoef(pdist(grid.positions), pdist(list(np.ndindex(7, 7))))[0, 1] > 0.98
-    ring = solve(network_from(nx.cycle_graph(16)), {}, CentralSettings(method=method))
+    ring = solve(network_from(nx.cycle_graph(16)), {}, Settings(method=method))
     radii = np.linalg.norm(ring.positions - ring.positions.mean(axis=0), axis=1)
     assert radii.std() < 0.25 * radii.mean()
 
@@ -73,7 +73,7 @@ def test_a_robot_that_fits_on_either_side_of_its_two_neighbours_is_flagged():
     links = [(a, b) for a in range(5) for b in range(a)] + [(0, 5), (1, 5)]
     ranges = [np.linalg.norm(points[a] - points[b]) for a, b in links]
     network = Network.from_indices(list("abcdef"), links, range=ranges)
-    estimate = solve(network, dict(zip("cde", points[2:5], strict=True)), CentralSettings())
+    estimate = solve(network, dict(zip("cde", points[2:5], strict=True)), Settings())
     fix = estimate["f"]
     for side in ((2, -1.5), (2, 1.5)):
         gap = side - fix.position
@@ -81,7 +81,7 @@ def test_a_robot_that_fits_on_either_side_of_its_two_neighbours_is_flagged():
 
 
 def test_the_leaves_of_a_star_are_ambiguous():
-    estimate = solve(network_from(nx.star_graph(12)), {}, CentralSettings())
+    estimate = solve(network_from(nx.star_graph(12)), {}, Settings())
     assert set(estimate.status[1:]) == {Status.AMBIGUOUS}
 
 
@@ -100,13 +100,13 @@ def test_the_order_and_direction_of_links_change_nothing(method):
     pairs, rng = snapshot.network.pairs, np.random.default_rng(0)
     order = rng.permutation(len(pairs.links))
     targets, sources = np.array(pairs.ids)[pairs.links[order].T].tolist()
-    shuffled = Network.from_links(sources, targets, rssi=pairs.rssi[order])
-    one, other = (solve(n, snapshot.anchors, CentralSettings(2, method)) for n in (pairs, shuffled))
+    shuffled = Network.from_links(sources, targets, rssi=pairs.column("rssi")[order])
+    one, other = (solve(n, snapshot.anchors, Settings(2, method)) for n in (pairs, shuffled))
     assert np.array_equal(one.positions, other.positions, equal_nan=True)
 
 
 def test_an_empty_network_has_an_empty_map():
-    assert len(solve(Network.from_links([], []), {}, CentralSettings())) == 0
+    assert len(solve(Network.from_links([], []), {}, Settings())) == 0
 
 
 @settings(max_examples=20)
@@ -122,7 +122,7 @@ def test_any_input_gets_a_status_that_matches_its_numbers(links, name, dimension
     values = np.where(rng.random(len(links)) < 0.2, np.nan, rng.random(len(links)).round(1))
     network = Network.from_indices(list("abcdefghijkl"), links, **({name: values} if name else {}))
     anchors = {robot: rng.random(dimension) for robot in network.ids[:count]}
-    estimate = solve(network, anchors, CentralSettings(dimension))
+    estimate = solve(network, anchors, Settings(dimension))
     for fix in map(estimate.__getitem__, estimate):
         assert (fix.position is None) == fix.status.meaning.startswith("no position")
         assert (fix.position is None) == (fix.covariance is None)
@@ -141,4 +141,4 @@ def test_any_input_gets_a_status_that_matches_its_numbers(links, name, dimension
 )
 def test_bad_settings_are_refused_by_name(given_settings, cause):
     with pytest.raises(InputError, match=cause):
-        CentralSettings(**given_settings)
+        Settings(**given_settings)

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from worlds import world_of
 
 from range_free_localization.estimators import mds
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.solve import solve
 from range_free_localization.model.errors import InputError
 
@@ -17,7 +17,7 @@ from range_free_localization.model.errors import InputError
 def test_exact_distances_are_recovered_exactly(seed, dimension, n):
     points = np.random.default_rng(seed).random((n, dimension))
     network = network_from(nx.complete_graph(n), range=pdist(points))
-    estimate = solve(network, {}, CentralSettings(dimension, "mds-map"))
+    estimate = solve(network, {}, Settings(dimension, "mds-map"))
     assert pdist(estimate.positions) == pytest.approx(pdist(points), abs=1e-9)
 
 
@@ -34,7 +34,7 @@ def test_the_map_is_the_best_rank_two_fit_to_the_hop_distances(robots):
 
 
 def test_a_line_has_its_negative_and_zero_eigenvalues_clipped():
-    estimate = solve(network_from(nx.path_graph(6)), {}, CentralSettings(3, "mds-map", 2.0))
+    estimate = solve(network_from(nx.path_graph(6)), {}, Settings(3, "mds-map", 2.0))
     assert np.abs(np.diff(estimate.positions[:, 0])) == pytest.approx(2.0)
     assert estimate.positions[:, 1:] == pytest.approx(0, abs=1e-6)
 
@@ -42,4 +42,4 @@ def test_a_line_has_its_negative_and_zero_eigenvalues_clipped():
 def test_a_network_too_large_for_memory_is_refused_by_name():
     network = network_from(nx.path_graph(mds.MAX_EXACT_ROBOTS + 1))
     with pytest.raises(InputError, match="use the method auto"):
-        solve(network, {}, CentralSettings(method="mds-map"))
+        solve(network, {}, Settings(method="mds-map"))

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from worlds import world_of
 
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.solve import solve
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Status
@@ -25,7 +25,7 @@ class Run:
     def __init__(self, origin=None, **scenario):
         usual = {"anchors": "none", "motion": "waypoint", "odometry": 1.0, "robots": 30, "side": 24}
         self.world = world_of(**usual | scenario)
-        self.tracker = Tracker(CentralSettings(self.world.scenario.dimension, origin=origin))
+        self.tracker = Tracker(Settings(self.world.scenario.dimension, origin=origin))
 
     def go(self, steps, tamper=lambda snapshot: snapshot):
         for _ in range(steps):
@@ -149,11 +149,7 @@ def test_two_groups_that_meet_merge_into_the_older_frame():
     def apart(snapshot):
         network = snapshot.network
         side = np.array([robot in older for robot in network.ids])[network.links]
-        kept = {
-            name: getattr(network, name)[side[:, 0] == side[:, 1]]
-            for name in ("links", "range", "rssi", "pdr")
-        }
-        return replace(snapshot, network=replace(network, **kept))
+        return replace(snapshot, network=network[side[:, 0] == side[:, 1]])
 
     run.world.alive[:5] = False
     run.go(30)
@@ -242,7 +238,6 @@ def test_a_link_more_rarely_turns_a_still_map_over():
         network = world_of(anchors="none", robots=40, side=24, seed=seed).snapshot().network
         rows = (network.links != network.links[0]).any(axis=1)
         rows &= (network.links != network.links[0, ::-1]).any(axis=1)
-        fewer = {name: getattr(network, name)[rows] for name in ("links", "range", "rssi", "pdr")}
-        maps = [solve(n, {}, CentralSettings()) for n in (network, replace(network, **fewer))]
+        maps = [solve(n, {}, Settings()) for n in (network, network[rows])]
         turned += np.median(lengths(maps[0].positions - maps[1].positions)) > 0.3
     assert turned <= 1

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from worlds import SEEDS, assert_below, assert_covered, world_of
 
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.inference import shadow_map
 from range_free_localization.inference.sensors import LinkSensor
@@ -23,7 +23,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 class Run:
     def __init__(self, **scenario):
         self.world = world_of(**{"motion": "waypoint", "odometry": 1.0} | scenario)
-        self.tracker = Tracker(CentralSettings(self.world.scenario.dimension))
+        self.tracker = Tracker(Settings(self.world.scenario.dimension))
 
     def go(self, steps, dt=1.0, tamper=lambda snapshot: None):
         for _ in range(steps):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from worlds import world_of
 
 import range_free_localization as rfl
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.tracking.inbox import Inbox
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Status
@@ -26,7 +26,7 @@ CORNERS = {"a": (0, 0), "b": (8, 0), "c": (8, 6), "d": (0, 6)}
 class Run:
     def __init__(self, dt=0.5, **scenario):
         self.world, self.dt = world_of(**scenario), dt
-        self.tracker = Tracker(CentralSettings(self.world.scenario.dimension))
+        self.tracker = Tracker(Settings(self.world.scenario.dimension))
 
     def go(self, seconds, tamper=lambda snapshot: snapshot):
         """The RMSE over the second half, the share in the 95% ellipse, and the claimed error."""
@@ -110,7 +110,7 @@ def test_tags_that_never_listen_are_not_pushed_apart_by_their_silence(caplog):
 @pytest.mark.parametrize(("listeners", "counts"), [(None, True), ("r.*", True), ("none", False)])
 def test_the_user_may_say_whose_silence_counts(listeners, counts):
     run = Run(**ROOM, measure=("rssi",))
-    run.tracker = Tracker(CentralSettings(listeners=listeners))
+    run.tracker = Tracker(Settings(listeners=listeners))
     run.go(2)
     assert run.estimate.link_curve.learned == counts
     assert ("'r0' as polling" in run.tracker.listening) != counts
@@ -207,9 +207,11 @@ def test_the_memory_of_a_search_does_not_grow_with_the_run():
 def test_each_detection_is_handed_over_once_at_its_own_time():
     inbox = Inbox(2, timeout=3)
     for arrival, stamp in ((10.0, 500.0), (10.1, 500.0), (10.9, 500.5)):  # Resent, and then late.
-        inbox.add_detections(Detections("tag", stamp, {"a": Detection(2.0)}), arrival)
+        inbox.add_detections(Detections("tag", stamp, {"a": Detection(range=2.0)}), arrival)
     measured = inbox.snapshot(11).news.measurements
-    assert measured.time[np.isfinite(measured.range)] == pytest.approx([10, 10.5], abs=0.002)
+    assert measured.time[np.isfinite(measured.column("range"))] == pytest.approx(
+        [10, 10.5], abs=0.002
+    )
     assert not len(inbox.snapshot(12).news.measurements)
 
 
@@ -230,8 +232,7 @@ def test_shadowing_that_stays_with_a_place_is_mapped_and_not_taken_for_distance(
         lift = np.exp(np.cos(at[:, 0] / 2) * np.cos(at[:, 1] / 2) * 3 / 13)  # 1.5 dB
         spans = np.linalg.norm(np.subtract(*at[network.links.T]), axis=1)
         rows = spans < 10 * lift[network.links].prod(axis=1)
-        kept = {name: getattr(network, name)[rows] for name in ("links", "range", "rssi", "pdr")}
-        return replace(snapshot, network=replace(network, **kept))
+        return replace(snapshot, network=network[rows])
 
     run.holds(240, 0.6, tamper=shadowed)
     site = run.estimate.calibration.site

@@ -12,9 +12,9 @@ from worlds import world_of
 
 import range_free_localization as rfl
 from range_free_localization import Status
-from range_free_localization.estimators.settings import CentralSettings
+from range_free_localization.estimators.settings import Settings
+from range_free_localization.estimators.snapshot import priors
 from range_free_localization.estimators.solve import solve
-from range_free_localization.model import priors
 from range_free_localization.model.network import Network
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
@@ -174,7 +174,7 @@ def test_in_a_swarm_beacons_that_never_listen_may_stand_side_by_side():
     network = world.snapshot().network
     listens = (np.arange(len(network)) % 2 == 0)[network.links[:, 1]]
     half = Network.from_indices(network.ids, network.links[listens])
-    estimate = solve(half, world.snapshot().anchors, CentralSettings())
+    estimate = solve(half, world.snapshot().anchors, Settings())
     assert estimate.link_curve.probability.max() > 0.95
     assert error(world, estimate) < 0.2
 
@@ -210,9 +210,9 @@ def test_each_larger_share_of_ranges_makes_a_swarm_better_and_keeps_it_honest():
     luck, errors = np.random.default_rng(0).random(len(pairs.links)), []
     for share in (0.0, 0.06, 0.25):
         some = Network.from_indices(
-            pairs.ids, pairs.links, range=np.where(luck < share, pairs.range, np.nan)
+            pairs.ids, pairs.links, range=np.where(luck < share, pairs.column("range"), np.nan)
         )
-        estimate = solve(some, anchors, CentralSettings())
+        estimate = solve(some, anchors, Settings())
         errors.append(error(world, estimate))
         assert scored(world, estimate).ellipse_coverage > 0.85
         assert suspects(estimate) == []

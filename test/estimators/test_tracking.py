@@ -4,7 +4,7 @@ from central_helpers import error, miss, solved
 from worlds import world_of
 
 from range_free_localization.estimators import parts
-from range_free_localization.estimators.settings import METHODS, CentralSettings
+from range_free_localization.estimators.settings import METHODS, Settings
 from range_free_localization.estimators.tracking.inbox import Inbox
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.model.estimate import Status
@@ -16,7 +16,7 @@ LARGE = {"robots": 450, "radio_range": 4.5, "anchors": "random", "motion": "wayp
 @pytest.mark.parametrize("method", METHODS)
 def test_a_relative_map_neither_flips_nor_spins_as_robots_move_and_fail(method):
     world = world_of(anchors="none", motion="waypoint", failure_rate=0.02, downtime=2, robots=60)
-    tracker = Tracker(CentralSettings(method=method, radio_range=10.0))
+    tracker = Tracker(Settings(method=method, radio_range=10.0))
     last = tracker.update(world.snapshot())
     for _ in range(8):
         world.step()
@@ -27,7 +27,7 @@ def test_a_relative_map_neither_flips_nor_spins_as_robots_move_and_fail(method):
 
 
 def test_a_moment_of_silence_does_not_turn_a_relative_map():
-    whole, tracker = world_of(anchors="none").snapshot(), Tracker(CentralSettings())
+    whole, tracker = world_of(anchors="none").snapshot(), Tracker(Settings())
     tracker.update(Snapshot(0.0, whole.network.subset(np.arange(25, 50))))
     before = tracker.update(whole)
     tracker.update(Snapshot(1.0, whole.network.subset(np.arange(0))))
@@ -37,7 +37,7 @@ def test_a_moment_of_silence_does_not_turn_a_relative_map():
 def test_updates_build_on_each_other_and_stay_as_accurate(monkeypatch):
     cold, locate = [], parts.locate
     monkeypatch.setattr(parts, "locate", lambda *given: cold.append(1) or locate(*given))
-    world, tracker = world_of(**LARGE), Tracker(CentralSettings())
+    world, tracker = world_of(**LARGE), Tracker(Settings())
     for _ in range(10):
         world.step()
         estimate = tracker.update(world.snapshot())
@@ -46,7 +46,7 @@ def test_updates_build_on_each_other_and_stay_as_accurate(monkeypatch):
 
 
 def test_robots_that_join_or_are_carried_off_are_placed_at_the_next_update():
-    world, tracker = world_of(**LARGE), Tracker(CentralSettings())
+    world, tracker = world_of(**LARGE), Tracker(Settings())
     world.alive[world.index["r1"]] = False
     tracker.update(world.snapshot())
     world.alive[:] = True
@@ -56,7 +56,7 @@ def test_robots_that_join_or_are_carried_off_are_placed_at_the_next_update():
 
 
 def test_an_anchor_that_starts_to_lie_is_outvoted_until_it_stops():
-    world, tracker = world_of(**LARGE), Tracker(CentralSettings())
+    world, tracker = world_of(**LARGE), Tracker(Settings())
     statuses = []
     for lie in (0, 9, 9, 0):
         world.step()
@@ -70,7 +70,7 @@ def test_an_anchor_that_starts_to_lie_is_outvoted_until_it_stops():
 
 
 def test_a_swarm_at_rest_gets_the_same_map_whatever_came_before():
-    world, tracker = world_of(), Tracker(CentralSettings())
+    world, tracker = world_of(), Tracker(Settings())
     whole = world.snapshot()
     tracker.update(Snapshot(0.0, whole.network.subset(np.arange(48)), whole.anchors))
     maps = [tracker.update(whole).positions for _ in range(3)]

@@ -54,7 +54,7 @@ def heard(path, adapter):
     """Each listener and peer, with its range and RSSI, and None for what is not measured."""
     description = Description(adapter) if isinstance(adapter, dict) else read_description(adapter)
     network = read_recording(path, 2, layout=Layout(adapter=description)).links.network()
-    values = np.c_[network.range, network.rssi].round(3).tolist()
+    values = np.c_[network.column("range"), network.column("rssi")].round(3).tolist()
     return {
         (network.ids[listener], network.ids[peer]): [None if math.isnan(v) else v for v in row]
         for (peer, listener), row in zip(network.links.tolist(), values, strict=True)

@@ -47,7 +47,10 @@ def anchor(x, frame="map"):
 
 def ranges_in(network):
     ids, links = network.ids, network.links.tolist()
-    return {f"{ids[t]} hears {ids[s]}": r for (s, t), r in zip(links, network.range, strict=True)}
+    return {
+        f"{ids[t]} hears {ids[s]}": r
+        for (s, t), r in zip(links, network.column("range"), strict=True)
+    }
 
 
 def played(recording, dimension=2):
@@ -69,7 +72,7 @@ def test_a_bag_plays_back_what_the_robots_reported(simulated):
     path, world, snapshots = simulated
     for got, wrote in zip(played(read_recording(path, 3), 3), snapshots, strict=True):
         assert ranges_in(got.network) == ranges_in(wrote.network)
-        np.testing.assert_array_equal(got.network.rssi, wrote.network.rssi)
+        np.testing.assert_array_equal(got.network.column("rssi"), wrote.network.column("rssi"))
         np.testing.assert_equal(got.anchors, wrote.anchors)
         assert got.odometry.keys() == wrote.odometry.keys()
         for robot, pose in wrote.odometry.items():
@@ -140,7 +143,7 @@ def test_an_anchor_takes_the_id_of_its_scans_and_may_withdraw(bag):
         (2, "/one/neighbors", scan("a", b="4")),
         (3, "/b/anchor", anchor(np.nan)),
     )
-    np.testing.assert_equal(read_recording(path, 2).last_anchors(), {"a": [1, 2, 0]})
+    np.testing.assert_equal(read_recording(path, 2).last_anchors(), {"a": [1, 2, 0, 0]})
 
 
 def test_anchors_in_two_frames_are_refused(bag):
@@ -174,4 +177,4 @@ def test_with_a_datum_a_good_gnss_fix_makes_an_anchor(bag):
     )
     assert read_recording(path, 2).last_anchors() == {}
     anchors = read_recording(path, 2, TableFormat(datum=Datum(0, 0, 30))).last_anchors()
-    assert list(anchors) == ["a"] and anchors["a"] == pytest.approx([11.132, 0, 2], abs=1e-3)
+    assert list(anchors) == ["a"] and anchors["a"] == pytest.approx([11.132, 0, 2, 0], abs=1e-3)

@@ -41,7 +41,7 @@ def bag_of(folder, storage="MCAP", packed=None, **options):
 
 
 def ranges(path):
-    found = read_recording(path, 2).links.measured["range"]
+    found = read_recording(path, 2).links.values["range"]
     return found[np.isfinite(found)].tolist()
 
 

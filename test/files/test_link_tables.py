@@ -37,7 +37,7 @@ def read(tmp_path_factory):
 
 def contents(log, *names):
     network = log.network()
-    values = np.column_stack([network.links, *(getattr(network, name) for name in names)])
+    values = np.column_stack([network.links, *(network.column(name) for name in names)])
     return {
         (network.ids[int(source)], network.ids[int(target)]): tuple(np.round(rest, 9))
         for source, target, *rest in values
@@ -165,8 +165,8 @@ def test_a_refusal_names_the_file_the_line_and_the_cause(read, content, message)
 
 def test_the_decimal_option_settles_a_comma_either_way(read):
     content = "source\ttarget\trange\na\tb\t1,250\n"
-    assert read(content, decimal=",").measured["range"] == [1.25]
-    assert read(content, decimal=".").measured["range"] == [1250]
+    assert read(content, decimal=",").values["range"] == [1.25]
+    assert read(content, decimal=".").values["range"] == [1250]
 
 
 def test_an_encoding_does_not_spoil_a_file_that_is_plainly_utf8(read):
@@ -184,7 +184,7 @@ def test_ids_are_text(read):
     "content", ["node1,node2\nnode3,node4", "u,v\nv,w", "a,b\nc,d", "0 1\n1 0", "base,r1\nr1,r2"]
 )
 def test_a_first_row_of_data_is_not_taken_for_a_header(read, content):
-    assert len(read(content).links) == 2
+    assert len(read(content)) == 2
 
 
 def test_a_node_hears_its_neighbor(read):
@@ -193,13 +193,13 @@ def test_a_node_hears_its_neighbor(read):
 
 def test_a_row_without_its_value_is_a_link_without_a_measurement(read):
     log = read(" 1 2 0.5\n 0 31 \n 2 1 0.7\n", columns="source,target,pdr")
-    np.testing.assert_array_equal(log.measured["pdr"], [0.5, np.nan, 0.7])
+    np.testing.assert_array_equal(log.values["pdr"], [0.5, np.nan, 0.7])
 
 
 def test_a_radios_placeholder_is_not_a_strong_signal(read, caplog):
     log = read("source,target,rssi\na,b,-60\nb,c,0\nc,d,127\n")
-    np.testing.assert_array_equal(log.measured["rssi"], [-60, np.nan, np.nan])
-    assert read("source,target,rssi\na,b,60\nb,c,127\n").measured["rssi"].tolist() == [60, 127]
+    np.testing.assert_array_equal(log.values["rssi"], [-60, np.nan, np.nan])
+    assert read("source,target,rssi\na,b,60\nb,c,127\n").values["rssi"].tolist() == [60, 127]
     assert "as unmeasured" in caplog.text
     assert "a larger value must mean a stronger signal" in caplog.text
 
@@ -213,7 +213,7 @@ def test_what_was_assumed_is_noted(read, caplog):
 def test_lines_are_counted_across_blocks(read, monkeypatch):
     monkeypatch.setattr(rows, "BLOCK", 50)
     content = "source,target,range\n" + "".join(f"r{i},r{i + 1},{i}\n" for i in range(1, 100))
-    np.testing.assert_array_equal(read(content).measured["range"], np.arange(1, 100))
+    np.testing.assert_array_equal(read(content).values["range"], np.arange(1, 100))
     with pytest.raises(InputError, match="line 79: range 'x'"):
         read(content.replace("\nr40,", "\n\nr40,").replace(",77\n", ",x\n"))
 
@@ -246,15 +246,15 @@ def test_any_text_is_read_or_refused_in_one_line(read, pieces, header):
 @pytest.mark.parametrize("failure", ["NaN", "n/a", "#N/A", "inf", "-inf", "NULL"])
 def test_a_range_that_is_no_number_is_dropped_and_counted(read, caplog, failure):
     network = read(f"source,target,range_cm\na,b,250\nb,c,{failure}\nc,d,\nd,e,-1\n").network()
-    np.testing.assert_array_equal(network.range, [2.5, np.nan, np.nan])
+    np.testing.assert_array_equal(network.column("range"), [2.5, np.nan, np.nan])
     assert "dropping 1 failed ranges (NaN or n/a)" in caplog.text
     assert "dropping 1 failed ranges (0, negative or 65535)" in caplog.text
 
 
 def test_link_quality_is_a_signal_strength_unless_there_is_one(read):
     log = read("source,target,LQI\na,b,255\nb,c,51\nc,d,0\nd,e,N/A\n")
-    np.testing.assert_allclose(log.measured["rssi"], [-20, -84, np.nan, np.nan])
-    assert read("source,target,lqi,rssi\na,b,255,-70\n").measured["rssi"].tolist() == [-70]
+    np.testing.assert_allclose(log.values["rssi"], [-20, -84, np.nan, np.nan])
+    assert read("source,target,lqi,rssi\na,b,255,-70\n").values["rssi"].tolist() == [-70]
     with pytest.raises(InputError, match="line 2: lqi 300 is outside 0 to 255"):
         read("source,target,linkquality\na,b,300\n")
 
@@ -268,8 +268,8 @@ def test_a_long_file_reads_the_same_wherever_its_chunks_end(tmp_path, monkeypatc
     whole = read_links(path)
     monkeypatch.setattr(text, "CHUNK", chunk)
     log = read_links(path)
-    assert (log.ids, log.links.tolist()) == (whole.ids, whole.links.tolist())
-    assert log.times.tolist() == list(range(401)) and log.measured["range"][399] == 399 / 8 + 1
+    assert (log.ids, log.ends.tolist()) == (whole.ids, whole.ends.tolist())
+    assert log.times.tolist() == list(range(401)) and log.values["range"][399] == 399 / 8 + 1
     path.write_bytes("\r\n".join(["time,source,target,range", *rows, "401,a,b,x"]).encode(encoding))
     with pytest.raises(InputError, match="line 403"):
         read_links(path)

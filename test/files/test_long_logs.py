@@ -46,11 +46,11 @@ def played(recording):
     for arrival, robot, content in (report for some in reports for report in some):
         if isinstance(content, Measurements):
             ends = [[content.ids[i] for i in row] for row in content.ends]
-            events.append((arrival, ends, content.time.tolist(), content.range.tolist()))
+            events.append((arrival, ends, content.time.tolist(), content.column("range").tolist()))
         elif isinstance(content, Odometry):
             events.append((arrival, robot, content.position.tolist(), content.yaw))
         else:
-            events.append((arrival, content.stamps, content.network.range.tolist()))
+            events.append((arrival, content.stamps, content.network.column("range").tolist()))
     return list(times), [*map(repr, events)]  # So that NaN equals NaN.
 
 
@@ -85,8 +85,11 @@ def test_a_run_plays_alike_however_late_its_rows_come(tmp_path_factory, seed, la
         parts = read()
     assert parts.links.spool and not whole.links.spool
     assert played(parts) == played(whole)
-    assert parts.links.network().range.tolist() == whole.links.network().range.tolist()
-    assert np.isnan(parts.without(["range"]).links.network().range).all()
+    assert (
+        parts.links.network().column("range").tolist()
+        == whole.links.network().column("range").tolist()
+    )
+    assert np.isnan(parts.without(["range"]).links.network().column("range")).all()
 
 
 @pytest.mark.parametrize("clock", CLOCKS)

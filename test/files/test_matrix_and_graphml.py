@@ -34,7 +34,7 @@ def named(network):
 def test_the_robot_of_a_column_hears_the_robot_of_a_row(read, content):
     network = read(content)
     assert named(network) == {"12", "21", "23", "31"}
-    assert np.isnan([network.range, network.rssi, network.pdr]).all()
+    assert np.isnan([network.column("range"), network.column("rssi"), network.column("pdr")]).all()
 
 
 @pytest.mark.parametrize(
@@ -50,15 +50,15 @@ def test_a_large_matrix_of_negative_values_is_rssi(read):
     values = -np.random.default_rng(0).integers(30, 90, (230, 230)) * (1 - np.eye(230))
     network = read("\n".join(" ".join(f"{value:7.2f}" for value in row) for row in values))
     assert network.ids == tuple(str(i + 1) for i in range(230))
-    np.testing.assert_array_equal(network.rssi, values[~np.eye(230, dtype=bool)])
+    np.testing.assert_array_equal(network.column("rssi"), values[~np.eye(230, dtype=bool)])
 
 
 def test_other_values_need_a_name(read):
     content = "0 50 0\n50 0 80\n0 80 0\n"
     with pytest.raises(InputError, match=r"of what\? Say --columns range"):
         read(content)
-    assert read(content, "range_cm").range.tolist() == [0.5, 0.5, 0.8, 0.8]
-    assert read(content, "pdr").pdr.tolist() == [0.5, 0.5, 0.8, 0.8]
+    assert read(content, "range_cm").column("range").tolist() == [0.5, 0.5, 0.8, 0.8]
+    assert read(content, "pdr").column("pdr").tolist() == [0.5, 0.5, 0.8, 0.8]
 
 
 def test_a_short_list_of_links_is_not_a_matrix(read):
@@ -91,7 +91,9 @@ def test_graphml_keeps_direction_measurements_and_lone_robots(read):
     network = read(graphml(graph))
     assert network.ids == ("7", "é", "007", "lone")
     assert network.links.tolist() == [[0, 1], [2, 0]]
-    np.testing.assert_array_equal([network.range, network.rssi], [[np.nan, 2.5], [np.nan, -60]])
+    np.testing.assert_array_equal(
+        [network.column("range"), network.column("rssi")], [[np.nan, 2.5], [np.nan, -60]]
+    )
 
 
 @pytest.mark.parametrize(("declared", "saved"), [("utf-8", "utf-16"), ("latin-1", "latin-1")])
@@ -103,9 +105,9 @@ def test_graphml_is_read_in_the_encoding_that_it_has(tmp_path, declared, saved):
 
 def test_a_graphml_weight_is_used_only_when_named(read, caplog):
     content = graphml(nx.Graph([("a", "b", {"weight": 4.0})]))
-    assert np.isnan(read(content).range).all()
+    assert np.isnan(read(content).column("range")).all()
     assert "--columns range=weight" in caplog.text
-    assert read(content, "range=weight").range == [4]
+    assert read(content, "range=weight").column("range") == [4]
 
 
 def test_graphml_without_edges_is_lone_robots(read):

@@ -36,7 +36,7 @@ def test_bad_entries_are_dropped_and_the_rest_of_a_scan_is_used():
     bad = [status(""), status("c", range="-1"), status("d", rssi="loud"), status("e", pdr="75")]
     scan, problems = messages.read_scan(Message(header=header(), status=bad + good + silent), "me")
     assert (scan.observer, scan.stamp, list(scan.heard)) == ("me", 3.5, ["a", "b"])
-    assert scan.heard["a"] == Detection(2.5, -60, 1)
+    assert scan.heard["a"] == Detection(range=2.5, rssi=-60, pdr=1)
     assert len(problems) == 5
     assert "'b': range nan is a failed range" in problems[4]
     assert "'c': range -1 is a failed range" in problems[1]
@@ -75,13 +75,13 @@ def ranged(distance, low=0.0, high=0.0, frame="b", beam=0.0):
 def test_a_range_that_is_no_number_is_still_a_detection(distance):
     peer, detection = messages.read_range(ranged(distance, 0.1, 30))
     assert peer == "b"
-    assert math.isnan(detection.range)
+    assert "range" not in detection
 
 
 @given(st.floats(0.01, 100), st.floats(0, 5), st.sampled_from([0.0, 10.0, 50.0, math.inf]))
 def test_a_range_is_used_only_within_its_limits(distance, low, high):
     if low <= distance < (high or math.inf):
-        assert messages.read_range(ranged(distance, low, high))[1].range == distance
+        assert messages.read_range(ranged(distance, low, high))[1]["range"] == distance
     else:
         with pytest.raises(InputError, match="outside the message's limits"):
             messages.read_range(ranged(distance, low, high))
@@ -108,7 +108,7 @@ def test_detections_hold_for_three_rounds_unless_a_timeout_is_set(period, polled
     for hearing in (following, fixed):
         for now in (0, period, 2 * period, 3 * period, 3 * period + 45):  # The last is an outage.
             if polled:
-                hearing.add_poll("a", Detection(1.0), now)
+                hearing.add_poll("a", Detection(range=1.0), now)
             else:
                 hearing.add_scan({"a": Detection()}, now)
     timeout = max(3, 3 * period)
@@ -119,12 +119,24 @@ def test_detections_hold_for_three_rounds_unless_a_timeout_is_set(period, polled
 
 def test_a_poll_adds_to_a_listed_neighbor_and_the_newer_range_counts():
     hearing = Hearing(3.0)
-    hearing.add_poll("d", Detection(7), 0)
-    listed = {"a": Detection(9, -60, 1), "b": Detection(2, -50, 1), "d": Detection(8, -1, 1)}
+    hearing.add_poll("d", Detection(range=7), 0)
+    listed = {
+        "a": Detection(range=9, rssi=-60, pdr=1),
+        "b": Detection(range=2, rssi=-50, pdr=1),
+        "d": Detection(range=8, rssi=-1, pdr=1),
+    }
     hearing.add_scan(listed, 1)
-    for peer, detection in {"a": Detection(4), "b": Detection(), "c": Detection(1, -9, 1)}.items():
+    for peer, detection in {
+        "a": Detection(range=4),
+        "b": Detection(),
+        "c": Detection(range=1, rssi=-9, pdr=1),
+    }.items():
         hearing.add_poll(peer, detection, 2)
-    assert hearing.heard(2) == {**listed, "a": Detection(4, -60, 1), "c": Detection(1, -9, 1)}
+    assert hearing.heard(2) == {
+        **listed,
+        "a": Detection(range=4, rssi=-60, pdr=1),
+        "c": Detection(range=1, rssi=-9, pdr=1),
+    }
 
 
 @given(st.lists(st.floats(), min_size=3, max_size=3))
@@ -150,7 +162,7 @@ def test_yaw_is_read_whatever_the_pitch_and_roll(yaw, pitch, roll):
 
 @pytest.mark.parametrize("bad", [pose([0, 0, 0, 0]), pose([0, 0, 0, 1], math.nan)])
 def test_an_impossible_pose_is_refused(bad):
-    with pytest.raises(InputError, match="a pose needs"):
+    with pytest.raises(InputError, match=r"(pose|orientation) needs"):
         messages.read_pose(bad, 3)
 
 
@@ -164,5 +176,5 @@ def test_a_failed_range_is_counted_and_the_rest_of_its_entry_used(failure):
     entries = [status("a", range=failure, lqi="51")]
     scan, (problem,) = messages.read_scan(Message(header=header(), status=entries), "me")
     assert problem == f"neighbour 'a': range {failure} is a failed range"
-    assert scan.heard["a"].rssi == pytest.approx(-84)
-    assert math.isnan(scan.heard["a"].range)
+    assert scan.heard["a"]["rssi"] == pytest.approx(-84)
+    assert "range" not in scan.heard["a"]

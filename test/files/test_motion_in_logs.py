@@ -16,7 +16,9 @@ def logged(scans, **scenario):
     for time in range(scans):
         network = world.snapshot().network
         times = np.full(len(network.links), time)
-        rows.append(np.column_stack([network.links, network.range, network.rssi, times]))
+        rows.append(
+            np.column_stack([network.links, network.column("range"), network.column("rssi"), times])
+        )
         world.step()
     table = np.vstack(rows)
     measured = {"range": table[:, 2], "rssi": table[:, 3]}
@@ -51,10 +53,10 @@ def test_noise_is_not_motion(scans, scenario):
 @pytest.mark.parametrize("samples", [1, 10])
 def test_a_survey_of_one_link_after_another_is_not_motion(order, samples):
     log = logged(1)
-    key = {"by sender": log.links[:, 0], "by listener": log.links[:, 1]}.get(order)
+    key = {"by sender": log.ends[:, 0], "by listener": log.ends[:, 1]}.get(order)
     if key is None:
-        key = np.random.default_rng(0).random(len(log.links))
-    links = np.repeat(log.links[np.argsort(key, kind="stable")], samples, axis=0)
+        key = np.random.default_rng(0).random(len(log.ends))
+    links = np.repeat(log.ends[np.argsort(key, kind="stable")], samples, axis=0)
     assert not Recording(LinkLog(log.ids, links, {}, 0.1 * np.arange(len(links)))).shows_motion()
 
 

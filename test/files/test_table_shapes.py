@@ -54,8 +54,8 @@ def book(**sheets):
 
 
 def samples(log, kind="range"):
-    times = np.zeros(len(log.links)) if log.times is None else log.times
-    found = zip(times, log.links, log.measured[kind], strict=True)
+    times = np.zeros(len(log)) if log.time is None else log.times
+    found = zip(times, log.ends, log.values[kind], strict=True)
     return [(t, log.ids[a], log.ids[b], round(value, 9)) for t, (a, b), value in found if a != b]
 
 
@@ -141,7 +141,7 @@ def test_a_list_or_a_matrix_that_starts_with_anchors_is_no_wide_table(saved):
     form = TableFormat(anchors={"N1", "N2", "1", "2"})
     assert read_links(saved("N1,N2\nN1,7\n7,8\n"), form).ids == ["N1", "7", "N2", "8"]
     matrix = read_links(saved(",N1,N2,p\nN1,0,0,1\nN2,0,0,0\np,0,0,0\n"), form)
-    assert matrix.links.tolist() == [[0, 2]]
+    assert matrix.ends.tolist() == [[0, 2]]
 
 
 def test_columns_numbered_otherwise_than_the_anchors_are_not_guessed(saved):
@@ -163,7 +163,7 @@ def test_columns_numbered_otherwise_than_the_anchors_are_not_guessed(saved):
 )
 def test_anchors_may_be_json_or_a_workbook(saved, content):
     np.testing.assert_equal(
-        read_anchors(saved(content), 2).last_places(), {"007": [1.5, 2], "7": [8, 0]}
+        read_anchors(saved(content), 2).last_places(), {"007": [1.5, 2, 0, 0], "7": [8, 0, 0, 0]}
     )
 
 

@@ -21,7 +21,7 @@ def read(tmp_path_factory):
     def read(*times, header="time", columns=None):
         lines = [f"{header}\tsource\ttarget", *(f"{time}\ta\tb" for time in times)]
         path.write_text("\n".join(lines), encoding="utf-8")
-        return read_links(path, TableFormat(columns)).times
+        return read_links(path, TableFormat(columns)).time
 
     return read
 

@@ -38,12 +38,12 @@ def test_ids_come_back_from_our_own_files(tmp_path_factory, robots):
     ranges = np.arange(len(robots) - 2) + 0.5
     network = Network.from_links(robots[:-2], robots[1:-1], robots=robots, range=ranges)
     with open_table(path) as table:
-        for block in link_columns(network):
+        for block in link_columns(network, ["range"]):
             table.write(block)
     again = read_links(path).network()
     assert again.ids == network.ids
     np.testing.assert_array_equal(again.links, network.links)
-    np.testing.assert_array_equal(again.range, network.range)
+    np.testing.assert_array_equal(again.column("range"), network.column("range"))
 
 
 def test_no_cell_is_a_formula(tmp_path):

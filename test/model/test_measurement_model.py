@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import quad
 
-from range_free_localization.model import links, losses, ranges, rssi
+from range_free_localization.model import losses
+from range_free_localization.model.factors import KINDS, links, ranges, rssi
 from range_free_localization.model.geometry import distance_moments
 from range_free_localization.model.robot import motion
 
@@ -23,26 +24,36 @@ def jacobian(function, at):
     return np.stack(columns, axis=-1)
 
 
-@pytest.mark.parametrize("kind", [ranges.KIND, rssi.KIND, links.KIND], ids=lambda kind: kind.name)
-@given(distance=st.floats(0.05, 200), seed=SEEDS)
-def test_each_equation_has_its_derivatives(kind, distance, seed):
-    distance, count = np.array([distance]), len(kind.shared) + 2 + bool(kind.per_pair)
-    at = np.random.default_rng(seed).normal(size=(1, count))
-    _, by_distance, by_parameters = kind.predict(distance, at)
-    assert by_distance == pytest.approx(
-        slope(lambda d: kind.predict(d, at)[0], distance), 1e-4, 1e-7
+@pytest.mark.parametrize("kind", KINDS.values(), ids=list(KINDS))
+@given(seed=SEEDS)
+def test_each_equation_has_its_derivatives(kind, seed):
+    rng = np.random.default_rng(seed)
+    features, shared = (
+        rng.uniform(0.05, 50, (len(kind.features), 1)),
+        rng.normal(size=len(kind.shared)),
     )
-    assert by_parameters == pytest.approx(
-        jacobian(lambda p: kind.predict(distance, p)[0], at), 1e-4
-    )
+    _, slopes, by_shared = kind.predict(features, shared)
+    found = jacobian(lambda at: kind.predict(at[:, None], shared).value, features[:, 0])
+    assert np.transpose(slopes) == pytest.approx(found, 1e-4, 1e-7)
+    if kind.shared:
+        found = jacobian(lambda at: kind.predict(features, at).value, shared)
+        assert by_shared == pytest.approx(found, 1e-4, 1e-7)
+
+
+@pytest.mark.parametrize("feature", {f: None for kind in KINDS.values() for f in kind.features})
+@given(seed=SEEDS)
+def test_each_feature_has_its_gradient(feature, seed):
+    vector, exact = np.random.default_rng(seed).uniform(0.1, 9, 3), np.zeros((3, 3))
+    found = jacobian(lambda at: feature.moments(at, exact)[0], vector)
+    assert feature.moments(vector, exact)[1] == pytest.approx(found, 1e-4, 1e-7)
 
 
 def test_the_equations_give_the_values_worked_by_hand():
-    far = np.array([100.0])
-    assert ranges.predict(far, np.array([[0.07, 0.3, 0.1, -0.2, 0.05]]))[0] == pytest.approx(107.25)
-    assert rssi.predict(far, np.array([[2.5, -40, 1, 2, -6]]))[0] == pytest.approx(-93, abs=1e-3)
-    margin = links.predict(far, np.array([[np.log(100), 0, 0]]))[0]
-    assert links.probability(margin, links.Detection(0.2, 0.9, 0.1)) == pytest.approx(0.5)
+    far = [np.array([100.0])]
+    assert ranges.predict(far, np.array([1.07, 0.3])).value == pytest.approx(107.3)
+    assert rssi.predict(far, np.array([2.5, -40])).value == pytest.approx(-90, abs=1e-3)
+    margin = links.predict(far, np.log([100])).value
+    assert links.probability(margin, links.Curve(0.2, 0.9, 0.1)) == pytest.approx(0.5)
 
 
 @given(st.floats(-30, 30), st.floats(0.01, 4))
@@ -75,7 +86,7 @@ def test_it_is_the_convolution_of_the_two(residual):
 def test_a_links_likelihood_has_its_derivatives(heard, margin, variance, width):
     def fit(shift=0.0, logs=(0.0, 0.0, 0.0)):
         wider, missed, false = np.exp(logs)
-        curve = links.Detection(width * wider**0.5, 1 - 0.1 * missed, 0.01 * false)
+        curve = links.Curve(width * wider**0.5, 1 - 0.1 * missed, 0.01 * false)
         return links.likelihood(np.array(heard), np.array(margin + shift), variance, curve)
 
     assert fit().gradient == pytest.approx(slope(lambda m: fit(m).log, 0), abs=1e-4)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.network import Network
-from range_free_localization.model.observations import Snapshot, network_of
+from range_free_localization.model.observations import Snapshot, measurements_of
 
 ids = st.sampled_from(["7", "007", "NA", "", "uav-a", "=1+1", "r2", "r10", "é"])
 rows = st.lists(st.tuples(ids, ids, st.floats(0, 100) | st.just(np.nan)), max_size=30)
@@ -26,7 +26,9 @@ def test_the_order_of_rows_changes_nothing(links, seed):
 @given(rows)
 def test_scans_describe_the_same_network(links):
     network = build(links)
-    assert network_of(Snapshot(0.0, network).scans()).same_as(network)
+    assert Network.pooled(measurements_of((0, s) for s in Snapshot(0.0, network).scans())).same_as(
+        network
+    )
 
 
 @given(rows)
@@ -41,8 +43,8 @@ def test_splitting_loses_no_robot_and_no_link(links):
 
 def test_samples_merge_by_median_range_and_directions_by_their_mean():
     network = build([("a", "b", 1), ("a", "b", 2), ("a", "b", 90), ("b", "a", 4), ("a", "a", 0)])
-    assert network.range.tolist() == [2, 4]
-    assert network.pairs.range.tolist() == [3]
+    assert network.column("range").tolist() == [2, 4]
+    assert network.pairs.column("range").tolist() == [3]
 
 
 def test_a_delivery_ratio_of_zero_is_no_link():

@@ -60,7 +60,7 @@ def test_no_folder_has_grown_past_one_job():
         ("agent.agent", "Agent"),
         ("agent.settings", "AgentSettings"),
         ("agent.codec", "decode"),
-        ("model.observations", "Detection Scan Odometry Snapshot network_of"),
+        ("model.observations", "Detection Scan"),
     ],
 )
 def test_released_imports_work(module, names):

@@ -34,7 +34,7 @@ def test_shadowing_is_log_normal_around_the_path_loss():
     world = World(Scenario(robots=600, shadowing=4, measure=("rssi",)))
     network = world.snapshot().network
     distance = np.linalg.norm(np.subtract(*world.truth(network.ids)[network.links.T]), axis=1)
-    luck = (network.rssi + 90 + 30 * np.log10(distance / 10))[distance < 4]
+    luck = (network.column("rssi") + 90 + 30 * np.log10(distance / 10))[distance < 4]
     assert (luck.mean(), luck.std()) == pytest.approx((0, np.hypot(4, 1)), abs=0.2)
 
 
@@ -103,7 +103,7 @@ def test_beacons_are_heard_from_their_height_and_hear_nobody():
     assert snapshot.network.links.tolist() == [[0, 4], [1, 4], [2, 4], [3, 4]]
     assert list(snapshot.stamps) == ["r0"]
     slant = np.hypot(np.linalg.norm(world.positions[:4] - world.positions[4], axis=1), 3)
-    assert snapshot.network.range == pytest.approx(1.1 * slant + 0.2)
+    assert snapshot.network.column("range") == pytest.approx(1.1 * slant + 0.2)
 
 
 @given(st.integers(1, 4))
@@ -115,7 +115,9 @@ def test_polling_goes_through_every_neighbour_in_turn(poll):
 
 
 def test_failed_ranges_read_zero():
-    ranges = World(Scenario(measure=("range",), range_failures=0.3)).snapshot().network.range
+    ranges = (
+        World(Scenario(measure=("range",), range_failures=0.3)).snapshot().network.column("range")
+    )
     assert (ranges == 0).mean() == pytest.approx(0.3, abs=0.05)
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...inference.following import VAGUE
-from ...model import links, priors, rssi
 from ...model.arrays import Array
+from ...model.factors import links, rssi
 from ...model.losses import DEGREES_OF_FREEDOM, student, student_loss
 from ..protocol.beacon import RadioParameters
 
@@ -95,12 +95,12 @@ def log_likelihood(points: Array, sigma: float, pairs: Pairs, radio: RadioParame
     return logs
 
 
-def _curve(radio: RadioParameters) -> links.Detection:
-    return links.Detection(radio.softness, radio.plateau, priors.LINK_NOISE[2].start)
+def _curve(radio: RadioParameters) -> links.Curve:
+    return links.Curve(radio.softness, radio.plateau, links.KIND.noise["false"].start)
 
 
 def _margin(distance: Array, radio: RadioParameters) -> Array:
-    return links.predict(distance / radio.reach, np.zeros(1))[0]
+    return links.predict([distance / radio.reach], np.zeros(1)).value
 
 
 def _values(
@@ -112,5 +112,5 @@ def _values(
     if not math.isnan(radio.rssi_sigma):
         line = np.array([radio.rssi_slope / rssi.DECIBELS, radio.rssi_level])
         spread = np.sqrt(distance**2 + blur)
-        expected, slope, _ = rssi.predict(spread, np.broadcast_to(line, (*spread.shape, 2)))
+        expected, (slope,), _ = rssi.predict([spread], line)
         yield pairs.rssi - expected, slope * distance / spread, radio.rssi_sigma**2

@@ -33,6 +33,8 @@ class Journal:
         self.habit = Habit()
 
     def add_scan(self, scan: Scan, now: float) -> None:
+        if scan.heard.keys() == {scan.observer}:  # It has only measured itself.
+            return
         last, self._last_scan = self._last_scan, scan
         repeated = last and last.stamp == scan.stamp and last.heard.keys() == scan.heard.keys()
         if repeated or len(self._rows) >= MAX_WAITING:
@@ -41,7 +43,7 @@ class Journal:
         self._scanned = time, scan.stamp
         self._rows.append((time, self._owner, math.nan, math.nan, math.nan))
         for peer, detection in scan.heard.items():
-            if detection.pdr != 0 and (key := robot_key(peer)) != self._owner:
+            if detection.get("pdr") != 0 and (key := robot_key(peer)) != self._owner:
                 self._rows.append((time, key, *sensible(detection)))
 
     def add_odometry(self, odometry: Odometry, now: float) -> None:

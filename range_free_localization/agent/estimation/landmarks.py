@@ -9,7 +9,7 @@ import numpy as np
 
 from ...inference.filter import Locator, Others
 from ...inference.noise import OTHERS
-from ...inference.particles.search import Neighbour
+from ...inference.particles.direct import Neighbour
 from ...inference.particles.searches import as_neighbours
 from ...inference.paths import SWERVE
 from ...model.arrays import Array
@@ -58,9 +58,8 @@ class Landmarks:
         at = self._keys.searchsorted(key)
         known = np.append(self._keys, -1)[at] == key
         ends, heard = np.c_[known * (at + 1), 0 * at], known * np.fmin(pdr, 1.0)
-        return Measurements(self._ids, time, ends, distance, rssi, heard)[
-            known | (key == self._owner)
-        ]
+        values = {"range": distance, "rssi": rssi, "pdr": heard}
+        return Measurements(self._ids, ends, values, time)[known | (key == self._owner)]
 
     def others(self, time: float) -> Others:
         position = self._position + (time - self._time) * self._velocity

@@ -20,12 +20,13 @@ from ...inference.learned import calibration_of
 from ...inference.noise import OTHERS
 from ...model import priors
 from ...model.arrays import Array
+from ...model.factors.links import FAINT, LOSS
+from ...model.factors.rssi import DECIBELS
 from ...model.geometry import lengths
-from ...model.links import FAINT, LOSS
 from ...model.losses import DEGREES_OF_FREEDOM
 from ...model.measurements import Links, Measurements
 from ...model.robot.motion import POSITION, STATE, TURN, as_matrix
-from ...model.rssi import DECIBELS
+from ...model.site.region import Region
 from ..protocol.beacon import RadioParameters
 from ..protocol.codec import MAX_REACH, MIN_REACH
 from .landmarks import SELF, Landmarks
@@ -90,7 +91,7 @@ class Tracker(Follower):
         if around.reliance > 0.5 and scanning:  # Among robots, older scans add only to the cost.
             rows = rows[rows[:, 0] > rows[:, 0].max(initial=-np.inf) - RECENT]
         for measured in self._steps(around.measurements(rows)):
-            self._advance(float(measured.time[-1]), around)
+            self._advance(float(measured.times[-1]), around)
             self._correct(measured, scanning, around)
         if now > self.time + RECENT:
             self._advance(now, around)
@@ -207,7 +208,11 @@ class Tracker(Follower):
                 return
             self.searches.lost = {SELF: self.belief_of(SELF)}
             self.filter.remove([SELF])
-        prior = priors.Site(self.anchors, self.noise.spacing, None)
+        at, sigma = (
+            others.position[others.known, : self.dimension],
+            np.sqrt(others.variance[others.known]),
+        )
+        prior = Region.of(self.anchors).holding(at, sigma)
         self._search(measured, links, relink, around.placed(self.time), prior)
         if SELF in self.filter and around.reliance > 0.5:
             self._inherit_shared_error(around)
@@ -231,7 +236,7 @@ class Tracker(Follower):
 
     def _spans(self, measured: Measurements, others: Others) -> Array:
         """The lengths of links: their ranges, or else the distances to placed radios."""
-        if len(spans := measured.range[np.isfinite(measured.range)]) or not self.placed:
+        if len(spans := measured.distances[np.isfinite(measured.distances)]) or not self.placed:
             return spans
         (place, sigma), peers = self._place(), measured.ends[:, 0]
         sigma = np.sqrt(sigma**2 + self.dimension * others.variance[peers])
@@ -244,15 +249,16 @@ class Tracker(Follower):
         if not (scanning and self.placed):
             return Links(scans[:0], np.zeros(0))
         n, (place, sigma) = len(scans.ids), self._place()
-        heard, times = np.zeros(n), np.full(n, scans.time[-1])
+        heard, times = np.zeros(n), np.full(n, scans.times[-1])
         np.maximum.at(heard, scans.ends[:, 0], scans.heard)
-        times[scans.ends[:, 0]] = scans.time
+        times[scans.ends[:, 0]] = scans.times
         margin = self._horizon() + FAINT * np.sqrt(sigma**2 + self.dimension * others.variance)
         near = (heard > 0) | (lengths(others.position - place) < margin)
         audible = np.where(heard > 0, 1.0, around.audible)
         peers = np.flatnonzero(near[1:] & (audible[1:] > 0)) + 1
-        nothing, ends = np.full(len(peers), np.nan), np.c_[peers, 0 * peers]
-        found = Measurements(scans.ids, times[peers], ends, nothing, nothing, heard[peers])
+        found = Measurements(
+            scans.ids, np.c_[peers, 0 * peers], {"pdr": heard[peers]}, times[peers]
+        )
         return Links(
             found, audible[peers], int(np.count_nonzero(~near & (audible > 0))), around.lift[peers]
         )

@@ -5,20 +5,20 @@ from collections.abc import Iterable, Sequence
 
 from scipy.special import ndtri
 
-from ...model import priors
-from ...model.observations import Detection
+from ...model.factors import links
 from ..settings import AgentSettings
 from .beacon import Route
+from .detections import Reading
 
 TOLL = 0.1  # of the longest link, added to each, lest noise favour a route of many short hops
 MIN_COST, MAX_COST = 1e-6, 1e9
 NOMINAL_RSSI, NOMINAL_LOSS = -40.0, 40.0  # dBm at 1 m, and dB per decade; the anchors fix the scale
-NOMINAL_WIDTH = priors.LINK_NOISE[0].start  # of the link curve's edge
+NOMINAL_WIDTH = links.KIND.noise["width"].start  # of the link curve's edge
 RAREST = 0.02  # A delivery ratio comes from some tens of packets.
 
 
 def link_costs(
-    links: Sequence[Detection], routes: Iterable[Route], settings: AgentSettings
+    links: Sequence[Reading], routes: Iterable[Route], settings: AgentSettings
 ) -> list[float]:
     """A cost for each of a robot's `links`; infinite if it cannot be told."""
     if settings.method != "distributed":
@@ -40,7 +40,7 @@ def published_cost(measured_range: float, settings: AgentSettings) -> float:
     return (settings.radio_range or math.inf) if math.isnan(measured_range) else measured_range
 
 
-def _rough_length(link: Detection) -> float:
+def _rough_length(link: Reading) -> float:
     if not math.isnan(link.range):
         return link.range
     if not math.isnan(link.rssi):

@@ -2,18 +2,29 @@
 
 import math
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.network import MEASUREMENTS
+from ...model.factors import KINDS
 from ...model.observations import Detection, Scan
 from .keys import robot_key
 
 MAX_HEARD = 1024
 TURN = 2  # timeouts
 MEMORY = 0.98  # The weight that the past keeps at each absence, in telling flicker from parting.
-_RANGE, _RSSI, _PDR = (MEASUREMENTS[name] for name in Detection._fields)
+
+
+class Reading(NamedTuple):
+    """The kinds that an agent uses of a detection, with NaN for what was not measured."""
+
+    range: float = math.nan
+    rssi: float = math.nan
+    pdr: float = math.nan
+
+
+_RANGE, _RSSI, _PDR = (KINDS[name].limits for name in Reading._fields)
 
 
 class Detections:
@@ -21,7 +32,7 @@ class Detections:
 
     def __init__(self, owner: int, timeout: float, capacity: int) -> None:
         self._owner, self._timeout, self._capacity = owner, timeout, capacity
-        self.heard: dict[int, tuple[float, str, Detection]] = {}  # When, the id, and how.
+        self.heard: dict[int, tuple[float, str, Reading]] = {}  # When, the id, and how.
         self.listened: dict[int, float] = {}  # At most `capacity`, and since when.
         self.scanned = -math.inf
         self.stamp = math.nan
@@ -98,9 +109,9 @@ class Detections:
         return hash((key, self._owner))
 
 
-def sensible(detection: Detection) -> Detection:
+def sensible(detection: Detection) -> Reading:
     """A plain link, unless each value is within its limits or NaN."""
-    distance, rssi, pdr = detection
+    distance, rssi, pdr = (detection.get(name, math.nan) for name in Reading._fields)
     too_low = distance < _RANGE[0] or rssi < _RSSI[0] or pdr < _PDR[0]
     too_high = distance > _RANGE[1] or rssi > _RSSI[1] or pdr > _PDR[1]
-    return Detection() if too_low or too_high else detection
+    return Reading() if too_low or too_high else Reading(distance, rssi, pdr)

@@ -17,7 +17,9 @@ class Survey:
     """The (3,) `places` of radios, by key. In 2D the last is the height above the robots."""
 
     def __init__(self, anchors: Mapping[str, ArrayLike], dimension: int) -> None:
-        places = np.reshape([anchor_place(a, at, dimension) for a, at in anchors.items()], (-1, 3))
+        places = np.reshape(
+            [anchor_place(a, at, dimension)[:3] for a, at in anchors.items()], (-1, 3)
+        )
         if dimension == 2:
             places[:, 2] -= floor_level(places[:, 2])
         self.places: dict[int, Array] = dict(zip(map(robot_key, anchors), places, strict=True))

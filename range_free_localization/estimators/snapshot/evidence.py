@@ -42,7 +42,7 @@ class Evidence:
         """A radio that polls counts as one that scans. Nothing else keeps a sparse map from
         folding, and how often a near pair goes unasked is learned with the chance of a link."""
         pairs = network.pairs
-        ranks = np.array([rank(-pairs.rssi), rank(-pairs.pdr)])
+        ranks = np.array([rank(-pairs.column("rssi")), rank(-pairs.column("pdr"))])
         with np.errstate(invalid="ignore"):
             weakness = rank(np.nansum(ranks, axis=0) / np.isfinite(ranks).sum(axis=0))
         if np.isnan(weakness).all():
@@ -51,7 +51,7 @@ class Evidence:
         outcome = _outcomes(weakness)
         grades = int(outcome.max(initial=UNGRADED)) + 1 - FIRST_GRADE
         roles = roles._replace(scans=roles.scans | roles.polls)
-        links = first, second, weakness, outcome, grades, pairs.range
+        links = first, second, weakness, outcome, grades, pairs.distances
         evidence = cls(len(network), *links, roles, heights)
         if evidence.unlinked or grades or len(evidence.ranged):
             return evidence

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model import ranges
 from ...model.arrays import Array
 from ...model.losses import student
 from .evidence import FIRST_GRADE, UNLINKED
@@ -139,7 +138,7 @@ class LinkModel:
 
     def distance(self, measured: Array) -> Array:
         """The distances at which these ranges are expected."""
-        return ranges.invert(measured, self.range_scale, self.range_offset)
+        return (measured - self.range_offset) / (1 + self.range_scale)
 
     def range_cost(self, errors: Array) -> tuple[Array, Array]:
         """Minus the log-likelihood of range errors, and its derivative divided by the error."""

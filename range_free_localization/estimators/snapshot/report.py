@@ -21,13 +21,13 @@ def link_curve(network: Network, points: Array, radio: LinkModel, reach: float) 
     pairs = network.pairs
     distance = np.linspace(0, max(np.exp(radio.horizon), 1.25), POINTS + 1)[1:]
     curve = LinkCurve(reach * distance, radio.detection(np.log(distance)))
-    if np.isfinite(pairs.range).any():
+    if np.isfinite(pairs.distances).any():
         curve = replace(curve, range_sigma=radio.range_sigma)
-    measured = np.isfinite(pairs.rssi)
+    measured = np.isfinite(pairs.column("rssi"))
     if measured.sum() < LEAST_LINKS:
         return curve
     first, second = pairs.links[measured].T
-    apart, rssi = lengths(points[first] - points[second]), pairs.rssi[measured]
+    apart, rssi = lengths(points[first] - points[second]), pairs.column("rssi")[measured]
     # Near the edge only lucky links are heard, and they would flatten the line.
     near = apart <= max(reach * np.exp(-radio.width), np.sort(apart)[LEAST_LINKS - 1])
     terms = np.column_stack([np.ones(near.sum()), -10 * np.log10(apart[near] + 0.01 * reach)])

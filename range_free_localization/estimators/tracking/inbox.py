@@ -1,7 +1,7 @@
 """Collect reports as they arrive, and hand them over as a `Snapshot`."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from ...inference.odometry_buffer import OdometryBuffer
 from ...model.arrays import Array
 from ...model.errors import require_positive
 from ...model.measurements import InitialPose, Measurements, Moment, Reports
-from ...model.observations import Odometry, Scan, Snapshot, network_from
+from ...model.network import Network
+from ...model.observations import Odometry, Scan, Snapshot, measurements_of
 from ...model.robot.clocks import Clock
 from ...model.robot.resets import MAX_GAP
 from ...model.site.anchors import anchor_place
@@ -24,8 +25,7 @@ class _Heard(NamedTuple):
 
     arrival: float
     stamp: float
-    peers: Sequence[str]
-    values: Array  # (k, 3), as a `Detection`
+    rows: Measurements
 
 
 class Inbox:
@@ -38,7 +38,7 @@ class Inbox:
         require_positive("neighbor_timeout", timeout)
         self._dimension, self._timeout = dimension, timeout
         self._scans: dict[str, _Heard] = {}
-        self._anchors: dict[str, list[Array]] = {}  # Rows of time, x, y, z: the last, and any new.
+        self._anchors: dict[str, list[Array]] = {}  # Time, x, y, z, yaw: the last, and any new.
         self._odometry: dict[str, tuple[float, OdometryBuffer]] = {}
         self._clocks: dict[tuple[str, bool], Clock] = {}
         self._latest: dict[str, Scan] = {}  # Each robot's last detections.
@@ -49,41 +49,34 @@ class Inbox:
 
         An overtaken scan is dropped. A long step back is a clock jump, and is kept.
         """
-        self._hold(scan.observer, _Heard(now, scan.stamp, list(scan.heard), scan.values))
+        self._hold(scan.observer, _Heard(now, scan.stamp, measurements_of([(now, scan)])))
 
     def add_scans(self, scans: Snapshot) -> None:
         """The same for every robot that has a stamp in `scans`."""
         network = scans.network
-        order = np.argsort(network.links[:, 1], kind="stable")
-        values = np.column_stack([network.range, network.rssi, network.pdr])[order]
-        peers = np.array(network.ids, object)[network.links[order, 0]].tolist()
-        bounds = network.links[order, 1].searchsorted(np.arange(len(network) + 1)).tolist()
-        for robot, rows in zip(network.ids, map(slice, bounds, bounds[1:]), strict=True):
+        rows = Measurements.joined([network])[np.argsort(network.ends[:, 1], kind="stable")]
+        bounds = rows.ends[:, 1].searchsorted(np.arange(len(network) + 1)).tolist()
+        for robot, own in zip(network.ids, map(slice, bounds, bounds[1:]), strict=True):
             if robot in scans.stamps:
-                self._hold(
-                    robot, _Heard(scans.time, scans.stamps[robot], peers[rows], values[rows])
-                )
+                self._hold(robot, _Heard(scans.time, scans.stamps[robot], rows[own]))
 
     def add_detections(self, scan: Scan, now: float) -> None:
         """What one message measured. Each is handed over once, however often it is sent."""
         robot, last = scan.observer, self._latest.get(scan.observer)
         repeated = last and last.stamp == scan.stamp and repr(last) == repr(scan)
-        if repeated or len(self._rows) >= MAX_WAITING:
+        if repeated or self._waiting >= MAX_WAITING:
             return
-        time, ids = self._time_of(robot, scan.stamp, now), self._ids
-        listener = ids.setdefault(robot, len(ids))
-        self._latest[robot], self._stamps[robot] = scan, (time, scan.stamp)
-        self._rows.append((time, listener, listener, np.nan, np.nan, np.nan))
-        for peer, detection in scan.heard.items():
-            self._rows.append((time, ids.setdefault(peer, len(ids)), listener, *detection))
+        time = self._time_of(robot, scan.stamp, now)
+        self._detections.append((time, scan))
+        self._waiting += 1 + len(scan.heard)
+        if scan.heard.keys() != {robot}:
+            self._latest[robot], self._stamps[robot] = scan, (time, scan.stamp)
 
     def add_measurements(self, measured: Measurements) -> None:
         """The same for rows of a log, whose times are all on the receiver's clock."""
-        ends = np.array([self._ids.setdefault(radio, len(self._ids)) for radio in measured.ids])
-        ends, time = ends[measured.ends], measured.time
-        self._blocks.append(np.c_[time, ends, measured.range, measured.rssi, measured.heard])
+        self._blocks.append(measured)
         last = np.full(len(measured.ids), -np.inf)
-        np.maximum.at(last, measured.ends[:, 1], time)
+        np.maximum.at(last, measured.ends[:, 1], measured.times)
         stamps = zip(measured.ids, last.tolist(), strict=True)
         self._stamps |= {robot: (stamp, stamp) for robot, stamp in stamps if stamp > -np.inf}
 
@@ -130,12 +123,11 @@ class Inbox:
             if robot in stamps
             and (pose := buffer.at(stamps[robot]) or buffer.before(stamps[robot]))
         }
-        anchors = {
-            robot: rows[-1][1 : 1 + self._dimension] for robot, rows in self._anchors.items()
-        }
-        network = network_from([(r, scan.peers, scan.values) for r, scan in self._scans.items()])
-        heights = {robot: float(rows[-1][3]) for robot, rows in self._anchors.items()}
-        return Snapshot(now, network, anchors, odometry, stamps, self._reports(now), heights)
+        rows = Measurements.joined([scan.rows for scan in self._scans.values()])
+        network = Network.pooled(rows.among([*{*rows.involved(), *self._scans}]))
+        places = {robot: rows[-1][1:] for robot, rows in self._anchors.items()}
+        more = {"odometry": odometry, "stamps": stamps, "reports": self._reports(now)}
+        return Snapshot.at(now, network, places, self._dimension, **more)
 
     def _hold(self, robot: str, scan: _Heard) -> None:
         held = self._scans.get(robot, scan)
@@ -144,10 +136,9 @@ class Inbox:
             self._scans[robot] = scan
 
     def _reports(self, now: float) -> Reports:
-        rows = np.vstack([np.reshape(self._rows, (-1, 6)), *self._blocks])
-        rows = rows[rows[:, 0] <= now]  # The others predate a jump of the clock.
-        time, ends, (distance, rssi, pdr) = rows[:, 0], rows[:, 1:3].astype(int), rows[:, 3:].T
-        measured = Measurements(tuple(self._ids), time, ends, distance, rssi, np.fmin(pdr, 1.0))
+        parts = [measurements_of(self._detections)] if self._detections else []
+        measured = Measurements.joined([*parts, *self._blocks])
+        measured = measured[measured.times <= now]  # The others predate a jump of the clock.
         poses = {robot: sorted(new, key=lambda pair: pair[0]) for robot, new in self._poses.items()}
         odometry = {
             robot: np.array([(time, *pose.place, pose.yaw) for time, pose in new])
@@ -169,9 +160,9 @@ class Inbox:
         return reports
 
     def _clear(self) -> None:
-        self._ids: dict[str, int] = {}
-        self._rows: list[tuple[float, ...]] = []
-        self._blocks: list[Array] = []
+        self._detections: list[tuple[float, Scan]] = []
+        self._blocks: list[Measurements] = []
+        self._waiting = 0
         self._stamps: dict[str, tuple[float, float]] = {}
         self._poses: dict[str, list[tuple[float, Odometry]]] = defaultdict(list)
         self._initial_poses: dict[str, InitialPose] = {}

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...model.arrays import Array
+from ...model.factors.links import FAINT, KIND
 from ...model.geometry import lengths
-from ...model.links import FAINT
 from ...model.listening import STILL_ON, Habit, describe
 from ...model.measurements import Links, Measurements
 
@@ -32,7 +32,9 @@ class Listening:
         ids, (transmitter, listener) = measured.ids, measured.ends.T
         heard = transmitter != listener
         totals = np.bincount(listener, heard, len(ids)).tolist()
-        plain = np.bincount(listener, heard & np.isnan(measured.range), len(ids)).tolist()
+        plain = np.bincount(
+            listener, heard & ~measured.having(k for k in measured.kinds if k.polled), len(ids)
+        ).tolist()
         for i in np.flatnonzero(np.bincount(listener)).tolist():
             self._habits[ids[i]] = self._habits.get(ids[i], Habit()).after(plain[i], totals[i])
         self.transmitters.update(compress(ids, np.bincount(transmitter[heard])))
@@ -54,7 +56,7 @@ class Listening:
         ids, (transmitter, listener), placed = measured.ids, measured.ends.T, sigma == sigma
         scanning = placed & [self.scans(radio) for radio in ids]
         scanned = np.full(len(ids), -np.inf)
-        np.maximum.at(scanned, listener, np.where(scanning[listener], measured.time, -np.inf))
+        np.maximum.at(scanned, listener, np.where(scanning[listener], measured.times, -np.inf))
         on = np.array([STILL_ON + (1 - STILL_ON) * (radio in alive) for radio in ids])
         on *= placed & [radio in self.transmitters for radio in ids]
         listened = scanned > -np.inf
@@ -70,14 +72,12 @@ class Listening:
         times, heard = np.where(audible, scanned[pairs[:, ::-1]], -np.inf), np.zeros(pairs.shape)
         cells = codes.searchsorted(linked), 1 * (rows.ends[:, 0] > rows.ends[:, 1])
         np.maximum.at(heard, cells, rows.heard)
-        times[cells] = rows.time
+        times[cells] = rows.times
         # The two ways of a pair share their luck, and a log may list just one of them.
-        (there, back), nothing = heard.T, np.full(len(pairs), np.nan)
+        there, back = heard.T
         first = (there > back) | ((there == back) & (times[:, 0] > times[:, 1]))
         time, audible = np.where(first, times[:, 0], times[:, 1]), np.maximum(*audible.T)
-        found = Measurements(ids, time, pairs, nothing, nothing, np.maximum(there, back))[
-            audible > 0
-        ]
+        found = Measurements(ids, pairs, {KIND.name: np.maximum(there, back)}, time)[audible > 0]
         both = np.count_nonzero(on * listened)
         possible = np.count_nonzero(on) * np.count_nonzero(listened) - both * (both + 1) // 2
         return Links(found, audible[audible > 0], int(possible) - len(found))

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...inference.following import REACH
 from ...inference.learned import calibration_of
-from ...model import links
 from ...model.calibration import Calibration
 from ...model.estimate import Estimate, Status
+from ...model.factors import links
 from ...model.link_curve import LinkCurve
 from ...model.network import id_order
 from ...model.observations import Snapshot

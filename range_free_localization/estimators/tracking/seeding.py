@@ -12,6 +12,7 @@ from ...inference.paths import YAW
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
+from ...model.factors import links
 from ...model.geometry import lengths
 from ...model.link_curve import LinkCurve
 from ...model.observations import Snapshot
@@ -28,8 +29,8 @@ def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
     """Whether, in some anchored part of the network, most robots have each other more than they
     have placed radios.
 
-    A few robots without ranges get a map only if they start out connected to every anchor. With
-    less, a map is a guess, and searches do better.
+    A few robots without ranges get a map only where they have enough links to make it rigid. With
+    fewer, a map is a guess, and searches do better.
     """
     network = snapshot.network
     anchor = np.array([radio in snapshot.anchors for radio in network.ids], bool)
@@ -37,13 +38,14 @@ def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
     if placed.all():
         return False
     adjacency, component = network.adjacency(), network.components()
-    few = (~anchor).sum() <= MAX_SEARCHES and np.isnan(network.range).all()
-    connected = anchor.sum() == len(snapshot.anchors) and len(set(component[anchor])) == 1
-    if few and (not connected or (swarm and swarm.searches)):
-        return False
+    few = (~anchor).sum() <= MAX_SEARCHES and not any(kind.polled for kind in network.kinds)
     waiting = ~placed & (adjacency @ placed.astype(float) <= d) & (adjacency @ (1.0 - placed) >= d)
     counts = np.bincount(component, waiting), np.bincount(component, ~anchor)
-    for label in np.flatnonzero(2 * counts[0] > counts[1]):
+    rigid = (
+        np.bincount(component, ~anchor * (adjacency @ np.ones(len(anchor))))
+        >= d * (d + 1) * counts[1]
+    )
+    for label in np.flatnonzero((2 * counts[0] > counts[1]) & (rigid | (not few))):
         own = [network.ids[i] for i in np.flatnonzero(anchor & (component == label))]
         if frame_problem(np.reshape([snapshot.anchors[a] for a in own], (-1, d))) is None:
             return True
@@ -127,7 +129,7 @@ def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:
     width = max(math.log(curve.reach / inner), 0.02)
     # In a rough map, missed links pass for a very soft edge, and a share that starts at zero
     # would stay there.
-    missed = max(1 - plateau, min(width - priors.LINK_NOISE[0].start, 0.4))
+    missed = max(1 - plateau, min(width - links.KIND.noise["width"].start, 0.4))
     # Gains, surroundings and each pair's luck may have a third of its variance each, but none of
     # them has caused the blur of the map.
     unequal = min(1 / math.sqrt(3), max(1 - BLUR / width, 1 / 3))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.geometry import lengths
-from ...model.network import MEASUREMENTS, Network
+from ...model.network import Network
 from ...model.observations import Odometry, Snapshot
 
 STIRRING = 0.05  # m of odometry after which a robot has moved
@@ -47,9 +47,9 @@ class Stillness:
 
 def _differs(before: Snapshot | None, now: Snapshot) -> bool:
     news = now.news.measurements
-    for name in ("range", "rssi"):
-        rows = np.c_[news.ends, getattr(news, name)][np.isfinite(getattr(news, name))]
-        if len(np.unique(rows, axis=0)) > len(np.unique(rows[:, :2], axis=0)):
+    for kind in news.kinds:
+        rows = np.c_[(own := news.of(kind)).radios, own.values[kind.name]]
+        if len(np.unique(rows, axis=0)) > len(np.unique(own.radios, axis=0)):
             return True
     if before is None:
         return False
@@ -68,11 +68,12 @@ def _comparable(before: Snapshot, now: Snapshot) -> list[Array]:
     """The links of each, with their values, that both could have had. Radios may come and go."""
     listeners = before.stamps.keys() & now.stamps.keys()
     radios = before.network.index.keys() & now.network.index.keys()
+    names = sorted({*before.network.values, *now.network.values})
 
     def table(network: Network) -> Array:
         common = network.subset(np.flatnonzero([radio in radios for radio in network.ids]))
         listened = np.array([radio in listeners for radio in common.ids], bool)
-        rows = np.column_stack([common.links, *(getattr(common, name) for name in MEASUREMENTS)])
-        return rows[listened[common.links[:, 1]]]
+        rows = np.column_stack([common.ends, *map(common.column, names)])
+        return rows[listened[common.ends[:, 1]]]
 
     return [table(before.network), table(now.network)]

@@ -10,16 +10,21 @@ import numpy as np
 
 from ...inference.filter import Locator
 from ...inference.following import FORGOTTEN, LOST, STEP, Follower
-from ...inference.particles.search import Neighbour
+from ...inference.particles.direct import Neighbour
 from ...inference.particles.searches import as_neighbours
 from ...inference.paths import OdometryPath, extend
 from ...model import priors
 from ...model.arrays import Array
+from ...model.estimate import Estimate
+from ...model.factors import KINDS
+from ...model.factors.features import Vector
 from ...model.geometry import lengths
 from ...model.measurements import Links, Measurements, Reports
 from ...model.robot.motion import POSITION, STATE
-from ..settings import CentralSettings
+from ...model.site.region import Region
+from ..settings import Settings
 from .anchors import Anchors
+from .compasses import Compasses
 from .listening import Listening
 
 WORST = 0.7  # share of the highest misfit; those below may only be its neighbours
@@ -31,11 +36,12 @@ IDLE_RADIOS = 100  # whose calibration is kept while they are not heard
 
 
 class Swarm(Follower):
-    def __init__(self, settings: CentralSettings, time: float) -> None:
+    def __init__(self, settings: Settings, time: float) -> None:
         motion = priors.motion_noise(settings.odometry_noise, settings.heading_drift)
-        super().__init__(settings.dimension, motion, time, EXACT)
+        super().__init__(settings.dimension, motion, time, EXACT, settings.calibration)
         self._arena = settings.box
         self.anchors, self.listening = Anchors(self.dimension), Listening(settings.listeners)
+        self._compasses = Compasses(self)
         self.seeded = False  # Whether it was started from a map.
         self.measured_at: dict[str, float] = {}  # In order of time.
 
@@ -47,10 +53,10 @@ class Swarm(Follower):
         self.take_paths(reports)
         ids = sorted({*alive, *self.anchors.paths})
         measured = reports.measurements.among(ids)
-        self.listening.note(measured, {*ids, *self.filter.robots.drives, *self.searches})
+        self.listening.note(measured.scans(), {*ids, *self.filter.robots.drives, *self.searches})
         self._note_radios(measured)
         for rows in self._steps(measured):
-            self._advance(float(rows.time[-1]))
+            self._advance(float(rows.times[-1]))
             if not self._correct(rows, alive):
                 return False
         if time > self.time + STEP:
@@ -58,16 +64,22 @@ class Swarm(Follower):
         self._forget(time)
         return bool(np.isfinite(self.filter.belief.mean).all())
 
+    def poses(self, robots: Sequence[str], times: Array) -> Estimate:
+        poses = super().poses(robots, times)
+        self._compasses.complete(poses, times)
+        return poses
+
     def take_paths(self, reports: Reports) -> None:
-        self.anchors.take(reports.anchors)
+        self.anchors.take({anchor: rows[:, :4] for anchor, rows in reports.anchors.items()})
+        self.filter.yaws = {anchor: rows[-1, 4] for anchor, rows in reports.anchors.items()}
         if self.anchors.raised:
             self.noise.variables["z"] = self._height
         self.odometry = fresh_paths(self.odometry, reports.odometry, self.time)
 
     def _note_radios(self, measured: Measurements) -> None:
-        heard = measured[measured.ends[:, 0] != measured.ends[:, 1]]
+        heard = measured[measured.linked]
         last = np.full(len(heard.ids), -np.inf)
-        np.maximum.at(last, heard.ends, heard.time[:, None])
+        np.maximum.at(last, heard.radios, heard.times[:, None])
         for i in np.flatnonzero(last > -np.inf).tolist():
             self.measured_at.pop(heard.ids[i], None)
             self.measured_at[heard.ids[i]] = float(last[i])
@@ -75,25 +87,40 @@ class Swarm(Follower):
     def _advance(self, time: float) -> None:
         self._predict(time, self.anchors.travel(max(time, self.time)))
 
-    def _correct(self, scans: Measurements, alive: Collection[str]) -> bool:
-        measured, anchors = scans[scans.ends[:, 0] != scans.ends[:, 1]], self.anchors.locators()
+    def _correct(self, rows: Measurements, alive: Collection[str]) -> bool:
+        scans, anchors = rows.scans(), self.anchors.locators()
+        rows = self._compasses.vetted(rows)
+        measured = rows[rows.linked | rows.having(kind for kind in rows.kinds if kind.own)]
         self._hold_anchors(anchors)
-        self._learn_scales(measured, self._spans(measured), self.anchors.places())
+        self._learn_scales(measured, self._spans(scans[scans.linked]), self.anchors.places())
         links = self._links(scans, alive)
         self.filter.correct(measured, links, anchors)
         if not self._release_misfits():
             return False
         if self.searches or not all(r in anchors or r in self.filter for r in measured.ids):
-            prior = priors.Site(self.anchors.places(), self.noise.spacing, self._arena)
+            at, sigma = self.places([*self.filter.robots.drives])
+            prior = Region.of(self.anchors.places(), self._arena).holding(
+                at[:, : self.dimension], sigma
+            )
             relink = partial(self._links, scans, alive)
-            self._search(measured, links, relink, self._placed(), prior)
+            placed = self._placed(any(kind.uses(Vector.FORWARD) for kind in measured.kinds))
+            self._search(measured, links, relink, placed, prior)
         self._reinstate_anchors()
         return True
 
-    def _placed(self) -> dict[str, Neighbour]:
-        radios = [*self.filter.robots.drives, *self.anchors.believed]
+    def _placed(self, headed: bool) -> dict[str, Neighbour]:
+        robots, yaws = [*self.filter.robots.drives], self.filter.yaws
+        radios = [*robots, *self.anchors.believed]
         at, sigma = self.places(radios)
-        return as_neighbours(radios, at, sigma**2 / self.dimension)
+        placed = as_neighbours(radios, at, sigma**2 / self.dimension)
+        if headed:
+            headings = {anchor: (yaws.get(anchor, 0.0), 0.0) for anchor in self.anchors.believed}
+            poses = super().poses(robots, np.full(len(robots), self.time))
+            headings |= zip(
+                robots, np.c_[poses.headings, poses.heading_variances].tolist(), strict=True
+            )
+            placed = {radio: Neighbour(*one[:2], *headings[radio]) for radio, one in placed.items()}
+        return placed
 
     def _release_misfits(self) -> bool:
         """Take the radios that fit worst out of the filter. False if there are too many."""
@@ -169,7 +196,7 @@ class Swarm(Follower):
 
     def _spans(self, measured: Measurements) -> Array:
         """The lengths of links: their ranges, or else the distances between placed radios."""
-        if len(spans := measured.range[np.isfinite(measured.range)]):
+        if len(spans := measured.distances[np.isfinite(measured.distances)]):
             return spans
         at, sigma = self.places(measured.ids)
         spans = lengths(at[measured.ends[:, 0]] - at[measured.ends[:, 1]])
@@ -195,7 +222,7 @@ class Swarm(Follower):
         for radio in idle[:-IDLE_RADIOS]:
             del self.measured_at[radio]
             self.filter.remove([radio])
-            own = "gain", "antenna_delay", *priors.SURVEY
+            own = *(kind.bias.name for kind in KINDS.values()), *priors.SURVEY
             self.filter.belief.remove([(name, radio) for name in own])
 
 

@@ -1,15 +1,19 @@
 """Follow a swarm over time."""
 
+import copy
 import math
 
 import numpy as np
 
 from ...inference.following import REACH
+from ...inference.gaussian.gaussian import Key
+from ...inference.noise import Noise
+from ...model import priors
 from ...model.estimate import Estimate
 from ...model.observations import Snapshot
 from ...model.site.anchors import frame_problem
 from ...model.site.floor_plan import FloorPlan
-from ..settings import CentralSettings
+from ..settings import Settings
 from ..solve import Mapper
 from .audit import Audit
 from .initial_poses import InitialPoses
@@ -30,11 +34,12 @@ class Tracker:
     they cannot take, or what stands still, gets a map per snapshot, which neither flips nor spins.
     """
 
-    def __init__(self, settings: CentralSettings, plan: FloorPlan | None = None) -> None:
+    def __init__(self, settings: Settings, plan: FloorPlan | None = None) -> None:
         self.plan = plan  # It may be replaced at any time.
-        self._settings, self._stillness, self._time = settings, Stillness(), -math.inf
+        self.settings, self._stillness, self._time = settings, Stillness(), -math.inf
         self._at_rest, self._unmapped = False, 0  # The second counts updates.
         self._pinned: str | None = None
+        self._oriented = False
         self._swarm: Swarm | None = None
         self._map: tuple[Snapshot, Estimate] | None = None
         self._mapper, self._groups, self._audit = Mapper(settings), Groups(settings), Audit()
@@ -44,21 +49,31 @@ class Tracker:
         if snapshot.time < self._time:  # The clock jumped back.
             self._restart(maps=bool(self._swarm or self._groups))
         self._time = snapshot.time
-        if self._settings.method != "auto":
+        if self.settings.method != "auto":
             return self._mapped(snapshot)
         if forgotten := self.initial_poses.take(snapshot.news):
             self._forget(forgotten)
         plan = self.plan if snapshot.anchors else None  # It is in their frame.
-        if (settings := self._settings.within(plan, snapshot.anchors)) != self._for_maps:
+        if (settings := self.settings.within(plan, snapshot.anchors)) != self._for_maps:
             self._for_maps, self._mapper, self._map = settings, Mapper(settings), None
         estimate = self._estimate(snapshot).confined(plan)
         return self.initial_poses.complete(estimate, snapshot.news)
 
+    def learned(self, spacing: float) -> tuple[Noise, dict[Key, float]]:
+        """A copy of its noise, and its variables' means. `spacing` stands in if no filter runs."""
+        swarm = self._swarm or self._groups.oldest or Swarm(self.settings, self._time)
+        noise, belief = copy.deepcopy(swarm.noise), swarm.filter.belief
+        noise.variables, noise.measured = priors.VARIABLES | noise.variables, {}
+        if not noise.spacing:
+            noise.spacing = spacing
+            noise.centre("log_reach", math.log(REACH * spacing))
+        return noise, dict(zip(belief.index, belief.mean.tolist(), strict=True))
+
     def unused_odometry(self, snapshot: Snapshot) -> str | None:
         """Why the odometry in `snapshot` gives no headings, if it has any and cannot."""
         obstacle = self._obstacle(snapshot) if snapshot.odometry and not self._groups else None
-        if obstacle and self._settings.method != "auto":
-            return f"{self._settings.method} does not use odometry"
+        if obstacle and self.settings.method != "auto":
+            return f"{self.settings.method} does not use odometry"
         return obstacle and f"odometry is not used {obstacle}"
 
     @property
@@ -74,7 +89,7 @@ class Tracker:
         return "; ".join(filter(None, (self._groups.event, waiting))) or self._pinned
 
     def _estimate(self, snapshot: Snapshot) -> Estimate:
-        if self._groups and _fix_a_frame(snapshot):
+        if self._groups and self._fix_a_frame(snapshot):
             self._pin(snapshot)
         if self._is_relative(snapshot):
             self._swarm = None
@@ -102,15 +117,15 @@ class Tracker:
         """Why the anchored filter cannot run. Once it does, it coasts without anchors."""
         driven = snapshot.odometry or (self._swarm and self._swarm.odometry)
         limit, size = MAX_ROBOTS if driven else MAX_WITHOUT_ODOMETRY, len(snapshot.network)
-        if self._settings.method != "auto":
-            return f"by {self._settings.method}"
+        if self.settings.method != "auto":
+            return f"by {self.settings.method}"
         if size > limit:
             return f"past {limit:,} robots; got {size:,}"
         if self._coasts or (self.initial_poses and len(snapshot.anchors) > 1):
             return None
         if not snapshot.anchors:
             return "without anchors, until robots' turns tell the map from its mirror image"
-        return None if _fix_a_frame(snapshot) else "with anchors that fix no frame"
+        return None if self._fix_a_frame(snapshot) else "with anchors that fix no frame"
 
     def _still(self, snapshot: Snapshot) -> bool:
         """A filter averages noise away. But where robots have only each other, and no ranges, it
@@ -120,18 +135,18 @@ class Tracker:
             return False
         if not self._stillness.changed:
             return True
-        unranged = bool(np.isnan(snapshot.network.range).all())
-        return unranged and needs_a_map(snapshot, self._settings.dimension)
+        unranged = not any(kind.polled for kind in snapshot.network.kinds)
+        return unranged and needs_a_map(snapshot, self.settings.dimension)
 
     def _needs_a_map(self, snapshot: Snapshot, swarm: Swarm | None = None) -> bool:
         """Among walls, robots that are few enough for it do better by searching."""
         few = len(snapshot.network.index.keys() - snapshot.anchors.keys()) <= MAX_SEARCHES
         walled = self.plan and few and snapshot.odometry
-        return not walled and needs_a_map(snapshot, self._settings.dimension, swarm)
+        return not walled and needs_a_map(snapshot, self.settings.dimension, swarm)
 
     def _restart(self, maps: bool = True) -> None:
         """End the filters, and with `maps` also forget how the last map lay."""
-        self._swarm, self._groups = None, Groups(self._settings)
+        self._swarm, self._groups = None, Groups(self.settings)
         if maps:
             self._map, self._mapper = None, Mapper(self._for_maps)
 
@@ -159,12 +174,12 @@ class Tracker:
         self._unmapped, self._audit = MAP_EVERY, Audit()
         last, self._map = self._map, None
         if last and last[0].time <= snapshot.time and self._needs_a_map(last[0]):
-            swarm = Swarm(self._settings, last[0].time)
+            swarm = Swarm(self.settings, last[0].time)
             for reports in (last[0].news, snapshot.news):
                 swarm.take_paths(reports)
             seed(swarm, last[1])
             return swarm
-        return Swarm(self._settings, snapshot.news.measurements.time.min(initial=snapshot.time))
+        return Swarm(self.settings, snapshot.news.measurements.times.min(initial=snapshot.time))
 
     def _filtered(self, snapshot: Snapshot) -> Estimate | None:
         """None if the swarm is lost."""
@@ -174,6 +189,11 @@ class Tracker:
         self._unmapped += 1
         if self._unmapped > MAP_EVERY and self._needs_a_map(snapshot, swarm):
             self._unmapped = 0
+            if swarm.searches and not (swarm.seeded or swarm.filter.robots.drives):
+                swarm = self._swarm = Swarm(
+                    self.settings, swarm.time
+                )  # They learned a wrong radio.
+                swarm.keep_to(self.plan)
             swarm.take_paths(news)
             seed(swarm, self._mapper.solve(snapshot.network, snapshot.places))
         self.initial_poses.steer(swarm, news)
@@ -197,6 +217,8 @@ class Tracker:
     def _fresh_map(self, snapshot: Snapshot) -> Estimate:
         return Mapper(self._for_maps, hurried=True).solve(snapshot.network, snapshot.places)
 
-
-def _fix_a_frame(snapshot: Snapshot) -> bool:
-    return bool(snapshot.anchors) and not frame_problem(np.array(list(snapshot.anchors.values())))
+    def _fix_a_frame(self, snapshot: Snapshot) -> bool:
+        """Whether the anchors do, with the arena and with what has ever been measured."""
+        self._oriented |= any(kind.oriented for kind in snapshot.network.kinds)
+        at, arena = np.array([*snapshot.anchors.values()]), self.settings.arena is not None
+        return bool(snapshot.anchors) and not frame_problem(at, arena, self._oriented)

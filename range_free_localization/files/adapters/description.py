@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...model.errors import InputError, require_choice, suggestion
+from ...model.factors import KINDS
 from ...model.observations import Detection
 from ..messages import MAX_HEARD, detection_of, read_id
 from ..names import robot_of
@@ -15,12 +16,15 @@ from ..yaml_files import read_mapping
 from .fields import INDEX, Field, Template, number
 
 SHIPPED = Path(__file__).with_name("shipped")
-MEASURED = ("range", "rssi", "lqi", "pdr")
-UNITS = {
-    "range": {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048},
-    "stamp": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
+MEASURED = (*KINDS, "lqi")
+_BY_UNIT = {
+    "m": {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048},
+    "rad": {"rad": 1.0, "deg": math.pi / 180},
 }
-KEYS = ("topic", "listener", "peer", *MEASURED, "stamp", *(f"{name}_unit" for name in UNITS))
+UNITS = {name: _BY_UNIT[kind.unit] for name, kind in KINDS.items() if kind.unit in _BY_UNIT}
+UNITS["stamp"] = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+IDS = ("listener", "peer", "reference")
+KEYS = ("topic", *IDS, *MEASURED, "stamp", *(f"{name}_unit" for name in UNITS))
 _TOPIC = re.compile(r"/?(\w|<\w+>)+(/(\w|<\w+>)+)*", re.ASCII)
 
 
@@ -34,7 +38,7 @@ class Source(NamedTuple):
 class Reading(NamedTuple):
     listener: str  # or empty, for whoever has the namespace
     stamp: float  # or zero
-    peer: str
+    peer: str  # or empty, if the listener measured itself
     detection: Detection
 
 
@@ -45,17 +49,20 @@ class Description:
                 raise InputError(f"there is no key {key!r}{suggestion(str(key), KEYS)}")
             if not isinstance(value, str):
                 raise InputError(f"{key} must be text, and in quotes if it starts with {{ or [")
-        if not {"topic", "peer"} <= given.keys():
+        kinds = [KINDS[name] for name in KINDS if name in given]
+        own = bool(kinds) and all(kind.own for kind in kinds)
+        if "topic" not in given or not ("peer" in given or own):
             raise InputError("a description needs a topic and a peer")
-        self.topic, self._peer = given["topic"], Template(given["peer"])
-        self._listener = Template(given["listener"]) if "listener" in given else None
+        self.topic = given["topic"]
+        self.polled = own or any(kind.polled for kind in kinds)  # Else single packets make no scan.
+        self._ids = [Template(given[name]) if name in given else None for name in IDS]
         self._numbers = {name: Field(given[name]) for name in (*MEASURED, "stamp") if name in given}
         self._units = {}
         for name, units in UNITS.items():
             unit = given.get(f"{name}_unit", next(iter(units)))
             require_choice(f"{name}_unit", unit, units)
             self._units[name] = units[unit]
-        templates = [self._peer, *filter(None, [self._listener])]
+        templates = [*filter(None, self._ids)]
         self._fields = [*self._numbers.values(), *(f for t in templates for f in t.fields)]
         self._pattern = _pattern(self.topic, {w for t in templates for w in t.wildcards})
 
@@ -63,10 +70,6 @@ class Description:
     def listed(self) -> bool:
         """Whether a message is a whole scan, and not one peer."""
         return any(field.listed for field in self._fields)
-
-    @property
-    def ranged(self) -> bool:
-        return "range" in self._numbers
 
     def source(self, topic: str) -> Source | None:
         """None for a topic that is not the driver's."""
@@ -90,10 +93,13 @@ class Description:
                 name: number(field.path, row[field.path]) * self._units.get(name, 1.0)
                 for name, field in self._numbers.items()
             }
-            ids = [t.spell(row, source.parts) if t else None for t in (self._listener, self._peer)]
+            ids = [t.spell(row, source.parts) if t else None for t in self._ids]
             try:
-                listener, peer = ("" if text is None else read_id(text) for text in ids)
-                stamp, (detection, failed) = values.pop("stamp", 0.0), detection_of(values)
+                listener, peer, reference = ("" if text is None else read_id(text) for text in ids)
+                stamp, (detection, failed) = (
+                    values.pop("stamp", 0.0),
+                    detection_of(values, reference),
+                )
             except InputError as error:
                 problems.append(f"entry {i}: {error}")
                 continue

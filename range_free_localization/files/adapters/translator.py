@@ -1,13 +1,14 @@
 """Gather a driver's detections into scans."""
 
-import math
 import statistics
 from collections import defaultdict
 from typing import Any, NamedTuple
 
 from ...model.errors import InputError
+from ...model.factors import KINDS
 from ...model.observations import Detection, Scan
-from ..names import escape
+from ..frames import observer_of
+from ..names import escape, robot_of
 from .description import Description, Reading, Source
 
 PERIOD = 1.0  # s of packets that make one scan
@@ -24,7 +25,7 @@ class Translated(NamedTuple):
 
 
 class Translator:
-    """A list is a scan, and a range is passed on at once. Single packets wait for `flush`, since a
+    """A list is a scan, and a poll is passed on at once. Single packets wait for `flush`, since a
     scan must name everyone who is heard."""
 
     def __init__(self, description: Description) -> None:
@@ -39,7 +40,7 @@ class Translator:
         scans: dict[Key, list[Reading]] = defaultdict(list)
         for reading in readings:
             key = self._admit(source, reading.listener)
-            if self.description.listed or self.description.ranged:
+            if self.description.listed or self.description.polled:
                 scans[key].append(reading)
             elif len(self._packets[key]) < MAX_PACKETS:
                 self._packets[key].append(reading)
@@ -72,13 +73,19 @@ def _scan(key: Key, readings: list[Reading]) -> Translated:
     """A peer that comes more than once gets the median of each value."""
     by_peer = defaultdict(list)
     for reading in readings:
-        by_peer[reading.peer].append(reading.detection)
-    heard = {
-        peer: Detection(*map(_median, zip(*rows, strict=True))) for peer, rows in by_peer.items()
-    }
+        by_peer[reading.peer or key[1] or observer_of("", robot_of(key[0]))].append(
+            reading.detection
+        )
+    heard = {peer: _merged(found) for peer, found in by_peer.items()}
     stamp = statistics.median(reading.stamp for reading in readings) if readings else 0.0
     return Translated(key[0], Scan(key[1], stamp, heard))
 
 
-def _median(values: tuple[float, ...]) -> float:
-    return statistics.median([value for value in values if not math.isnan(value)] or [math.nan])
+def _merged(found: list[Detection]) -> Detection:
+    found = [one for one in found if one.reference == found[-1].reference]
+    kinds = dict.fromkeys(kind for one in found for kind in one)
+    values = {}
+    for kind in kinds:  # The mean of two angles may point the other way.
+        middle = statistics.median_low if KINDS[kind].unit == "rad" else statistics.median
+        values[kind] = middle([one[kind] for one in found if kind in one])
+    return Detection(reference=found[-1].reference, **values)

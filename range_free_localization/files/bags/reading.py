@@ -2,7 +2,6 @@
 
 import logging
 import math
-from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -12,8 +11,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InputError
-from ...model.network import MEASUREMENTS
-from ...model.observations import Detection, Detections, Odometry, Scan
+from ...model.observations import Detections, Odometry, Scan, measurements_of
 from ...model.robot.antenna import Antenna
 from ...model.site.geodesy import Datum
 from .. import messages as read
@@ -72,8 +70,9 @@ def read_bag(
     if problems:
         _log.warning(f"{path}: dropped {len(problems):,} bad entries, first {problems[0]}")
     reports = [report for robot in robots.values() for report in robot.reports()]
-    links = _link_log([(now, new) for now, _, new in reports if isinstance(new, Detections)])
-    if not links.ids:
+    scans = ((now, new) for now, _, new in reports if isinstance(new, Detections))
+    links = LinkLog.joined([measurements_of(scans)])
+    if not len(links.scans()):
         wanted = "<robot>/neighbors (DiagnosticArray) or <robot>/range (Range)"
         hint = problems[0] if problems else "for others, see --pair-topics and --adapter"
         wanted = layout.adapter.topic if layout.adapter else wanted
@@ -147,6 +146,8 @@ class _Robot:
         elif name == "range":
             feed.on_range(message, Arrival(now, now), peer)
             self._burst = (self._burst[0] if self._burst else now, now)
+        elif name == "own":
+            feed.on_own(peer, message, Arrival(now, now))
         elif name == "odom":
             feed.on_odometry(message, Arrival(now, now))
         elif name == "fix" and self._datum:
@@ -178,17 +179,3 @@ class _Robot:
         if self._burst:
             self.feed.flush(self._burst[1])
             self._burst = None
-
-
-def _link_log(samples: list[tuple[float, Scan]]) -> LinkLog:
-    """A self link stands for each scan, so that an empty one still names its robot and time."""
-    numbers: dict[str, int] = {}
-    ends, values = array("i"), array("d")
-    for now, scan in samples:
-        target = numbers.setdefault(scan.observer, len(numbers))
-        for peer, detection in {**scan.heard, scan.observer: Detection()}.items():
-            ends.extend((numbers.setdefault(peer, len(numbers)), target))
-            values.extend((now, *detection))
-    times, *measured = np.reshape(values, (-1, 4)).T
-    columns = dict(zip(MEASUREMENTS, measured, strict=True))
-    return LinkLog(list(numbers), np.reshape(ends, (-1, 2)), columns, times)

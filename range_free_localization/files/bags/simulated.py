@@ -1,6 +1,5 @@
 """Write a bag of the topics that simulated robots publish."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,7 +31,7 @@ class BagWriter:
             truth = bag.pose(position, heading)
             topics = {"ground_truth": bag.new("geometry_msgs/PoseStamped", in_map, truth)}
             if robot in snapshot.anchors:
-                point = bag.point(snapshot.place(robot))
+                point = bag.point(snapshot.place(robot)[:3])
                 topics["anchor"] = bag.new("geometry_msgs/PointStamped", in_map, point)
             if odometry := snapshot.odometry.get(robot):
                 topics["odom"] = self._odometry(time, name, odometry)
@@ -57,8 +56,9 @@ class BagWriter:
     def _scan(self, time: float, scan: Scan) -> Any:
         bag, entries = self._bag, []
         for peer, detection in scan.heard.items():
-            measured = ((k, v) for k, v in detection._asdict().items() if not math.isnan(v))
-            values = [bag.new("diagnostic_msgs/KeyValue", k, repr(v)) for k, v in measured]
+            values = [
+                bag.new("diagnostic_msgs/KeyValue", *one) for one in detection.entries().items()
+            ]
             entries.append(bag.new("diagnostic_msgs/DiagnosticStatus", 0, peer, "", "", values))
         return bag.new("diagnostic_msgs/DiagnosticArray", bag.header(time, scan.observer), entries)
 

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...model.errors import InputError
+from ...model.factors import TOPICS
 from ...model.site.geodesy import Datum
 from ..adapters.description import Description
-from ..names import escape, pair_pattern, robot_of
+from ..names import escape, own_topics, pair_pattern, robot_of
 from ..text import PathLike
 from .storage import storage_of, unpacked_message
 
@@ -28,8 +29,8 @@ Meaning = tuple[str, str, Any]  # The three fields of an `Entry` that its topic 
 class Entry(NamedTuple):
     arrival: float  # on the recorder's clock
     namespace: str
-    name: str  # of the input: one of `TYPES`, or "adapter"
-    about: Any  # the peer of a per-pair topic, or the `Source` of an adapter's
+    name: str  # of the input: one of `TYPES`, "own" or "adapter"
+    about: Any  # the peer of a per-pair topic, a robot's own kind, or the `Source` of an adapter's
     message: Any
 
 
@@ -39,6 +40,7 @@ class Layout(NamedTuple):
     pair_topics: str = ""
     odom_topic: str = "odom"
     adapter: Description | None = None
+    own_topics: str = ""
     radios: Container[str] = ()  # ids that are no TF frames, whatever they look like
     datum: Datum | None = None  # With one, a robot that has a GNSS fix is an anchor.
 
@@ -50,6 +52,9 @@ class Layout(NamedTuple):
             return f"/{escape(robot_of(match['observer']))}", "range", robot_of(match["peer"])
         if kind == TYPES["odom"] and topic.endswith(ending := f"/{self.odom_topic.strip('/')}"):
             return topic.removesuffix(ending), "odom", ""
+        for name, own in own_topics(self.own_topics).items():
+            if kind == TOPICS[name].type and topic.endswith(f"/{own}"):
+                return topic.removesuffix(f"/{own}"), "own", name
         return usual_meaning(
             ["neighbors", "range", "anchor"] + ["fix"] * bool(self.datum), topic, kind
         )

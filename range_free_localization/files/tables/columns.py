@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...model.errors import InputError, require_choice
+from ...model.factors import KINDS
 from ...model.site.geodesy import Datum
 
 _LENGTHS = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 0.001, "km": 1000}
@@ -16,14 +17,20 @@ _LENGTHS |= {"ft": 0.3048, "feet": 0.3048, "in": 0.0254}
 _ANGLES = {"rad": 1, "radians": 1} | dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)
 _TIMES = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "utc": 1}
 _TIMES |= {"millis": 1e-3, "micros": 1e-6, "min": 60, "days": 86_400, "dmy": 1, "mdy": 1}
+_SHARES = {"%": 0.01, "percent": 0.01, "pct": 0.01, "0-100": 0.01, "0-1": 1}
+_BY_UNIT: dict[str, Mapping[str, float]] = {
+    "m": _LENGTHS,
+    "rad": _ANGLES,
+    "dBm": {"dbm": 1, "db": 1},
+    "": _SHARES,
+}
 
 # For each role, the factor that takes a unit to metres, dBm, a share, radians or seconds.
 UNITS: dict[str, Mapping[str, float]] = {
-    **dict.fromkeys(("range", "x", "y", "z"), _LENGTHS),
+    **{name: _BY_UNIT[kind.unit] for name, kind in KINDS.items()},
+    **dict.fromkeys(("x", "y", "z"), _LENGTHS),
     **dict.fromkeys(("time", "stamp", "date"), _TIMES),
     **dict.fromkeys(("latitude", "longitude"), dict.fromkeys(("deg", "degrees", "°", "wgs84"), 1)),
-    "rssi": {"dbm": 1, "db": 1},
-    "pdr": {"%": 0.01, "percent": 0.01, "pct": 0.01, "0-100": 0.01, "0-1": 1},
     "heading": _ANGLES,
 }
 TIME_NAMES = "time t timestamp datetime ts unixtime unixtimestamp epoch createdat receivedat"
@@ -55,6 +62,7 @@ class TableFormat:
     datum: Datum | None = None  # For positions in degrees.
     range_unit: str | None = None  # It outranks a column's own.
     tag: str | None = None  # The listener of links that name none.
+    ignored: Collection[str] = ()  # Roles whose columns are not to be read.
     anchors: Collection[str] = ()  # Ids that columns of links may be named for.
 
     def __post_init__(self) -> None:
@@ -79,6 +87,8 @@ class Schema:
     unnamed: tuple[str, ...]  # The roles of the columns, if there is no header.
     ids: tuple[str, ...]  # The roles that hold robots' ids.
     words: tuple[str, ...] = ()  # Other roles that hold text.
+    defaults: Mapping[str, str] = field(default_factory=dict)  # Roles that fill another's blanks.
+    serves: Mapping[str, Sequence[str]] = field(default_factory=dict)  # Roles read only for others.
     gaps: Mapping[str, float] = field(default_factory=dict)  # What NaN and its kin are read as.
     stand_ins: Mapping[str, str] = field(default_factory=dict)  # Roles that do for required ones.
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.network import MEASUREMENTS
-from ...model.rssi import from_lqi
+from ...model.factors import KINDS
+from ...model.factors.features import Vector
+from ...model.factors.rssi import from_lqi
 from .. import spool
 from ..link_log import LinkLog
 from ..matching import note_twins
@@ -20,7 +21,7 @@ from .matrix import is_matrix, parse_matrix
 from .table import Table, parse_table
 from .wide import read_wide
 
-KINDS = ("list", "matrix", "graphml")
+FORMATS = ("list", "matrix", "graphml")
 
 
 def _spellings(names: str) -> str:
@@ -42,10 +43,8 @@ LINKS = Schema(
             "robotb id2 idb tag responder node robot"
         )
         + " id v j",
-        "range": "range distance dist measuredrange measureddistance ranges distances",
-        "rssi": "rssi rss meanrssi rssimean avgrssi signalstrength rxpower signal rssis",
-        "pdr": "pdr prr deliveryratio packetdeliveryratio deliveryrate delivery "
-        "packetreceptionratio receptionratio probability",
+        "reference": _spellings("reference ref master") + " referenceanchor refanchor",
+        **{name: f"{name} {kind.spellings}" for name, kind in KINDS.items()},
         "time": TIME_NAMES + " stamp",
         "date": "date",
         "heard": "heard connected detected linked inrange",
@@ -53,7 +52,9 @@ LINKS = Schema(
     },
     required=("source", "target"),
     unnamed=("source", "target"),
-    ids=("source", "target"),
+    ids=("source", "target", "reference"),
+    defaults={"reference": "source"},
+    serves={"reference": [name for name, kind in KINDS.items() if kind.uses(Vector.TO_REFERENCE)]},
     words=("heard",),
     gaps={"range": np.inf, "lqi": np.nan},
 )
@@ -67,7 +68,7 @@ _log = logging.getLogger(__name__)
 
 
 def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None = None) -> LinkLog:
-    """`kind` is one of `KINDS`, or None to go by the content."""
+    """`kind` is one of `FORMATS`, or None to go by the content."""
     name, form = str(path), form or TableFormat()
     with open_text(path, LINKS, form) as text:
         if kind == "graphml" or (kind is None and "<graphml" in text.start[:10_000]):
@@ -77,16 +78,16 @@ def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None
         separator, sample = find_separator(name, text, LINKS)
         unsure = kind is None and find_header(sample, LINKS) is None
         if unsure and (wide := read_wide(name, text, separator, sample, LINKS, form)):
-            return LinkLog.of(_link_list(table, form) for table in wide)
+            return LinkLog.spooled(_link_list(table, form) for table in wide)
         if kind == "matrix" or (unsure and not text.headed and is_matrix(sample, form)):
             return parse_matrix(name, text.whole(name), separator, LINKS, form)
         parts = parse_table(name, text, LINKS, form, rows=spool.PART)
-        return LinkLog.of(_link_list(table.with_target(form.tag), form) for table in parts)
+        return LinkLog.spooled(_link_list(table.with_target(form.tag), form) for table in parts)
 
 
 def _link_list(table: Table, form: TableFormat) -> LinkLog:
     columns = dict(table.columns)
-    if unused := table.unused():
+    if unused := [name for name in table.unused() if name not in form.ignored]:
         _log.warning(
             f"{table.name}: not using {', '.join(map(repr, unused[:8]))}; "
             f"to use a column, say for example {form.flag} range=NAME"
@@ -105,7 +106,8 @@ def _link_list(table: Table, form: TableFormat) -> LinkLog:
     log = LinkLog(
         table.labels["source"],
         np.column_stack([sources, columns["target"]]),
-        {role: columns[role] for role in MEASUREMENTS if role in columns},
+        {role: columns[role] for role in KINDS if role in columns},
+        reference=columns.get("reference"),
     )
     units = {role: column.unit for role, column in table.layout.columns.items()}
     log = log.checked(table.name, units, form.flag, table.refusal)
@@ -116,7 +118,7 @@ def _link_list(table: Table, form: TableFormat) -> LinkLog:
             table.refusal(row, "not using the times: this is no number, date or time of day")
         )
         return log
-    return replace(log, times=columns["time"])
+    return replace(log, time=columns["time"])
 
 
 def _heard(table: Table) -> Array:

@@ -98,7 +98,7 @@ def is_live(pipe: Pipe, parse: Parse, needs_period: bool, waiting: Callable[[], 
                 _log.warning(f"waiting for the input to end, as it cannot be read so far: {error}")
                 waiting()
             continue
-        if log.times is None:
+        if log.time is None:
             _log.warning("the links have no time column, so they are pooled when the input ends")
             waiting()
             return False
@@ -108,8 +108,8 @@ def is_live(pipe: Pipe, parse: Parse, needs_period: bool, waiting: Callable[[], 
             )
             waiting()
             return False
-        samples = np.unique(np.c_[log.links, log.times], axis=0)
-        if not needs_period or len(np.unique(log.links, axis=0)) < len(samples):
+        samples = np.unique(np.c_[log.ends, log.times], axis=0)
+        if not needs_period or len(np.unique(log.ends, axis=0)) < len(samples):
             return True
 
 
@@ -142,7 +142,7 @@ class LiveLog:
     def _rows(self, lines: list[bytes]) -> Iterator[LinkLog]:
         try:
             log = self._parse(opened(b"".join([self._context, *lines])))
-            if log.times is None:
+            if log.time is None:
                 raise InputError("its time cannot be read")
         except InputError as error:
             if half := len(lines) // 2:
@@ -154,4 +154,4 @@ class LiveLog:
             _log.warning(f"dropping line {self._line:,}: {cause}")
         else:
             self._line += len(lines)
-            yield log.select(slice(len(self._first.links), None))
+            yield log[len(self._first) :]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InputError
-from ...model.network import MEASUREMENTS
+from ...model.factors import PAIRWISE
 from ..link_log import LinkLog
 from ..text import NOT_A_NUMBER
 from .cells.ids import CellError, Labels
@@ -47,8 +47,8 @@ def parse_matrix(
 ) -> LinkLog:
     """Zero, NaN, infinity or nothing is no link. Without labels, robots are numbered from 1."""
     role, unit = schema.role(form.columns, form.flag) if form.columns else ("", "")
-    if role and role not in MEASUREMENTS:
-        raise InputError(f"for a matrix, {form.flag} is one of {', '.join(MEASUREMENTS)}")
+    if role and role not in PAIRWISE:
+        raise InputError(f"for a matrix, {form.flag} is one of {', '.join(PAIRWISE)}")
     ids, rows = _labelled_rows(name, text, separator)
     numbers = Numbers(role, form.unit(role, unit), form.decimal, separator, gap=np.nan)
     lines, links, values = {}, [], []

@@ -63,9 +63,9 @@ class Poses:
 
     @property
     def places(self) -> Array:
-        """The positions with their heights, if a table that was read in 2D has them."""
-        heights = self.extra.get("z")
-        return self.positions if heights is None else np.c_[self.positions, np.nan_to_num(heights)]
+        """(k, 4): x, y, z and yaw, with zero for a height or a yaw that the table lacks."""
+        heights = np.nan_to_num(self.extra.get("z", np.zeros(len(self.robots))))
+        return np.c_[np.c_[self.positions, heights][:, :3], np.nan_to_num(self.headings)]
 
     @cached_property
     def _sorted(self) -> tuple[Array, Array]:

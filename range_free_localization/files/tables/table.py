@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -82,6 +82,9 @@ def parse_table(
     With `gaps`, a number may be spelled NaN or NA; otherwise only an empty cell is a gap.
     """
     layout = layout or find_layout(name, text, schema, form)
+    wanted = layout.columns.keys() - set(form.ignored)
+    wanted -= {role for role, served in schema.serves.items() if wanted.isdisjoint(served)}
+    layout = replace(layout, columns={r: c for r, c in layout.columns.items() if r in wanted})
     ids = Labels()
     readers: dict[str, Labels | Numbers | Times] = {}
     for role, column in sorted(layout.columns.items(), key=lambda item: item[1]):
@@ -95,7 +98,8 @@ def parse_table(
             unit = form.unit(kind, column.unit)
             readers[role] = numbers(kind, unit, form.decimal, layout.separator, gap)
 
-    read = partial(_next_part, name, text, layout, readers, _read_blocks(name, text, layout), rows)
+    unread = _read_blocks(name, text, layout)
+    read = partial(_next_part, name, text, layout, readers, unread, rows, schema.defaults)
     if (table := read()) is None:
         raise InputError(f"{name} has a header but no rows")
     while table is not None:
@@ -110,6 +114,7 @@ def _next_part(
     readers: dict[str, Labels | Numbers | Times],
     unread: Iterator[_Block],
     rows: float,
+    defaults: Mapping[str, str],
 ) -> Table | None:
     line_blocks = []
     parts: dict[str, list[Array]] = {role: [] for role in readers}
@@ -117,6 +122,9 @@ def _next_part(
         line_blocks.append(lines)
         for role, reader in readers.items():
             column_cells = cells[layout.columns[role].place]
+            if default := layout.columns.get(defaults.get(role, "")):
+                both = zip(column_cells, cells[default.place], strict=True)
+                column_cells = [own if own.strip() else other for own, other in both]
             try:
                 parts[role].append(reader.read(column_cells))
             except CellError as error:

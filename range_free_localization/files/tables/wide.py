@@ -12,7 +12,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InputError
-from ...model.network import MEASUREMENTS
+from ...model.factors import PAIRWISE
 from .. import spool
 from ..messages import MAX_ID_LENGTH
 from ..text import Text
@@ -29,7 +29,7 @@ MAX_WORDS = 20  # in a column's name; a MAC address has up to 12
 
 _FOOTERS = ("total", "sum", "mean", "average", "median")
 _FILLERS = {"to", "from", "anchor", "anchors", "beacon", "beacons", "ap", "an", "a", "in"}
-_UNITS = {unit: kind for kind in MEASUREMENTS for unit in UNITS[kind] if unit not in _FILLERS}
+_UNITS = {unit: kind for kind in PAIRWISE[::-1] for unit in UNITS[kind] if unit not in _FILLERS}
 _WEAK = re.compile(r"[-−]\d\d")  # A failed range is -1, and a signal strength is far less.
 _WORD = re.compile(r"\d+|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W\d_]+")
 
@@ -47,7 +47,7 @@ class _Names:
 
     def __init__(self, anchors: Collection[str], schema: Schema) -> None:
         self._anchors = anchors
-        self._kinds = {word: k for k in (*MEASUREMENTS, "lqi") for word in schema.names[k].split()}
+        self._kinds = {word: k for k in (*PAIRWISE, "lqi") for word in schema.names[k].split()}
         self._kinds |= {"d": "range", "r": "range"}
         self._spelled = _unique({anchor: "".join(_words(anchor)) for anchor in anchors})
         numbers = {anchor: re.search(r"\d*$", anchor) for anchor in anchors}
@@ -166,10 +166,8 @@ def _anchor_columns(
 ) -> dict[str, Column]:
     """`said` has the kind and the unit that the user gave, if any."""
     kind, unit = said[0] if said else ("", "")
-    if len(said) > 1 or kind not in ("", "lqi", *MEASUREMENTS):
-        raise InputError(
-            f"for a column per anchor, {form.flag} is one of {', '.join(MEASUREMENTS)}"
-        )
+    if len(said) > 1 or kind not in ("", "lqi", *PAIRWISE):
+        raise InputError(f"for a column per anchor, {form.flag} is one of {', '.join(PAIRWISE)}")
     if len(named := {place: r for place, r in readings.items() if r.kind}) > 1:
         readings = named
     elif not kind:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.estimate import Estimate
-from ...model.network import MEASUREMENTS, Network
+from ...model.measurements import Measurements
+from ...model.network import Network
 from .positions import AXES, COVARIANCES
 
 ROWS_PER_WRITE = 50_000
@@ -59,16 +60,15 @@ def estimate_columns(estimate: Estimate, headings: bool = False) -> dict[str, Se
     return columns
 
 
-def link_columns(
-    network: Network, measured: Sequence[str] = tuple(MEASUREMENTS)
-) -> Iterator[Columns]:
+def link_columns(network: Network, measured: Sequence[str]) -> Iterator[Columns]:
     """The links in blocks. A robot that hears nobody is listed as linked to itself."""
-    names = np.array(network.ids, object)
-    deaf = np.setdiff1d(np.arange(len(network)), network.links[:, 1])
-    links = np.vstack([network.links, np.column_stack([deaf, deaf])])
-    values = {name: np.r_[getattr(network, name), np.full(len(deaf), np.nan)] for name in measured}
-    for start in range(0, max(len(links), 1), ROWS_PER_WRITE):
-        block = slice(start, start + ROWS_PER_WRITE)
-        source, target = names[links[block].T].tolist()
-        cells = {name: number_cells(column[block]) for name, column in values.items()}
-        yield {"source": Texts(source), "target": Texts(target), **cells}
+    deaf = np.setdiff1d(np.arange(len(network)), network.ends[:, 1])
+    rows = Measurements.joined([network, Measurements(network.ids, np.column_stack([deaf, deaf]))])
+    names = np.array([*network.ids, ""], object)
+    for start in range(0, max(len(rows), 1), ROWS_PER_WRITE):
+        block = rows[start : start + ROWS_PER_WRITE]
+        source, target = names[block.ends.T].tolist()
+        cells: dict[str, Sequence[str]] = {"source": Texts(source), "target": Texts(target)}
+        if (other := block.reference) is not None:
+            cells["reference"] = Texts(names[np.where(other == block.ends[:, 0], -1, other)])
+        yield cells | {name: number_cells(block.column(name)) for name in measured}

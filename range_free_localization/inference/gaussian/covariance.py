@@ -74,4 +74,4 @@ class Covariance(Protocol):
 
 def quadratic(vectors: Array, matrices: Array) -> Array:
     """The variances vᵀ M v."""
-    return np.maximum(np.einsum("ma,mab,mb->m", vectors, matrices, vectors), 0)
+    return np.maximum(np.einsum("...a,...ab,...b->...", vectors, matrices, vectors), 0)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model import rssi
 from ...model.arrays import Array
+from ...model.factors.kind import Kind
 from ...model.losses import SCALE_INFORMATION, student
 from ..filter import Filter
 from .messages import Term
@@ -37,15 +37,15 @@ def lesson_of(term: Term, posterior: Array, weights: Array) -> Lesson:
     return Lesson(term.kind.name, term.columns, scores, weights, noise)
 
 
-def fading_lesson(changes: Array, novelty: Array, noise: Array) -> Lesson:
+def fading_lesson(kind: Kind, changes: Array, novelty: Array, noise: Array) -> Lesson:
     """Two readings from about one place differ by their fading alone, wherever that place is."""
     rows, (fading, shadowing) = np.isfinite(changes) & (novelty < SAME_PLACE), noise[:2] ** 2
     residual, total = changes[rows] / np.sqrt(2), fading + shadowing * novelty[rows]
     share, learned = fading / total, np.zeros((2, 3))
     learned[0, 0] = share @ (student(residual, total)[1] * residual**2 - 1) / 2
     learned[1, 0] = SCALE_INFORMATION * share @ share
-    nothing = np.zeros((0, len(rssi.KIND.shared) + 2), int)
-    return Lesson(rssi.KIND.name, nothing, nothing, np.zeros(0), learned)
+    nothing = np.zeros((0, len(kind.shared) + 2), int)
+    return Lesson(kind.name, nothing, nothing, np.zeros(0), learned)
 
 
 def teach(site: Filter, lessons: Sequence[Lesson]) -> None:

@@ -6,16 +6,17 @@ neighbour may be. That likelihood depends on the distance alone, so it is tabula
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...model import links, ranges, rssi
 from ...model.arrays import Array
+from ...model.factors import links
+from ...model.factors.kind import Kind
 from ...model.losses import LOG_PEAK, SCALE_INFORMATION, Likelihood, student
-from ...model.measurements import Kind
+from ...model.measurements import Measurements
 from ...model.site.floor_plan import MOST_WALLS
 from ..filter import WALL_LOSS, Filter
 from ..pairs import star
@@ -30,14 +31,23 @@ class Contacts(NamedTuple):
     """What one robot measured of each of p peers in one step, or NaN."""
 
     peers: Sequence[str]
-    range: Array
-    rssi: Array
-    heard: Array
+    values: Mapping[Kind, Array]  # of the kinds that depend on the distance alone
     audible: Array  # the chance that the transmitter was on
     lag: Array  # s since it was measured
+    direct: Measurements  # the rows of all other kinds that involve the robot
+
+    @property
+    def heard(self) -> Array:
+        return self.values[links.KIND]
+
+    @property
+    def distances(self) -> Array:
+        found = (values for kind, values in self.values.items() if kind.is_distance)
+        return np.fmin.reduce([np.nan * self.lag, *found])
 
     def only(self, rows: Array) -> Contacts:
-        return Contacts([self.peers[i] for i in rows], *(part[rows] for part in self[1:]))
+        peers, values = [self.peers[i] for i in rows], {k: v[rows] for k, v in self.values.items()}
+        return Contacts(peers, values, self.audible[rows], self.lag[rows], self.direct)
 
 
 class Term(NamedTuple):
@@ -120,7 +130,7 @@ class Messages:
     def _walls_to(self, i: int, positions: Array, distance: Array) -> Array | None:
         """For each of peer i's distances. A range is no longer for them, and outweighs the rest."""
         plan, points = self._site.plan, self._points[i]
-        if not (plan and plan.wall_density) or np.isfinite(self._contacts.range[i]):
+        if not (plan and plan.wall_density) or np.isfinite(self._contacts.distances[i]):
             return None
         if len(points) == 1:
             return plan.walls_from(points[0], positions)[None]
@@ -128,14 +138,15 @@ class Messages:
 
     def _terms(self, distance: Array, blur: Array) -> Iterator[Term]:
         belief, noise, contacts = self._site.belief, self._site.noise, self._contacts
-        for kind in (ranges.KIND, rssi.KIND, links.KIND):
-            values = getattr(contacts, kind.name)[:, None]
-            if not len(rows := np.flatnonzero(np.isfinite(values))):
+        for kind, measured in contacts.values.items():
+            if not len(rows := np.flatnonzero(np.isfinite(values := measured[:, None]))):
                 continue
             radios = [self._robot, *(contacts.peers[i] for i in rows.tolist())]
-            columns = noise.calibration(belief, kind, radios, star(len(rows)))
-            at = belief.mean[columns][:, None].repeat(BINS, axis=1)
-            expected, slope, jacobian = kind.predict(distance[rows], at)
+            shared, (own, weights) = noise.calibration(belief, kind, radios, star(len(rows)))
+            expected, (slope,), jacobian = kind.predict([distance[rows]], belief.mean[shared])
+            expected += (weights * belief.mean[own]).sum(axis=1, keepdims=True)
+            columns = np.c_[np.tile(shared, (len(rows), 1)), own]
+            jacobian = np.dstack([jacobian, weights[:, None].repeat(BINS, axis=1)])
             if self._walls[rows].any():
                 noise.require(belief, [WALL_LOSS])
                 by_walls = slope * distance[rows] * self._walls[rows] / links.LOSS
@@ -150,8 +161,12 @@ class Messages:
                 fit.score[..., 2] = fit.fisher[..., 2] = 0.0  # Far pairs, which tell, are left out.
                 repeated = self._novelty[rows] * fit.log
             else:
-                given = values[rows] - expected, variance, noise.radio[kind.name].values
-                fit, repeated = _one_look(*given), _another_look(*given, self._novelty[rows])
+                given = (
+                    kind.residual(values[rows], expected),
+                    variance,
+                    noise.radio[kind.name].values,
+                )
+                fit, repeated = one_look(*given), another_look(*given, self._novelty[rows])
             yield Term(kind, rows, columns, jacobian, fit, repeated)
 
 
@@ -166,7 +181,7 @@ def _cells(positions: Array) -> tuple[Array, Array]:
     return positions[first], cell
 
 
-def _one_look(residual: Array, variance: Array, noise: Array) -> Likelihood:
+def one_look(residual: Array, variance: Array, noise: Array) -> Likelihood:
     """One look cannot tell noise from a lasting error, so the two widen one t, and grow alike."""
     white, lasting = noise[:2] ** 2
     total = white + lasting + variance
@@ -177,7 +192,7 @@ def _one_look(residual: Array, variance: Array, noise: Array) -> Likelihood:
     return Likelihood(log, weight * residual, weight, score, SCALE_INFORMATION * share**2)
 
 
-def _another_look(residual: Array, variance: Array, noise: Array, novelty: Array) -> Array:
+def another_look(residual: Array, variance: Array, noise: Array, novelty: Array) -> Array:
     """Noise is new each time. What lasts is widened by the number of looks that share it."""
     white, lasting = noise[:2] ** 2
     total = white + (2 * WALLS * lasting + variance) / np.maximum(novelty, 1e-4)

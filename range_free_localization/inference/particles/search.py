@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.geometry import lengths, spans_space
-from ...model.priors import Site
+from ...model.factors import links
+from ...model.factors.features import Vector
+from ...model.factors.kind import Kind
+from ...model.geometry import lengths, mirror_image, spans_space
+from ...model.measurements import Measurements
+from ...model.priors import SITE_LOOKS
 from ...model.site.floor_plan import FloorPlan
+from ...model.site.region import Region
 from ..drive import Belief, Drive
 from ..filter import Filter
-from ..pairs import Pairs, star
+from ..pairs import FORGOTTEN, Pairs, star
 from ..paths import OdometryPath
 from ..sensors import MOST_PER_PAIR
+from .direct import Direct, Look, Neighbour
 from .lessons import Lesson, fading_lesson, lesson_of
 from .messages import Contacts, Messages
 from .particles import COUNT, Particles
@@ -31,14 +36,7 @@ CLEAR = 4.0  # deviations to the nearest wall, at which a floor plan has nothing
 LEAST_ROOM = 0.8  # m. No plan is true to a fraction of a door's width.
 ONE_ROOM = 2.0  # m of deviation, past which a belief among walls spans several rooms
 OVERSAMPLING = 4  # places for each particle, as most of a building may be walls or outdoors
-ANY_RSSI = 40.0  # dB over which a signal from anywhere within reach is spread
-
-
-class Neighbour(NamedTuple):
-    """A radio that is equally likely at each of its (k, 3) `points`, give or take `variance`."""
-
-    points: Array
-    variance: float
+REFUTED = 4.0  # nats by which a mirror image must have lost
 
 
 class Search:
@@ -56,18 +54,27 @@ class Search:
         self._robot, self._site, self._ranged = robot, site, False
         self._way = math.inf  # since the prior on its place was last applied
         self._peers: dict[str, Array] = {}
+        self._looked: dict[Kind, Pairs] = {}  # The same as `pairs`, for each of the direct kinds.
+        self._against_image = 0.0  # nats by which its place has beaten its mirror image
+        self._on_mirror = False  # Whether the two are one place, so far.
 
     @property
     def won(self) -> bool:
         """Whether a Gaussian would do as well from here on."""
         belief = self.particles.belief()
-        return self._narrow(belief) and not hemmed_in(belief, self._site, 1)
+        return self._narrow(belief) and not self._on_mirror and not hemmed_in(belief, self._site, 1)
 
     def predict(self, time: float, path: OdometryPath | None) -> float:
         """Move on to `time`, and return how far the robot has travelled."""
         way = self.particles.predict(time, path)
         self._way += way
         return way
+
+    def advance(self, travel: Mapping[str, float], seconds: float) -> None:
+        """Let its pairs travel."""
+        for pairs in (self.pairs, *self._looked.values()):
+            pairs.advance(travel, seconds)
+            pairs.forget(pairs.table["age"] > FORGOTTEN)
 
     def as_neighbour(self) -> Neighbour:
         if self._plan and self._narrow(belief := self.particles.belief()):
@@ -76,12 +83,17 @@ class Search:
         return Neighbour(points, float(points.var(axis=0).sum()) / d / POINTS)
 
     def correct(
-        self, contacts: Contacts, neighbours: Mapping[str, Neighbour], prior: Site
+        self, contacts: Contacts, neighbours: Mapping[str, Neighbour], prior: Region
     ) -> list[Lesson]:
         """A pair counts as one fresh look once its radios have travelled a link's length."""
         site, particles, d = self._site, self.particles, self._site.dimension
         contacts, novelty, searched = self._worth_a_look(contacts, neighbours)
+        looks = self._looks(contacts.direct, neighbours)
+        direct = Direct(self._robot, looks, neighbours, site, particles.drive)
         if not contacts.peers:
+            if looks:
+                particles.weigh(lambda _: direct.news(particles.states))
+                self._compare_image(direct, prior)
             return []
         if (
             isinstance(particles, WalledParticles)
@@ -97,25 +109,32 @@ class Search:
 
         messages.evaluate(particles.states[:, :3])
         if self._peers:  # Before the first look, it is anywhere already.
-            self._judge(contacts, messages.evidence(particles.weights))
+            self._judge(contacts, messages.evidence(particles.weights), direct)
         # Two searches both report the pair that they share.
         posterior = messages.posterior(particles.sample(POINTS))
         lessons = [lesson_of(term, posterior, novelty / (1 + searched)) for term in messages.terms]
-        if np.isfinite(contacts.rssi).any():
-            lessons.append(
-                fading_lesson(self._changes(contacts), novelty, site.noise.radio["rssi"].values)
-            )
-        way, self._way, evaluated = self._way, 0.0, particles.states
+        for kind in (term.kind for term in messages.terms):
+            if kind.shadowed and kind is not links.KIND:
+                changes = self._changes(contacts, kind)
+                lessons.append(
+                    fading_lesson(kind, changes, novelty, site.noise.radio[kind.name].values)
+                )
+        anew = (
+            0.0 if self._plan else SITE_LOOKS * min(self._way, prior.size / SITE_LOOKS) / prior.size
+        )
+        anew, self._way, evaluated = 1.0 if prior.given else anew, 0.0, particles.states
 
         def log_likelihood(at: Array) -> Array:
             nonlocal evaluated
             if particles.states is not evaluated:  # They have been resampled.
                 messages.evaluate(at)
                 evaluated = particles.states
-            return messages.news() + prior.log_prior(at[:, :d], 0.0 if self._plan else way)
+            logs = messages.news() + anew * prior.log_prior(at[:, :d])
+            return logs + direct.news(particles.states) if looks else logs
 
         particles.weigh(log_likelihood)
         self._note_peers(contacts, peers)
+        self._compare_image(direct, prior)
         self.resolved = self._told_apart() and particles.unimodal()
         return lessons
 
@@ -126,9 +145,62 @@ class Search:
     def _told_apart(self) -> bool:
         """Whether its peers, or else the walls, could have told its place from any other."""
         if self._plan is None:
-            return spans_space(np.reshape([*self._peers.values()], (-1, self._site.dimension)))
+            return (
+                spans_space(self._peer_places) or self._against_image > REFUTED or self._on_mirror
+            )
         belief = self.particles.belief()
         return belief.sigma < max(ONE_ROOM, float(self._plan.clearance(belief.mean)))
+
+    @property
+    def _peer_places(self) -> Array:
+        return np.reshape([*self._peers.values()], (-1, self._site.dimension))
+
+    def _compare_image(self, direct: Direct, prior: Region) -> None:
+        """Peers in a line or a plane leave a mirror image, which too few particles may have lost.
+        An arena or an oriented kind can refute it."""
+        able = prior.given or any(kind.oriented for kind in self._looked)
+        self._on_mirror, d = False, self._site.dimension
+        if not (able and self._peers) or spans_space(self._peer_places):
+            return
+        belief = self.particles.belief()
+        states = np.tile(belief.mean, (2, 1))
+        states[1, :d] = mirror_image(self._peer_places, belief.mean[:d])
+        logs = direct.news(states, any_heading=True) + prior.given * prior.log_prior(states[:, :d])
+        self._against_image = float(
+            np.clip(self._against_image + logs[0] - logs[1], 0, 2 * REFUTED)
+        )
+        self._on_mirror = bool(lengths(states[0] - states[1]) < CLEAR * belief.sigma)
+        self._on_mirror &= len(self._peers) >= d and self._against_image <= REFUTED
+
+    def _looks(self, measured: Measurements, neighbours: Mapping[str, Neighbour]) -> list[Look]:
+        """The newest measurement of each pair, unless its listener's heading is missing."""
+        looks = []
+        for kind in (kind for kind in measured.kinds if not kind.radial):
+            rows = measured.of(kind)[::-1]
+            rows = rows[np.unique(rows.ends, True, axis=0)[1]]
+            rows = rows[(rows.radios == rows.ids.index(self._robot)).any(axis=1)]
+            if kind.uses(Vector.FORWARD):
+                listeners = (rows.ids[i] for i in rows.ends[:, 1].tolist())
+                rows = rows[
+                    np.array(
+                        [
+                            r == self._robot or not math.isnan(neighbours[r].heading)
+                            for r in listeners
+                        ],
+                        bool,
+                    )
+                ]
+            if len(rows):
+                rows, pairs = (
+                    rows.among(rows.involved()),
+                    self._looked.setdefault(kind, Pairs(True)),
+                )
+                own, table = pairs.rows(rows.ids, rows.ends), pairs.table
+                looks.append(
+                    Look(kind, rows, np.minimum(table["travel"][own] / self._site.noise.spacing, 1))
+                )
+                table["travel"][own] = table["age"][own] = 0.0
+        return looks
 
     def _narrow(self, belief: Belief) -> bool:
         return self.resolved and belief.sigma < LINEAR[self._ranged] * self._site.noise.spacing
@@ -143,7 +215,7 @@ class Search:
         rows, table = self._rows(contacts), self.pairs.table
         travel, table["age"][rows] = table["travel"][rows], 0.0
         novelty = np.minimum(travel / self._site.noise.spacing, 1.0)
-        searched = np.array([len(neighbours[peer].points) > 1 for peer in contacts.peers])
+        searched = np.array([len(neighbours[peer].points) > 1 for peer in contacts.peers], bool)
         costly = np.flatnonzero(searched)
         costly = costly[np.argsort(-travel[costly], kind="stable")[:MAX_SEARCHED_PEERS]]
         taken = np.r_[np.flatnonzero(~searched), costly]
@@ -155,21 +227,22 @@ class Search:
     def _rows(self, contacts: Contacts) -> Array:
         return self.pairs.rows([self._robot, *contacts.peers], star(len(contacts.peers)))
 
-    def _changes(self, contacts: Contacts) -> Array:
-        """Each peer's RSSI, less that of the look before."""
+    def _changes(self, contacts: Contacts, kind: Kind) -> Array:
+        """Each peer's signal, less that of the look before."""
         rows, table = self._rows(contacts), self.pairs.table
-        before, table["rssi"][rows] = table["rssi"][rows], contacts.rssi
-        return contacts.rssi - before
+        before, table["reading"][rows] = table["reading"][rows], contacts.values[kind]
+        return contacts.values[kind] - before
 
-    def _judge(self, contacts: Contacts, evidence: Array) -> None:
-        anywhere = np.isfinite(contacts.range) * np.log(2 * self._site.noise.spacing)
-        anywhere += np.isfinite(contacts.rssi) * np.log(ANY_RSSI)
-        anywhere += np.isfinite(contacts.heard) * np.log(2)
-        misfit = np.minimum(-anywhere - evidence, MOST_PER_PAIR)
-        self.misfit = float(misfit[contacts.heard != 0].sum())
+    def _judge(self, contacts: Contacts, evidence: Array, direct: Direct) -> None:
+        spacing, each = self._site.noise.spacing, contacts.values.items()
+        anywhere = sum(np.isfinite(values) * math.log(kind.span(spacing)) for kind, values in each)
+        ratios = direct.ratios(self.particles.states, self.particles.weights)
+        ratios = np.r_[(-anywhere - evidence)[contacts.heard != 0], ratios]
+        self.misfit = float(np.minimum(ratios, MOST_PER_PAIR).sum())
 
     def _note_peers(self, contacts: Contacts, peers: list[Neighbour]) -> None:
-        self._ranged |= bool(np.isfinite(contacts.range).any())
+        kinds = [k for k, values in contacts.values.items() if np.isfinite(values).any()]
+        self._ranged |= any(kind.polled for kind in (*kinds, *self._looked))
         for name, peer, heard in zip(contacts.peers, peers, contacts.heard, strict=True):
             if heard != 0 and (name in self._peers or len(self._peers) < MAX_PEERS):
                 self._peers[name] = peer.points.mean(axis=0)[: self._site.dimension]
@@ -180,8 +253,8 @@ def hemmed_in(belief: Belief, site: Filter, margin: float) -> bool:
 
     Fine ranges tell more than walls can, and the joint filter learns their errors best.
     """
-    fine = math.hypot(*site.noise.radio["range"].values[:2]) < LEAST_ROOM / 2
-    if site.plan is None or (fine and ("range_scale", None) in site.belief.index):
+    fine = any(math.hypot(*noise[:2]) < LEAST_ROOM / 2 for noise in site.noise.lengths)
+    if site.plan is None or fine:
         return False
     return belief.sigma > margin * max(float(site.plan.clearance(belief.mean)), LEAST_ROOM) / CLEAR
 
@@ -192,15 +265,19 @@ def places_near(
     """(n, d) places that cover where a robot may be: round the nearest peer that it has a range to,
     or else round all that it hears. They are wide, as those measurements are yet to be weighed."""
     d, spacing = site.dimension, site.noise.spacing
-    ranged, n = np.isfinite(contacts.range).any(), OVERSAMPLING * MOST if site.plan else COUNT[d]
+    ranged, n = (
+        np.isfinite(contacts.distances).any(),
+        OVERSAMPLING * MOST if site.plan else COUNT[d],
+    )
     heard = np.flatnonzero(contacts.heard != 0).tolist()
-    rows = [int(np.nanargmin(contacts.range))] if ranged else heard
+    rows = [int(np.nanargmin(contacts.distances))] if ranged else heard
     peers = [neighbours[contacts.peers[i]].points for i in rows]
     points = np.vstack([one.repeat(POINTS // len(one), axis=0) for one in peers])
     centres, offsets = points[rng.integers(len(points), size=n)], rng.standard_normal((n, d))
     if not ranged:
         return centres[:, :d] + spacing * offsets
-    distance = contacts.range[rows[0]]
+    distance = contacts.distances[rows[0]]
+    noise = max(site.noise.radio[k.name].values[0] for k in contacts.values if k.is_distance)
     radii = np.sqrt(np.maximum(distance**2 - (centres[:, d:] ** 2).sum(axis=1), distance**2 / 4))
-    radii += rng.normal(0, 0.2 * radii + 3 * site.noise.radio["range"].values[0])
+    radii += rng.normal(0, 0.2 * radii + 3 * noise)
     return centres[:, :d] + offsets * (radii / lengths(offsets))[:, None]

@@ -8,18 +8,20 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.factors.links import KIND as LINK
 from ...model.measurements import Links, Measurements
-from ...model.network import merge
-from ...model.priors import ASKEW, Site
+from ...model.network import merge, merge_kind
+from ...model.priors import ASKEW
 from ...model.site.floor_plan import FloorPlan
+from ...model.site.region import Region
 from ..drive import Belief, Drive
 from ..filter import Filter
-from ..pairs import FORGOTTEN
 from ..paths import OdometryPath
+from .direct import Neighbour
 from .lessons import teach
 from .messages import Contacts
 from .particles import COUNT
-from .search import LINEAR, POINTS, Neighbour, Search, places_near
+from .search import LINEAR, POINTS, Search, places_near
 from .walls import WalledParticles
 
 SLIP, SKID = 0.2, np.radians(15)  # link lengths, and radians, by which wheels may have slipped
@@ -55,8 +57,7 @@ class Searches(dict[str, Search]):
         own = {r: search.predict(time, odometry.get(r)) for r, search in self.items()}
         travel = {**travel, **own}
         for search in self.values():
-            search.pairs.advance(travel, seconds)
-            search.pairs.forget(search.pairs.table["age"] > FORGOTTEN)
+            search.advance(travel, seconds)
         return travel
 
     def start(
@@ -68,15 +69,21 @@ class Searches(dict[str, Search]):
         """Search for whoever is linked to a radio that has some position. True if anyone is."""
         site, before = self._site, len(self)
         while True:
-            known = np.array([r in placed or r in self for r in measured.ids], bool)[measured.ends]
-            rows = measured[known[:, 0] != known[:, 1]]
+            known = np.array([r in placed or r in self for r in measured.ids], bool)[
+                measured.radios
+            ]
+            rows = measured[np.flatnonzero(known.any(axis=1) & ~known.all(axis=1))]
             if not len(rows):
                 self.lost.clear()
                 return len(self) > before
             table = _Table(rows, Links(rows[:0], np.zeros(0)), site.time)
             neighbours = self._neighbours(table, placed)
             for robot in (r for r in table.radios if r not in neighbours):
-                places = places_near(table.contacts(robot), neighbours, site, self._rng)
+                contacts = table.contacts(robot)
+                contacts = contacts.only(np.flatnonzero([p in neighbours for p in contacts.peers]))
+                if not contacts.peers:  # A source that only a listener without a place has heard.
+                    continue
+                places = places_near(contacts, neighbours, site, self._rng)
                 last = self.lost.get(robot)
                 drive = last.drive if last else Drive(site.noise.fleet, site.dimension, site.time)
                 drive.adopt(odometry.get(robot))
@@ -86,7 +93,7 @@ class Searches(dict[str, Search]):
                     self[robot].particles.include(slipped, 0.5, ASKEW)
 
     def correct(
-        self, measured: Measurements, links: Links, placed: Mapping[str, Neighbour], prior: Site
+        self, measured: Measurements, links: Links, placed: Mapping[str, Neighbour], prior: Region
     ) -> None:
         """Searches teach the calibration only while they are most of the robots."""
         known = np.array([r in placed or r in self for r in measured.ids], bool)
@@ -127,29 +134,38 @@ class Searches(dict[str, Search]):
 
 
 class _Table:
-    """A step's measurements with one row per pair: the median range, and the mean RSSI."""
+    """A step's measurements with one row per pair, and the rows that no such row can hold."""
 
     def __init__(self, measured: Measurements, links: Links, time: float) -> None:
-        self._ids, n = measured.ids, len(measured.ids)
-        codes = [np.sort(rows.ends, axis=1) @ np.array([n, 1]) for rows in (measured, links.pairs)]
+        self._ids, n, linked = measured.ids, len(measured.ids), measured[measured.linked]
+        codes = [
+            np.sort(e, axis=1) @ np.array([n, 1]) for e in (measured.hearings, links.pairs.ends)
+        ]
         distinct = np.unique(np.concatenate(codes))
-        own, linked = (distinct.searchsorted(part) for part in codes)
+        own, scanned = (distinct.searchsorted(part) for part in codes)
         self._ends, m = np.column_stack(np.divmod(distinct, max(n, 1))), len(distinct)
-        heard, audible = np.full(m, np.nan), np.ones(m)
-        heard[linked], audible[linked] = links.pairs.heard, links.audible
-        distance, rssi = merge(measured.range, own, m, median=True), merge(measured.rssi, own, m)
-        lag = np.nan_to_num(merge(time - measured.time, own, m))
-        self._columns = distance, rssi, heard, audible, lag
-        self._number = {self._ids[i]: i for i in np.unique(self._ends).tolist()}
+        heard, self._audible, own = np.full(m, np.nan), np.ones(m), own[: len(linked)]
+        heard[scanned], self._audible[scanned] = links.pairs.heard, links.audible
+        radial = (kind for kind in linked.kinds if kind.radial)
+        self._values = {k: merge_kind(k, linked.values[k.name], own, m) for k in radial} | {
+            LINK: heard
+        }
+        self._lag = np.nan_to_num(merge(time - linked.times, own, m))
+        self._direct = measured[measured.having(k for k in measured.kinds if not k.radial)]
+        self._number = {self._ids[i]: i for i in np.union1d(self._ends, self._direct.ends).tolist()}
 
     @property
     def radios(self) -> Iterator[str]:
         return iter(self._number)
 
     def contacts(self, robot: str) -> Contacts:
-        rows, end = np.nonzero(self._ends == self._number[robot])
+        number, direct = self._number[robot], self._direct
+        rows, end = np.nonzero(self._ends == number)
         peers = [self._ids[i] for i in self._ends[rows, 1 - end].tolist()]
-        return Contacts(peers, *(column[rows] for column in self._columns))
+        values = {kind: column[rows] for kind, column in self._values.items()}
+        if len(direct):
+            direct = direct[(direct.radios == number).any(axis=1)]
+        return Contacts(peers, values, self._audible[rows], self._lag[rows], direct)
 
 
 def as_neighbours(radios: Iterable[str], points: Array, variances: Array) -> dict[str, Neighbour]:

@@ -43,7 +43,7 @@ class Antenna:
 
     def above(self, anchor: Array) -> Array:
         """An anchor's place, with any height taken from the antenna's and not from the floor."""
-        return anchor - self._height * np.array([0, 0, 1])[: len(anchor)]
+        return anchor - self._height * (np.arange(len(anchor)) == 2)
 
     def of_body(self, body: Fix) -> Fix:
         return self._moved(body, self.offset)

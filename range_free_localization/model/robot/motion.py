@@ -92,17 +92,24 @@ def process_noise(turn: Array, step: Step, variances: Array, dimension: int) -> 
     noise[:, 0, p, p] = step.effort[:, None]
     noise[:, 1, TURN, TURN] = veering * _active(step)[:, None, None]
     noise[:, 2, TURN, TURN] = veering * step.turned[:, None, None]
-    # An integrated Ornstein-Uhlenbeck process. Its closed form cancels to nothing in short steps.
-    lost = -np.expm1(-seconds / PERSISTENCE)
-    exact = PERSISTENCE**2 * (seconds - PERSISTENCE * (lost + lost**2 / 2))
-    noise[:, 3, p, p] = np.where(lost < 1e-3, seconds**3 / 3, exact)
-    noise[:, 3, p, v] = noise[:, 3, v, p] = (PERSISTENCE * lost) ** 2 / 2
-    noise[:, 3, v, v] = PERSISTENCE * (lost - lost**2 / 2)
+    noise[:, 3, p, p], noise[:, 3, p, v], noise[:, 3, v, v] = coasting_noise(seconds)
+    noise[:, 3, v, p] = noise[:, 3, p, v]
     noise[:, :4] *= variances[:, :, None, None]
     noise[:, 4, p, p] = step.slip[:, None]
     noise[:, 4, TURN, TURN] = veering * step.skid[:, None, None]
     noise[:, 4, TURN, TURN] += turn * ODOMETRY_SCALE.drift**2 * step.moving[:, None, None]
     return noise
+
+
+def coasting_noise(seconds: Array) -> tuple[Array, Array, Array]:
+    """For a unit of acceleration noise: the position's variance, its covariance with the velocity,
+    and the velocity's variance. It is an integrated Ornstein-Uhlenbeck process."""
+    lost = -np.expm1(-seconds / PERSISTENCE)
+    exact = PERSISTENCE**2 * (seconds - PERSISTENCE * (lost + lost**2 / 2))
+    position = np.where(
+        lost < 1e-3, seconds**3 / 3, exact
+    )  # In short steps, the exact one cancels.
+    return position, (PERSISTENCE * lost) ** 2 / 2, PERSISTENCE * (lost - lost**2 / 2)
 
 
 def _active(step: Step) -> Array:

@@ -20,20 +20,24 @@ def anchor_position(robot: str, position: ArrayLike, dimension: int) -> Array:
 
 
 def anchor_place(robot: str, position: ArrayLike, dimension: int) -> Array:
-    """`position` as a checked (3,) array. In 2D the last is a height, and zero if there is none."""
+    """`position` as a checked x, y, z and yaw, with zero for what it leaves out.
+
+    In 2D, z is a height.
+    """
     try:
         point = np.array(position, float)
     except (TypeError, ValueError):
         raise InputError(f"anchor {robot!r} has a position that is not numbers") from None
-    if point.shape not in ((dimension,), (3,)):
+    if point.shape not in ((dimension,), (3,), (4,)):
         raise InputError(f"anchor {robot!r} needs {dimension} coordinates; got {point.size}")
     if not (np.abs(point[:dimension]) <= MAX_COORDINATE).all():
         raise InputError(
             f"anchor {robot!r} needs finite coordinates within {MAX_COORDINATE:g} m; "
             f"got {point.tolist()}"
         )
-    known = len(point) == 3 and abs(point[2]) <= MAX_COORDINATE
-    return point if known else np.append(point[:2], 0.0)
+    place = np.zeros(4)
+    place[: len(point)] = np.where(np.abs(point) <= MAX_COORDINATE, point, 0.0)
+    return place
 
 
 def checked_anchors(anchors: Mapping[str, ArrayLike] | None, dimension: int) -> dict[str, Array]:
@@ -45,12 +49,13 @@ def floor_level(heights: Array) -> float:
     return float(heights.min()) if len(heights) and np.abs(heights).min() > HIGHEST_MAST else 0.0
 
 
-def frame_problem(positions: Array, arena: bool = False) -> Status | None:
+def frame_problem(positions: Array, arena: bool = False, oriented: bool = False) -> Status | None:
     """Why anchors at these (k, d) positions cannot fix a frame, or None if they can.
 
-    With an `arena`, it is enough that they fix it up to a mirror image.
+    With an `arena`, it is enough that they fix it up to a mirror image. With measurements that are
+    `oriented`, such as bearings, one anchor may be enough, and the solver finds out if it is.
     """
-    if arena and mirror_normal(positions) is not None:
+    if (arena and mirror_normal(positions) is not None) or (oriented and len(positions)):
         return None
     if len(positions) <= positions.shape[1]:
         return Status.TOO_FEW_ANCHORS

@@ -10,7 +10,7 @@ from ...agent.settings import AgentSettings
 from ...analysis.plots import figures
 from ...analysis.plots.maps import draw_map
 from ...analysis.plots.runs import draw_own_frame
-from ...estimators.settings import CentralSettings
+from ...estimators.settings import Settings
 from ...estimators.tracking.tracker import Tracker
 from ...files.floor_plans import read_floor_plan
 from ...model.errors import InputError, require_between
@@ -99,12 +99,12 @@ def _in_memory(given: plans.Values, signals: list[int]) -> Generator[Moment, Non
     scenario = settings_from(Scenario, given)
     world, period = simulated_world(scenario), 1 / settings_from(NodeSettings, given).update_rate
     plan = world.plan if settings_from(PlanSettings, given).use_floor_plan else None
-    tracker = Tracker(settings_from(CentralSettings, plans.central_values(given)), plan)
+    tracker = Tracker(settings_from(Settings, plans.central_values(given)), plan)
     agents = settings_from(AgentSettings, plans.agent_values(given))
     swarm = Swarm(agents, scenario.packet_loss, scenario.seed, plan)
     while not signals:
         snapshot, comparisons = world.snapshot(), {}
-        for name, update in (("central", tracker.update), ("agents", swarm.step)):
+        for name, update in (("central", tracker.update), ("agents", swarm.update)):
             estimate = update(snapshot)
             rows = [world.index[robot] for robot in estimate.ids]
             comparisons[name] = Comparison(estimate, world.positions[rows], world.headings[rows])

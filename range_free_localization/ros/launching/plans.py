@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...agent.settings import AgentSettings
-from ...estimators.settings import CentralSettings
+from ...estimators.settings import Settings
 from ...files.hearing import ROUNDS, TIMEOUT
 from ...files.names import escape
 from ...files.yaml_files import read_mapping
@@ -43,7 +43,7 @@ SETTINGS: dict[str, tuple[type, ...]] = {
     "agent_node": (ros.RobotSettings, *_AGENT),
     "swarm_node": (*_AGENT, ros.RosterSettings),
     "central_node": (
-        CentralSettings,
+        Settings,
         ros.SurveySettings,
         ros.PlanSettings,
         ros.NodeSettings,
@@ -116,9 +116,7 @@ SIMULATION_ARGUMENTS = {
     "tf": Argument("Who broadcasts map -> odom: agents, central or none.", "agents"),
     **_parameters_as_arguments(*SETTINGS["simulator_node"], without=("publish_clock",)),
     **{name: Argument(DESCRIPTIONS[name]) for name in ("transform_rate", "use_floor_plan")},
-    **_parameters_as_arguments(
-        AgentSettings, CentralSettings, without=("method", *defaults(Scenario))
-    ),
+    **_parameters_as_arguments(AgentSettings, Settings, without=("method", *defaults(Scenario))),
     "params_file": Argument("A YAML file of these arguments, such as config/harsh_world.yaml."),
     "use_sim_time": Argument("Whether the simulator drives /clock. Normally false."),
 }
@@ -202,7 +200,7 @@ def agent_values(given: Values) -> dict[str, Any]:
 
 def central_values(given: Values) -> dict[str, Any]:
     """The central node is told the simulated drift, unless that is none: no filter can use 0."""
-    drift = typed(CentralSettings, given).get("heading_drift") or None
+    drift = typed(Settings, given).get("heading_drift") or None
     return {**given, "method": given.get("central_method"), "heading_drift": drift}
 
 

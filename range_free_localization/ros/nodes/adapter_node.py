@@ -1,6 +1,5 @@
 """Publish a driver's own messages as scans, by a description of their fields."""
 
-import importlib
 import sys
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ from ...files.adapters.translator import PERIOD, Translated, Translator
 from ...files.feed import Arrival
 from ...model.errors import InputError
 from .. import diagnostics, messages
-from ..graph import DISCOVERY_PERIOD
+from ..graph import DISCOVERY_PERIOD, message_class
 from ..inputs import RANGE_DEPTH
 from ..names import topic_of
 from ..runtime import BaseNode, best_effort, run
@@ -63,13 +62,11 @@ class AdapterNode(BaseNode):
         return f"{namespace}/".startswith(f"{self._home}/")
 
     def _message_class(self, topic: str, name: str) -> type | None:
-        module, _, kind = name.rpartition("/")
         try:
-            found: type = getattr(importlib.import_module(module.replace("/", ".")), kind)
+            return message_class(name)
         except (ImportError, AttributeError):
             self._refuse(topic, f"its type {name} is not installed; source the driver's workspace")
             return None
-        return found
 
     def _on_message(self, topic: str, source: Source, message: Any, arrival: Arrival) -> list[str]:
         try:

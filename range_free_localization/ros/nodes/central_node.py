@@ -7,7 +7,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from ...estimators.settings import CentralSettings
+from ...estimators.settings import Settings
 from ...estimators.tracking.tracker import MAX_ROBOTS as MAX_TRACKED
 from ...files.rviz.drawing import MapDrawing
 from ...model.errors import InputError
@@ -33,7 +33,7 @@ CURVE_POINTS = 8  # of the link curve, in diagnostics
 class CentralNode(BaseNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("central_node", **options)
-        self._settings = self.declare(CentralSettings)
+        self._settings = self.declare(Settings)
         self._solver = Solver(self._settings)
         self._collector = Collector(self)
         self._outlets = Outlets(self, self._collector.gateway)

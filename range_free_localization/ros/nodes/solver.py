@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimators.settings import CentralSettings
+from ...estimators.registry import BUILT_IN, Estimator, added
+from ...estimators.settings import Settings
 from ...estimators.tracking.tracker import Tracker
 from ...model.errors import InputError
 from ...model.estimate import Estimate
@@ -22,17 +23,17 @@ class Solution(NamedTuple):
     estimate: Estimate
     seconds: float
     unmeasured: set[str]  # the robots whose poses rest on odometry and initial poses alone
-    unused_odometry: str | None  # why it gives no headings
-    listening: str | None  # who was taken not to scan, or not to transmit
-    frames: str | None  # what last happened to those of a swarm without anchors
+    unused_odometry: str | None = None  # why it gives no headings
+    listening: str | None = None  # who was taken not to scan, or not to transmit
+    frames: str | None = None  # what last happened to those of a swarm without anchors
 
 
 class Solver:
     """Solves one snapshot at a time."""
 
-    def __init__(self, settings: CentralSettings) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._tracker = Tracker(settings)
+        self._estimator = self._fresh()
         self._thread = ThreadPoolExecutor(1, "solver")
         self._work: Future[Solution] | None = None
 
@@ -41,7 +42,8 @@ class Solver:
         return self._work is not None
 
     def start(self, snapshot: Snapshot, plan: FloorPlan | None) -> None:
-        self._tracker.plan = plan
+        if isinstance(self._estimator, Tracker):
+            self._estimator.plan = plan
         self._work = self._thread.submit(self._solve, snapshot)
 
     def collect(self) -> Solution | None:
@@ -50,21 +52,27 @@ class Solver:
             return None
         work, self._work = self._work, None
         if work.exception():  # It may have been left halfway through an update.
-            self._tracker = Tracker(self._settings)
+            self._estimator = self._fresh()
         return work.result()
 
     def _solve(self, snapshot: Snapshot) -> Solution:
         if (size := len(snapshot.network)) > MAX_MAPPED:
             raise InputError(f"the scans name {size:,} robots; the limit is {MAX_MAPPED:,}")
         start = time.monotonic()
-        estimate = self._tracker.update(snapshot)
-        seconds = time.monotonic() - start
-        notes = (
-            self._tracker.unused_odometry(snapshot),
-            self._tracker.listening,
-            self._tracker.frames,
-        )
-        network = snapshot.network
+        estimate, network = (tracker := self._estimator).update(snapshot), snapshot.network
         linked = {*compress(network.ids, np.bincount(network.links.ravel())), *snapshot.anchors}
-        unmeasured = (estimate.index.keys() - linked) | self._tracker.initial_poses.alone
-        return Solution(snapshot, estimate, seconds, unmeasured, *notes)
+        solution = Solution(
+            snapshot, estimate, time.monotonic() - start, estimate.index.keys() - linked
+        )
+        if not isinstance(tracker, Tracker):
+            return solution
+        return solution._replace(
+            unmeasured=solution.unmeasured | tracker.initial_poses.alone,
+            unused_odometry=tracker.unused_odometry(snapshot),
+            listening=tracker.listening,
+            frames=tracker.frames,
+        )
+
+    def _fresh(self) -> Estimator:
+        method = self._settings.method
+        return (Tracker if method in BUILT_IN else added()[method])(self._settings)

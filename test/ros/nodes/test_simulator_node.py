@@ -25,8 +25,8 @@ def test_it_publishes_the_seeded_world(ros):
     expected = next(scan for scan in world.snapshot().scans() if scan.observer == "r2")
     scan, problems = read_scan(ros.next(ros.listen(DiagnosticArray, "/r2/neighbors")), "")
     assert (scan.observer, problems) == ("r2", []) and scan.heard
-    assert {k: v.range for k, v in scan.heard.items()} == {
-        k: v.range for k, v in expected.heard.items()
+    assert {k: v["range"] for k, v in scan.heard.items()} == {
+        k: v["range"] for k, v in expected.heard.items()
     }
     truth = ros.next(ros.listen(PoseStamped, "/r2/ground_truth"))
     assert position(truth).tolist() == [*world.truth(("r2",))[0], 0]

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....inference.following import REACH, VAGUE
-from ....inference.sensors import CUT
+from ....inference.noise import CUT
 from ....model import priors
 from ....model.arrays import Array
+from ....model.factors import ranges
 from ....model.geometry import lengths
 from ....model.robot.motion import PERSISTENCE
 from ...protocol.beacon import RadioParameters
@@ -111,5 +112,5 @@ def _bias(radio: RadioParameters) -> float:
     """The deviation of the log of what an anchor measures as one reach."""
     if math.isnan(radio.range_sigma):
         return radio.softness / math.sqrt(2)  # Either end of a link has its share.
-    scale, offset = (priors.VARIABLES[name].sigma for name in ("range_scale", "range_offset"))
+    scale, offset = (prior.sigma for prior in ranges.KIND.shared.values())
     return min(math.hypot(scale, offset / radio.reach), 1.0)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ....model.arrays import Array
-from ....model.priors import Mixture
+from ..priors import Mixture
 from .likelihood import Calibrations
 from .weights import effective_count, flattened, kronecker, log_sum, normalized, quantile, resampled
 
@@ -102,7 +102,7 @@ class Belief:
 
     def thinned(self, count: int) -> Calibrations:
         """Fewer samples, of equal weight, spread evenly over the first kind's offset or level."""
-        order = np.argsort(self._samples.values[self._samples.kinds[0].shared[-1]])
+        order = np.argsort(self._samples.values[[*self._samples.kinds[0].shared][-1]])
         rows = order[resampled(normalized(self._log_weights[order]), count)]
         return Calibrations({name: values[rows] for name, values in self._samples.values.items()})
 

@@ -88,7 +88,7 @@ class Site:
     def _links_of(self, radio: int) -> Contacts:
         pairs, rows = self.network.pairs, slice(*self._pair_numbers.indptr[radio : radio + 2])
         peers, pair = self._pair_numbers.indices[rows], self._pair_numbers.data[rows] - 1
-        measured = pairs.range[pair], pairs.rssi[pair], np.fmin(pairs.pdr[pair], 1.0)
+        measured = pairs.distances[pair], pairs.column("rssi")[pair], pairs.heard[pair]
         found = Contacts(peers, self.places[peers], self.variance[peers], *measured)
         return found.where(np.isfinite(found.places[:, 0]))
 

@@ -10,18 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....model import links, priors, ranges, rssi
 from ....model.arrays import Array
+from ....model.factors import links, ranges, rssi
+from ....model.factors.kind import Kind
 from ....model.geometry import lengths
 from ....model.losses import log_peak, student_loss
-from ....model.measurements import Kind
+from .. import priors
 from .contacts import Contacts
 
 KINDS = ranges.KIND, rssi.KIND, links.KIND
 NOISES = {
     "range": ("range_noise", "range_dof"),
     "rssi": ("rssi_noise", "rssi_dof"),
-    "heard": ("width", "odds_of_a_miss"),
+    "pdr": ("width", "odds_of_a_miss"),
 }
 TABLE_STEP = 0.04  # in the log of a distance
 FALSE_LINKS = priors.LINK_NOISE[2].start
@@ -40,17 +41,17 @@ class Calibrations(NamedTuple):
 
     @property
     def kinds(self) -> list[Kind]:
-        return [kind for kind in KINDS if kind.shared[0] in self.values]
+        return [kind for kind in KINDS if next(iter(kind.shared)) in self.values]
 
     def detection(self, distance: Array, blur: float = 0.0) -> Array:
         """The (s, g) chance of a link across (g,) distances whose variance is `blur`."""
-        log_reach, width, odds = (self.values[n][:, None] for n in ("log_reach", *NOISES["heard"]))
-        margin = log_reach + links.predict(distance, np.zeros((len(distance), 1)))[0]
+        log_reach, width, odds = (self.values[n][:, None] for n in ("log_reach", *NOISES["pdr"]))
+        margin = log_reach + links.predict([distance], np.zeros(1))[0]
         variance = blur / (np.exp(2 * log_reach) + blur)
-        if "heard" in self.covariance:
-            variance = variance + self.covariance["heard"][:, 0]
+        if "pdr" in self.covariance:
+            variance = variance + self.covariance["pdr"][:, 0]
         plateau = (1 / (1 + odds)).clip(2 * FALSE_LINKS, 1 - priors.LINK_NOISE[1].low)
-        curve = links.Detection(np.sqrt(width**2 + variance), plateau, FALSE_LINKS)
+        curve = links.Curve(np.sqrt(width**2 + variance), plateau, FALSE_LINKS)
         return links.probability(margin, curve)
 
 
@@ -64,7 +65,7 @@ def log_likelihood(
     spread = contacts.variance[:, None] + blur
     total = np.zeros((len(next(iter(calibrations.values.values()))), len(points)))
     for kind in calibrations.kinds:
-        measured = getattr(contacts, kind.name)
+        measured = getattr(contacts, kind.name.replace("pdr", "heard"))
         if (rows := np.isfinite(measured)).any():
             given = measured[rows, None], distance[rows], spread[rows], calibrations
             total += _of_links(*given) if kind is links.KIND else _of_values(kind, *given)
@@ -94,7 +95,7 @@ def _of_values(
     usual = shared[0]
     if kind is rssi.KIND:  # Across a patch that holds the peer itself, it is not that steep.
         distance = np.sqrt(distance**2 + blur)
-    expected, slope, jacobian = kind.predict(distance, np.zeros((*distance.shape, 1)) + usual)
+    expected, (slope,), jacobian = kind.predict([distance], usual)
     variance = (slope[:, :1] if kind is ranges.KIND else slope) ** 2 * blur
     if kind.name in calibrations.covariance:
         spread = jacobian @ calibrations.covariance[kind.name][:, None] * jacobian

@@ -8,8 +8,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ....model import priors
 from ....model.arrays import Array
+from ....model.factors import rssi
+from .. import priors
 from .calibration import Belief, Hypothesis
 from .cells import Points, cover
 from .contacts import Contacts, Site
@@ -82,14 +83,14 @@ def _prior(site: Site, contacts: Contacts) -> Belief:
     measured = {
         "range": np.isfinite(contacts.range).any(),
         "rssi": len(readings) > 0,
-        "heard": plain.any() or (contacts.heard < 1).any(),  # Else the reach is beyond everyone.
+        "pdr": plain.any() or (contacts.heard < 1).any(),  # Else the reach is beyond everyone.
     }
     places = site.places[site.fixed]
     nearest = cKDTree(places).query(places, min(len(places), 4))[0][:, 1:]
     spacing = float(np.median(nearest)) or 1.0
     centres = {"log_reach": math.log(spacing)}
     if len(readings):
-        centres["rssi_level"] = priors.usual_level(readings, spacing)
+        centres |= rssi.centres(readings, spacing)
     names = (name for k in KINDS if measured[k.name] for name in (*k.shared, *NOISES[k.name]))
     common = {name: priors.SNAPSHOT[name] for name in names if name in priors.SNAPSHOT}
     common |= {name: common[name].centred(centres[name]) for name in common.keys() & centres}

@@ -11,8 +11,6 @@ from .likelihood import Calibrations
 
 def calibration(belief: Belief) -> Calibration:
     site = {name: value for name, value in belief.medians.items() if name in UNITS}
-    if "range_scale" in site:
-        site["range_scale"] += 1
     if "rssi_noise" in belief.medians:
         site["shadowing"] = belief.medians["rssi_noise"]
     return Calibration(site)

@@ -15,9 +15,10 @@ from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import softmax
 
-from ....model import priors, ranges
 from ....model.arrays import Array
+from ....model.factors import ranges
 from ....model.losses import DEGREES_OF_FREEDOM, student
+from .. import priors
 from ..posterior import Posterior
 from .hessian import Hessian
 
@@ -92,7 +93,7 @@ def bias(posterior: Posterior, state: Array, hessian: Hessian) -> Bias:
     now = np.array([radio.range_scale, radio.range_offset])
     distance, errors = posterior.range_errors(geometry)
     jacobian = np.zeros((2, len(pairs)))
-    jacobian[:, ranged] = ranges.predict(distance, np.tile(now, (len(ranged), 1)))[2].T
+    jacobian[:, ranged] = ranges.predict([distance], now)[2].T
     jacobian[0] *= posterior.pinned.any()
     inverse = LinearOperator(size, precondition, dtype=float)
     moves = np.array(

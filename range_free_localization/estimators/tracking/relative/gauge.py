@@ -7,8 +7,9 @@ import numpy as np
 from ....inference.filter import Filter
 from ....model import priors
 from ....model.arrays import Array
+from ....model.factors import PARAMETERS
+from ....model.factors.rssi import DECIBELS
 from ....model.robot.motion import POSITION, TURN, VELOCITY, across
-from ....model.rssi import DECIBELS
 
 SETTLING = 5.0  # s over which the size is restored, so that it does not jump as robots come and go
 
@@ -47,13 +48,13 @@ def restore_size(site: Filter, seconds: float) -> None:
     ranging, reach, level, exponent = site.belief.columns(names, [None])[0]
     if not len(sizes := np.log(np.abs(turns[turns != 0]))):
         return
-    weight = bool(ranging) * (priors.ODOMETRY_SCALE.sigma / priors.VARIABLES[names[0]].sigma) ** 2
-    excess = (sizes.sum() - weight * math.log1p(mean[ranging])) / (len(sizes) + weight)
+    weight = bool(ranging) * (priors.ODOMETRY_SCALE.sigma / PARAMETERS[names[0]].sigma) ** 2
+    excess = (sizes.sum() - weight * math.log(mean[ranging] or 1)) / (len(sizes) + weight)
     growth = math.expm1(-seconds / SETTLING) * excess
     places, factor = columns[:, POSITION][:, : site.dimension], math.exp(growth)
     mean[places] += (factor - 1) * (mean[places] - mean[places].mean(axis=0))
     mean[np.c_[columns[:, VELOCITY], columns[:, TURN]]] *= factor
-    mean[ranging] = (1 + mean[ranging]) / factor - 1
+    mean[ranging] /= factor
     mean[reach] += growth
     mean[level] += DECIBELS * mean[exponent] * growth
     mean[0] = 0.0  # It stands for whatever variable is absent.

@@ -14,7 +14,7 @@ from ....model.arrays import Array
 from ....model.estimate import Estimate, Status
 from ....model.geometry import Similarity, fit_similarity, fit_turn, lengths
 from ....model.observations import Snapshot
-from ...settings import CentralSettings
+from ...settings import Settings
 from ..audit import Audit
 from ..report import estimate_of
 from ..seeding import MAP_EVERY, seed
@@ -31,7 +31,7 @@ class Group:
     def __init__(
         self,
         number: int,
-        settings: CentralSettings,
+        settings: Settings,
         time: float,
         start: Estimate,
         odometry: Mapping[str, OdometryPath],

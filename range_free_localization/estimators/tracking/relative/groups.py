@@ -16,7 +16,7 @@ from ....model.estimate import Estimate, Status
 from ....model.geometry import Similarity, lengths
 from ....model.network import Network, id_order
 from ....model.observations import Snapshot
-from ...settings import CentralSettings
+from ...settings import Settings
 from ..seeding import MAP_EVERY
 from ..swarm import Swarm, fresh_paths
 from .group import FITTING, Group, Maps
@@ -29,7 +29,7 @@ CONTACTS = 8  # robots of each group, or half of a smaller one, that must hear t
 
 
 class Groups:
-    def __init__(self, settings: CentralSettings) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._settings, self._window, self._updates = settings, Window(), 0
         self._groups: list[Group] = []  # The oldest first, but the origin's before all.
         self._odometry: dict[str, OdometryPath] = {}
@@ -39,6 +39,10 @@ class Groups:
 
     def __len__(self) -> int:
         return len(self._groups)
+
+    @property
+    def oldest(self) -> Swarm | None:
+        return self._groups[0].swarm if self._groups else None
 
     @property
     def awaited(self) -> str | None:
@@ -93,7 +97,7 @@ class Groups:
         return [home == i for i in range(len(self._groups))]
 
     def _found_groups(self, snapshot: Snapshot, others: Estimate) -> None:
-        ranged = bool(np.isfinite(snapshot.network.range).any())
+        ranged = bool(np.isfinite(snapshot.network.distances).any())
         for label in np.unique(others.component[others.placed]).tolist():
             robots = [others.ids[i] for i in np.flatnonzero(others.component == label)]
             if start := self._window.solve(robots, self._odometry, ranged):

@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 
 from ....model.errors import InputError
-from ....model.network import MEASUREMENTS
+from ....model.factors import PAIRWISE
 from ...link_log import LinkLog
 from ..cells.ids import CellError, Labels
 from ..cells.numbers import Numbers
@@ -38,7 +38,7 @@ def parse_graphml(name: str, text: str, schema: Schema, form: TableFormat) -> Li
     defaults = graph.graph.get("edge_default", {})
     keys += [key for key in defaults if key not in keys]
     columns = named_columns(name, ["source", "target", *keys], schema, form)
-    columns = {role: column for role, column in columns.items() if role in MEASUREMENTS}
+    columns = {role: column for role, column in columns.items() if role in PAIRWISE}
     used = {role: keys[column.place - 2] for role, column in columns.items()}
     if unused := [key for key in keys if key not in used.values()]:
         _log.warning(

@@ -1,28 +1,32 @@
 """Being heard, or not.
 
-    margin = ln reach − ln distance + (gain_i + gain_j) / (dB per unit of ln distance)
+    margin = ln reach − ln distance + (gain_source + gain_listener) / LOSS
     P(heard) = false + (plateau − false) · Φ(margin / width)
 
 This is the paper's disc with the soft edge that shadowing and fading give it. The plateau is the
 paper's α. A delivery ratio counts as that share of one hearing, and the rest of one silence.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from .arrays import Array
-from .losses import Likelihood
-from .measurements import Kind
-from .rssi import DECIBELS
+from ..arrays import Array
+from ..losses import Likelihood
+from ..priors import NoisePrior, Prior
+from . import rssi
+from .features import DISTANCE
+from .kind import Kind, Prediction
 
-LOSS = 3 * DECIBELS  # per unit of ln distance, at a usual exponent; links alone cannot tell it
+LOSS = 3 * rssi.DECIBELS  # dB per unit of ln distance, at a usual exponent; links cannot tell it
 FAINT = 3.0  # deviations past the reach at which silence is no news
 NEAR_FIELD = 0.01  # m, which keeps the logarithm finite
 
 
-class Detection(NamedTuple):
+class Curve(NamedTuple):
     """The shape of the curve. Scores are by ln width², ln(1 − plateau) and ln false."""
 
     width: Array | float
@@ -30,25 +34,18 @@ class Detection(NamedTuple):
     false: float
 
 
-def predict(distance: Array, parameters: Array) -> tuple[Array, Array, Array]:
-    """The margin, and its derivatives by the distance and by the (..., k) parameters.
-
-    The parameters are the log of the reach, and any gains.
-    """
-    squared = distance**2 + NEAR_FIELD**2
-    jacobian = np.full(parameters.shape, 1 / LOSS)
-    jacobian[..., 0] = 1.0
-    margin = (jacobian * parameters).sum(axis=-1) - np.log(squared) / 2
-    return margin, -distance / squared, jacobian
+def predict(features: Sequence[Array], shared: Array) -> Prediction:
+    """The margin."""
+    squared = features[0] ** 2 + NEAR_FIELD**2
+    margin = shared[..., 0] - np.log(squared) / 2
+    return Prediction(margin, [0 * margin - features[0] / squared], np.ones((*margin.shape, 1)))
 
 
-def probability(margin: Array, curve: Detection) -> Array:
+def probability(margin: Array, curve: Curve) -> Array:
     return curve.false + (curve.plateau - curve.false) * ndtr(margin / curve.width)
 
 
-def likelihood(
-    heard: Array, margin: Array, variance: Array | float, curve: Detection
-) -> Likelihood:
+def likelihood(heard: Array, margin: Array, variance: Array | float, curve: Curve) -> Likelihood:
     """Of the share `heard`, where the margin is Gaussian with this mean and `variance`."""
     spread = curve.width**2 + variance
     z, span = margin / np.sqrt(spread), curve.plateau - curve.false
@@ -69,7 +66,23 @@ def likelihood(
     )
 
 
-KIND = Kind("heard", predict, ("log_reach",), "gain")
+KIND = Kind(
+    "pdr",
+    unit="",
+    limits=(0.0, 1.0),
+    features=(DISTANCE,),
+    predict=predict,
+    shared={"log_reach": Prior(math.log(15.0), 1.0, 3e-4)},
+    bias=rssi.KIND.bias._replace(source=1 / LOSS, listener=1 / LOSS),
+    noise={  # The width of the edge, the share of links missed within it, and of false ones beyond.
+        "width": NoisePrior(0.3, 0.004, 1.5),
+        "missed": NoisePrior(0.05, 1e-3, 0.97),
+        "false": NoisePrior(2e-3, 1e-4, 0.02),
+    },
+    spellings="prr deliveryratio packetdeliveryratio deliveryrate delivery packetreceptionratio "
+    "receptionratio probability",
+    shadowed=True,
+)
 
 
 def stretch(wall_loss: float, walls: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Whole tracks with hindsight."""
