@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..model.arrays import Array
 from ..model.calibration import Calibration
+from ..model.estimate import UNKNOWN_HEADING_VARIANCE
 from ..model.geometry import Similarity, fit_similarity
 from ..model.link_curve import LinkCurve
 from ..model.listening import Roles
@@ -50,6 +51,12 @@ class Part:
     history: History | None = None
     calibration: Calibration | None = None
     mesh: Part | None = None  # The same without its end devices, if it has any.
+    headings: Array = field(default_factory=lambda: np.zeros((0, 2)))  # (n, 2) with their variances
+
+    def __post_init__(self) -> None:
+        if not len(self.headings):
+            unknown = np.tile([np.nan, UNKNOWN_HEADING_VARIANCE], (len(self.network), 1))
+            object.__setattr__(self, "headings", unknown)
 
     def moved(self, move: Similarity) -> Part:
         covariances = move.linear.T @ self.covariances @ move.linear

@@ -17,6 +17,8 @@ GROUP = "range_free_localization.methods"  # of entry points
 
 
 class Estimator(Protocol):
+    """A method of localization, which may remember earlier snapshots."""
+
     def update(self, snapshot: Snapshot) -> Estimate:
         """Called with each snapshot of a run in turn, or once for a still network."""
 

@@ -17,7 +17,8 @@ from ..model.site.anchors import floor_level, frame_problem
 from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import Settings
 from .snapshot.anchors import Anchors, outlandish
-from .tags import by_lateration, end_devices, only_tags, with_end_devices
+from .snapshot.refine import refined
+from .tags import by_lateration, end_devices, mostly_anchored, with_end_devices
 
 REORDERED = 20_000  # robots, past which a component is renumbered
 MAX_UNHURRIED = 20  # components, largest first, that get several starts and sampling
@@ -63,7 +64,7 @@ class Mapper:
         for label, (members, piece) in enumerate(network.split(estimate.component)):
             if len(piece) > REORDERED:
                 members, piece = _by_locality(members, piece)
-            own, heights = _anchors_of(piece, anchors, settings.dimension)
+            own, mounts = _anchors_of(piece, anchors, settings.dimension)
             sane = ~outlandish(own) | (settings.method == "mds-map")
             believed = sane.copy()
 
@@ -74,10 +75,11 @@ class Mapper:
                 status[members] = [obstacle] * len(members)
             else:
                 how = afresh, label >= self._unhurried, estimate.metric
-                part = self._map(piece, own.where(sane), heights, *how, advance)
+                part = self._map(piece, own.where(sane), mounts, *how, advance)
                 part_of.update(dict.fromkeys(piece.ids, part))
                 estimate.positions[members] = part.positions
                 estimate.covariances[members] = part.covariances
+                estimate.headings[members], estimate.heading_variances[members] = part.headings.T
                 estimate.link_curve = estimate.link_curve or part.link_curve
                 estimate.calibration = estimate.calibration or part.calibration
                 sure = Status.LOCALIZED if estimate.anchored else Status.RELATIVE
@@ -98,7 +100,7 @@ class Mapper:
         self,
         network: Network,
         anchors: Anchors,
-        heights: Array,
+        mounts: Array,
         afresh: bool,
         hurried: bool,
         metric: bool,
@@ -110,24 +112,26 @@ class Mapper:
         start = None if afresh or last is None else last.mesh or last
         if settings.method == "mds-map":
             part = by_mds_map(network, anchors, settings)
-        elif only_tags(network, pinned, settings.dimension):
-            part = by_lateration(network, anchors, heights, settings, progress)
+        elif mostly_anchored(network, pinned) or (
+            pinned.any() and frame_problem(anchors.positions, True)
+        ):
+            part = by_lateration(network, anchors, mounts, settings, progress)
         elif (leaves := end_devices(network, pinned)).any():
             kept = np.flatnonzero(~leaves)
             own = anchors._replace(robots=kept.searchsorted(anchors.robots))
             mesh = by_auto(
-                network.subset(kept), own, heights[kept], settings, start, hurried, progress
+                network.subset(kept), own, mounts[kept, 0], settings, start, hurried, progress
             )
-            part = with_end_devices(network, mesh, heights, settings, metric)
+            part = with_end_devices(network, mesh, mounts, settings, metric)
         else:
-            part = by_auto(network, anchors, heights, settings, start, hurried, progress)
-        if len(anchors.robots):
-            return part
-        if last is None:
-            return part.moved(_canonical(part)) if settings.method == "auto" else part
-        source = last.source_of(network)
-        now, then = part.positions[source >= 0], last.positions[source[source >= 0]]
-        return part.moved(fit_similarity(now, then, scale=False))
+            part = by_auto(network, anchors, mounts[:, 0], settings, start, hurried, progress)
+        if not pinned.any() and last is None and settings.method == "auto":
+            part = part.moved(_canonical(part))
+        elif not pinned.any() and last is not None:
+            source = last.source_of(network)
+            now, then = part.positions[source >= 0], last.positions[source[source >= 0]]
+            part = part.moved(fit_similarity(now, then, scale=False))
+        return refined(part, mounts, settings) if part.history else part
 
 
 def _canonical(part: Part) -> Similarity:
@@ -145,13 +149,12 @@ def _canonical(part: Part) -> Similarity:
 
 
 def _anchors_of(network: Network, given: Mapping[str, Array], d: int) -> tuple[Anchors, Array]:
-    """Those in the network, and in 2D the (n,) height of every radio."""
+    """Those in the network; and the height in 2D and the yaw of every radio, (n, 2)."""
     known = np.flatnonzero([robot in given for robot in network.ids])
-    places = np.reshape([np.append(given[network.ids[i]], 0.0)[:3] for i in known], (-1, 3))
-    heights = np.zeros(len(network))
-    if d == 2:
-        heights[known] = places[:, 2] - floor_level(places[:, 2])
-    return Anchors(known, places[:, :d]), heights
+    places = np.reshape([np.r_[given[network.ids[i]], 0, 0][:4] for i in known], (-1, 4))
+    mounts = np.zeros((len(network), 2))
+    mounts[known] = np.c_[(places[:, 2] - floor_level(places[:, 2])) * (d == 2), places[:, 3]]
+    return Anchors(known, places[:, :d]), mounts
 
 
 def _by_locality(members: Array, network: Network) -> tuple[Array, Network]:
@@ -168,9 +171,17 @@ def _obstacle(
     n, pairs = len(network), network.pairs
     if n == 1:
         return Status.ISOLATED
-    if anchored and (problem := frame_problem(anchors.positions, settings.box is not None)):
+    kinds = network.kinds if settings.method == "auto" else []
+    oriented = any(kind.oriented for kind in kinds)
+    if anchored and (
+        problem := frame_problem(anchors.positions, settings.box is not None, oriented)
+    ):
         return problem
-    if 2 * len(pairs.links) < n * (n - 1) or (pairs.distances > 0).any():
+    if (
+        2 * len(pairs.links) < n * (n - 1)
+        or (pairs.distances > 0).any()
+        or any(k.polled for k in kinds if not k.radial)
+    ):
         return None
     strengths = (values[np.isfinite(values)] for values in pairs.values.values())
     return None if any(len(np.unique(values)) > 1 for values in strengths) else Status.UNRESOLVED

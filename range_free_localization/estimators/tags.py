@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..inference.following import OBSERVED
 from ..model.arrays import Array
+from ..model.calibration import Calibration
 from ..model.factors import PARAMETERS as VARIABLES
 from ..model.geometry import lengths
 from ..model.listening import Roles
@@ -22,19 +24,13 @@ LEAVES = 0.2  # The share of the radios with one link, past which they are no ac
 MESHED = 3.0  # links per radio among the others
 
 
-def only_tags(network: Network, anchors: Array, dimension: int) -> bool:
-    """Whether the robots have little but the `anchors`, a mask, to go by.
+def mostly_anchored(network: Network, anchors: Array) -> bool:
+    """Whether most of the robots' links go to the `anchors`, a mask.
 
-    Either they have no link among themselves, or each has enough anchors, and their own links are
-    the fewer and have no ranges. With more, the map that they make together is the better guide.
+    With more links among themselves, the map that they make together is the better guide.
     """
-    pairs = network.pairs
-    ends = anchors[pairs.links].sum(axis=1)
-    if anchors.all() or ends.all():
-        return not anchors.all()
-    fixes = np.bincount(pairs.links[ends == 1].ravel(), minlength=len(network))[~anchors]
-    weak = (ends == 0).sum() <= fixes.sum() and np.isnan(pairs.distances[ends == 0]).all()
-    return bool(weak and fixes.min() >= dimension)
+    ends = anchors[network.pairs.ends].sum(axis=1)
+    return bool(not anchors.all() and (ends == 0).sum() <= (ends == 1).sum())
 
 
 def end_devices(network: Network, anchors: Array) -> Array:
@@ -53,20 +49,20 @@ def end_devices(network: Network, anchors: Array) -> Array:
 def by_lateration(
     network: Network,
     anchors: Anchors,
-    heights: Array,
+    mounts: Array,
     settings: Settings,
     progress: Progress,
 ) -> Part:
-    """A network of anchors and tags. `heights` are those of all its radios."""
+    """A network of anchors and tags. `mounts` has each radio's height in 2D, and its yaw."""
     n, d = len(network), settings.dimension
     positions, pinned = np.full((n, d), np.nan), np.isin(np.arange(n), anchors.robots)
     positions[anchors.robots] = anchors.positions
     known = Part(network, positions, np.zeros((n, d, d)), pinned, np.zeros(n, bool))
-    return _completed(known, heights, settings, 1.0, progress)
+    return _completed(known, mounts, settings, 1.0, progress)
 
 
 def with_end_devices(
-    network: Network, mesh: Part, heights: Array, settings: Settings, metric: bool
+    network: Network, mesh: Part, mounts: Array, settings: Settings, metric: bool
 ) -> Part:
     """The map of the `mesh`, with the rest of the `network` placed round their parents."""
     source = mesh.source_of(network)
@@ -79,25 +75,40 @@ def with_end_devices(
         mesh.ambiguous[source] & inside,
     )
     unit = 1.0 if metric else np.exp(VARIABLES["log_reach"].mean)
-    whole = _completed(known, heights, settings, unit, None)
+    whole = _completed(known, mounts, settings, unit, None)
     return replace(whole, link_curve=mesh.link_curve, calibration=mesh.calibration, mesh=mesh)
 
 
 def _completed(
-    known: Part, heights: Array, settings: Settings, unit: float, progress: Progress | None
+    known: Part, mounts: Array, settings: Settings, unit: float, progress: Progress | None
 ) -> Part:
     """The map's `unit` is about this many metres. Anchors are vetted if nothing else is placed."""
     network, d, placed = known.network, settings.dimension, np.isfinite(known.positions[:, 0])
     origin = known.positions[placed].mean(axis=0)  # It keeps UTM-sized numbers out.
-    places = np.c_[unit * (known.positions - origin), heights][:, :3]
+    places = np.c_[unit * (known.positions - origin), mounts[:, 0]][:, :3]
     variance = unit**2 * np.trace(known.covariances, axis1=1, axis2=2) / d
     arena = settings.box - origin if settings.box is not None and known.pinned.any() else None
-    site = Site(network, Roles.of(network, settings.listeners), places, variance, d, arena)
+    roles, given = (
+        Roles.of(network, settings.listeners),
+        (settings.calibration or Calibration()).moments(),
+    )
+    site = Site(
+        network,
+        roles,
+        places,
+        variance,
+        d,
+        arena,
+        np.where(known.pinned, mounts[:, 1], np.nan),
+        given,
+    )
     vet = bool(known.pinned[placed].all())
-    placements, belief = laterate(site, heights, vet, progress or (lambda share: None))
+    placements, belief = laterate(site, mounts[:, 0], vet, progress or (lambda share: None))
 
     robots = list(placements)
-    means, covariances, known.ambiguous[robots] = zip(*placements.values(), strict=True)
+    means, covariances, known.ambiguous[robots], headings = zip(*placements.values(), strict=True)
+    observed = np.array(headings)[:, 1] < OBSERVED**2
+    known.headings[np.array(robots)[observed]] = np.array(headings)[observed]
     known.positions[robots] = np.array(means) / unit + origin
     known.covariances[robots], known.pinned[robots] = np.array(covariances) / unit**2, False
     longest = lengths(np.subtract(*known.positions[network.links.T])).max()

@@ -28,7 +28,7 @@ def calibration_of(tracker: Follower, anchors: Collection[str]) -> Calibration:
     moments = np.c_[belief.mean[columns], np.sqrt(belief.variances(columns).clip(0))].tolist()
     found: Moments = dict(zip(keys, moments, strict=True))
     # Only the joint filter can tell how far an error lasts, or how noisy odometry is.
-    found |= noise_of(noise, lengths=bool(joint))
+    found |= noise_of(noise, 2 + bool(joint))
     if joint and any(name == surroundings.NAME for name, _ in belief.index):
         found[surroundings.NAME, None] = float(noise.local.values[0]), math.nan
     if joint and (deviation := tracker.filter.local.map.deviation):
@@ -47,8 +47,8 @@ def calibration_of(tracker: Follower, anchors: Collection[str]) -> Calibration:
     return Calibration.of(found)
 
 
-def noise_of(noise: Noise, lengths: bool) -> Mapping[Key, tuple[float, float]]:
-    """That of each kind that was measured, with or without its correlation length."""
+def noise_of(noise: Noise, count: int = 3) -> Mapping[Key, tuple[float, float]]:
+    """The first `count` values of the noise of each kind that was measured."""
     kinds = (kind for kind in noise.measured if kind is not links.KIND)
-    each = (zip([*k.noise][: 2 + lengths], noise.radio[k.name].values, strict=False) for k in kinds)
+    each = (zip([*k.noise][:count], noise.radio[k.name].values, strict=False) for k in kinds)
     return {(name, None): (value, math.nan) for own in each for name, value in own}

@@ -10,6 +10,7 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.factors.features import Vector
 from ..model.factors.kind import Kind
+from ..model.geometry import rotate
 
 
 class Linear(NamedTuple):
@@ -71,3 +72,13 @@ def vectors_of(kind: Kind, ends: Sequence[Linear], forward: Linear | None) -> li
         return (source if name is Vector.TO_SOURCE else reference).minus(listener)
 
     return [vector(feature.vector).compact() for feature in kind.features]
+
+
+def forward_at(mean: Array, columns: Array, yaws: Array) -> Linear:
+    """The x axes of radios whose headings are these variables plus `yaws`, near the `mean`."""
+    angle = mean[columns, None]
+    ahead = rotate(np.array([1.0, 0, 0]), angle[:, 0] + yaws)
+    left = rotate(ahead, np.pi / 2)
+    return Linear(
+        columns[:, None], left[..., None], ahead - angle * left, np.zeros((len(yaws), 3, 3))
+    )

@@ -3,7 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .arrays import Array
 
 
 class Prior(NamedTuple):
@@ -22,6 +29,45 @@ class NoisePrior(NamedTuple):
     low: float
     high: float
 
+
+@dataclass(frozen=True)
+class Mixture:
+    """Gaussian `parts`, each a share, a mean and a deviation; of the variable's log if `log`."""
+
+    parts: tuple[tuple[float, float, float], ...]
+    log: bool = False
+
+    @classmethod
+    def around(cls, usual: float, spread: float) -> Mixture:
+        """A positive variable whose log has the deviation `spread`."""
+        return cls(((1.0, math.log(usual), spread),), log=True)
+
+    @property
+    def usual(self) -> float:
+        return float(self(np.zeros(1))[0])
+
+    def __call__(self, normal: Array) -> Array:
+        """The values whose quantiles are those of these standard normal ones."""
+        value = np.interp(normal, *self._table)
+        return np.exp(value) if self.log else value
+
+    def log_density(self, values: Array) -> Array:
+        """Of the parts' own variable, but for a constant."""
+        share, mean, sigma = np.transpose(self.parts)
+        logs = np.log(share / sigma) - ((values[:, None] - mean) / sigma) ** 2 / 2
+        return np.asarray(np.logaddexp.reduce(logs, axis=1))
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        share, mean, sigma = np.transpose(self.parts)
+        values = np.unique(mean + sigma * np.linspace(-6, 6, 241)[:, None])
+        return ndtri(ndtr((values[:, None] - mean) / sigma) @ share), values
+
+
+# One moment does not show how well rangers are calibrated. Most are, and some are far off. Each row
+# has a share of the sites, and then shares of those with multiples of their priors' deviations.
+CALIBRATED = (0.85, ((1.0, 1 / 30),)), (0.15, ((0.98, 1.0), (0.02, 6.0)))
+TAIL = Mixture.around(10.0, 0.9)  # The degrees of freedom of a noise that one moment shows.
 
 SURVEY = ("survey_x", "survey_y", "survey_z")
 VARIABLES = {

@@ -13,8 +13,9 @@ from worlds import world_of
 import range_free_localization as rfl
 from range_free_localization import Status
 from range_free_localization.estimators.settings import Settings
-from range_free_localization.estimators.snapshot import priors
 from range_free_localization.estimators.solve import solve
+from range_free_localization.model import priors
+from range_free_localization.model.factors import ranges
 from range_free_localization.model.network import Network
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
@@ -223,10 +224,14 @@ def test_each_larger_share_of_ranges_makes_a_swarm_better_and_keeps_it_honest():
 def test_on_draws_from_the_model_the_ellipses_hold_the_truth_as_often_as_they_claim():
     rng, squared = np.random.default_rng(0), []
     for _ in range(200):
-        own = priors.RANGERS[int(rng.random() > priors.RANGERS[0][0])][1]
-        drawn = {name: prior(rng.normal()) for name, prior in (priors.SNAPSHOT | own).items()}
+        multiples = priors.CALIBRATED[int(rng.random() > priors.CALIBRATED[0][0])][1]
+        drawn = {"range_noise": ranges.KIND.pooled_noise, "range_dof": priors.TAIL} | {
+            name: priors.Mixture(tuple((p, prior.mean, k * prior.sigma) for p, k in multiples))
+            for name, prior in ranges.KIND.shared.items()
+        }
+        drawn = {name: prior(rng.normal()) for name, prior in drawn.items()}
         tag = rng.uniform(0, [9, 7], (1, 2))
-        bias = {"scale": 1 + drawn["range_scale"], "offset": drawn["range_offset"]}
+        bias = {"scale": drawn["range_scale"], "offset": drawn["range_offset"]}
         links = measured(ROOM[:4], tag, noise=0, **bias)
         for *_, data in links:
             data["range"] = abs(

@@ -9,15 +9,15 @@ import numpy as np
 from ...inference.batch.correlated import gauss_markov, shadow_map
 from ...inference.batch.graph import Graph
 from ...inference.batch.groups import Measured
-from ...inference.factors import Factors, Terms
-from ...inference.linear import Linear, vectors_of
+from ...inference.batch.measuring import hearings, valued
+from ...inference.factors import Terms
+from ...inference.linear import Linear, forward_at, vectors_of
 from ...model import priors
 from ...model.arrays import Array
 from ...model.factors import links
 from ...model.factors.features import Vector
 from ...model.factors.kind import Kind
-from ...model.geometry import lengths, rotate
-from ...model.losses import SCALE_INFORMATION, Likelihood, student_likelihood
+from ...model.geometry import lengths
 from ...model.measurements import Links, Measurements
 from ..tracking.listening import Listening
 from .tracks import Tracks
@@ -35,59 +35,30 @@ class Measuring:
         shares = {kind: rows for kind, rows in shares.items() if len(rows)}
         shadows = self._shadowing({k: rows for k, rows in shares.items() if k.shadowed})
         for kind, rows in shares.items():
-            self._add(kind, rows, shadows.get(kind), scanned)
+            graph.groups.append(self._group(kind, rows, shadows.get(kind), scanned))
 
-    def _add(self, kind: Kind, rows: Measurements, shadows: Terms | None, scanned: Links) -> None:
-        graph, noise = self._graph, self._graph.noise
-        learned, noise.measured[kind] = noise.radio[kind.name], None
-        biased = np.flatnonzero(kind.coefficients)
-        radios, number = np.unique(rows.radios[:, biased], return_inverse=True)
-        biases = graph.parameters([kind.bias.name], (rows.ids[i] for i in radios))[
-            number.reshape(len(rows), -1), 0
-        ]
-        terms = Terms(biases, np.tile(np.array(kind.coefficients)[biased], (len(rows), 1)))
-        terms = terms + shadows if shadows else terms
+    def _group(
+        self, kind: Kind, rows: Measurements, shadows: Terms | None, scanned: Links
+    ) -> Measured:
+        graph, learned, vectors = (
+            self._graph,
+            self._graph.noise.radio[kind.name],
+            self._vectors(kind, rows),
+        )
         pairs, way = self._pairs(kind, rows)
-        vectors = self._vectors(kind, rows)
-        given = kind, vectors(graph.mean), graph.parameters([*kind.shared], [None])[0]
+        travel, updates = _travel(pairs[:, 0], way[:, 0]), self._window.update_at(rows.times)
         if kind is links.KIND:
-            weight = np.maximum(noise.novelty(_travel(pairs[:, 0], way[:, 0])), 1e-6)
-
-            def heard(margin: Array, variance: Array) -> Likelihood:
-                curve = noise.curve._replace(plateau=noise.curve.plateau * scanned.audible)
-                return links.likelihood(rows.heard, margin, variance, curve)
-
-            def teach_curve(fit: Likelihood) -> None:
-                sure = weight * (scanned.audible == 1)
-                false = np.array([0, 0, scanned.distant * noise.curve.false * weight.mean()])
-                learned.note(sure @ fit.score - false, sure @ fit.fisher + false)
-
-            graph.groups.append(
-                Measured(Factors(*given, terms, heard, weight=weight), vectors, teach_curve)
+            assert shadows
+            return hearings(
+                graph, scanned, vectors, shadows, np.maximum(graph.noise.novelty(travel), 1e-6)
             )
-            return
-
-        def likelihood(expected: Array, variance: Array) -> Likelihood:
-            return student_likelihood(
-                kind.residual(rows.values[kind.name], expected), variance, learned.values[0] ** 2
-            )
-
-        def teach(fit: Likelihood) -> None:
-            learned.note(fit.score.sum(axis=0), np.sqrt(SCALE_INFORMATION * fit.fisher).sum(axis=0))
-
-        updates = self._window.update_at(rows.times)[:, None]
-        if len(np.unique(pairs + 1j * updates)) <= MOST_PAIRS * len(np.unique(updates)):
-            errors = gauss_markov(graph, pairs.ravel(), way.ravel(), learned, 1).reshape(
-                pairs.shape
-            )
-            factors = Factors(
-                *given, terms + Terms(errors, np.tile(kind.signs, (len(rows), 1))), likelihood
-            )
-        else:
-            novelty = np.tanh(_travel(pairs[:, 0], way[:, 0]) / (2 * learned.values[2]))
-            correlated = len(kind.signs) * learned.values[1] ** 2
-            factors = Factors(*given, terms, likelihood, correlated, 1 / np.maximum(novelty, 1e-6))
-        graph.groups.append(Measured(factors, vectors, teach))
+        if len(np.unique(pairs + 1j * updates[:, None])) > MOST_PAIRS * len(np.unique(updates)):
+            _, sigma, length = learned.values
+            repeats = 1 / np.maximum(np.tanh(travel / (2 * length)), 1e-6)
+            return valued(graph, kind, rows, vectors, shadows, len(kind.signs) * sigma**2, repeats)
+        columns = gauss_markov(graph, pairs.ravel(), way.ravel(), learned, 1).reshape(pairs.shape)
+        errors = Terms(columns, np.tile(kind.signs, (len(rows), 1)))
+        return valued(graph, kind, rows, vectors, shadows + errors if shadows else errors)
 
     def _is_robot(self, rows: Measurements) -> Array:
         return self._window.is_robot[self._window.update_at(rows.times)[:, None], rows.radios]
@@ -103,9 +74,7 @@ class Measuring:
                 axes, (rows.ids[i] for i in anchors)
             )[number]
             fixed.jacobian[..., :3], fixed.constant[:] = np.eye(3), places[:, :3]
-            ahead = Linear.zeros(len(rows), 1)._replace(
-                constant=rotate(np.array([1.0, 0, 0]), places[:, 3])
-            )
+            ahead = forward_at(graph.mean, np.zeros(len(rows), int), places[:, 3])
             ends.append((robot, self._tracks.at(radios[robot], rows.times[robot]), fixed, ahead))
 
         def vectors(mean: Array) -> list[Linear]:

@@ -116,4 +116,4 @@ def _calibration(graph: Graph) -> Calibration:
             found["odometry_scale", robot] = np.exp(-mean), sigma
             found["odometry_noise", robot] = graph.noise.fleet.values[0], np.nan
             found["heading_drift", robot] = graph.noise.fleet.values[1], np.nan
-    return Calibration.of({**found, **noise_of(graph.noise, lengths=True)})
+    return Calibration.of({**found, **noise_of(graph.noise)})

@@ -13,7 +13,7 @@ import numpy as np
 from ...inference import paths
 from ...inference.batch.graph import Graph
 from ...inference.batch.groups import Constraints, Walls
-from ...inference.linear import Linear
+from ...inference.linear import Linear, forward_at
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import UNKNOWN_HEADING_VARIANCE
@@ -60,12 +60,7 @@ class Placed(NamedTuple):
         return Linear(self.columns, jacobian, constant, self.spread)
 
     def forward(self, mean: Array) -> Linear:
-        angle = mean[self.columns[:, [ANGLE]]]
-        ahead = rotate(np.array([1.0, 0, 0]), angle[:, 0] + self.reading[:, paths.YAW])
-        left = rotate(ahead, np.pi / 2)
-        return Linear(
-            self.columns[:, [ANGLE]], left[..., None], ahead - angle * left, 0 * self.spread
-        )
+        return forward_at(mean, self.columns[:, ANGLE], self.reading[:, paths.YAW])
 
     def pose(self, mean: Array) -> Array:
         """The (m, 4, 8) Jacobian of x, y, z and the heading."""
@@ -115,9 +110,7 @@ class Tracks:
         poses count as measurements, once for each link length that a robot travels."""
         guess, knots = self.guess, self._every(self._graph.noise.spacing / SHARED)
         columns, places = self.columns[knots, :2].reshape(-1, 1), guess.position[knots, :2].ravel()
-        variance = guess.variance[knots].repeat(2) * float(
-            __import__("os").environ.get("K", SHARED)
-        )
+        variance = guess.variance[knots].repeat(2) * SHARED
         self._graph.groups.append(Constraints.linear(columns, np.ones(1), places, variance))
 
     def _every(self, way: float) -> Array:

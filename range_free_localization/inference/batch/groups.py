@@ -12,7 +12,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.losses import Likelihood
 from ...model.site.region import Region
-from ..factors import Factors, site
+from ..factors import Factors, Line, site
 from ..linear import Linear
 from ..noise import Learned
 
@@ -74,8 +74,7 @@ class Measured(Propagated):
     def linearize(self, mean: Array) -> Array:
         """The maps are the Jacobian, and each axis of each vector."""
         factors, self._used, (m, k) = self._factors, self._spreads, self.columns.shape
-        factors.vectors = self._vectors(mean)
-        line = factors.line(mean[self.columns], self._used)
+        line = self.line_at(mean)
         self._unexplained = (
             factors.bend(line, self._used, mean)[0]
             + line.outside
@@ -87,6 +86,10 @@ class Measured(Propagated):
             end = start + vector.columns.shape[1]
             self._maps[:, 1 + 3 * i : 4 + 3 * i, start:end], start = vector.jacobian, end
         return self._maps
+
+    def line_at(self, mean: Array) -> Line:
+        self._factors.vectors = self._vectors(mean)
+        return self._factors.line(mean[self.columns], self._spreads)
 
     def assess(self, covariances: Array, first: bool) -> None:
         super().assess(covariances, first)

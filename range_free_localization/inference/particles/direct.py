@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ...model.arrays import Array
-from ...model.factors.features import Vector
 from ...model.factors.kind import Kind
 from ...model.measurements import Measurements
-from ...model.robot.motion import POSITION, TURN, free_axes
+from ...model.robot.motion import POSITION, TURN, VELOCITY
+from ..direct import Sightings
 from ..drive import Drive, odometry_yaws
 from ..filter import Filter
 from ..gaussian.covariance import quadratic
@@ -74,55 +74,35 @@ class Direct:
         self, look: Look, states: Array, any_heading: bool
     ) -> tuple[Array, Array, Array]:
         """The (k, n, headings) residuals, their variances, and the kind's noise."""
-        (kind, rows, _), belief, noise = look, self._site.belief, self._site.noise
-        shared, (own, weights) = noise.calibration(belief, kind, rows.ids, rows.radios)
-        features, spreads = [], []
-        for feature in kind.features:
-            vector, variance = self._vector(feature.vector, rows, states, any_heading)
-            covariance = variance[:, None, None, None, None] * free_axes(self._site.dimension)
-            value, gradient, remainder = feature.moments(vector, covariance)
-            features.append(value)
-            spreads.append(remainder + quadratic(gradient, covariance))
-        expected, slopes, jacobian = kind.predict(features, belief.mean[shared])
-        variance = quadratic(jacobian, belief.blocks(shared))
-        variance += sum(slope**2 * spread for slope, spread in zip(slopes, spreads, strict=True))
-        variance += quadratic(weights, belief.blocks(own))[:, None, None]
-        measured = rows.values[kind.name] - (weights * belief.mean[own]).sum(axis=1)
-        residual = kind.residual(measured[:, None, None], expected)
-        scales = noise.radio[kind.name].values * [1, math.sqrt(len(kind.signs)), 1]
-        return residual, variance, scales
+        (kind, rows, _), site, sightings = look, self._site, self._sightings(look)
+        belief, headings = site.belief, np.arctan2(*states[:, TURN].T[::-1])[:, None]
+        if (own := sightings.own[:, 1]).any() and (any_heading or not self._drive.path):
+            blurred = sightings.heading_variance + own * HEADINGS[1] ** 2 / 12
+            sightings, headings = sightings._replace(heading_variance=blurred), HEADINGS[None]
+        speed = self._drive.path.speed if self._drive.path else states[:, VELOCITY].std()
+        blur = (speed * (site.time - rows.times.mean())) ** 2
+        shared, (biases, weights) = site.noise.calibration(belief, kind, rows.ids, rows.radios)
+        line, variance = sightings.predict(
+            states[:, POSITION], headings, blur, belief.mean[shared], site.dimension
+        )
+        variance += quadratic(line.jacobian, belief.blocks(shared))
+        variance += quadratic(weights, belief.blocks(biases))[:, None, None]
+        measured = sightings.values - (weights * belief.mean[biases]).sum(axis=1)
+        scales = site.noise.radio[kind.name].values * [1, math.sqrt(len(kind.signs)), 1]
+        return kind.residual(measured[:, None, None], line.value), variance, scales
 
-    def _vector(
-        self, name: Vector, rows: Measurements, states: Array, any_heading: bool
-    ) -> tuple[Array, Array]:
-        """The (k, n, headings, 3) vectors, and their (k,) variances per axis."""
-        radios = [[rows.ids[i] for i in end] for end in rows.radios.T.tolist()]
-        if name is Vector.FORWARD:
-            return self._forward(radios[1], rows.times, states, any_heading)
-        at, variance = self._positions(radios[1], states)
-        if name is not Vector.POSITION:
-            there, more = self._positions(radios[0 if name is Vector.TO_SOURCE else 2], states)
-            at, variance = there - at, variance + more
-        speed = self._drive.path.speed if self._drive.path else states[:, 3:6].std()
-        return at[:, :, None], variance + (speed * (self._site.time - rows.times)) ** 2
-
-    def _positions(self, radios: list[str], states: Array) -> tuple[Array, Array]:
-        at, variance = np.tile(states[:, POSITION], (len(radios), 1, 1)), np.zeros(len(radios))
-        for i, radio in enumerate(radios):
-            if radio != self._robot:
-                points, own, *_ = self._neighbours[radio]
-                at[i], variance[i] = points.mean(axis=0), own + points.var(axis=0).max()
-        return at, variance
-
-    def _forward(
-        self, radios: list[str], times: Array, states: Array, any_heading: bool
-    ) -> tuple[Array, Array]:
-        own, blur = np.array([radio == self._robot for radio in radios]), 0.0
-        turns = np.arctan2(*states[:, TURN].T[::-1])[:, None]
-        if own.any() and (any_heading or not self._drive.path):
-            turns, blur = HEADINGS[None], HEADINGS[1] ** 2 / 12
-        yaws = odometry_yaws([self._drive], np.zeros(len(times), int), times)
-        given = np.array([self._neighbours[radio][2:] for radio in radios])
-        angles = np.where(own[:, None, None], yaws[:, None, None] + turns, given[:, :1, None])
-        vectors = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)
-        return vectors, np.where(own, blur, given[:, 1])
+    def _sightings(self, look: Look) -> Sightings:
+        kind, rows, _ = look
+        known = [self._neighbours[radio] for radio in rows.ids]
+        places = np.array([one.points.mean(axis=0) for one in known])[rows.radios]
+        variance = np.array([one.variance + one.points.var(axis=0).max() for one in known])[
+            rows.radios
+        ]
+        own, facing = (
+            rows.radios == rows.ids.index(self._robot),
+            np.array([one[2:] for one in known])[rows.ends[:, 1]],
+        )
+        facing[own[:, 1]] = np.c_[
+            odometry_yaws([self._drive], 0 * own[:, 1], rows.times), 0 * rows.times
+        ][own[:, 1]]
+        return Sightings(kind, rows.values[kind.name], own, places, variance * ~own, *facing.T)

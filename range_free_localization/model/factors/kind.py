@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from ..arrays import Array
 from ..geometry import wrap_angle
-from ..priors import NoisePrior, Prior
+from ..priors import Mixture, NoisePrior, Prior
 from .features import DISTANCE, Feature, Vector
 
 
@@ -55,6 +55,7 @@ class Kind:
     # The scale of the noise, the deviation of the correlated error, and the metres that the two
     # radios travel between them before that error is another.
     noise: Mapping[str, NoisePrior]
+    still_noise: Mixture | None = None  # of all those errors together, if it is not their sum
     spellings: str = ""  # other names of its column
     is_distance: bool = False  # Whether its value is roughly the distance, as a first guess needs.
     shadowed: bool = False  # Whether walls and shelves weaken it, as they do a signal.
@@ -100,6 +101,12 @@ class Kind:
     def signs(self) -> tuple[float, ...]:
         """Of the correlated error of the source, and of the reference if it has one."""
         return (1.0, -1.0)[: len(self.coefficients) - 1]
+
+    @cached_property
+    def pooled_noise(self) -> Mixture:
+        """The prior of the noise in one moment, which cannot tell it from the errors that stay."""
+        scale, correlated, _ = (prior.start for prior in self.noise.values())
+        return self.still_noise or Mixture.around(math.hypot(scale, correlated), 0.7)
 
     @property
     def parameters(self) -> dict[str, Prior]:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..priors import NoisePrior, Prior
+from ..priors import Mixture, NoisePrior, Prior
 from .features import DISTANCE
 from .kind import Bias, Kind, Prediction
 
@@ -46,6 +46,8 @@ KIND = Kind(
         "multipath": NoisePrior(0.15, 0.005, 30),
         "multipath_length": NoisePrior(1.0, 0.3, 4),
     },
+    # UWB in line of sight; or Wi-Fi, and UWB through walls.
+    still_noise=Mixture(((0.92, np.log(0.05), 0.6), (0.08, np.log(0.4), 1.1)), log=True),
     spellings="distance dist measuredrange measureddistance ranges distances",
     is_distance=True,
 )

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..priors import NoisePrior, Prior
+from ..priors import Mixture, NoisePrior, Prior
 from .features import DISTANCE
 from .kind import Bias, Kind, Prediction
 
@@ -56,6 +56,7 @@ KIND = Kind(
         "shadowing": NoisePrior(4.0, 0.3, 20),
         "shadowing_length": NoisePrior(3.0, 1.0, 8),
     },
+    still_noise=Mixture.around(3.5, 0.4),
     spellings="rss meanrssi rssimean avgrssi signalstrength rxpower signal rssis",
     shadowed=True,
     centres=centres,

@@ -19,7 +19,7 @@ from ..losses import Likelihood
 
 # Each part of a wall: its share, and its width as a share of the box's diagonal.
 ARENA = np.array([[1.0, 0.002], [1e-6, 1.0]])
-ANCHORS = np.array([[1.0, 0.025], [0.02, 0.25], [0.002, 2.5]])
+ANCHORS = np.array([[1.0, 0.025], [0.02, 0.25], [0.002, 2.5], [1e-5, 1e6]])
 CLEAR = 3.0  # deviations
 ROOM = 10.0  # m. Anchors that are closer together are on a dock or a vehicle, and mark no site.
 HEADROOM = 3.0  # m above and below the anchors, which say little of a room's height
@@ -30,6 +30,7 @@ class Region(NamedTuple):
     offsets: Array  # (walls,) of each wall along its normal
     parts: Array  # (k, 2) shares, and widths in metres
     size: float  # m, its diagonal
+    centre: Array  # (d,)
 
     @classmethod
     def of(cls, anchors: Array, arena: Array | None = None) -> Region:
@@ -38,7 +39,7 @@ class Region(NamedTuple):
         if arena is not None:
             return cls._around(arena, np.eye(d), ARENA, 0.0)
         if not len(anchors):
-            return cls(np.zeros((0, d)), np.zeros(0), ANCHORS, ROOM)
+            return cls(np.zeros((0, d)), np.zeros(0), ANCHORS, ROOM, np.zeros(d))
         angles = np.arctan2(*(anchors - anchors[:, None])[:32, :32, 1::-1].reshape(-1, 2).T)
         frames = rotate(np.eye(d), angles[:, None])
         sides = np.ptp(frames[:, :2] @ anchors.T, axis=2)
@@ -51,7 +52,7 @@ class Region(NamedTuple):
         size = max(float(np.linalg.norm(offsets.reshape(2, -1).sum(axis=0))), least)
         if least and len(frame) == 3:
             offsets[[2, 5]] -= HEADROOM
-        return cls(normals, offsets, parts * [1, size], size)
+        return cls(normals, offsets, parts * [1, size], size, points.mean(axis=0))
 
     @property
     def given(self) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ....model.arrays import Array
-from ..priors import Mixture
+from ....model.priors import Mixture
 from .likelihood import Calibrations
 from .weights import effective_count, flattened, kronecker, log_sum, normalized, quantile, resampled
 
@@ -68,7 +68,7 @@ class Hypothesis:
         each = zip(self.priors.items(), self._aim @ self.normals, strict=True)
         usual, covariance = {name: prior(np.array([mean])) for (name, prior), mean in each}, {}
         for kind in self.samples.kinds:
-            errors = np.column_stack([self.samples.values[n] - usual[n] for n in kind.shared])
+            errors = self.samples.shared(kind) - Calibrations(usual).shared(kind)
             covariance[kind.name] = (self._aim * errors.T @ errors)[None]
         return Calibrations(usual, covariance)
 
@@ -100,9 +100,17 @@ class Belief:
             name: quantile(values, weights, 0.5) for name, values in self._samples.values.items()
         }
 
+    @cached_property
+    def deviations(self) -> dict[str, float]:
+        weights, each = normalized(self._log_weights), self._samples.values.items()
+        return {name: math.sqrt(weights @ (own - self.medians[name]) ** 2) for name, own in each}
+
     def thinned(self, count: int) -> Calibrations:
         """Fewer samples, of equal weight, spread evenly over the first kind's offset or level."""
-        order = np.argsort(self._samples.values[[*self._samples.kinds[0].shared][-1]])
+        kind = self._samples.kinds[0]
+        order = np.argsort(
+            self._samples.values[[*kind.shared, *kind.noise][len(kind.shared) - bool(kind.shared)]]
+        )
         rows = order[resampled(normalized(self._log_weights[order]), count)]
         return Calibrations({name: values[rows] for name, values in self._samples.values.items()})
 

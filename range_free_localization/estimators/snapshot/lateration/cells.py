@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ....model.arrays import Array
-from ....model.geometry import lengths
+from ....model.site.region import Region
 from .contacts import Contacts
 from .likelihood import Calibrations, log_likelihood
-from .region import FARTHEST, Region
 from .weights import kronecker, log_sum, resampled
 
 SPLIT = 32  # cells per level
 RESOLVED = 1 / 24  # The share of the heaviest cell at which splitting ends.
 FLATTER = 0.6  # The power of the likelihood, so that the points also reach into its tails.
+FARTHEST = 30.0  # times the region's size, past which only a measured distance tells anything
 MAX_LEVELS = 40
 
 
@@ -49,7 +49,7 @@ def cover(contacts: Contacts, region: Region, guess: Calibrations, count: int) -
             continue
         places, volume = origin + centres @ frame, np.log(size).sum()
         mass = log_sum(log_likelihood(contacts, places, (size**2).mean() / 12, guess).T) * FLATTER
-        mass += volume + region.log_prior(contacts, places, float(lengths(size)) / 4)
+        mass += volume + contacts.log_prior(region, places, (size**2).mean() / 12)
         order = np.argsort(-mass.round(4), kind="stable")
         centres, mass = centres[order], mass[order]
         share = mass[0] - np.logaddexp(retired, np.logaddexp.reduce(mass))
@@ -71,12 +71,14 @@ def _root(contacts: Contacts, region: Region) -> tuple[Array, Array, Array]:
     Without an arena the measurements turn it, so that turning the input only turns the answer.
     """
     d, linked = len(region.centre), contacts.linked
-    if region.arena is not None:
-        return region.arena.mean(axis=0), np.eye(d), np.ptp(region.arena, axis=0)
-    weights = np.nan_to_num(linked.range) + np.nan_to_num(linked.rssi) + 1
+    if region.given:
+        return region.centre, np.eye(d), -region.offsets.reshape(2, d).sum(axis=0)
+    weights = 1 + np.nansum(
+        [0 * linked.heard, *map(linked.values.__getitem__, linked.kinds)], axis=0
+    )
     x, y = weights @ (linked.places[:, :2] - region.centre[:2])
     angle, frame = np.arctan2(y, x) + 0.5, np.eye(d)  # Askew, so that no two cells tie.
     frame[:2, :2] = [np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]
-    ranged = linked.range[np.isfinite(linked.range)]
-    reach = 2 * ranged.max() if len(ranged) else FARTHEST * region.extent
-    return region.centre, frame, np.full(d, 2 * (region.extent + reach))
+    distances = [np.nanmax(linked.values[kind]) for kind in linked.kinds if kind.is_distance]
+    reach = 2 * max(distances) if distances else FARTHEST * region.size
+    return region.centre, frame, np.full(d, 2 * (region.size + reach))

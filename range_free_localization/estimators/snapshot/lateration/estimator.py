@@ -53,7 +53,7 @@ def _within_reach(site: Site, heights: Array) -> dict[int, Contacts]:
 
 def _with_placed(site: Site, placements: Mapping[int, Placement], heights: Array) -> Site:
     places, variance = site.places.copy(), site.variance.copy()
-    for radio, (mean, covariance, _) in placements.items():
+    for radio, (mean, covariance, *_) in placements.items():
         places[radio] = np.append(mean, heights[radio])[:3]
         variance[radio] = covariance.trace() / site.dimension
     return replace(site, places=places, variance=variance)

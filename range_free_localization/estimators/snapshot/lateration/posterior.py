@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ....model import priors
 from ....model.arrays import Array
-from ....model.factors import rssi
-from .. import priors
+from ....model.factors import KINDS, links
+from ....model.priors import Mixture
+from ....model.site.region import Region
 from .calibration import Belief, Hypothesis
 from .cells import Points, cover
 from .contacts import Contacts, Site
-from .likelihood import KINDS, NOISES, Calibrations, log_likelihood
-from .region import Region
+from .likelihood import Calibrations, heading_at, log_likelihood, noise_priors
 from .summary import Placement, summarize
 from .weights import log_sum
 
 TEACHERS = 24  # tags that the calibration is learned from; more would hardly narrow a position
 MOST, FEWEST = 96, 16  # calibrations to place a tag under; many tags leave them little spread
 LEARNING_POINTS, POINTS = 128, 512  # per tag
+SHARED_POINTS = 2048  # among a few tags, whose uncertain calibration gives them long tails
 
 
 class TagPosterior:
@@ -34,15 +36,16 @@ class TagPosterior:
         start: Belief | None = None,
         region: Region | None = None,
     ) -> None:
-        self.region = region or Region(site.places[site.fixed, : site.dimension], site.arena)
+        self.region = region or Region.of(site.places[site.fixed, : site.dimension], site.arena)
         self._teachers, self._surveyed = [*spread_over(tags).values()], _between_fixed_radios(site)
-        start = start or _prior(site, Contacts.joined([*tags.values()]))
+        start = start or _prior(site, [*tags.values()])
         self.belief = start.learned(self._evidence_near)
         self._samples = self.belief.thinned(max(MOST // (len(tags) or 1), FEWEST))
+        self._count = max(SHARED_POINTS // (len(tags) or 1), POINTS)
 
     def place(self, tag: Contacts) -> Placement:
         """Each calibration counts by its posterior weight, which already has what the tag tells."""
-        points = cover(tag, self.region, self.belief.guess, POINTS)
+        points = cover(tag, self.region, self.belief.guess, self._count)
         joint = self._log_joint(tag, points, self._samples)
         evidence = log_sum(joint + points.log_volume)[:, None]
 
@@ -50,7 +53,9 @@ class TagPosterior:
             logs = joint if at is points else self._log_joint(tag, at, self._samples)
             return log_sum((logs - evidence).T) - np.log(len(evidence))
 
-        return summarize(points, log_density, tag)
+        return summarize(
+            points, log_density, tag, lambda at: heading_at(tag, at, self.belief.guess)
+        )
 
     def log_evidence_of(self, tag: Contacts) -> float:
         """How likely the contacts of one more tag are."""
@@ -59,61 +64,73 @@ class TagPosterior:
         return float(log_sum(joint.ravel())) - math.log(len(joint))
 
     def _log_joint(self, tag: Contacts, points: Points, samples: Calibrations) -> Array:
-        prior = self.region.log_prior(tag, points.places)
+        prior = tag.log_prior(self.region, points.places)
         return log_likelihood(tag, points.places, points.blur, samples) + prior
 
     def _evidence_near(self, guess: Calibrations) -> Callable[[Calibrations], Array]:
         # With hardly a link to spare, the tag's place moves far with the calibration.
-        links = sum(len(tag.peers) for tag in self._teachers)
-        count = POINTS if links <= len(self.region.centre) + 1 else LEARNING_POINTS
+        pairs = sum(len(tag.peers) for tag in self._teachers)
+        count = POINTS if pairs <= len(self.region.centre) + 1 else LEARNING_POINTS
         covers = [(tag, cover(tag, self.region, guess, count)) for tag in self._teachers]
 
         def log_evidence(samples: Calibrations) -> Array:
-            logs = [log_likelihood(links, at, 0.0, samples)[:, 0] for at, links in self._surveyed]
+            logs = [log_likelihood(own, at, 0.0, samples)[:, 0] for at, own in self._surveyed]
             logs += [log_sum(self._log_joint(t, p, samples) + p.log_volume) for t, p in covers]
             return np.asarray(sum(logs))
 
         return log_evidence
 
 
-def _prior(site: Site, contacts: Contacts) -> Belief:
+def _prior(site: Site, tags: Sequence[Contacts]) -> Belief:
     """Over the variables that matter here."""
-    readings = contacts.rssi[np.isfinite(contacts.rssi)]
-    plain = np.isnan(contacts.range) & np.isnan(contacts.rssi)
-    measured = {
-        "range": np.isfinite(contacts.range).any(),
-        "rssi": len(readings) > 0,
-        "pdr": plain.any() or (contacts.heard < 1).any(),  # Else the reach is beyond everyone.
-    }
+    kinds, contacts = (
+        [*dict.fromkeys(kind for tag in tags for kind in tag.kinds)],
+        Contacts.joined(tags),
+    )
+    plain = np.isnan(
+        [np.nan * contacts.heard, *map(contacts.values.__getitem__, contacts.kinds)]
+    ).all(axis=0)
+    if (plain & np.isfinite(contacts.heard)).any() or (contacts.heard < 1).any():
+        kinds.append(links.KIND)  # Else the reach is beyond everyone.
     places = site.places[site.fixed]
-    nearest = cKDTree(places).query(places, min(len(places), 4))[0][:, 1:]
-    spacing = float(np.median(nearest)) or 1.0
-    centres = {"log_reach": math.log(spacing)}
-    if len(readings):
-        centres |= rssi.centres(readings, spacing)
-    names = (name for k in KINDS if measured[k.name] for name in (*k.shared, *NOISES[k.name]))
-    common = {name: priors.SNAPSHOT[name] for name in names if name in priors.SNAPSHOT}
-    common |= {name: common[name].centred(centres[name]) for name in common.keys() & centres}
-    rangers = priors.RANGERS if measured["range"] else [(1.0, {})]
-    return Belief([Hypothesis.of(share, own | common) for share, own in rangers])
+    nearest = cKDTree(places).query(places, [*range(1, min(len(places), 4) + 1)])[0][:, 1:]
+    spacing = float(np.median(nearest)) if nearest.any() else 1.0
+    centres = {"log_reach": math.log(spacing or 1.0)}
+    for kind in contacts.kinds:
+        centres |= kind.centres(
+            (values := contacts.values[kind])[np.isfinite(values)], spacing or 1.0
+        )
+    hypotheses = []
+    for share, multiples in priors.CALIBRATED if any(k.is_distance for k in kinds) else [(1.0, ())]:
+        variables: dict[str, Mixture] = {}
+        for kind in sorted(kinds, key=[*KINDS.values()].index):
+            for name, (mean, sigma, *_) in kind.shared.items():
+                mean, own = (
+                    centres.get(name, mean),
+                    multiples if kind.is_distance else ((1.0, 1.0),),
+                )
+                if (given := site.given.get((name, None))) and given[1] > 0:
+                    (mean, sigma), own = given, ((1.0, 1.0),)
+                variables[name] = Mixture(tuple((p, mean, k * sigma) for p, k in own))
+            variables |= noise_priors(kind)
+        hypotheses.append(Hypothesis.of(share, variables))
+    return Belief(hypotheses)
 
 
 def _between_fixed_radios(site: Site) -> list[tuple[Array, Contacts]]:
     """What some of them measured of each other, each pair once, with the (1, 3) place of one."""
     found = []
     for radio in site.fixed[:: len(site.fixed) // (4 * TEACHERS) + 1].tolist():
-        links = site.links_of(radio)
-        if len((links := links.where(links.peers > radio)).peers):
-            links = links._replace(variance=links.variance + site.variance[radio])
-            found.append((site.places[None, radio], links))
+        own = site.links_of(radio)
+        if len((own := own.where(own.peers > radio)).peers):
+            own = own._replace(variance=own.variance + site.variance[radio])
+            found.append((site.places[None, radio], own))
     return found
 
 
 def spread_over(tags: Mapping[int, Contacts]) -> dict[int, Contacts]:
     """A fair sample of up to `TEACHERS` of them, which does not depend on their names."""
-    keys = {
-        n: (len(t.linked.peers), np.nansum(t.range), np.nansum(t.rssi)) for n, t in tags.items()
-    }
+    keys = {n: (len(t.linked.peers), *map(np.nansum, t.values.values())) for n, t in tags.items()}
     ordered, count = sorted(tags, key=keys.__getitem__), min(TEACHERS, len(tags))
     chosen = (ordered[(2 * i + 1) * len(tags) // (2 * count)] for i in range(count))
     return {number: tags[number] for number in chosen}

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ....model.calibration import UNITS, Calibration
+from ....inference.gaussian.gaussian import Key
+from ....model.calibration import Calibration
 from ....model.link_curve import LinkCurve
 from ..report import POINTS
 from .calibration import Belief
@@ -10,10 +11,12 @@ from .likelihood import Calibrations
 
 
 def calibration(belief: Belief) -> Calibration:
-    site = {name: value for name, value in belief.medians.items() if name in UNITS}
-    if "rssi_noise" in belief.medians:
-        site["shadowing"] = belief.medians["rssi_noise"]
-    return Calibration(site)
+    moments: dict[Key, tuple[float, float]] = {
+        (name, None): (value, belief.deviations[name]) for name, value in belief.medians.items()
+    }
+    if fading := moments.pop(("fading", None), None):  # In one moment, nearly all of it stays.
+        moments["shadowing", None] = fading
+    return Calibration.of(moments)
 
 
 def link_curve(belief: Belief, longest: float) -> LinkCurve:
@@ -24,6 +27,6 @@ def link_curve(belief: Belief, longest: float) -> LinkCurve:
         distance = np.exp(usual["log_reach"] + max(2 * usual["width"], 0.25)) * steps
         one = Calibrations({name: np.array([value]) for name, value in usual.items()})
         probability = one.detection(distance)[0]
-    names = "rssi_level", "path_loss_exponent", "rssi_noise", "range_noise"
+    names = "rssi_level", "path_loss_exponent", "fading", "range_noise"
     level, exponent, rssi_sigma, range_sigma = map(usual.get, names)
     return LinkCurve(distance, probability, level, exponent, rssi_sigma, range_sigma, learned)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ....model.arrays import Array
-from ....model.geometry import lengths
+from ....model.geometry import lengths, wrap_angle
 from .cells import Points
 from .contacts import Contacts
 from .weights import quantile
@@ -23,10 +23,14 @@ class Placement(NamedTuple):
     mean: Array
     covariance: Array
     ambiguous: bool
+    heading: tuple[float, float]  # and its variance
 
 
 def summarize(
-    points: Points, log_density: Callable[[Points], Array], contacts: Contacts
+    points: Points,
+    log_density: Callable[[Points], Array],
+    contacts: Contacts,
+    headings: Callable[[Array], tuple[Array, Array]],
 ) -> Placement:
     """Each axis of the covariance is widened, if need be, until it holds as much as it claims.
 
@@ -46,5 +50,13 @@ def summarize(
     covariance = axes * np.maximum(variances, (spreads / ndtri((1 + HELD) / 2)) ** 2) @ axes.T
     farthest = (core @ lengths(points.places[:, None] - contacts.linked.places[:, :d]) ** 2).max()
     vague = np.linalg.eigvalsh(covariance)[-1] > VAGUE**2 * farthest
-    told = np.isfinite([contacts.range, contacts.rssi]).any() or (contacts.heard < 1).any()
-    return Placement(mean, covariance, bool(split or vague or not told))
+    told = any(not kind.own for kind in contacts.kinds) or (contacts.heard < 1).any()
+    heading = np.nan, np.inf
+    if contacts.sightings:
+        angles, variance = headings(points.places)
+        middle = float(np.angle(core @ np.exp(1j * angles)))
+        heading = (
+            middle,
+            float(core @ (wrap_angle(angles - middle) ** 2 + np.minimum(variance, 1e6))),
+        )
+    return Placement(mean, covariance, bool(split or vague or not told), heading)

@@ -27,10 +27,10 @@ def wrong_anchor(
     site: Site, posterior: TagPosterior, tags: Mapping[int, Contacts], at: Mapping[int, Placement]
 ) -> int | None:
     """`at` is where the `tags` are if every anchor is right."""
-    d = site.dimension
+    d, tags = site.dimension, {n: tag._replace(sightings=()) for n, tag in tags.items()}
     witnesses: dict[int, dict[int, Contacts]] = {anchor: {} for anchor in site.fixed.tolist()}
     for number, tag in tags.items():
-        if len(tag.linked.peers) > 1:
+        if len(tag.linked.peers) > 1 and (tag.kinds or np.isfinite(tag.heard).any()):
             for anchor in tag.peers.tolist():
                 witnesses[anchor][number] = tag
     hints = {}
@@ -76,7 +76,7 @@ def _log_bayes_factor(
     free = TagPosterior(site.without([anchor]), rest, posterior.belief)
     fixed = TagPosterior(site, tags, posterior.belief, free.region)
     contacts = _seen_by(site, anchor, tags, {n: free.place(tag) for n, tag in rest.items()})
-    anywhere = free.log_evidence_of(contacts) - site.dimension * math.log(free.region.extent)
+    anywhere = free.log_evidence_of(contacts) - site.dimension * math.log(free.region.size)
     return free.belief.log_evidence + anywhere - fixed.belief.log_evidence
 
 
@@ -86,9 +86,11 @@ def _seen_by(
     """The anchor's contacts, as if it were the tag."""
     rows, d = [site.links_of(anchor)], site.dimension
     for number, tag in tags.items():
-        mean, covariance, _ = at[number]
+        mean, covariance, *_ = at[number]
         sight = mean - site.places[anchor, :d]
         variance = sight @ covariance @ sight / (sight @ sight + 1e-18)
-        own = {"places": np.append(mean, 0.0)[None, :3], "variance": np.array([variance])}
-        rows.append(tag.where(tag.peers == anchor)._replace(**own))
+        own = tag.where(tag.peers == anchor)
+        rows.append(
+            own._replace(places=np.append(mean, 0.0)[None, :3], variance=np.array([variance]))
+        )
     return Contacts.joined(rows).raised(site.places[anchor, 2] * (d == 2))

@@ -15,10 +15,10 @@ from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import softmax
 
+from ....model import priors
 from ....model.arrays import Array
 from ....model.factors import ranges
 from ....model.losses import DEGREES_OF_FREEDOM, student
-from .. import priors
 from ..posterior import Posterior
 from .hessian import Hessian
 
@@ -57,7 +57,7 @@ def noise(errors: Array, redundant: int) -> float:
     Each error's share of the scatter is bounded. The bound shrinks with the share of the ranges
     that are `redundant`, or a few outliers would use up all that those can show.
     """
-    logs = priors.SNAPSHOT["range_noise"].log_density(LOG_SIGMAS) - redundant * LOG_SIGMAS
+    logs = ranges.KIND.pooled_noise.log_density(LOG_SIGMAS) - redundant * LOG_SIGMAS
     sigmas, share = np.exp(LOG_SIGMAS), redundant / len(errors)
     sigma, most = (
         np.quantile(np.abs(errors), 1 - share / 2) + sigmas[0],
@@ -110,10 +110,11 @@ def bias(posterior: Posterior, state: Array, hessian: Hessian) -> Bias:
 
 def _under_priors(information: Array, score: Array) -> tuple[Array, Array]:
     """The mean and covariance, for a Gaussian likelihood with this `score` at zero."""
+    scale, offset = (prior.sigma for prior in ranges.KIND.shared.values())
     parts = [
-        (share * scale[0] * offset[0], scale[2], offset[2])
-        for share, own in priors.RANGERS
-        for scale, offset in itertools.product(*(own[name].parts for name in ranges.KIND.shared))
+        (share * first[0] * second[0], first[1] * scale, second[1] * offset)
+        for share, own in priors.CALIBRATED
+        for first, second in itertools.product(own, own)
     ]
     shares, sigmas = np.array(parts)[:, 0], np.array(parts)[:, 1:]
     covariances = np.linalg.inv(information + np.eye(2) / sigmas[:, None] ** 2)
