@@ -23,7 +23,6 @@ from .weights import log_sum
 TEACHERS = 24  # tags that the calibration is learned from; more would hardly narrow a position
 MOST, FEWEST = 96, 16  # calibrations to place a tag under; many tags leave them little spread
 LEARNING_POINTS, POINTS = 128, 512  # per tag
-SHARED_POINTS = 2048  # among a few tags, whose uncertain calibration gives them long tails
 
 
 class TagPosterior:
@@ -41,11 +40,10 @@ class TagPosterior:
         start = start or _prior(site, [*tags.values()])
         self.belief = start.learned(self._evidence_near)
         self._samples = self.belief.thinned(max(MOST // (len(tags) or 1), FEWEST))
-        self._count = max(SHARED_POINTS // (len(tags) or 1), POINTS)
 
     def place(self, tag: Contacts) -> Placement:
         """Each calibration counts by its posterior weight, which already has what the tag tells."""
-        points = cover(tag, self.region, self.belief.guess, self._count)
+        points = cover(tag, self.region, self.belief.guess, POINTS)
         joint = self._log_joint(tag, points, self._samples)
         evidence = log_sum(joint + points.log_volume)[:, None]
 
@@ -68,9 +66,9 @@ class TagPosterior:
         return log_likelihood(tag, points.places, points.blur, samples) + prior
 
     def _evidence_near(self, guess: Calibrations) -> Callable[[Calibrations], Array]:
-        # With hardly a link to spare, the tag's place moves far with the calibration.
-        pairs = sum(len(tag.peers) for tag in self._teachers)
-        count = POINTS if pairs <= len(self.region.centre) + 1 else LEARNING_POINTS
+        # The fewer links there are to spare, the farther a tag moves with the calibration.
+        spare = sum(len(tag.peers) for tag in self._teachers) - len(self.region.centre)
+        count = max(4 * POINTS >> 2 * max(spare, 0), LEARNING_POINTS)
         covers = [(tag, cover(tag, self.region, guess, count)) for tag in self._teachers]
 
         def log_evidence(samples: Calibrations) -> Array:
