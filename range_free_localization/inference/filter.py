@@ -15,9 +15,10 @@ from ..model.measurements import Links, Measurements
 from ..model.priors import SURVEY
 from ..model.robot.motion import NOISES, POSITION, STATE, free_axes
 from ..model.site.floor_plan import MOST_WALLS, FloorPlan
+from ..model.site.region import Region
 from .drive import Belief, positions
-from .factors import Factors, correct
-from .gaussian.covariance import Innovation
+from .factors import Factors, correct, site
+from .gaussian.covariance import Innovation, quadratic
 from .gaussian.gaussian import Gaussian
 from .linear import Linear, vectors_of
 from .noise import OTHERS, Noise
@@ -28,6 +29,7 @@ from .surroundings import Surroundings
 
 # The (m, 3) positions of a radio at m times, and their (m, 3, 3) covariances.
 Locator = Callable[[Array], tuple[Array, Array]]
+NEGLIGIBLE = 2e-3  # deviations by which a wall must push a robot, to be worth an update
 WALL_LOSS = "wall_loss", None
 
 
@@ -145,6 +147,22 @@ class Filter:
         score = precision * residual[:, :d].ravel()
         self.belief.observe(columns.repeat(d, axis=0), rows, precision, score)
         self.robots.straighten(turns)
+
+    def confine(self, region: Region, looks: Array) -> None:
+        """Apply the prior on each robot's place, raised to the power of its `looks`.
+
+        A robot that has left is not pulled back, since all those pulls would rest on one guess.
+        """
+        columns = self.robots.columns[:, : self.dimension]
+        depths = region.depths(self.belief.mean[columns])
+        variance = quadratic(region.normals, self.belief.blocks(columns)[:, None])
+        fit = region.likelihood(depths, variance)
+        precision, score = site(fit, 0 * variance, variance, looks[:, None])
+        robot, wall = np.nonzero(region.holds(depths) & (score**2 * variance > NEGLIGIBLE**2))
+        if len(robot):
+            sites, turns = (precision[robot, wall], score[robot, wall]), self.robots.turns()
+            self.belief.observe(columns[robot], region.normals[wall], *sites)
+            self.robots.straighten(turns)
 
     def misfits(self) -> dict[str, float]:
         """By how many nats each radio's recent measurements prefer that it is somewhere else.

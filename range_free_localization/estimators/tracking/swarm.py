@@ -85,7 +85,14 @@ class Swarm(Follower):
             self.measured_at[heard.ids[i]] = float(last[i])
 
     def _advance(self, time: float) -> None:
-        self._predict(time, self.anchors.travel(max(time, self.time)))
+        travel = self._predict(time, self.anchors.travel(max(time, self.time)))
+        if self.anchors.believed and (robots := [*self.filter.robots.drives]):
+            region, way = self._region(), np.array([travel[robot] for robot in robots])
+            self.filter.confine(region, np.minimum(priors.SITE_LOOKS * way / region.size, 1))
+
+    def _region(self) -> Region:
+        at, sigma = self.places([*self.filter.robots.drives])
+        return Region.of(self.anchors.places(), self._arena).holding(at[:, : self.dimension], sigma)
 
     def _correct(self, rows: Measurements, alive: Collection[str]) -> bool:
         scans, anchors = rows.scans(), self.anchors.locators()
@@ -98,13 +105,9 @@ class Swarm(Follower):
         if not self._release_misfits():
             return False
         if self.searches or not all(r in anchors or r in self.filter for r in measured.ids):
-            at, sigma = self.places([*self.filter.robots.drives])
-            prior = Region.of(self.anchors.places(), self._arena).holding(
-                at[:, : self.dimension], sigma
-            )
             relink = partial(self._links, scans, alive)
             placed = self._placed(any(kind.uses(Vector.FORWARD) for kind in measured.kinds))
-            self._search(measured, links, relink, placed, prior)
+            self._search(measured, links, relink, placed, self._region())
         self._reinstate_anchors()
         return True
 

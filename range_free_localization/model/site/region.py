@@ -22,6 +22,7 @@ ARENA = np.array([[1.0, 0.002], [1e-6, 1.0]])
 ANCHORS = np.array([[1.0, 0.025], [0.02, 0.25], [0.002, 2.5], [1e-5, 1e6]])
 CLEAR = 3.0  # deviations
 ROOM = 10.0  # m. Anchors that are closer together are on a dock or a vehicle, and mark no site.
+THIN = 0.05  # of the diagonal. Anchors in a narrower box hang on one wall of a wider room.
 HEADROOM = 3.0  # m above and below the anchors, which say little of a room's height
 
 
@@ -50,6 +51,9 @@ class Region(NamedTuple):
         normals = np.vstack([frame, -frame])
         offsets = (points @ normals.T).min(axis=0)
         size = max(float(np.linalg.norm(offsets.reshape(2, -1).sum(axis=0))), least)
+        if least:
+            sides = offsets.reshape(2, -1)[:, :2]
+            sides[:, -sides.sum(axis=0) < THIN * size] -= size
         if least and len(frame) == 3:
             offsets[[2, 5]] -= HEADROOM
         return cls(normals, offsets, parts * [1, size], size, points.mean(axis=0))
@@ -59,11 +63,13 @@ class Region(NamedTuple):
         """Whether it is an arena."""
         return len(self.parts) == len(ARENA)
 
+    def holds(self, depths: Array) -> Array:
+        """Whether each wall may still hold a robot at these depths. An arena's always does."""
+        return np.asarray(self.given | (depths > -2 * self.parts[0, 1]))
+
     def holding(self, places: Array, sigmas: Array) -> Region:
-        """Less the walls that any of (n, d) `places` is clearly beyond, unless they are given."""
-        kept = self.given | (self.depths(places) > -CLEAR * sigmas[:, None] - self.parts[0, 1]).all(
-            axis=0
-        )
+        """Less the walls that any of (n, d) `places` is clearly beyond."""
+        kept = self.holds(self.depths(places) + CLEAR * sigmas[:, None]).all(axis=0)
         return self._replace(normals=self.normals[kept], offsets=self.offsets[kept])
 
     def depths(self, places: Array) -> Array:
