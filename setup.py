@@ -44,7 +44,7 @@ setup(
     ],
     extras_require={
         "bags": ["rosbags>=0.11.9"],
-        "benchmark": ["scikit-learn", "s_gd2"],
+        "benchmark": ["gtsam", "scikit-learn", "s_gd2"],
         "xlsx": ["openpyxl>=3.0"],
         "test": ["hypothesis", "pytest-xdist", "pytest<9.1"],  # launch_testing breaks later ones.
     },

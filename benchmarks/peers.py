@@ -1,10 +1,11 @@
-"""Our methods beside Isomap, Kamada-Kawai and s_gd2, on the same networks: error, time, memory.
+"""Our methods beside other libraries, on the same simulated data: error, time and memory.
 
     pip install '.[benchmark]'
-    python benchmarks/peers.py [--seeds 3] [--networks NAME ...] [--methods NAME ...]
+    python benchmarks/peers.py [--seeds 3] [--networks NAME ...] [--runs NAME ...] [--methods ...]
 
-Every method gets connectivity alone, and is scored after the best similarity onto the truth.
-Only the agents' methods, which cannot work without them, are told which robots are anchors.
+On still networks, every method gets connectivity alone, and is scored after the best similarity
+onto the truth. Only the agents' methods, which cannot work without anchors, are told of those.
+On runs, our smoother meets GTSAM, as `peer_runs.py` describes. Figures are means over the seeds.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import peer_runs
 
 from range_free_localization.analysis.metrics import aligned_rmse
 from range_free_localization.methods import AGENT_METHODS, Method
@@ -108,23 +110,37 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=list(NETWORKS))
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    methods, runs = [*{**METHODS, **peer_runs.SMOOTHERS}], peer_runs.RUNS
+    parser.add_argument("--networks", nargs="*", choices=NETWORKS, default=list(NETWORKS))
+    parser.add_argument("--runs", nargs="*", choices=runs, default=list(runs))
+    parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
     args = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    trials = [
+        (measure, method, network, 1 if NETWORKS[network][0] > LARGE else args.seeds)
+        for network in args.networks
+        for method in args.methods
+        if method in METHODS and NETWORKS[network][0] <= MOST_NODES.get(method, np.inf)
+    ]
+    smoothers = [method for method in args.methods if method in peer_runs.SMOOTHERS]
+    trials += [(peer_runs.measure, m, run, args.seeds) for run in args.runs for m in smoothers]
     results: dict[tuple[str, str], Array] = {}
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh_process:
-        for network in args.networks:
-            nodes = NETWORKS[network][0]
-            seeds = range(1 if nodes > LARGE else args.seeds)
-            for method in (m for m in args.methods if nodes <= MOST_NODES.get(m, nodes)):
-                runs = [fresh_process.apply(measure, (method, network, seed)) for seed in seeds]
-                results[method, network] = np.mean(runs, axis=0)
-                print(f"done: {method} on {network}", file=sys.stderr)
-    for k, (title, spec) in enumerate([("Error (R)", ".3f"), ("Time (s)", ".2f"), ("MB", ".0f")]):
-        print(f"\n| {title} | {' | '.join(args.networks)} |\n|---|" + "--:|" * len(args.networks))
-        for method in args.methods:
-            found = (results.get((method, network)) for network in args.networks)
+        for trial, method, case, seeds in trials:
+            found = [fresh_process.apply(trial, (method, case, seed)) for seed in range(seeds)]
+            results[method, case] = np.mean(found, axis=0)
+            print(f"done: {method} on {case}", file=sys.stderr)
+    print_tables(results, args.networks, {"Error (R)": ".3f", "Time (s)": ".2f", "MB": ".0f"})
+    print_tables(results, args.runs, {"Error (m)": ".3f", "Time (s)": ".2f"})
+
+
+def print_tables(
+    results: dict[tuple[str, str], Array], cases: list[str], formats: dict[str, str]
+) -> None:
+    for k, (title, spec) in enumerate(formats.items() if cases else ()):
+        print(f"\n| {title} | {' | '.join(cases)} |\n|---|" + "--:|" * len(cases))
+        for method in dict.fromkeys(method for method, case in results if case in cases):
+            found = (results.get((method, case)) for case in cases)
             cells = ("" if result is None else format(result[k], spec) for result in found)
             print(f"| {method} | {' | '.join(cells)} |")
 
