@@ -18,7 +18,7 @@ from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import Settings
 from .snapshot.anchors import Anchors, outlandish
 from .snapshot.refine import refined
-from .tags import by_lateration, end_devices, mostly_anchored, with_end_devices
+from .tags import by_lateration, end_devices, mostly_anchored, sighted_by_anchors, with_end_devices
 
 REORDERED = 20_000  # robots, past which a component is renumbered
 MAX_UNHURRIED = 20  # components, largest first, that get several starts and sampling
@@ -125,13 +125,21 @@ class Mapper:
             part = with_end_devices(network, mesh, mounts, settings, metric)
         else:
             part = by_auto(network, anchors, mounts[:, 0], settings, start, hurried, progress)
+            if sighted_by_anchors(network, pinned, settings.dimension):
+                alone = by_lateration(network, anchors, mounts, settings, lambda share: None)
+                part = min(part, alone, key=_vagueness)
         if not pinned.any() and last is None and settings.method == "auto":
             part = part.moved(_canonical(part))
         elif not pinned.any() and last is not None:
             source = last.source_of(network)
             now, then = part.positions[source >= 0], last.positions[source[source >= 0]]
             part = part.moved(fit_similarity(now, then, scale=False))
-        return refined(part, mounts, settings) if part.history else part
+        return refined(part, mounts, settings, metric) if part.history else part
+
+
+def _vagueness(part: Part) -> tuple[bool, float]:
+    variances = part.covariances[~part.pinned].trace(axis1=1, axis2=2)
+    return bool(part.ambiguous.mean() > 0.5), float(np.median(variances))
 
 
 def _canonical(part: Part) -> Similarity:

@@ -33,6 +33,12 @@ def mostly_anchored(network: Network, anchors: Array) -> bool:
     return bool(not anchors.all() and (ends == 0).sum() <= (ends == 1).sum())
 
 
+def sighted_by_anchors(network: Network, anchors: Array, dimension: int) -> bool:
+    """Whether each robot has anchors enough of its own, and kinds that no joint map starts from."""
+    heard = network.adjacency()[:, anchors].sum(axis=1)
+    return bool((heard[~anchors] >= dimension).all()) and not all(k.radial for k in network.kinds)
+
+
 def end_devices(network: Network, anchors: Array) -> Array:
     """The robots of a mesh that report only their parent, as Zigbee's do; a mask."""
     n, pairs = len(network), network.pairs.links

@@ -32,10 +32,11 @@ from ..settings import Settings
 MAX_ROBOTS = 3000  # whose graph is solved in about ten seconds
 
 
-def refined(part: Part, places: Array, settings: Settings) -> Part:
+def refined(part: Part, places: Array, settings: Settings, metric: bool) -> Part:
     """`places` has each radio's height in 2D, and its yaw if it is an anchor, (n, 2)."""
     network, d = part.network, settings.dimension
-    shares = {kind: network.of(kind) for kind in network.kinds if not kind.radial}
+    kinds = [k for k in network.kinds if not k.radial and (metric or k.unit != "m")]
+    shares = {kind: network.of(kind) for kind in kinds}
     shares = {
         k: rows[~part.pinned[rows.ends[:, 1]]] if k.own else rows for k, rows in shares.items()
     }

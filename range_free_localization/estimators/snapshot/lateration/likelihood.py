@@ -132,9 +132,14 @@ def _sighted(
     def residuals() -> list[tuple[Sightings, Array, Array, Prediction]]:
         found = []
         for one in sightings:
+            shared = calibrations.shared(one.kind)
+            turns = HEADING in one.kind.features
             line, variance = one.predict(
-                points, heading[:, None], blur, calibrations.shared(one.kind)[0], d
+                points, heading[:, None], blur, shared.mean(axis=0) if turns else shared[0], d
             )
+            if turns:  # One heading serves all calibrations, so their spread counts as noise.
+                variance = variance + line.jacobian**2 @ shared.var(axis=0)
+                line = line._replace(jacobian=0 * line.jacobian)
             residual = one.kind.residual(one.values[:, None, None], line.value) + np.zeros((n, 1))
             found.append((one, residual[..., 0], variance[..., 0], line))
         return found
