@@ -18,9 +18,10 @@ from .parts import Part, Progress, by_auto, by_mds_map
 from .settings import Settings
 from .snapshot.anchors import Anchors, outlandish
 from .snapshot.refine import refined
-from .tags import by_lateration, end_devices, mostly_anchored, sighted_by_anchors, with_end_devices
+from .tags import all_anchored, by_lateration, end_devices, mostly_anchored, with_end_devices
 
 REORDERED = 20_000  # robots, past which a component is renumbered
+COMPARED = 100  # radios, up to which lateration is quick enough to be tried beside the joint map
 MAX_UNHURRIED = 20  # components, largest first, that get several starts and sampling
 
 
@@ -125,7 +126,7 @@ class Mapper:
             part = with_end_devices(network, mesh, mounts, settings, metric)
         else:
             part = by_auto(network, anchors, mounts[:, 0], settings, start, hurried, progress)
-            if sighted_by_anchors(network, pinned, settings.dimension):
+            if len(network) <= COMPARED and all_anchored(network, pinned, settings.dimension):
                 alone = by_lateration(network, anchors, mounts, settings, lambda share: None)
                 part = min(part, alone, key=_vagueness)
         if not pinned.any() and last is None and settings.method == "auto":

@@ -33,10 +33,10 @@ def mostly_anchored(network: Network, anchors: Array) -> bool:
     return bool(not anchors.all() and (ends == 0).sum() <= (ends == 1).sum())
 
 
-def sighted_by_anchors(network: Network, anchors: Array, dimension: int) -> bool:
-    """Whether each robot has anchors enough of its own, and kinds that no joint map starts from."""
+def all_anchored(network: Network, anchors: Array, dimension: int) -> bool:
+    """Whether each robot hears enough anchors to be placed without its peers."""
     heard = network.adjacency()[:, anchors].sum(axis=1)
-    return bool((heard[~anchors] >= dimension).all()) and not all(k.radial for k in network.kinds)
+    return bool((heard[~anchors] > dimension).all()) and not anchors.all()
 
 
 def end_devices(network: Network, anchors: Array) -> Array:
