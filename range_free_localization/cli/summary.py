@@ -94,16 +94,16 @@ def _describe_values(curve: LinkCurve, unit: str) -> Iterator[str]:
 
 def _describe_calibration(learned: Calibration) -> Iterator[str]:
     """What differs between radios is given as a span. The result's `calibration` has each."""
-    rows = []
+    rows = {}
     for name, unit in UNITS.items():
         values = [own[name] for own in (learned.site, *learned.radios.values()) if name in own]
         if values:
-            ends = dict.fromkeys(
-                f"{round(value, 3) + 0.0:.3f}" for value in (min(values), max(values))
-            )
-            rows.append(f"  {name.replace('_', ' '):20}{' to '.join(ends)} {unit}".rstrip())
+            ends = (f"{round(value, 3) + 0.0:.3f}" for value in (min(values), max(values)))
+            rows[name.replace("_", " ")] = f"{' to '.join(dict.fromkeys(ends))} {unit}".rstrip()
     if rows:
-        yield from ("Learned calibration:", *rows)
+        yield "Learned calibration:"
+        width = max(18, *map(len, rows)) + 2
+        yield from (f"  {name:{width}}{text}" for name, text in rows.items())
 
 
 def score_table(scores: Mapping[str, Score]) -> str:

@@ -90,7 +90,8 @@ def _completed(
 ) -> Part:
     """The map's `unit` is about this many metres. Anchors are vetted if nothing else is placed."""
     network, d, placed = known.network, settings.dimension, np.isfinite(known.positions[:, 0])
-    origin = known.positions[placed].mean(axis=0)  # It keeps UTM-sized numbers out.
+    # It keeps UTM-sized numbers out, and leaves heights as they are measured.
+    origin = known.positions[placed].mean(axis=0) * (np.arange(d) < 2)
     places = np.c_[unit * (known.positions - origin), mounts[:, 0]][:, :3]
     variance = unit**2 * np.trace(known.covariances, axis1=1, axis2=2) / d
     arena = settings.box - origin if settings.box is not None and known.pinned.any() else None

@@ -146,8 +146,8 @@ def site(
     return share * information, share * (fit.gradient + information * mean)
 
 
-def correct(belief: Gaussian, kinds: Sequence[Factors]) -> Innovation:
-    """Update `belief` with all the measurements at once."""
+def correct(belief: Gaussian, kinds: Sequence[Factors], priors: Sequence[Sites] = ()) -> Innovation:
+    """Update `belief` with all the measurements at once, and with any new `priors`."""
     for factors in kinds:
         factors.linearize(belief)
     for _ in range(SWEEPS - 1):
@@ -155,4 +155,4 @@ def correct(belief: Gaussian, kinds: Sequence[Factors]) -> Innovation:
         changes = [factors.refine(*one) for factors, one in zip(kinds, moments, strict=False)]
         if max(changes, default=0.0) < SETTLED:
             break
-    return belief.condition([factors.sites for factors in kinds])
+    return belief.condition([*(factors.sites for factors in kinds), *priors])

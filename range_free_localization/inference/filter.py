@@ -12,13 +12,13 @@ from ..model.factors import links as hearing
 from ..model.factors.features import HEADING, Vector
 from ..model.factors.kind import Kind
 from ..model.measurements import Links, Measurements
-from ..model.priors import SURVEY
+from ..model.priors import SITE_LOOKS, SURVEY
 from ..model.robot.motion import NOISES, POSITION, STATE, free_axes
 from ..model.site.floor_plan import MOST_WALLS, FloorPlan
 from ..model.site.region import Region
 from .drive import Belief, positions
 from .factors import Factors, correct, site
-from .gaussian.covariance import Innovation, quadratic
+from .gaussian.covariance import Innovation, Sites, quadratic
 from .gaussian.gaussian import Gaussian
 from .linear import Linear, vectors_of
 from .noise import OTHERS, Noise
@@ -29,7 +29,7 @@ from .surroundings import Surroundings
 
 # The (m, 3) positions of a radio at m times, and their (m, 3, 3) covariances.
 Locator = Callable[[Array], tuple[Array, Array]]
-NEGLIGIBLE = 2e-3  # deviations by which a wall must push a robot, to be worth an update
+NEGLIGIBLE = 1e-6  # The square of the deviations by which a wall must push a robot, to count.
 WALL_LOSS = "wall_loss", None
 
 
@@ -53,6 +53,7 @@ class Filter:
         self.local = Surroundings(self.belief, noise)
         self._links = LinkSensor(self.belief, noise, self.local)
         self._sensors: dict[Kind, Sensor] = {hearing.KIND: self._links}
+        self._travel: Mapping[str, float] = {}  # of each robot in the last prediction
         self.yaws: Mapping[str, float] = {}  # of the anchors that do not face along the x axis
 
     def __contains__(self, robot: object) -> bool:
@@ -82,7 +83,8 @@ class Filter:
     ) -> dict[str, float]:
         """Move on to `time`. `travel` is how far anchors went, and the result adds the robots."""
         seconds, self.time = time - self.time, time
-        travel = {**travel, **self.robots.predict(time, odometry)}
+        self._travel = self.robots.predict(time, odometry)
+        travel = {**travel, **self._travel}
         self.belief.age(seconds)
         self.local.advance(travel, seconds)
         for sensor in self._sensors.values():
@@ -95,6 +97,7 @@ class Filter:
         links: Links,
         anchors: Mapping[str, Locator],
         others: Others | None = None,
+        region: Region | None = None,
     ) -> None:
         """Use the measurements among this filter's robots, the `anchors` and any `others`."""
         present = np.array([radio in self or radio in anchors for radio in measured.ids], bool)
@@ -131,7 +134,11 @@ class Filter:
             self.robots.aim(aimless, angles)
             turns[[[*self.robots.drives].index(robot) for robot in aimless]] = np.exp(1j * angles)
         before = self.belief.mean.copy()
-        self._learn(taken, kinds, correct(self.belief, kinds))
+        self._learn(
+            taken,
+            kinds,
+            correct(self.belief, kinds, self._walls(region) if region and self._travel else []),
+        )
         self.robots.carry_size(self.belief.mean - before, turns)
         self.robots.straighten(turns)
 
@@ -148,22 +155,6 @@ class Filter:
         self.belief.observe(columns.repeat(d, axis=0), rows, precision, score)
         self.robots.straighten(turns)
 
-    def confine(self, region: Region, looks: Array) -> None:
-        """Apply the prior on each robot's place, raised to the power of its `looks`.
-
-        A robot that has left is not pulled back, since all those pulls would rest on one guess.
-        """
-        columns = self.robots.columns[:, : self.dimension]
-        depths = region.depths(self.belief.mean[columns])
-        variance = quadratic(region.normals, self.belief.blocks(columns)[:, None])
-        fit = region.likelihood(depths, variance)
-        precision, score = site(fit, 0 * variance, variance, looks[:, None])
-        robot, wall = np.nonzero(region.holds(depths) & (score**2 * variance > NEGLIGIBLE**2))
-        if len(robot):
-            sites, turns = (precision[robot, wall], score[robot, wall]), self.robots.turns()
-            self.belief.observe(columns[robot], region.normals[wall], *sites)
-            self.robots.straighten(turns)
-
     def misfits(self) -> dict[str, float]:
         """By how many nats each radio's recent measurements prefer that it is somewhere else.
 
@@ -174,6 +165,21 @@ class Filter:
             for radio, evidence in sensor.pairs.misfits().items():
                 total[radio] = total.get(radio, 0.0) + evidence
         return {radio: max(evidence.tolist()) for radio, evidence in total.items()}
+
+    def _walls(self, region: Region) -> list[Sites]:
+        """The prior on a robot's place, which applies anew as the robot travels.
+
+        A robot that has left is not pulled back, since all those pulls would rest on one guess.
+        """
+        columns, travel = self.robots.columns[:, : self.dimension], self._travel
+        way, self._travel = np.array([travel.get(robot, 0.0) for robot in self.robots.drives]), {}
+        depths = region.depths(self.belief.mean[columns])
+        variance = quadratic(region.normals, self.belief.blocks(columns)[:, None])
+        looks = np.minimum(SITE_LOOKS * way / region.size, 1)[:, None]
+        precision, score = site(region.likelihood(depths, variance), 0 * depths, variance, looks)
+        robot, wall = near = np.nonzero(region.holds(depths) & (score**2 * variance > NEGLIGIBLE))
+        sites = Sites(columns[robot], region.normals[wall], precision[near], score[near])
+        return [sites] if len(robot) else []
 
     def _learn(
         self, taken: dict[Sensor, Measurements], kinds: list[Factors], innovation: Innovation

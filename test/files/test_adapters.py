@@ -34,6 +34,7 @@ DEFINITIONS = {
     "pozyx_port/DeviceRange": "uint32 timestamp; uint32 distance; int16 rss",
     "ros_gz_interfaces/Dataframe": "std_msgs/Header header; string src_address; "
     "string dst_address; uint8[] data; float64 rssi",
+    "mine/Tdoa": "uint8 id_a; uint8 id_b; int32 mm; float32 azimuth",
     "mine/Lists": "uint16[] ids; int32[] cm",
 }
 for name, fields in DEFINITIONS.items():
@@ -154,3 +155,12 @@ def test_any_description_reads_a_message_or_is_refused(key, text):
         assert "\n" not in str(error)
     else:
         assert readings or problems
+
+
+def test_a_tdoa_has_its_reference_and_an_angle_its_unit(bag):
+    path = bag((1, "/cf/tdoa", new("mine/Tdoa", 3, 4, -1500, 90.0)))
+    given = {"topic": "tdoa", "peer": "id_b", "reference": "id_a", "tdoa": "mm", "tdoa_unit": "mm"}
+    layout = Layout(adapter=Description(given | {"bearing": "azimuth", "bearing_unit": "deg"}))
+    network = read_recording(path, 2, layout=layout).links.network()
+    assert [network.ids[i] for i in network.radios[0]] == ["4", "cf", "3"]
+    assert [network.column(k)[0] for k in ("tdoa", "bearing")] == pytest.approx([-1.5, math.pi / 2])

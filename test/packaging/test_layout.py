@@ -1,12 +1,15 @@
 """The import rules of docs/architecture.md, and the imports that were released."""
 
 import ast
+import re
 from collections import Counter
 from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
+
+from range_free_localization.model.factors import KINDS
 
 PACKAGE = "range_free_localization"
 SOURCE = Path(__file__).parents[2] / PACKAGE
@@ -66,3 +69,11 @@ def test_no_folder_has_grown_past_one_job():
 def test_released_imports_work(module, names):
     found = vars(import_module(f"{PACKAGE}.{module}"))
     assert [name for name in names.split() if not callable(found.get(name))] == []
+
+
+def test_no_solver_names_a_kind_that_depends_on_more_than_a_distance():
+    names = "|".join(name for name, kind in KINDS.items() if not kind.radial)
+    naming = re.compile(rf"""["']({names})["']|factors(\.| import .*)({names})\b""")
+    paths = [p for folder in ("inference", "estimators") for p in (SOURCE / folder).rglob("*.py")]
+    assert len(paths) > 50
+    assert [path.name for path in paths if naming.search(path.read_text(encoding="utf-8"))] == []

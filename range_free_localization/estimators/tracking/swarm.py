@@ -85,14 +85,7 @@ class Swarm(Follower):
             self.measured_at[heard.ids[i]] = float(last[i])
 
     def _advance(self, time: float) -> None:
-        travel = self._predict(time, self.anchors.travel(max(time, self.time)))
-        if self.anchors.believed and (robots := [*self.filter.robots.drives]):
-            region, way = self._region(), np.array([travel[robot] for robot in robots])
-            self.filter.confine(region, np.minimum(priors.SITE_LOOKS * way / region.size, 1))
-
-    def _region(self) -> Region:
-        at, sigma = self.places([*self.filter.robots.drives])
-        return Region.of(self.anchors.places(), self._arena).holding(at[:, : self.dimension], sigma)
+        self._predict(time, self.anchors.travel(max(time, self.time)))
 
     def _correct(self, rows: Measurements, alive: Collection[str]) -> bool:
         scans, anchors = rows.scans(), self.anchors.locators()
@@ -101,13 +94,16 @@ class Swarm(Follower):
         self._hold_anchors(anchors)
         self._learn_scales(measured, self._spans(scans[scans.linked]), self.anchors.places())
         links = self._links(scans, alive)
-        self.filter.correct(measured, links, anchors)
+        region = Region.of(self.anchors.places(), self._arena)
+        self.filter.correct(measured, links, anchors, region=region if anchors else None)
         if not self._release_misfits():
             return False
         if self.searches or not all(r in anchors or r in self.filter for r in measured.ids):
+            at, sigma = self.places([*self.filter.robots.drives])
+            prior = region.holding(at[:, : self.dimension], sigma)
             relink = partial(self._links, scans, alive)
             placed = self._placed(any(kind.uses(Vector.FORWARD) for kind in measured.kinds))
-            self._search(measured, links, relink, placed, self._region())
+            self._search(measured, links, relink, placed, prior)
         self._reinstate_anchors()
         return True
 

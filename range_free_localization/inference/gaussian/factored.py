@@ -130,7 +130,7 @@ class FactoredCovariance:
             np.bincount(s.columns.ravel(), (s.score[:, None] * s.jacobian).ravel(), len(factors))
             for s in sites
         )
-        information = sum(self._information(*one) for one in each)
+        information = sum((self._information(*one) for one in each if one[0].any()), 0 * prior)
         kept = np.linalg.inv(np.eye(prior.shape[1]) + prior @ information)
         posterior = kept @ prior
         posterior = (posterior + posterior.swapaxes(1, 2)) / 2

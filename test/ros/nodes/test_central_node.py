@@ -8,10 +8,11 @@ from geometry_msgs.msg import PointStamped, PoseArray
 from nav_msgs.msg import Odometry
 from ros_harness import ANCHORS, PLACES, distance, position, ranges, scan, values_of, xyz
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import NavSatFix, Range
+from sensor_msgs.msg import Imu, NavSatFix, Range
 
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.files.messages import read_stamp
+from range_free_localization.model.geometry import yaw_of
 from range_free_localization.ros import messages, roster
 from range_free_localization.ros.names import namespace_of
 from range_free_localization.ros.nodes import outlets
@@ -288,3 +289,19 @@ def test_a_namespace_too_long_for_its_outputs_is_passed_over(ros):
     ros.repeat(Range, f"/{'n' * 236}/range", [Range(header=messages.header(0, "p"))].copy)
     ros.start(CentralNode)
     ros.status(MAP, "5 of 5", namespaces="5")
+
+
+def test_a_drone_over_floor_anchors_is_placed_by_tdoa_its_height_and_its_imu(ros):
+    floor = {"a": (0, 0, 0), "b": (8, 0, 0), "c": (8, 6, 0), "d": (0, 6, 0), "e": (4, 0, 0)}
+    drone, yaw = np.array([3.0, 2.0, 1.5]), 0.8
+    far = {anchor: float(np.linalg.norm(drone - at)) for anchor, at in floor.items()}
+    for anchor, at in floor.items():
+        ros.latch_anchor(f"/{anchor}", at)
+    ros.scans("/uav", {a: {"tdoa": far[a] - far["a"], "reference": "a"} for a in "bcde"})
+    ros.repeat(Range, "/uav/height", [Range(max_range=4.0, range=1.5)].copy, best_effort())
+    imu = Imu(orientation=messages.pose(np.zeros(2), yaw).orientation)
+    ros.repeat(Imu, "/uav/imu/data", [imu].copy, best_effort())
+    ros.start(CentralNode, dimension=3, own_topics="compass=imu/data")
+    poses = ros.poses("/uav/central_pose")
+    ros.arrives_at(poses, drone, within=0.15)
+    ros.until(lambda: abs(yaw_of(poses[-1].pose.pose.orientation) - yaw) < 0.05)
