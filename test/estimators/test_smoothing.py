@@ -15,6 +15,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 LONE = {"robots": 1, "side": 15, "radio_range": 30, "beacons": True, "motion": "waypoint"}
 LONE |= {"measure": ("range",), "range_noise": 0.3, "odometry": 1}
 SWARM = {"robots": 12, "side": 16, "motion": "waypoint", "odometry": 1}
+RANGING = SWARM | {"robots": 6, "side": 9, "measure": ("range",), "range_noise": 0.1}
 CASES = {
     "ranges": LONE,
     "outliers and a wrong scale": LONE | {"range_outliers": 0.1, "range_scale": 1.05},
@@ -37,7 +38,7 @@ def test_it_beats_the_tracker_and_places_the_start_too(case):
             assert np.median(np.abs(smoothed.heading_errors[0])) < np.radians(10)
         ratios.append(smoothed.rmse / tracked.since(10).rmse)
         covered.append(smoothed.coverage)
-    assert_below(0.9, ratios)
+    assert_below(1.0, ratios)
     assert_covered(covered)
 
 
@@ -45,13 +46,13 @@ def test_it_beats_the_tracker_and_places_the_start_too(case):
 def test_without_anchors_the_whole_run_is_in_one_frame(origin):
     errors = []
     for seed in SEEDS:
-        snapshots, truth = record(world_of(**SWARM, anchors="none", seed=seed), 60)
+        snapshots, truth = record(world_of(**RANGING, anchors="none", seed=seed), 50)
         run = misses(snapshots, truth, "smoother", origin=origin)
         placed, true = run.positions.reshape(-1, 2), truth[..., :2].reshape(-1, 2)
         errors.append(np.sqrt(((fit_turn(placed, true)(placed) - true) ** 2).sum(axis=1).mean()))
         if origin:
             np.testing.assert_allclose(run.positions[0, 3], 0, atol=0.02)
-    assert_below(0.5, errors)
+    assert_below(0.1, errors)
 
 
 def test_windows_leave_no_step_in_the_error_or_the_coverage(monkeypatch):

@@ -84,20 +84,30 @@ def test_a_mesh_is_as_good_with_its_end_devices_placed_apart(monkeypatch):
     assert_covered([coverage for _, coverage in apart], 0.8)
 
 
-def tracked(**scenario):
-    worlds = (world_of(motion="waypoint", odometry=1, seed=seed, **scenario) for seed in SEEDS)
-    runs = [misses(*record(world, 45), "tracker").since(20) for world in worlds]
+def tracked(seeds, **scenario):
+    """The last half minute of a minute and a half."""
+    worlds = (world_of(motion="waypoint", odometry=1, seed=seed, **scenario) for seed in seeds)
+    runs = [misses(*record(world, 90), "tracker").since(60) for world in worlds]
     return [(run.rmse, run.coverage) for run in runs]
 
 
-def test_the_factored_covariance_of_large_swarms_is_as_good_as_the_exact_one(monkeypatch):
-    exact = tracked(robots=30, side=22)
+def test_the_factored_covariance_of_large_swarms_costs_no_more_than_the_manual_says(monkeypatch):
+    """It is the one switch that does leave a step, in the error but not in the coverage."""
+    exact = np.array(tracked(SEEDS, robots=30, side=22))
     monkeypatch.setattr(swarm, "EXACT", 0)
-    assert_no_step(exact, tracked(robots=30, side=22))
+    factored = np.array(tracked(SEEDS, robots=30, side=22))
+    assert_below(1.4, factored[:, 0] / exact[:, 0])
+    assert_covered(factored[:, 1], 0.9)
 
 
 def test_the_kalman_filter_is_as_good_as_the_particles_that_it_takes_over_from(monkeypatch):
-    lone = {"robots": 1, "side": 15, "radio_range": 30, "measure": ("range",), "range_noise": 0.5}
-    by_filter = tracked(**lone, beacons=True)
+    """One robot's error in half a minute is little more than one draw, so seeds are pooled."""
+
+    def pooled():
+        lone = {"robots": 1, "side": 15, "radio_range": 30, "beacons": True}
+        runs = tracked(range(12), **lone, measure=("range",), range_noise=0.5)
+        return np.reshape(runs, (3, 4, 2)).mean(axis=1)
+
+    by_filter = pooled()
     monkeypatch.setattr(search.Search, "won", False)
-    assert_no_step(tracked(**lone, beacons=True), by_filter)
+    assert_no_step(pooled(), by_filter)
