@@ -128,6 +128,6 @@ def by_auto(
 
 
 def _still_suspect(robot: str, position: Array, last: Part, past: History) -> bool:
-    """Whether this anchor was outvoted, and still claims the same place."""
+    """Whether this anchor was rejected, and still claims the same place."""
     claimed = robot in past.anchors and np.array_equal(past.anchors[robot], position)
     return claimed and not last.pinned[last.network.index[robot]]

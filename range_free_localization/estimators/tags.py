@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..inference.following import OBSERVED
+from ..inference.tracker import OBSERVED
 from ..model.arrays import Array
 from ..model.calibration import Calibration
 from ..model.factors import PARAMETERS as VARIABLES

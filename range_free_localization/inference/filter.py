@@ -16,11 +16,11 @@ from ..model.priors import SITE_LOOKS, SURVEY
 from ..model.robot.motion import NOISES, POSITION, STATE, free_axes
 from ..model.site.floor_plan import MOST_WALLS, FloorPlan
 from ..model.site.region import Region
-from .drive import Belief, positions
 from .factors import Factors, correct, site
 from .gaussian.covariance import Innovation, Sites, quadratic
 from .gaussian.gaussian import Gaussian
 from .linear import Linear, vectors_of
+from .motion_input import Belief, positions
 from .noise import OTHERS, Noise
 from .paths import OdometryPath
 from .robots import Robots
@@ -57,7 +57,7 @@ class Filter:
         self.yaws: Mapping[str, float] = {}  # of the anchors that do not face along the x axis
 
     def __contains__(self, robot: object) -> bool:
-        return robot in self.robots.drives
+        return robot in self.robots.inputs
 
     @property
     def wall_loss(self) -> float:
@@ -69,7 +69,7 @@ class Filter:
         bounds whatever they were, by doubling."""
         own = np.flatnonzero(belief.covariance.diagonal())
         variables, covariance = [STATE[i] for i in own], 2 * belief.covariance[np.ix_(own, own)]
-        self.robots.add({robot: belief.drive}, variables, belief.mean[own], covariance[None])
+        self.robots.add({robot: belief.motion_input}, variables, belief.mean[own], covariance[None])
 
     def remove(self, radios: Collection[str]) -> None:
         """Forget where these are, and their pairs. Their calibration stays."""
@@ -103,7 +103,7 @@ class Filter:
         present = np.array([radio in self or radio in anchors for radio in measured.ids], bool)
         present |= others.known if others else False
         links = links.where(links.pairs.between(present))
-        if len(self.robots.drives) > 1:
+        if len(self.robots.inputs) > 1:
             links = self._links.in_doubt(links)
         self._links.expect(links)
         own = np.array([radio in self for radio in measured.ids], bool)
@@ -128,41 +128,43 @@ class Filter:
             s.factors(rows, *self._geometry(s.kind, rows, anchors, others))
             for s, rows in taken.items()
         ]
-        turns = self.robots.turns()
+        rotations = self.robots.rotations()
         if aimless:
-            angles = self._suggested_turns(aimless, kinds, [*taken.values()])
+            angles = self._suggested_rotations(aimless, kinds, [*taken.values()])
             self.robots.aim(aimless, angles)
-            turns[[[*self.robots.drives].index(robot) for robot in aimless]] = np.exp(1j * angles)
+            rotations[[[*self.robots.inputs].index(robot) for robot in aimless]] = np.exp(
+                1j * angles
+            )
         before = self.belief.mean.copy()
         self._learn(
             taken,
             kinds,
             correct(self.belief, kinds, self._walls(region) if region and self._travel else []),
         )
-        self.robots.carry_size(self.belief.mean - before, turns)
-        self.robots.straighten(turns)
+        self.robots.carry_size(self.belief.mean - before, rotations)
+        self.robots.straighten(rotations)
 
     def hold(self, places: Mapping[str, tuple[Array, float]]) -> None:
         """Take fixes of some robots' present (3,) positions, each with its variance."""
-        d, turns, n = self.dimension, self.robots.turns(), len(places)
-        drives = [self.robots.drives[robot] for robot in places]
-        jacobian, constant, _ = positions(drives, np.arange(n), np.full(n, self.time))
+        d, rotations, n = self.dimension, self.robots.rotations(), len(places)
+        inputs = [self.robots.inputs[robot] for robot in places]
+        jacobian, constant, _ = positions(inputs, np.arange(n), np.full(n, self.time))
         columns = self.belief.columns(STATE, places)
         given, variance = map(np.array, zip(*places.values(), strict=True))
         residual = given - constant - (jacobian @ self.belief.mean[columns, None])[..., 0]
         precision, rows = 1 / variance.repeat(d), jacobian[:, :d].reshape(-1, len(STATE))
         score = precision * residual[:, :d].ravel()
         self.belief.observe(columns.repeat(d, axis=0), rows, precision, score)
-        self.robots.straighten(turns)
+        self.robots.straighten(rotations)
 
-    def misfits(self) -> dict[str, float]:
+    def log_ratios(self) -> dict[str, float]:
         """By how many nats each radio's recent measurements prefer that it is somewhere else.
 
         A kind that fits does not excuse one that does not: a weak RSSI fits any long distance.
         """
         total: dict[str, Array] = {}
         for sensor in (sensor for kind, sensor in self._sensors.items() if not kind.own):
-            for radio, evidence in sensor.pairs.misfits().items():
+            for radio, evidence in sensor.pairs.log_ratios().items():
                 total[radio] = total.get(radio, 0.0) + evidence
         return {radio: max(evidence.tolist()) for radio, evidence in total.items()}
 
@@ -172,7 +174,7 @@ class Filter:
         A robot that has left is not pulled back, since all those pulls would rest on one guess.
         """
         columns, travel = self.robots.columns[:, : self.dimension], self._travel
-        way, self._travel = np.array([travel.get(robot, 0.0) for robot in self.robots.drives]), {}
+        way, self._travel = np.array([travel.get(robot, 0.0) for robot in self.robots.inputs]), {}
         depths = region.depths(self.belief.mean[columns])
         variance = quadratic(region.normals, self.belief.blocks(columns)[:, None])
         looks = np.minimum(SITE_LOOKS * way / region.size, 1)[:, None]
@@ -197,7 +199,7 @@ class Filter:
         self.robots.learn(
             np.vstack([scores, 0 * self.belief.mean])[own],
             np.append(fisher, 0)[own],
-            np.array([counts.get(robot, 0) for robot in self.robots.drives]),
+            np.array([counts.get(robot, 0) for robot in self.robots.inputs]),
         )
 
     def _sensor(self, kind: Kind) -> Sensor:
@@ -205,10 +207,10 @@ class Filter:
             self._sensors[kind] = ValueSensor(self.belief, self.noise, kind, self.local)
         return self._sensors[kind]
 
-    def _suggested_turns(
+    def _suggested_rotations(
         self, robots: list[str], kinds: list[Factors], measured: list[Measurements]
     ) -> Array:
-        """The circular mean of what each robot's measurements say, while its turn is still zero."""
+        """The circular mean of what each robot's measurements say, while its rotation is zero."""
         sums = np.zeros(len(measured[0].ids), complex)
         for factors, rows in zip(kinds, measured, strict=True):
             if HEADING in (kind := factors.kind).features:
@@ -234,7 +236,7 @@ class Filter:
             )
         vectors = vectors_of(kind, [at.take(end) for end in ends.T], forward)
         places = at.at(self.belief.mean)[ends[:, :2]]
-        if kind.shadowed and self.plan and WALL_LOSS in self.belief.index:  # Searches learn it.
+        if kind.shadowed and self.plan and WALL_LOSS in self.belief.index:  # Particles learn it.
             walls = self.plan.walls_between(places[:, 0], places[:, 1]).clip(max=MOST_WALLS)
             vectors = [vector.times(hearing.stretch(self.wall_loss, walls)) for vector in vectors]
         return vectors, places
@@ -248,12 +250,12 @@ class Filter:
         others: Others | None,
     ) -> Linear:
         """Where each of the sorted `radios` is at its time."""
-        drives, at = self.robots.drives, Linear.zeros(len(times), len(STATE))
+        inputs, at = self.robots.inputs, Linear.zeros(len(times), len(STATE))
         columns, jacobian, constant, covariance = at
-        number = {robot: i for i, robot in enumerate(drives) if robot not in anchors}
+        number = {robot: i for i, robot in enumerate(inputs) if robot not in anchors}
         which = np.array([number.get(radio, -1) for radio in ids])[radios]
         if (own := which >= 0).any():
-            found = positions([*drives.values()], which[own], times[own])
+            found = positions([*inputs.values()], which[own], times[own])
             jacobian[own], constant[own], covariance[own] = found
             columns[own] = self.robots.columns[which[own]]
         if others:

@@ -9,18 +9,18 @@ from ..model.calibration import UNITS, Calibration
 from ..model.factors import links
 from ..model.geometry import lengths
 from ..model.robot import motion
-from ..model.robot.motion import BIAS, TURN
+from ..model.robot.motion import BIAS, ROTATION
 from . import shadow_map, surroundings
-from .drive import noises
-from .following import Follower
 from .gaussian.gaussian import Key
+from .motion_input import noises
 from .noise import Noise
+from .tracker import BaseTracker
 
 Moments = dict[Key, tuple[float, float]]  # Each variable's mean and deviation.
 
 
-def calibration_of(tracker: Follower, anchors: Collection[str]) -> Calibration:
-    belief, noise, joint = tracker.filter.belief, tracker.noise, tracker.filter.robots.drives
+def calibration_of(tracker: BaseTracker, anchors: Collection[str]) -> Calibration:
+    belief, noise, joint = tracker.filter.belief, tracker.noise, tracker.filter.robots.inputs
     names = {*UNITS, *["z"] * (tracker.dimension == 2)} - {"gyro_bias", surroundings.NAME}
     keys = [key for key in belief.index if key[0] in names and not isinstance(key[1], tuple)]
     keys = [key for key in keys if not (key[0] == "z" and key[1] in anchors)]
@@ -33,11 +33,11 @@ def calibration_of(tracker: Follower, anchors: Collection[str]) -> Calibration:
         found[surroundings.NAME, None] = float(noise.local.values[0]), math.nan
     if joint and (deviation := tracker.filter.local.map.deviation):
         found[shadow_map.NAME, None] = deviation, math.nan
-    if robots := [*joint, *tracker.searches]:
-        state, covariance, drives = tracker.beliefs_of(robots)
-        variance = motion.heading_variance(state[:, TURN], covariance[:, TURN, TURN])
-        known = np.flatnonzero((variance < motion.KNOWN_HEADING**2) & [d.aimed < 0 for d in drives])
-        sizes, own = lengths(state[:, TURN]), noises(drives)
+    if robots := [*joint, *tracker.particle_filters]:
+        state, covariance, inputs = tracker.beliefs_of(robots)
+        variance = motion.heading_variance(state[:, ROTATION], covariance[:, ROTATION, ROTATION])
+        known = np.flatnonzero((variance < motion.KNOWN_HEADING**2) & [d.aimed < 0 for d in inputs])
+        sizes, own = lengths(state[:, ROTATION]), noises(inputs)
         for i in known.tolist():
             found["odometry_scale", robots[i]] = 1 / sizes[i], math.nan
             found["gyro_bias", robots[i]] = state[i, BIAS], math.sqrt(covariance[i, BIAS, BIAS])

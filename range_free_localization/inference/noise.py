@@ -81,7 +81,7 @@ class Learned:
 
 
 class Correlation:
-    """How far two radios travel before their link's luck is another: the integral of the
+    """How far two radios travel before their link's shadowing is new: the integral of the
     autocorrelation of its residuals over the way, as in a Newey-West variance."""
 
     def __init__(self, length: float) -> None:

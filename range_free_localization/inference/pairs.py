@@ -15,12 +15,12 @@ RECENT = 3.0  # s for which that disagreement counts
 SPARE_NAMES = 64  # of radios that no pair has any more, which may be kept
 _FIELDS = [
     ("ends", int, 2),  # numbers of `Pairs.radios`, the lower first unless directed
-    ("variable", bool),  # whether the filter has one for its lasting error
+    ("variable", bool),  # whether the filter has one for its correlated error
     ("travel", float),  # of both radios, since the pair was last measured
     ("age", float),
     ("residuals", float),  # the recent ones, integrated over the way
     ("reading", float),  # the last one of a signal's strength
-    ("misfit", float, 2),  # nats by which it prefers that a radio slipped, or is anywhere
+    ("log_ratio", float, 2),  # nats by which it prefers that a radio slipped, or is anywhere
 ]
 
 
@@ -81,17 +81,19 @@ class Pairs:
             self.table["ends"] = used.searchsorted(self.table["ends"])
             self.radios = {ids[old]: new for new, old in enumerate(used.tolist())}
 
-    def misfits(self) -> dict[str, Array]:
+    def log_ratios(self) -> dict[str, Array]:
         """For each radio, the (2,) sum over its recent pairs, where any of that is positive."""
-        ends, misfit = (self.table[f][self.table["age"] <= RECENT] for f in ("ends", "misfit"))
-        sums = np.transpose([np.bincount(ends.ravel(), part.repeat(2)) for part in misfit.T])
+        ends, log_ratio = (
+            self.table[f][self.table["age"] <= RECENT] for f in ("ends", "log_ratio")
+        )
+        sums = np.transpose([np.bincount(ends.ravel(), part.repeat(2)) for part in log_ratio.T])
         ids, sums = list(self.radios), np.maximum(sums, 0)
         return {ids[i]: sums[i] for i in np.flatnonzero(sums.any(axis=1)).tolist()}
 
-    def note_misfit(self, rows: Array, misfit: Array) -> None:
+    def note_log_ratio(self, rows: Array, log_ratio: Array) -> None:
         """Take (k, 2) fresh evidence for distinct `rows`, which have then been measured."""
         table = self.table
         kept = np.exp(-table["age"][rows] / SETTLING)
-        for before, now in zip(table["misfit"].T, misfit.T, strict=True):
+        for before, now in zip(table["log_ratio"].T, log_ratio.T, strict=True):
             before[rows] = kept * before[rows] + (1 - kept) * now
         table["travel"][rows] = table["age"][rows] = 0.0

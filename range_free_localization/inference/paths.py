@@ -81,23 +81,23 @@ class OdometryPath(Path):
     @staticmethod
     def steps(paths: Sequence[OdometryPath], poses: Array) -> Array:
         raw = np.concatenate([np.array([path._last for path in paths])[:, None], poses], axis=1)
-        usual, turns = np.array([(p._top_speed, p._turn) for p in paths]).T[..., None]
+        usual, rotations = np.array([(p._top_speed, p._turn) for p in paths]).T[..., None]
         change, usual = raw[:, 1:] - raw[:, :-1], np.maximum(usual, LEAST_SPEED)
-        seconds, turn = change[..., TIME], wrap_angle(change[..., YAW])
+        seconds, rotation = change[..., TIME], wrap_angle(change[..., YAW])
         distance, away = lengths(change[..., POSITION]), lengths(poses[..., POSITION])
-        reset = is_reset(seconds, distance, turn, away, poses[..., YAW], usual)
-        turns = turns - (turn * reset).cumsum(axis=1)
+        reset = is_reset(seconds, distance, rotation, away, poses[..., YAW], usual)
+        rotations = rotations - (rotation * reset).cumsum(axis=1)
         # A robot that really is that fast is believed after a step or two.
         speed = np.where(reset, JUMP * usual / 2, distance / np.maximum(seconds, SHORTEST))
         top = np.maximum(usual[:, 0] * SLOWING ** seconds.sum(axis=1), np.median(speed, axis=1))
-        for path, *now in zip(paths, poses[:, -1], top.tolist(), turns[:, -1], strict=True):
+        for path, *now in zip(paths, poses[:, -1], top.tolist(), rotations[:, -1], strict=True):
             path._last, path._top_speed, path._turn = now
 
-        distance, turn = distance * ~reset, turn * ~reset
+        distance, rotation = distance * ~reset, rotation * ~reset
         steps = np.zeros((*seconds.shape, COLUMNS))
-        steps[..., POSITION] = rotate(change[..., POSITION], turns) * ~reset[..., None]
-        steps[..., YAW], steps[..., TURNED] = turn, np.abs(turn)
-        steps[..., MOVING] = seconds * ((distance > 0) | (turn != 0))
+        steps[..., POSITION] = rotate(change[..., POSITION], rotations) * ~reset[..., None]
+        steps[..., YAW], steps[..., TURNED] = rotation, np.abs(rotation)
+        steps[..., MOVING] = seconds * ((distance > 0) | (rotation != 0))
         steps[..., EFFORT] = distance**2 / np.maximum(seconds, SHORTEST)
         steps[..., SLIP], steps[..., SKID] = reset * (usual * seconds) ** 2, reset * RESET_TURN**2
         return steps

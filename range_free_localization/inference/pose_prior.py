@@ -15,11 +15,11 @@ from ..model.estimate import Fix, Status
 from ..model.geometry import rotate
 from ..model.observations import Odometry
 from ..model.robot import motion
-from ..model.robot.motion import TURN
-from .drive import Drive
-from .following import Follower
+from ..model.robot.motion import ROTATION
+from .motion_input import MotionInput
 from .paths import POSITION, YAW
 from .reckoning import AIMLESS, CONTRADICTED, Reckoning, deviations_apart
+from .tracker import BaseTracker
 
 AGREEING = 3.0  # deviations within which the prior tells a filter nothing new
 
@@ -30,7 +30,7 @@ class PosePrior:
     def __init__(self, pose: Fix, odometry: Odometry | None) -> None:
         self.pose, self._time, self._new = pose, math.nan, True
         self._reckoning: Reckoning | None = None
-        self._oriented: Drive | None = None
+        self._oriented: MotionInput | None = None
         self.spent = False
         self.alone = False  # Whether the last pose rested on nothing else.
         if odometry:
@@ -44,24 +44,24 @@ class PosePrior:
             self.pose, self._time = self._reckoning.fix, time
         self.spent |= bool(self._reckoning) and self.pose.heading_variance >= AIMLESS**2
 
-    def steer(self, site: Follower, robot: str) -> None:
+    def steer(self, site: BaseTracker, robot: str) -> None:
         """Before an update of a filter that has the robot's newest odometry."""
         if not site.noise.spacing:  # It has no scale yet, by which to tell near from far.
             return
-        pose, path, turn = self.pose, site.odometry.get(robot), math.nan
+        pose, path, rotation = self.pose, site.odometry.get(robot), math.nan
         assert pose.position is not None and pose.covariance is not None
         position = pose.position
         if path and not math.isnan(self._time):
             then, now = path.reading(np.array([self._time, site.time]))
-            turn = pose.heading - then[YAW]
-            position = position + rotate((now - then)[POSITION][: len(position)], turn)
+            rotation = pose.heading - then[YAW]
+            position = position + rotate((now - then)[POSITION][: len(position)], rotation)
         new, self._new = self._new, False
         if new and not _knows_better(site, robot, replace(pose, position=position)):
             site.restart(robot, position, pose.covariance)
-        if robot in site.filter and not math.isnan(turn):
-            self._orient(site, robot, turn)
+        if robot in site.filter and not math.isnan(rotation):
+            self._orient(site, robot, rotation)
         if new:
-            site.search_if_vague(robot)
+            site.to_particles_if_vague(robot)
         self.spent |= pose.heading_variance >= AIMLESS**2
 
     def complete(self, fix: Fix) -> Fix:
@@ -82,20 +82,20 @@ class PosePrior:
             return replace(fix, heading=heading, heading_variance=variance, stamp=pose.stamp)
         return fix
 
-    def _orient(self, site: Follower, robot: str, turn: float) -> None:
+    def _orient(self, site: BaseTracker, robot: str, rotation: float) -> None:
         """Once for each time that the robot enters a filter anew, unless that knows better."""
-        (mean, covariance, drive), given = site.belief_of(robot), self.pose.heading_variance
-        if drive is not self._oriented:
-            variance = motion.heading_variance(mean[TURN], covariance[TURN, TURN])
-            miss = math.remainder(math.atan2(*mean[TURN][::-1]) - turn, math.tau)
+        (mean, covariance, motion_input), given = site.belief_of(robot), self.pose.heading_variance
+        if motion_input is not self._oriented:
+            variance = motion.heading_variance(mean[ROTATION], covariance[ROTATION, ROTATION])
+            miss = math.remainder(math.atan2(*mean[ROTATION][::-1]) - rotation, math.tau)
             if variance > given or miss**2 > AGREEING**2 * (variance + given):
                 site.filter.robots.orient(
-                    [robot], np.array([turn]), np.array([given]), priors.ASKEW
+                    [robot], np.array([rotation]), np.array([given]), priors.ASKEW
                 )
-            self._oriented = drive
+            self._oriented = motion_input
 
 
-def _knows_better(site: Follower, robot: str, pose: Fix) -> bool:
+def _knows_better(site: BaseTracker, robot: str, pose: Fix) -> bool:
     if robot not in site.filter:
         return False
     (mean, covariance, _), d = site.belief_of(robot), site.dimension

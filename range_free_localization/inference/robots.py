@@ -11,10 +11,10 @@ from ..model import priors
 from ..model.arrays import Array
 from ..model.estimate import UNKNOWN_HEADING_VARIANCE
 from ..model.robot import motion
-from ..model.robot.motion import BIAS, STATE, TURN, VELOCITY
-from .drive import Belief, Drive, advance, noises, odometry_yaws
+from ..model.robot.motion import BIAS, ROTATION, STATE, VELOCITY
 from .gaussian.gaussian import Gaussian
 from .linear import Linear
+from .motion_input import Belief, MotionInput, advance, noises, odometry_yaws
 from .noise import Learned, Noise
 from .paths import OdometryPath
 
@@ -22,23 +22,23 @@ from .paths import OdometryPath
 class Robots:
     def __init__(self, belief: Gaussian, noise: Noise, dimension: int) -> None:
         self._belief, self._noise, self._dimension = belief, noise, dimension
-        self.drives: dict[str, Drive] = {}
+        self.inputs: dict[str, MotionInput] = {}
         self._columns = -1, np.zeros(0)
 
     @property
     def columns(self) -> Array:
-        """(n, 9), in the order of `drives`."""
+        """(n, 9), in the order of `inputs`."""
         if self._columns[0] != self._belief.revision:
-            self._columns = self._belief.revision, self._belief.columns(STATE, self.drives)
+            self._columns = self._belief.revision, self._belief.columns(STATE, self.inputs)
         return self._columns[1]
 
     def belief_of(self, robot: str) -> Belief:
         columns = self._belief.columns(STATE, [robot])[0]
-        return Belief(self._belief.mean[columns], self._belief.blocks(columns), self.drives[robot])
+        return Belief(self._belief.mean[columns], self._belief.blocks(columns), self.inputs[robot])
 
     def add(
         self,
-        drives: Mapping[str, Drive],
+        inputs: Mapping[str, MotionInput],
         variables: Sequence[str],
         mean: Array,
         blocks: Array,
@@ -46,92 +46,96 @@ class Robots:
     ) -> None:
         """Robots with these `variables` each, as for `Gaussian.add`. The rest start as priors."""
         drift = [self._noise.variables.get(name, (0, 0, 0))[2] ** 2 for name in variables]
-        keys = [(name, robot) for robot in drives for name in variables]
-        self._belief.add(keys, mean, blocks, np.tile(drift, len(drives)), factors)
-        self.drives |= drives
-        self._fit_variables(drives)
+        keys = [(name, robot) for robot in inputs for name in variables]
+        self._belief.add(keys, mean, blocks, np.tile(drift, len(inputs)), factors)
+        self.inputs |= inputs
+        self._fit_variables(inputs)
 
     def remove(self, robots: Iterable[str]) -> None:
-        gone = [robot for robot in robots if self.drives.pop(robot, None)]
+        gone = [robot for robot in robots if self.inputs.pop(robot, None)]
         self._belief.remove([(name, robot) for robot in gone for name in STATE])
 
     def orient(
         self, robots: Sequence[str], angles: Array, variances: Array, wrong: float = 0
     ) -> None:
-        """Replace the turns of robots with odometry by angles that have these variances, unless,
+        """Replace the rotations of robots with odometry by angles with these variances, unless,
         with the chance `wrong`, they are anything. The moments are those of a wrapped normal."""
-        columns = self._belief.columns(STATE[TURN], robots)
+        columns = self._belief.columns(STATE[ROTATION], robots)
         axes, size = motion.as_matrix(np.exp(1j * angles)), (1 - wrong) * np.exp(-variances / 2)
         across = (1 - (1 - wrong) * np.exp(-2 * variances)) / 2
         radial = 1 - across - size**2 + priors.ODOMETRY_SCALE.sigma**2
         spread = axes * np.c_[radial, across][:, None] @ axes.swapaxes(1, 2)
         self._belief.transform(columns, size[:, None] * axes[..., 0], 0 * axes)
-        self._belief.disturb(columns, spread)
+        self._belief.add_noise(columns, spread)
 
     def release_headings(self, listeners: Collection[str]) -> list[str]:
         """Before measurements that depend on these radios' headings. Returns the robots among them
-        whose heading is vague, or may have changed unseen. Their turns are aimed at zero."""
+        whose heading is vague, or may have changed unseen. Their rotations are aimed at zero."""
         if not listeners:
             return []
-        each = zip(self.drives.items(), self.turns().tolist(), strict=True)
-        robots = [r for (r, drive), turn in each if r in listeners and not (turn and drive.path)]
-        self._noise.require(self._belief, [(name, r) for r in robots for name in STATE[TURN]])
+        each = zip(self.inputs.items(), self.rotations().tolist(), strict=True)
+        robots = [
+            r
+            for (r, motion_input), rotation in each
+            if r in listeners and not (rotation and motion_input.path)
+        ]
+        self._noise.require(self._belief, [(name, r) for r in robots for name in STATE[ROTATION]])
         self.aim(robots, np.zeros(len(robots)))
         return robots
 
     def aim(self, robots: Sequence[str], angles: Array) -> None:
-        """Make turns unknown, but linearized at these angles."""
+        """Make rotations unknown, but linearized at these angles."""
         if not robots:
             return
         columns, axes = (
-            self._belief.columns(STATE[TURN], robots),
+            self._belief.columns(STATE[ROTATION], robots),
             motion.as_matrix(np.exp(1j * angles)),
         )
         variances = np.array([priors.ODOMETRY_SCALE.sigma**2, UNKNOWN_HEADING_VARIANCE])
         self._belief.transform(columns, axes[..., 0], 0 * axes)
-        self._belief.disturb(columns, axes * variances @ axes.swapaxes(1, 2))
-        for drive in (self.drives[robot] for robot in robots):
-            drive.aimed = -math.inf if drive.path else drive.time
+        self._belief.add_noise(columns, axes * variances @ axes.swapaxes(1, 2))
+        for motion_input in (self.inputs[robot] for robot in robots):
+            motion_input.aimed = -math.inf if motion_input.path else motion_input.time
 
     def forwards(self, radios: Sequence[str], times: Array, yaws: Mapping[str, float]) -> Linear:
         """Each radio's x axis at its time. One that is not here faces by its `yaws`, or zero."""
         number, found = (
-            {robot: i for i, robot in enumerate(self.drives)},
+            {robot: i for i, robot in enumerate(self.inputs)},
             Linear.zeros(len(times), 2),
         )
         which = np.array([number.get(radio, -1) for radio in radios])
         angles, own = np.array([yaws.get(radio, 0.0) for radio in radios]), which >= 0
-        angles[own] = odometry_yaws([*self.drives.values()], which[own], times[own])
+        angles[own] = odometry_yaws([*self.inputs.values()], which[own], times[own])
         axes = motion.as_matrix(np.exp(1j * angles))
-        found.columns[own], found.jacobian[own, :2] = self.columns[which[own], TURN], axes[own]
+        found.columns[own], found.jacobian[own, :2] = self.columns[which[own], ROTATION], axes[own]
         found.constant[~own, :2] = axes[~own, :, 0]
         return found
 
     def predict(self, time: float, odometry: Mapping[str, OdometryPath]) -> dict[str, float]:
         """Move everyone to `time`, and return how far each has travelled."""
-        if not self.drives:
+        if not self.inputs:
             return {}
-        step = advance([*self.drives.values()], time, [odometry.get(r) for r in self.drives])
-        self._fit_variables(self.drives)
+        step = advance([*self.inputs.values()], time, [odometry.get(r) for r in self.inputs])
+        self._fit_variables(self.inputs)
         columns = self.columns
         state, block = self._belief.mean[columns], self._belief.blocks(columns)
         squared = block[:, VELOCITY, VELOCITY].trace(axis1=1, axis2=2)
         speeds = np.sqrt(squared + (state[:, VELOCITY] ** 2).sum(axis=1))
-        self._move(columns, state, block[:, TURN, TURN], step)
-        for robot, drive in self.drives.items():
-            drive.adopt(odometry.get(robot))
-        self._fit_variables(self.drives)
-        return dict(zip(self.drives, step.travel(speeds).tolist(), strict=True))
+        self._move(columns, state, block[:, ROTATION, ROTATION], step)
+        for robot, motion_input in self.inputs.items():
+            motion_input.adopt(odometry.get(robot))
+        self._fit_variables(self.inputs)
+        return dict(zip(self.inputs, step.travel(speeds).tolist(), strict=True))
 
-    def turns(self) -> Array:
-        """Each robot's turn as a complex number, or 0 while it is not known."""
-        columns = self.columns[:, TURN]
-        turn = self._belief.mean[columns]
-        variance = motion.heading_variance(turn, self._belief.blocks(columns))
-        return (variance < motion.KNOWN_HEADING**2) * (turn @ np.array([1, 1j]))
+    def rotations(self) -> Array:
+        """Each robot's rotation as a complex number, or 0 while it is not known."""
+        columns = self.columns[:, ROTATION]
+        rotation = self._belief.mean[columns]
+        variance = motion.heading_variance(rotation, self._belief.blocks(columns))
+        return (variance < motion.KNOWN_HEADING**2) * (rotation @ np.array([1, 1j]))
 
-    def carry_size(self, shift: Array, turns: Array) -> None:
-        """After an update that moved the mean by `shift`, given the `turns` before it.
+    def carry_size(self, shift: Array, rotations: Array) -> None:
+        """After an update that moved the mean by `shift`, given the `rotations` before it.
 
         A smaller map fits alike if ranges read longer. That direction runs through the estimate,
         so it must move with it, as in an invariant Kalman filter. Otherwise the next update would
@@ -139,25 +143,27 @@ class Robots:
         """
         belief, columns = self._belief, self.columns
         if scale := belief.index.get(("range_scale", None)):
-            sized = np.r_[columns[:, : TURN.start].ravel(), columns[turns == 0, TURN].ravel()]
-            direction = np.zeros(len(shift))  # `straighten` moves the turns that are known.
+            sized = np.r_[
+                columns[:, : ROTATION.start].ravel(), columns[rotations == 0, ROTATION].ravel()
+            ]
+            direction = np.zeros(len(shift))  # `straighten` moves the rotations that are known.
             direction[sized] = -shift[sized] / belief.mean[scale]
             belief.shear(scale, direction)
 
     def straighten(self, before: Array) -> None:
-        """After an update, given the `turns` before it: known ones move along their circle, not
+        """After an update, given the `rotations` before it: known ones move along their circle, not
         its tangent, and one that has just become known is told that its size is about one."""
-        belief, columns = self._belief, self.columns[:, TURN]
+        belief, columns = self._belief, self.columns[:, ROTATION]
         if not columns.any():
             return
-        turn = belief.mean[columns] @ np.array([1, 1j])
-        small = np.abs(turn - before) < np.abs(before) / 2
-        factor = np.exp(np.where(small, turn / np.where(small, before, 1) - 1, 0))
-        turn = np.where(small, before * factor, turn)
-        mean = np.column_stack([turn.real, turn.imag])
+        rotation = belief.mean[columns] @ np.array([1, 1j])
+        small = np.abs(rotation - before) < np.abs(before) / 2
+        factor = np.exp(np.where(small, rotation / np.where(small, before, 1) - 1, 0))
+        rotation = np.where(small, before * factor, rotation)
+        mean = np.column_stack([rotation.real, rotation.imag])
         belief.transform(columns, mean, motion.as_matrix(factor))
 
-        block, size = belief.blocks(columns), np.maximum(np.abs(turn), 1e-9)
+        block, size = belief.blocks(columns), np.maximum(np.abs(rotation), 1e-9)
         variance, along = motion.heading_variance(mean, block), mean / size[:, None]
         radial = np.einsum("na,nab,nb->n", along, block, along)
         allowed = priors.ODOMETRY_SCALE.sigma**2 + np.minimum(variance, 1) ** 2 / 2
@@ -172,41 +178,46 @@ class Robots:
         `scores` is (4, N), by variable, and each robot had `counts` measurements.
         """
         self._noise.fleet.learn(scores.sum(axis=1), fisher)
-        if len(self.drives) > 1 and counts.any():
+        if len(self.inputs) > 1 and counts.any():
             own, shares = scores[:, self.columns].sum(axis=2).T, counts[:, None] / counts.sum()
-            departures = [drive.departure for drive in self.drives.values()]
+            departures = [motion_input.departure for motion_input in self.inputs.values()]
             Learned.learn_each(departures, own - shares * own.sum(axis=0), shares * fisher)
 
-    def _fit_variables(self, drives: Mapping[str, Drive]) -> None:
-        """A robot has a velocity only while it coasts. A turn, once it has one, stays, unless
+    def _fit_variables(self, inputs: Mapping[str, MotionInput]) -> None:
+        """A robot has a velocity only while it coasts. A rotation, once it has one, stays, unless
         it was aimed while the odometry's yaw was not known."""
-        for robot in (robot for robot, d in drives.items() if d.path and d.aimed > -math.inf):
-            self._belief.remove([(name, robot) for name in STATE[TURN]])
-            drives[robot].aimed = -math.inf
+        for robot in (robot for robot, d in inputs.items() if d.path and d.aimed > -math.inf):
+            self._belief.remove([(name, robot) for name in STATE[ROTATION]])
+            inputs[robot].aimed = -math.inf
         velocity, index = STATE[VELOCITY][: self._dimension], self._belief.index
         height = ("z",) if "z" in self._noise.variables else ()
         wanted = [
             (name, robot)
-            for robot, drive in drives.items()
-            for name in (*height, *(STATE[TURN.start : BIAS + 1] if drive.path else velocity))
+            for robot, motion_input in inputs.items()
+            for name in (
+                *height,
+                *(STATE[ROTATION.start : BIAS + 1] if motion_input.path else velocity),
+            )
             if (name, robot) not in index
         ]
-        self._belief.remove([(v, r) for r, drive in drives.items() if drive.path for v in velocity])
+        self._belief.remove(
+            [(v, r) for r, motion_input in inputs.items() if motion_input.path for v in velocity]
+        )
         self._noise.require(self._belief, wanted)
 
     def _move(self, columns: Array, state: Array, spread: Array, step: motion.Step) -> None:
-        turn, belief = state[:, TURN], self._belief
-        vague = motion.heading_variance(turn, spread) > motion.KNOWN_HEADING**2
-        second = turn[:, :, None] * turn[:, None] + vague[:, None, None] * spread
-        variances = noises([*self.drives.values()]) ** 2
+        rotation, belief = state[:, ROTATION], self._belief
+        vague = motion.heading_variance(rotation, spread) > motion.KNOWN_HEADING**2
+        second = rotation[:, :, None] * rotation[:, None] + vague[:, None, None] * spread
+        variances = noises([*self.inputs.values()]) ** 2
         parts = motion.process_noise(second, step, variances, self._dimension)
         after, jacobian = motion.transition(state, step)
-        # A turn that is spread round its circle has a mean within it.
+        # A rotation that is spread round its circle has a mean within it.
         veer = variances[:, 1] * step.moving + variances[:, 2] * step.turned
         shrink = np.exp(-veer * vague / 2)[:, None]
-        after[:, TURN] *= shrink
-        jacobian[:, TURN] *= shrink[..., None]
+        after[:, ROTATION] *= shrink
+        jacobian[:, ROTATION] *= shrink[..., None]
         belief.transform(columns, after, jacobian)
-        belief.disturb(columns, parts.sum(axis=1))
+        belief.add_noise(columns, parts.sum(axis=1))
         for j, name in enumerate(motion.NOISES):
-            belief.disturb(columns, parts[:, j], name)
+            belief.add_noise(columns, parts[:, j], name)

@@ -73,7 +73,7 @@ class Sensor(ABC):
         legs, pair_of = self._pair_of.shape[1], self._pair_of.ravel()
         ratios = np.minimum(logs[1:] - logs[0], MOST_PER_PAIR).repeat(legs, axis=1)
         means = [np.bincount(pair_of, row) / self._counts for row in ratios]
-        self.pairs.note_misfit(self._rows, np.transpose(means))
+        self.pairs.note_log_ratio(self._rows, np.transpose(means))
 
     def _begin(
         self, measured: Measurements, vectors: Sequence[Linear], places: Array
@@ -115,7 +115,7 @@ class ValueSensor(Sensor):
         _, sigma, length = self._learned.values
         way, table = self.pairs.advance(travel, seconds) / length, self.pairs.table
         own = table["variable"]
-        self._belief.relax(self._columns(own), way[own], sigma**2, self._parameters)
+        self._belief.predict_markov(self._columns(own), way[own], sigma**2, self._parameters)
         self.forget((table["travel"] > DECORRELATED * length) | (table["age"] > FORGOTTEN))
 
     def factors(self, measured: Measurements, vectors: Sequence[Linear], places: Array) -> Factors:
@@ -145,7 +145,7 @@ class ValueSensor(Sensor):
         white = factors.fit.score.sum(), factors.fit.fisher.sum()
         correlated = (scores.get(name, (0, 0)) for name in self._parameters)
         step = self._learned.learn(*np.transpose([white, *correlated]))
-        self._learned.shift(np.array([0, 0, step[1]]))  # See `Gaussian.relax`.
+        self._learned.shift(np.array([0, 0, step[1]]))  # See `Gaussian.predict_markov`.
 
     def _errors(self, sigma: float) -> Array:
         """The column of each measured pair's correlated error, or 0 if there is no room for it."""
@@ -237,5 +237,5 @@ class LinkSensor(Sensor):
 
     @property
     def _horizon(self) -> float:
-        """The way after which nothing is taken to be left of a link's luck."""
+        """The way after which nothing is taken to be left of a link's shadowing."""
         return 2 * self._noise.spacing

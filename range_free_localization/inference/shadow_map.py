@@ -1,6 +1,6 @@
 """A map of shadowing, as variables of the filter.
 
-Every robot that passes a place meets the same shadowing there. Were each visit taken as fresh luck,
+Every robot that passes a place meets the same shadowing there. Were each visit an independent draw,
 the filter would average away an error that never changes, and grow sure of a shifted swarm.
 """
 

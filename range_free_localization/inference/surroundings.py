@@ -44,13 +44,13 @@ class Surroundings:
             sigma, length = self._learned.values
             way = np.array([travel.get(radio, 0.0) for radio in self._radios]) + STIRRING * seconds
             columns = self._belief.columns([NAME], self._radios)[:, 0]
-            self._belief.relax(columns, way / length, sigma**2, _PARAMETERS)
+            self._belief.predict_markov(columns, way / length, sigma**2, _PARAMETERS)
 
     def learn(self, scores: Scores) -> None:
         self.map.learn(scores)
         if self._radios:
             step = self._learned.learn(*np.transpose([scores.get(p, (0, 0)) for p in _PARAMETERS]))
-            self._learned.shift(np.array([0, step[0]]))  # See `Gaussian.relax`.
+            self._learned.shift(np.array([0, step[0]]))  # See `Gaussian.predict_markov`.
 
     def forget(self, radios: Collection[str]) -> None:
         self._belief.remove([(NAME, radio) for radio in radios])

@@ -107,7 +107,7 @@ class Estimate:
     stamps: Array | None = None  # (n,) of a tracker's poses, each on its robot's clock
     hypotheses: dict[str, Array] = field(
         default_factory=dict
-    )  # (k, d) places of those searched for
+    )  # (k, d) places of those that have particles
     floor_plan: FloorPlan | None = None  # that it has kept to
     datum: Datum | None = None  # Where on Earth the origin is, if the anchors were in degrees.
 
@@ -136,7 +136,7 @@ class Estimate:
         return replace(self, ids=ids, status=status, stamps=stamps, **own)
 
     def confined(self, plan: FloorPlan | None) -> Estimate:
-        """With each Gaussian times the plan's prior. A search's `hypotheses` have kept to it."""
+        """With each Gaussian times the plan's prior. Particles' `hypotheses` have kept to it."""
         if plan is None or not self.anchored:
             return self
         free = [

@@ -17,7 +17,7 @@ from .scenario import Scenario
 MEASURED = ("range", "rssi", "pdr")  # These follow the signal, and are made here.
 SENSITIVITY = -90.0  # dBm received at the radio range
 RSSI_NOISE = 1.0  # dB, per scan
-DECORRELATION = 0.25  # radio ranges that a pair travels before its luck is drawn anew
+DECORRELATION = 0.25  # radio ranges that a pair travels before its shadowing is drawn anew
 RAYS = 2000  # that are traced at once
 _SHADOW, _DETECTION, _DIRECTION, _OUTLIER = range(4)
 
@@ -49,14 +49,14 @@ class Channel:
         age = (travelled[source] + travelled[target]) / (DECORRELATION * s.radio_range)
         distance = lengths(positions[source] - positions[target])
 
-        luck = self._sending[source] + self._receiving[target]
+        gain = self._sending[source] + self._receiving[target]
         if s.shadowing:
-            luck += s.shadowing * self._shadow(key, age)
+            gain += s.shadowing * self._shadow(key, age)
         if self._plan:
             parts = np.array_split(pairs, len(pairs) // RAYS + 1)
             walls = [self._plan.walls_between(*positions[part.T]) for part in parts]
-            luck -= s.wall_loss * np.tile(np.concatenate(walls), 2)
-        apparent = distance * 10 ** (-luck / (10 * s.path_loss_exponent))
+            gain -= s.wall_loss * np.tile(np.concatenate(walls), 2)
+        apparent = distance * 10 ** (-gain / (10 * s.path_loss_exponent))
         chance = detection_probability(apparent, s.radio_range, s.alpha, s.beta)
         heard = self._uniform(_DETECTION, key, age) < chance
         if s.one_way:
@@ -78,10 +78,10 @@ class Channel:
         )
 
     def _candidates(self, positions: Array) -> Array:
-        """The pairs that a 3.5-sigma stroke of luck could link, in a fixed order."""
+        """The pairs that 3.5 deviations of shadowing could link, in a fixed order."""
         s = self._scenario
-        luck = 3.5 * np.hypot(s.shadowing, 2**0.5 * s.gain_spread)
-        reach = s.radio_range * 10 ** (luck / (10 * s.path_loss_exponent))
+        gain = 3.5 * np.hypot(s.shadowing, 2**0.5 * s.gain_spread)
+        reach = s.radio_range * 10 ** (gain / (10 * s.path_loss_exponent))
         tree = cKDTree(positions)
         if len(positions) ** 2 > MAX_LINKS and tree.count_neighbors(tree, reach) > MAX_LINKS:
             raise InputError(f"over {MAX_LINKS:,} links are within reach; lower the radio range")

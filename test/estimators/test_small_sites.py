@@ -208,10 +208,10 @@ def test_links_between_a_few_tags_help_on_average():
 def test_each_larger_share_of_ranges_makes_a_swarm_better_and_keeps_it_honest():
     world = world_of(robots=60, measure=("range",), range_noise=0.1)
     pairs, anchors = world.snapshot().network.pairs, world.snapshot().anchors
-    luck, errors = np.random.default_rng(0).random(len(pairs.links)), []
+    gain, errors = np.random.default_rng(0).random(len(pairs.links)), []
     for share in (0.0, 0.06, 0.25):
         some = Network.from_indices(
-            pairs.ids, pairs.links, range=np.where(luck < share, pairs.column("range"), np.nan)
+            pairs.ids, pairs.links, range=np.where(gain < share, pairs.column("range"), np.nan)
         )
         estimate = solve(some, anchors, Settings())
         errors.append(error(world, estimate))

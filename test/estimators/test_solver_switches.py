@@ -10,7 +10,7 @@ from worlds import SEEDS, assert_below, assert_covered, world_of
 import range_free_localization as rfl
 from range_free_localization.estimators import tags
 from range_free_localization.estimators.tracking import swarm
-from range_free_localization.inference.particles import search
+from range_free_localization.inference.particles.particle_filter import ParticleFilter
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
@@ -109,5 +109,5 @@ def test_the_kalman_filter_is_as_good_as_the_particles_that_it_takes_over_from(m
         return np.reshape(runs, (3, 4, 2)).mean(axis=1)
 
     by_filter = pooled()
-    monkeypatch.setattr(search.Search, "won", False)
+    monkeypatch.setattr(ParticleFilter, "won", False)
     assert_no_step(pooled(), by_filter)

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from range_free_localization.inference.drive import Drive
 from range_free_localization.inference.gaussian.covariance import Sites
 from range_free_localization.inference.gaussian.gaussian import Gaussian
+from range_free_localization.inference.motion_input import MotionInput
 from range_free_localization.inference.noise import Learned, Noise
 from range_free_localization.inference.particles.particles import Particles
 from range_free_localization.inference.paths import POSITION, OdometryPath
@@ -50,9 +50,9 @@ def test_the_score_of_a_noise_is_the_derivative_of_the_log_likelihood(seed, exac
             move, noise = rng.normal(size=(1, 2, 2)), grown["drive"] * np.eye(2)[None]
             belief.transform(columns[:, :2], (move @ belief.mean[1:3]), move)
             for name in (None, "drive"):
-                belief.disturb(columns[:, :2], noise, name)
+                belief.add_noise(columns[:, :2], noise, name)
             way = np.array([0.3 / length])
-            belief.relax(columns[0, 2:], way, grown["error"], ("error", "error length"))
+            belief.predict_markov(columns[0, 2:], way, grown["error"], ("error", "error length"))
             h, value = rng.normal(size=3), rng.normal()
             residual, spread = value - h @ belief.mean[1:], h @ belief.blocks(columns[0]) @ h + 1
             sites = Sites(columns, h[None], np.ones(1), np.array([residual]))
@@ -103,8 +103,11 @@ def test_a_map_of_shadowing_remembers_a_place_and_stays_small_on_a_long_way():
 
 
 def particles(seed=0):
-    rng, drive = np.random.default_rng(seed), Drive(Learned(priors.motion_noise(0.1, 2)), 2, 0.0)
-    return Particles(rng.normal(0, 5, (2000, 2)), drive, 0.0, rng)
+    rng, motion_input = (
+        np.random.default_rng(seed),
+        MotionInput(Learned(priors.motion_noise(0.1, 2)), 2, 0.0),
+    )
+    return Particles(rng.normal(0, 5, (2000, 2)), motion_input, 0.0, rng)
 
 
 def test_particles_follow_a_likelihood_that_is_far_sharper_than_they_are():

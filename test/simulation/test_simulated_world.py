@@ -34,8 +34,8 @@ def test_shadowing_is_log_normal_around_the_path_loss():
     world = World(Scenario(robots=600, shadowing=4, measure=("rssi",)))
     network = world.snapshot().network
     distance = np.linalg.norm(np.subtract(*world.truth(network.ids)[network.links.T]), axis=1)
-    luck = (network.column("rssi") + 90 + 30 * np.log10(distance / 10))[distance < 4]
-    assert (luck.mean(), luck.std()) == pytest.approx((0, np.hypot(4, 1)), abs=0.2)
+    gain = (network.column("rssi") + 90 + 30 * np.log10(distance / 10))[distance < 4]
+    assert (gain.mean(), gain.std()) == pytest.approx((0, np.hypot(4, 1)), abs=0.2)
 
 
 def test_the_asked_share_of_links_is_one_way():

@@ -122,7 +122,9 @@ class Distributed:
             unheard = this.problem in (Status.STALE, Status.ISOLATED)
             if not tracker.placed:
                 self._tracker = None
-            elif self.journal.driven(now) or not (unheard or (this.problem and tracker.searches)):
+            elif self.journal.driven(now) or not (
+                unheard or (this.problem and tracker.particle_filters)
+            ):
                 self.found = self._follow_map(tracker, around, this)
                 return self._fix_of(tracker, around, self.found)
         return Fix(this.problem or Status.UNRESOLVED, stamp=this.seen.stamp)
@@ -167,14 +169,14 @@ class Distributed:
         )
         if idle or now - self._routed > COAST * s.neighbor_timeout:
             self._tracker = None
-        if idle and self._frame and before and not (driven or tracker.searches):
+        if idle and self._frame and before and not (driven or tracker.particle_filters):
             self._refiner = Refiner(self._frame, s.radio_range)  # Only its odometry has ended.
             self._refiner.resume(before, self._period)
 
     def _keeps_up(self, tracker: Tracker, this: Round) -> bool:
         """Whether it agrees with what the scans say alone, which it is slow to believe."""
         self._looks += 1
-        if tracker.searches or not tracker.placed:
+        if tracker.particle_filters or not tracker.placed:
             return False
         if self._frame and (self._refuted or self._looks % LOOK_ROUND == 0):
             radio, (position, _, sigma) = tracker.radio, tracker.relative(this.seen.scanned)
@@ -230,7 +232,7 @@ class Distributed:
         frame, d = self._frame, tracker.dimension
         if this.routes and around.reliance:
             pins = alignment.surest_pins(this.routes, tracker.radio.reach)
-            if not tracker.searches:
+            if not tracker.particle_filters:
                 tracker.align(pins, around.reliance**2 * around.travel(self._period)[OTHERS])
             local = around.typical, around.neighbours, tracker.radio
             at = tracker.belief_of(SELF).mean[:d]
@@ -250,7 +252,7 @@ class Distributed:
         if tracker.walled:  # It goes by the walls, and so does not share its neighbours' error.
             return replace(fix, stamp=stamp)
         shared = self._shared + (COAST_DRIFT * (self._stepped - self._routed) * found.reach) ** 2
-        shared = around.reliance**2 * (shared + bool(tracker.searches) * around.typical)
+        shared = around.reliance**2 * (shared + bool(tracker.particle_filters) * around.typical)
         covariance = fix.covariance + shared * np.eye(tracker.dimension)
         return replace(fix, covariance=covariance, stamp=stamp)
 

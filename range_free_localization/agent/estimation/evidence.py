@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...inference.following import VAGUE
+from ...inference.tracker import VAGUE
 from ...model.arrays import Array
 from ...model.factors import links, rssi
 from ...model.losses import DEGREES_OF_FREEDOM, student, student_loss

@@ -10,7 +10,7 @@ import numpy as np
 from ...inference.filter import Locator, Others
 from ...inference.noise import OTHERS
 from ...inference.particles.direct import Neighbour
-from ...inference.particles.searches import as_neighbours
+from ...inference.particles.particle_filters import as_neighbours
 from ...inference.paths import SWERVE
 from ...model.arrays import Array
 from ...model.geometry import lengths

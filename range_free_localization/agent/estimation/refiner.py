@@ -12,7 +12,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ...inference.following import VAGUE
+from ...inference.tracker import VAGUE
 from ...model.arrays import Array
 from ...model.estimate import Fix, Status
 from ...model.site.anchors import MAX_COORDINATE

@@ -11,7 +11,7 @@ import numpy as np
 from ...inference.filter import Filter
 from ...model import priors
 from ...model.robot import motion
-from ...model.robot.motion import BIAS, TURN
+from ...model.robot.motion import BIAS, ROTATION
 
 MEMORY = 15.0  # s over which corrections are summed
 DEVIATIONS = 3.0
@@ -26,7 +26,7 @@ class Swerve:
 
     def heading(self) -> tuple[float, float]:
         """The angle of its turn, and the variance of that."""
-        belief, columns = self._site.belief, self._site.robots.columns[0, TURN]
+        belief, columns = self._site.belief, self._site.robots.columns[0, ROTATION]
         turn = belief.mean[columns]
         return math.atan2(*turn[::-1]), float(motion.heading_variance(turn, belief.blocks(columns)))
 
@@ -46,7 +46,7 @@ class Swerve:
     def _loosen(self) -> None:
         """As much again may be left, and the gyro's bias has taken the blame so far."""
         belief, columns = self._site.belief, self._site.robots.columns
-        normal, bias = motion.across(belief.mean[columns[0, TURN]]), columns[:, [BIAS]]
-        belief.disturb(columns[:, TURN], self._sum**2 * np.outer(normal, normal)[None])
+        normal, bias = motion.across(belief.mean[columns[0, ROTATION]]), columns[:, [BIAS]]
+        belief.add_noise(columns[:, ROTATION], self._sum**2 * np.outer(normal, normal)[None])
         belief.transform(bias, np.zeros((1, 1)), np.zeros((1, 1, 1)))
-        belief.disturb(bias, np.full((1, 1, 1), priors.VARIABLES["gyro_bias"].sigma ** 2))
+        belief.add_noise(bias, np.full((1, 1, 1), priors.VARIABLES["gyro_bias"].sigma ** 2))

@@ -15,9 +15,9 @@ from functools import partial
 import numpy as np
 
 from ...inference.filter import Others
-from ...inference.following import FORGOTTEN, LOST, OBSERVED, REACH, Follower
 from ...inference.learned import calibration_of
 from ...inference.noise import OTHERS
+from ...inference.tracker import FORGOTTEN, LOST, OBSERVED, REACH, BaseTracker
 from ...model import priors
 from ...model.arrays import Array
 from ...model.factors.links import FAINT, LOSS
@@ -25,7 +25,7 @@ from ...model.factors.rssi import DECIBELS
 from ...model.geometry import lengths
 from ...model.losses import DEGREES_OF_FREEDOM
 from ...model.measurements import Links, Measurements
-from ...model.robot.motion import POSITION, STATE, TURN, as_matrix
+from ...model.robot.motion import POSITION, ROTATION, STATE, as_matrix
 from ...model.site.region import Region
 from ..protocol.beacon import RadioParameters
 from ..protocol.codec import MAX_REACH, MIN_REACH
@@ -43,7 +43,7 @@ AGREEMENT = 0.3  # The share of the way to its neighbours' radios that a search 
 FORGETTING = 0.02  # and by which it doubts its own the more, since it learned from bad places.
 
 
-class Tracker(Follower):
+class Tracker(BaseTracker):
     """`anchors` are the (k, d) positions of those that fix the map, heard or not."""
 
     def __init__(self, anchors: Array, time: float) -> None:
@@ -60,7 +60,7 @@ class Tracker(Follower):
     @property
     def walled(self) -> bool:
         """Whether it is followed by particles that keep to a floor plan."""
-        return bool(self.searches and self.filter.plan)
+        return bool(self.particle_filters and self.filter.plan)
 
     def expect_reach(self, reach: float) -> None:
         """As the routes suggest it. One search would take long to learn that by itself."""
@@ -108,7 +108,7 @@ class Tracker(Follower):
         (variance,) = self.beliefs_of([SELF]).headings(np.array([self.time]))[1].tolist()
         stretch = 0.0
         if variance <= OBSERVED**2:  # The mean of a turn lies within its circle, by its spread.
-            stretch = math.log(math.hypot(*state[TURN])) + variance / 2
+            stretch = math.log(math.hypot(*state[ROTATION])) + variance / 2
         usual = DEGREES_OF_FREEDOM * priors.ODOMETRY_SCALE.sigma**2
         of_map = stretch / (1 + stretch**2 / usual)
         shift, growth, rotation, _ = pins.follow(state[:d], -ODOMETRY * of_map / reach)
@@ -117,7 +117,7 @@ class Tracker(Follower):
         belief.mean[log_reach[log_reach > 0]] += share * reach * growth
         factor = np.exp(share * (reach * (growth + 1j * rotation) - ODOMETRY * (stretch - of_map)))
         turn = as_matrix(factor)[None]
-        belief.transform(own[:, TURN], (turn @ belief.mean[own[0, TURN]]), turn)
+        belief.transform(own[:, ROTATION], (turn @ belief.mean[own[0, ROTATION]]), turn)
 
     @property
     def calibration(self) -> dict[str, float]:
@@ -127,7 +127,7 @@ class Tracker(Follower):
 
     def agree(self, radios: Sequence[RadioParameters]) -> None:
         """One search learns its radio slowly, so it takes a step of consensus with the others'."""
-        if not (radios and self.searches):
+        if not (radios and self.particle_filters):
             return
         models, belief = [self.radio, *radios], self.filter.belief
         own, mean = (
@@ -137,7 +137,7 @@ class Tracker(Follower):
         columns = belief.columns(("log_reach", "rssi_level", "path_loss_exponent"), [None])[0]
         known = columns[columns > 0]
         belief.mean[known] += AGREEMENT * (mean - own)[columns > 0]
-        belief.disturb(known[:, None], FORGETTING * belief.blocks(known[:, None]))
+        belief.add_noise(known[:, None], FORGETTING * belief.blocks(known[:, None]))
 
     def relative(self, time: float) -> tuple[Array, Array, float]:
         """Its position and velocity, and its deviation were the shared error known."""
@@ -184,7 +184,7 @@ class Tracker(Follower):
             kept = math.exp(-way / (2 * self.noise.spacing))
             columns = self._shared_columns
             belief.transform(columns, kept * belief.mean[columns], kept * unit)
-            belief.disturb(columns, around.shared * (1 - kept**2) * unit)
+            belief.add_noise(columns, around.shared * (1 - kept**2) * unit)
 
     def _correct(self, scans: Measurements, scanning: bool, around: Landmarks) -> None:
         measured = scans[scans.ends[:, 0] != scans.ends[:, 1]]
@@ -204,16 +204,16 @@ class Tracker(Follower):
             self.filter.correct(measured, links, anchors, others)
             if around.reliance > 0.5:
                 self._swerve.check(heading)
-            if self.filter.misfits().get(SELF, 0.0) <= LOST:
+            if self.filter.log_ratios().get(SELF, 0.0) <= LOST:
                 return
-            self.searches.lost = {SELF: self.belief_of(SELF)}
+            self.particle_filters.lost = {SELF: self.belief_of(SELF)}
             self.filter.remove([SELF])
         at, sigma = (
             others.position[others.known, : self.dimension],
             np.sqrt(others.variance[others.known]),
         )
         prior = Region.of(self.anchors).holding(at, sigma)
-        self._search(measured, links, relink, around.placed(self.time), prior)
+        self._correct_particles(measured, links, relink, around.placed(self.time), prior)
         if SELF in self.filter and around.reliance > 0.5:
             self._inherit_shared_error(around)
 
@@ -268,7 +268,7 @@ class Tracker(Follower):
         if self.placed and not self._place()[1] <= FORGOTTEN * self.noise.spacing:
             self.forget([SELF])
         if around.reliance <= 0.5 or self.filter.plan:  # Else neighbours hold it in one place.
-            self._resume_searches()
+            self._resume_particle_filters()
         for anchor in list(self._calibrated)[:-IDLE_ANCHORS]:
             del self._calibrated[anchor]
             self.filter.remove([anchor])

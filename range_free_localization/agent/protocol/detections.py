@@ -12,7 +12,7 @@ from ...model.observations import Detection, Scan
 from .keys import robot_key
 
 MAX_HEARD = 1024
-TURN = 2  # timeouts
+ROTATION = 2  # timeouts
 MEMORY = 0.98  # The weight that the past keeps at each absence, in telling flicker from parting.
 
 
@@ -94,7 +94,7 @@ class Detections:
 
     def _dismiss(self, anchors: Collection[int], talking: Collection[int], now: float) -> None:
         """End the turn of those not `talking`, and now and then the longest: an anchor may wait."""
-        turn = TURN * self._timeout
+        turn = ROTATION * self._timeout
         served = [(t, k) for k, t in self.listened.items() if now - t >= turn and k not in anchors]
         done = {key for _, key in served if key not in talking}
         if served and not done and now - max(self._dismissed.values(), default=-math.inf) >= turn:

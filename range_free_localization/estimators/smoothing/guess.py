@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...inference import paths
-from ...inference.following import step_for
+from ...inference.tracker import step_for
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import UNKNOWN_HEADING_VARIANCE

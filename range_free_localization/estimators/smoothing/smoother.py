@@ -12,8 +12,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ...inference.batch.graph import Graph
-from ...inference.following import OBSERVED, REACH, VAGUE
 from ...inference.learned import noise_of
+from ...inference.tracker import OBSERVED, REACH, VAGUE
 from ...model.calibration import Calibration
 from ...model.errors import InputError
 from ...model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Status

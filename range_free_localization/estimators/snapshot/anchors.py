@@ -56,7 +56,7 @@ def bent(axes: Array, anchors: Anchors) -> Array:
     return result
 
 
-def outvoted(free: Fit, anchors: Anchors, sigmas: Array, limit: float) -> Array:
+def rejected(free: Fit, anchors: Anchors, sigmas: Array, limit: float) -> Array:
     """Which anchors are `limit` deviations from where most others, and the map, put them.
 
     `sigmas` is each anchor's own error in that map, per axis.

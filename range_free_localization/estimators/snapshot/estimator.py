@@ -7,7 +7,7 @@ from .initialize.patches import first_maps
 from .optimize.fit import Fit, tied
 from .optimize.pinning import pin
 from .problem import Problem, Solution
-from .uncertainty.mismatch import shares_luck, tempered
+from .uncertainty.mismatch import shares_shadowing, tempered
 from .uncertainty.spread import summarize
 
 LINKS_FOR_STARTS = 13_000  # A network gets as many first maps as its links go into this.
@@ -29,7 +29,7 @@ def locate(
     progress(0.3)
     fits = tied([Fit.starting_at(evidence, axes).annealed() for axes in maps])
     progress(0.7)
-    mismatched, strained = shares_luck(fits[0]), False
+    mismatched, strained = shares_shadowing(fits[0]), False
     if len(problem.anchors.robots):
         fits, strained = pin(problem, fits, mismatched)
     if mismatched or strained:

@@ -16,7 +16,7 @@ from ...model.network import Network
 UNLINKED, UNGRADED, FIRST_GRADE = 0, 1, 2
 MAX_GRADES = 16
 LINKS_PER_GRADE = 25
-FLOPPY = 9.0  # links per robot
+RIGID_DEGREE = 9.0  # links per robot
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +82,9 @@ class Evidence:
         return csr_matrix((np.r_[ahead, behind] + 1.0, (rows, columns)), (len(robots), self.robots))
 
     @property
-    def floppy(self) -> bool:
+    def non_rigid(self) -> bool:
         """Whether links are so few that the map can fold in many ways."""
-        return bool(self.degree.mean() < FLOPPY)
+        return bool(self.degree.mean() < RIGID_DEGREE)
 
     @cached_property
     def unlinked(self) -> int:

@@ -36,7 +36,7 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    fit: Fit  # An anchor that it does not pin was outvoted.
+    fit: Fit  # An anchor that it does not pin was rejected.
     axes: Array  # (d, n) the answer, which is `fit.axes` unless the radio model is mismatched
     covariances: Array  # (n, d, d)
     ambiguous: Array  # (n,)

@@ -14,10 +14,10 @@ import numpy as np
 from ...inference.batch.graph import Graph
 from ...inference.batch.groups import Constraints
 from ...inference.batch.measuring import valued
-from ...inference.following import OBSERVED
 from ...inference.learned import noise_of
 from ...inference.linear import Linear, forward_at, vectors_of
 from ...inference.noise import Noise
+from ...inference.tracker import OBSERVED
 from ...model import priors
 from ...model.arrays import Array
 from ...model.calibration import Calibration
@@ -48,7 +48,7 @@ def refined(part: Part, places: Array, settings: Settings, metric: bool) -> Part
         [part] if anchored else [part, part.moved(Similarity(np.diag([1.0, -1.0]), np.zeros(2)))]
     )
     graphs = [_Refinement(one, shares, places, settings) for one in mirrors]
-    return min(graphs, key=lambda graph: graph.misfit).solved()
+    return min(graphs, key=lambda graph: graph.cost).solved()
 
 
 class _Refinement:
@@ -74,7 +74,7 @@ class _Refinement:
         columns[turning, 3] = graph.add(
             np.zeros(turning.sum()), UNKNOWN_HEADING_VARIANCE, order[turning]
         )
-        sums, self.misfit = np.zeros(n, complex), 0.0
+        sums, self.cost = np.zeros(n, complex), 0.0
         for kind, rows in shares.items():
             listener = rows.ends[:, 1]
 
@@ -96,7 +96,7 @@ class _Refinement:
                 own = np.bincount(listener, np.cos(angles), n) + 1j * np.bincount(
                     listener, np.sin(angles), n
                 )
-                sums, self.misfit = sums + own, self.misfit - np.abs(own).sum()
+                sums, self.cost = sums + own, self.cost - np.abs(own).sum()
         graph.mean[columns[turning, 3]] = start = np.angle(sums[turning])
         graph.groups.append(
             Constraints.linear(columns[turning, 3:], np.ones(1), start, UNKNOWN_HEADING_VARIANCE)

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from ...inference.drive import odometry_yaws
-from ...inference.following import OBSERVED, Follower
+from ...inference.motion_input import odometry_yaws
+from ...inference.tracker import OBSERVED, BaseTracker
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import Estimate
@@ -25,9 +25,9 @@ UNALIGNED = math.radians(45)  # The deviation that an offset keeps if it is not 
 
 
 class Compasses:
-    def __init__(self, tracker: Follower) -> None:
+    def __init__(self, tracker: BaseTracker) -> None:
         self._tracker, self._trusted = tracker, set[tuple[Kind, str]]()
-        self._shown: dict[str, tuple[float, float]] = {}  # Each robot's turn, and its variance.
+        self._shown: dict[str, tuple[float, float]] = {}  # Each robot's angle, and variance.
 
     def vetted(self, rows: Measurements) -> Measurements:
         """Without the headings that cannot be trusted yet."""
@@ -48,13 +48,13 @@ class Compasses:
         """Give headings to the robots that have only a measured one."""
         self._shown = {robot: one for robot, one in self._shown.items() if robot in self._tracker}
         for robot in self._shown.keys() & poses.index.keys():
-            i, drive, (turn, variance) = (
+            i, motion_input, (turn, variance) = (
                 poses.index[robot],
-                self._tracker.belief_of(robot).drive,
+                self._tracker.belief_of(robot).motion_input,
                 self._shown[robot],
             )
-            if np.isnan(poses.headings[i]) and drive.path and variance < OBSERVED**2:
-                yaw = odometry_yaws([drive], np.zeros(1, int), times[[i]])[0]
+            if np.isnan(poses.headings[i]) and motion_input.path and variance < OBSERVED**2:
+                yaw = odometry_yaws([motion_input], np.zeros(1, int), times[[i]])[0]
                 poses.headings[i], poses.heading_variances[i] = wrap_angle(turn + yaw), variance
 
     def _trusts(self, kind: Kind, robot: str, value: float, time: Array) -> bool:
@@ -62,7 +62,7 @@ class Compasses:
         if (kind, robot) in self._trusted or robot not in tracker:
             return robot in tracker
         beliefs = tracker.beliefs_of([robot])
-        if not beliefs.drives[0].path:  # Without odometry, a wrong heading leads nowhere.
+        if not beliefs.inputs[0].path:  # Without odometry, a wrong heading leads nowhere.
             return True
         keys = [*((name, None) for name in kind.shared), (kind.bias.name, robot)]
         belief = tracker.filter.belief
@@ -75,7 +75,7 @@ class Compasses:
         (heading,), (variance,) = beliefs.headings(time)
         if variance > OBSERVED**2:
             self._shown[robot] = (
-                measured - odometry_yaws(beliefs.drives, np.zeros(1, int), time)[0],
+                measured - odometry_yaws(beliefs.inputs, np.zeros(1, int), time)[0],
                 scatter,
             )
             return False

@@ -73,7 +73,7 @@ class Listening:
         cells = codes.searchsorted(linked), 1 * (rows.ends[:, 0] > rows.ends[:, 1])
         np.maximum.at(heard, cells, rows.heard)
         times[cells] = rows.times
-        # The two ways of a pair share their luck, and a log may list just one of them.
+        # The two ways of a pair share their shadowing, and a log may list just one of them.
         there, back = heard.T
         first = (there > back) | ((there == back) & (times[:, 0] > times[:, 1]))
         time, audible = np.where(first, times[:, 0], times[:, 1]), np.maximum(*audible.T)

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ...inference.following import REACH
 from ...inference.learned import calibration_of
+from ...inference.tracker import REACH
 from ...model.calibration import Calibration
 from ...model.estimate import Estimate, Status
 from ...model.factors import links
@@ -35,7 +35,7 @@ def estimate_of(swarm: Swarm, snapshot: Snapshot, anchored: bool = True) -> Esti
     followed = [
         i
         for i, r in enumerate(ids)
-        if r in swarm and (r in linked or swarm.belief_of(r).drive.path)
+        if r in swarm and (r in linked or swarm.belief_of(r).motion_input.path)
     ]
     estimate.update(swarm.poses([ids[i] for i in followed], times[followed]))
     problems: dict[int, Status] = {}

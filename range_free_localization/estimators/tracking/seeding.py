@@ -1,5 +1,4 @@
-"""Start robots from a snapshot's map, where they are too many hops from the anchors to be searched
-for one by one."""
+"""Start robots from a snapshot's map, where they are too many hops from anchors for particles."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from ...inference.drive import Drive
+from ...inference.motion_input import MotionInput
 from ...inference.paths import YAW
 from ...model import priors
 from ...model.arrays import Array
@@ -16,9 +15,9 @@ from ...model.factors import links
 from ...model.geometry import lengths
 from ...model.link_curve import LinkCurve
 from ...model.observations import Snapshot
-from ...model.robot.motion import KNOWN_HEADING, STATE, TURN
+from ...model.robot.motion import KNOWN_HEADING, ROTATION, STATE
 from ...model.site.anchors import frame_problem
-from .swarm import MAX_SEARCHES, Swarm
+from .swarm import MAX_PARTICLE_FILTERS, Swarm
 
 MAP_EVERY = 5  # updates between attempts to start from a snapshot's map
 BLUR = 0.025  # The least width that a snapshot finds for the edge of a perfect disc.
@@ -30,7 +29,7 @@ def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
     have placed radios.
 
     A few robots without ranges get a map only where they have enough links to make it rigid. With
-    fewer, a map is a guess, and searches do better.
+    fewer, a map is a guess, and particles do better.
     """
     network = snapshot.network
     anchor = np.array([radio in snapshot.anchors for radio in network.ids], bool)
@@ -38,7 +37,7 @@ def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
     if placed.all():
         return False
     adjacency, component = network.adjacency(), network.components()
-    few = (~anchor).sum() <= MAX_SEARCHES and not any(kind.polled for kind in network.kinds)
+    few = (~anchor).sum() <= MAX_PARTICLE_FILTERS and not any(kind.polled for kind in network.kinds)
     waiting = ~placed & (adjacency @ placed.astype(float) <= d) & (adjacency @ (1.0 - placed) >= d)
     counts = np.bincount(component, waiting), np.bincount(component, ~anchor)
     rigid = (
@@ -54,25 +53,25 @@ def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
 
 def seed(swarm: Swarm, start: Estimate) -> None:
     """Put the robots that `start` places, and the filter lacks, into the filter."""
-    start, doubt = _without_weak_accusations(swarm, start)
+    start, variance_added = _without_weak_accusations(swarm, start)
     taken = Status.LOCALIZED, Status.RELATIVE, Status.SUSPECT_ANCHOR
     start = start.subset(
         [i for i, r in enumerate(start.ids) if start.status[i] in taken and r not in swarm.filter]
     )
     if not start or start.link_curve is None:
         return
-    if not swarm.filter.robots.drives and not swarm.seeded:
+    if not swarm.filter.robots.inputs and not swarm.seeded:
         _adopt_curve(swarm, start.link_curve)
     swarm.seeded, d, spacing = True, swarm.dimension, swarm.noise.spacing
     own = start.covariances + (0.03 * spacing) ** 2 * np.eye(d)
-    usual = np.median(np.trace(own, axis1=1, axis2=2)) / d + doubt
+    usual = np.median(np.trace(own, axis1=1, axis2=2)) / d + variance_added
     modes = _distortions(start.positions, spacing)
     for robot in start.ids:
-        swarm.searches.pop(robot, None)
-    drives = {robot: swarm.drive_for(robot) for robot in start.ids}
+        swarm.particle_filters.pop(robot, None)
+    inputs = {robot: swarm.input_for(robot) for robot in start.ids}
     shared = np.kron(math.sqrt(usual) * modes, np.eye(d))
-    swarm.filter.robots.add(drives, STATE[:d], start.positions.ravel(), own, shared)
-    _seed_turns(swarm, start, [*drives.values()], modes[:, : 1 + d])
+    swarm.filter.robots.add(inputs, STATE[:d], start.positions.ravel(), own, shared)
+    _seed_rotations(swarm, start, [*inputs.values()], modes[:, : 1 + d])
     swarm.anchors.suspects |= {r for r in start.ids if start[r].status is Status.SUSPECT_ANCHOR}
 
 
@@ -81,28 +80,30 @@ def _without_weak_accusations(swarm: Swarm, start: Estimate) -> tuple[Estimate, 
 
     The filter believes it until it finds otherwise. Also returns the variance that this adds.
     """
-    start, now, doubt = start.copy(), np.array([swarm.time]), 0.0
+    start, now, variance_added = start.copy(), np.array([swarm.time]), 0.0
     for i, robot in enumerate(start.ids):
         if start.status[i] is Status.SUSPECT_ANCHOR and robot in swarm.anchors.believed:
             given = swarm.anchors.locate(robot, now)[0][0, : swarm.dimension]
             miss = math.dist(given, start.positions[i])
             if start.link_curve and miss < start.link_curve.reach:
                 start.status[i] = Status.ANCHOR
-                doubt = max(doubt, (miss / 2) ** 2 / swarm.dimension)
-    return start, doubt
+                variance_added = max(variance_added, (miss / 2) ** 2 / swarm.dimension)
+    return start, variance_added
 
 
-def _seed_turns(swarm: Swarm, start: Estimate, drives: Sequence[Drive], flows: Array) -> None:
+def _seed_rotations(
+    swarm: Swarm, start: Estimate, inputs: Sequence[MotionInput], flows: Array
+) -> None:
     """A heading that is known is taken over. The others are unknown, but not independent: robots
     that set off together may drift, wheel or gather as one, by the (n, k) `flows`."""
     belief = swarm.filter.belief
-    columns = belief.columns(STATE[TURN], start.ids)
+    columns = belief.columns(STATE[ROTATION], start.ids)
     known = (columns[:, 0] > 0) & (start.heading_variances < KNOWN_HEADING**2)
     if known.any():
-        angles = (start.headings - [drive.reading[YAW] for drive in drives])[known]
+        angles = (start.headings - [motion_input.reading[YAW] for motion_input in inputs])[known]
         robots = list(compress(start.ids, known))
         swarm.filter.robots.orient(robots, angles, start.heading_variances[known])
-    courses = np.array([complex(*one.path.velocity[:2]) if one.path else 0 for one in drives])
+    courses = np.array([complex(*one.path.velocity[:2]) if one.path else 0 for one in inputs])
     if (moving := (courses != 0) & ~known).any():
         turns = priors.FLOW * np.c_[flows, 1j * flows] * np.exp(-1j * np.angle(courses))[:, None]
         factors = np.zeros((len(belief.mean), turns.shape[1]))
@@ -130,7 +131,7 @@ def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:
     # In a rough map, missed links pass for a very soft edge, and a share that starts at zero
     # would stay there.
     missed = max(1 - plateau, min(width - links.KIND.noise["width"].start, 0.4))
-    # Gains, surroundings and each pair's luck may have a third of its variance each, but none of
+    # Gains, surroundings and each pair's fading may have a third of its variance each, but none of
     # them has caused the blur of the map.
     unequal = min(1 / math.sqrt(3), max(1 - BLUR / width, 1 / 3))
     swarm.adopt_curve(curve.reach, width, missed, unequal)

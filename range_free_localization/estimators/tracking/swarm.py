@@ -1,4 +1,4 @@
-"""The robots of one frame: one joint filter, and a search for each that is not in it."""
+"""The robots of one frame: one joint Kalman filter, and particles for each that is not in it."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from ...inference.filter import Locator
-from ...inference.following import FORGOTTEN, LOST, STEP, Follower
 from ...inference.particles.direct import Neighbour
-from ...inference.particles.searches import as_neighbours
+from ...inference.particles.particle_filters import as_neighbours
 from ...inference.paths import OdometryPath, extend
+from ...inference.tracker import FORGOTTEN, LOST, STEP, BaseTracker
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import Estimate
@@ -27,15 +27,17 @@ from .anchors import Anchors
 from .compasses import Compasses
 from .listening import Listening
 
-WORST = 0.7  # share of the highest misfit; those below may only be its neighbours
+WORST = 0.7  # share of the highest log-likelihood ratio; those below may only be its neighbours
 LOST_SHARE, LOST_FEW = 0.3, 4  # of the robots, past which it is the filter that is wrong
 ABSENT = 30.0  # s for which a robot without any report is kept
-MAX_SEARCHES = 24  # robots that can be followed by particles for good, in real time and to spare
+MAX_PARTICLE_FILTERS = (
+    24  # robots that can be followed by particles for good, in real time and to spare
+)
 EXACT = 700  # variables, or about 80 robots, past which an exact covariance takes a second
 IDLE_RADIOS = 100  # whose calibration is kept while they are not heard
 
 
-class Swarm(Follower):
+class Swarm(BaseTracker):
     def __init__(self, settings: Settings, time: float) -> None:
         motion = priors.motion_noise(settings.odometry_noise, settings.heading_drift)
         super().__init__(settings.dimension, motion, time, EXACT, settings.calibration)
@@ -53,7 +55,9 @@ class Swarm(Follower):
         self.take_paths(reports)
         ids = sorted({*alive, *self.anchors.paths})
         measured = reports.measurements.among(ids)
-        self.listening.note(measured.scans(), {*ids, *self.filter.robots.drives, *self.searches})
+        self.listening.note(
+            measured.scans(), {*ids, *self.filter.robots.inputs, *self.particle_filters}
+        )
         self._note_radios(measured)
         for rows in self._steps(measured):
             self._advance(float(rows.times[-1]))
@@ -96,19 +100,19 @@ class Swarm(Follower):
         links = self._links(scans, alive)
         region = Region.of(self.anchors.places(), self._arena)
         self.filter.correct(measured, links, anchors, region=region if anchors else None)
-        if not self._release_misfits():
+        if not self._release_lost():
             return False
-        if self.searches or not all(r in anchors or r in self.filter for r in measured.ids):
-            at, sigma = self.places([*self.filter.robots.drives])
+        if self.particle_filters or not all(r in anchors or r in self.filter for r in measured.ids):
+            at, sigma = self.places([*self.filter.robots.inputs])
             prior = region.holding(at[:, : self.dimension], sigma)
             relink = partial(self._links, scans, alive)
             placed = self._placed(any(kind.uses(Vector.FORWARD) for kind in measured.kinds))
-            self._search(measured, links, relink, placed, prior)
+            self._correct_particles(measured, links, relink, placed, prior)
         self._reinstate_anchors()
         return True
 
     def _placed(self, headed: bool) -> dict[str, Neighbour]:
-        robots, yaws = [*self.filter.robots.drives], self.filter.yaws
+        robots, yaws = [*self.filter.robots.inputs], self.filter.yaws
         radios = [*robots, *self.anchors.believed]
         at, sigma = self.places(radios)
         placed = as_neighbours(radios, at, sigma**2 / self.dimension)
@@ -121,14 +125,16 @@ class Swarm(Follower):
             placed = {radio: Neighbour(*one[:2], *headings[radio]) for radio, one in placed.items()}
         return placed
 
-    def _release_misfits(self) -> bool:
+    def _release_lost(self) -> bool:
         """Take the radios that fit worst out of the filter. False if there are too many."""
-        misfits = self.filter.misfits()
-        failing = {radio for radio, misfit in misfits.items() if misfit > LOST}
+        log_ratios = self.filter.log_ratios()
+        failing = {radio for radio, log_ratio in log_ratios.items() if log_ratio > LOST}
         if not failing:
             return True
-        anchors, members = self.anchors, self.filter.robots.drives
-        worst = {radio for radio in failing if misfits[radio] >= WORST * max(misfits.values())}
+        anchors, members = self.anchors, self.filter.robots.inputs
+        worst = {
+            radio for radio in failing if log_ratios[radio] >= WORST * max(log_ratios.values())
+        }
         accused = worst.intersection(anchors.believed)
         wrong = len(accused | anchors.suspects)
         if len(worst) > max(LOST_SHARE * len(members), LOST_FEW):
@@ -138,7 +144,7 @@ class Swarm(Follower):
         if accused and not anchors.fix_a_frame(accused):
             worst, accused = worst - accused, set()
         anchors.suspects |= accused
-        self.searches.lost = {r: self.belief_of(r) for r in worst - accused if r in members}
+        self.particle_filters.lost = {r: self.belief_of(r) for r in worst - accused if r in members}
         self.filter.remove(worst)
         return True
 
@@ -159,7 +165,7 @@ class Swarm(Follower):
         for anchor in [a for a in anchors if a in self.odometry or a in self]:
             (place,), (covariance,) = anchors[anchor](now)
             variance = priors.ANCHOR_SIGMA**2 + covariance[0, 0]
-            self.searches.pop(anchor, None)
+            self.particle_filters.pop(anchor, None)
             if anchor in self.filter:
                 (at,), (spread,) = self.belief_of(anchor).locate(now)
                 miss = ((at - place)[:d] ** 2).sum() / (spread[:d, :d].trace() + d * variance)
@@ -183,7 +189,7 @@ class Swarm(Follower):
             if radio in anchors:
                 (at[i],), (covariance,) = self.anchors.locate(radio, now)
                 variance[i] = covariance.trace()
-            elif radio in self.searches:
+            elif radio in self.particle_filters:
                 mean, covariance, _ = self.belief_of(radio)
                 at[i], variance[i] = mean[POSITION], covariance[POSITION, POSITION].trace()
         return at, np.sqrt(variance)
@@ -203,7 +209,7 @@ class Swarm(Follower):
         return np.hypot(spans, sigma)[sigma < self.noise.spacing]
 
     def _forget(self, time: float) -> None:
-        followed = [*self.filter.robots.drives, *self.searches]
+        followed = [*self.filter.robots.inputs, *self.particle_filters]
         gone = [
             robot
             for robot, sigma in zip(followed, self.places(followed)[1].tolist(), strict=True)
@@ -215,8 +221,11 @@ class Swarm(Follower):
         ]
         if gone:
             self.forget(set(gone))
-        if not self.seeded and len(self.filter.robots.drives) + len(self.searches) <= MAX_SEARCHES:
-            self._resume_searches()
+        if (
+            not self.seeded
+            and len(self.filter.robots.inputs) + len(self.particle_filters) <= MAX_PARTICLE_FILTERS
+        ):
+            self._resume_particle_filters()
         idle = [r for r, at in self.measured_at.items() if at < time - ABSENT and r not in self]
         for radio in idle[:-IDLE_RADIOS]:
             del self.measured_at[radio]

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from ...inference.following import REACH
 from ...inference.gaussian.gaussian import Key
 from ...inference.noise import Noise
+from ...inference.tracker import REACH
 from ...model import priors
 from ...model.estimate import Estimate
 from ...model.observations import Snapshot
@@ -21,7 +21,7 @@ from .relative.groups import Groups
 from .report import estimate_of
 from .seeding import MAP_EVERY, needs_a_map, seed
 from .stillness import Stillness
-from .swarm import MAX_SEARCHES, Swarm
+from .swarm import MAX_PARTICLE_FILTERS, Swarm
 
 MAX_ROBOTS = 50_000  # radios in the network, at some 0.3 ms and 0.2 MB each
 MAX_WITHOUT_ODOMETRY = 200  # Past this, what the filter adds to a snapshot is not worth its time.
@@ -139,8 +139,8 @@ class Tracker:
         return unranged and needs_a_map(snapshot, self.settings.dimension)
 
     def _needs_a_map(self, snapshot: Snapshot, swarm: Swarm | None = None) -> bool:
-        """Among walls, robots that are few enough for it do better by searching."""
-        few = len(snapshot.network.index.keys() - snapshot.anchors.keys()) <= MAX_SEARCHES
+        """Among walls, robots that are few enough for it do better with particles."""
+        few = len(snapshot.network.index.keys() - snapshot.anchors.keys()) <= MAX_PARTICLE_FILTERS
         walled = self.plan and few and snapshot.odometry
         return not walled and needs_a_map(snapshot, self.settings.dimension, swarm)
 
@@ -152,7 +152,10 @@ class Tracker:
 
     def _forget(self, robots: set[str]) -> None:
         """What was learned with a wrong pose may be wrong too, so it goes with the last robot."""
-        if self._swarm and {*self._swarm.filter.robots.drives, *self._swarm.searches} - robots:
+        if (
+            self._swarm
+            and {*self._swarm.filter.robots.inputs, *self._swarm.particle_filters} - robots
+        ):
             self._swarm.forget(robots)
         elif not self._groups.forget(robots):
             self._restart()
@@ -165,7 +168,7 @@ class Tracker:
             if found := self._groups.pinned(self._fresh_map(snapshot)):
                 self._restart()
                 swarm, start = found
-                swarm.forget({*swarm.filter.robots.drives, *swarm.searches})
+                swarm.forget({*swarm.filter.robots.inputs, *swarm.particle_filters})
                 seed(swarm, start)
                 self._swarm, self._pinned = swarm, "anchors have pinned the map"
 
@@ -189,7 +192,7 @@ class Tracker:
         self._unmapped += 1
         if self._unmapped > MAP_EVERY and self._needs_a_map(snapshot, swarm):
             self._unmapped = 0
-            if swarm.searches and not (swarm.seeded or swarm.filter.robots.drives):
+            if swarm.particle_filters and not (swarm.seeded or swarm.filter.robots.inputs):
                 swarm = self._swarm = Swarm(
                     self.settings, swarm.time
                 )  # They learned a wrong radio.

@@ -59,16 +59,16 @@ class Propagated(ABC):
 
 
 class Measured(Propagated):
-    """`vectors` gives the `factors`' vectors, linearized at a mean. `teach` takes their fit."""
+    """`vectors` gives the `factors`' vectors, linearized at a mean. `learn` takes their fit."""
 
     def __init__(
         self,
         factors: Factors,
         vectors: Callable[[Array], Sequence[Linear]],
-        teach: Callable[[Likelihood], None],
+        learn: Callable[[Likelihood], None],
     ) -> None:
         self.columns, self.weight = factors.columns, factors.weight
-        self._factors, self._vectors, self._teach = factors, vectors, teach
+        self._factors, self._vectors, self._learn = factors, vectors, learn
         self._spreads = [vector.covariance for vector in factors.vectors]
 
     def linearize(self, mean: Array) -> Array:
@@ -101,7 +101,7 @@ class Measured(Propagated):
         return self._factors.line(values, self._used).jacobian
 
     def learn(self) -> None:
-        self._teach(self._fit(*self._cavity))
+        self._learn(self._fit(*self._cavity))
 
     def _fit(self, mean: Array, variance: Array) -> Likelihood:
         return self._factors.likelihood(self._value + mean, variance + self._unexplained)

@@ -36,12 +36,12 @@ def valued(
         residual = kind.residual(rows.values[kind.name], expected)
         return student_likelihood(residual, variance, learned.values[0] ** 2)
 
-    def teach(fit: Likelihood) -> None:
+    def learn(fit: Likelihood) -> None:
         learned.note(fit.score.sum(axis=0), np.sqrt(SCALE_INFORMATION * fit.fisher).sum(axis=0))
 
     given = _calibration(graph, kind, rows, errors)
     factors = Factors(kind, vectors(graph.mean), *given, likelihood, correlated, repeats)
-    return Measured(factors, vectors, teach)
+    return Measured(factors, vectors, learn)
 
 
 def hearings(
@@ -54,7 +54,7 @@ def hearings(
         curve = noise.curve._replace(plateau=noise.curve.plateau * audible)
         return links.likelihood(rows.heard, margin, variance, curve)
 
-    def teach(fit: Likelihood) -> None:
+    def learn(fit: Likelihood) -> None:
         sure, false = (
             weight * (audible == 1),
             np.array([0, 0, distant * noise.curve.false * weight.mean()]),
@@ -63,7 +63,7 @@ def hearings(
 
     given = _calibration(graph, links.KIND, rows, errors)
     return Measured(
-        Factors(links.KIND, vectors(graph.mean), *given, likelihood, weight=weight), vectors, teach
+        Factors(links.KIND, vectors(graph.mean), *given, likelihood, weight=weight), vectors, learn
     )
 
 

@@ -46,7 +46,7 @@ class Covariance(Protocol):
     def transform(self, columns: Array, jacobian: Array) -> None:
         """Each row of (n, k) `columns`, which has one owner, is multiplied by a (k, k) matrix."""
 
-    def disturb(self, columns: Array, noise: Array, layer: int) -> None:
+    def add_noise(self, columns: Array, noise: Array, layer: int) -> None:
         """Add (n, k, k) `noise` among each such row."""
 
     def shrink(self, kept: Array, rate: Array, layers: Sequence[int]) -> None:

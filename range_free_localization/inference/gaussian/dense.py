@@ -21,7 +21,7 @@ class DenseCovariance:
         grown = np.zeros((count, old + new, old + new))
         grown[:, :old, :old], self.layers = self.layers, grown
         grown[0, old:, old:] = factors @ factors.T
-        self.disturb(np.arange(old, old + new).reshape(len(blocks), -1), blocks, 0)
+        self.add_noise(np.arange(old, old + new).reshape(len(blocks), -1), blocks, 0)
 
     def add_layer(self) -> None:
         self.layers = np.pad(self.layers, ((0, 1), (0, 0), (0, 0)))
@@ -40,7 +40,7 @@ class DenseCovariance:
         for array in (self.layers, self.layers.swapaxes(1, 2)):
             array[:, columns[real]] = (jacobian @ array[:, columns])[:, real]
 
-    def disturb(self, columns: Array, noise: Array, layer: int) -> None:
+    def add_noise(self, columns: Array, noise: Array, layer: int) -> None:
         self.layers[layer, columns[:, :, None], columns[:, None, :]] += noise
 
     def shrink(self, kept: Array, rate: Array, layers: Sequence[int]) -> None:

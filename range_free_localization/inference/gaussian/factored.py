@@ -49,7 +49,7 @@ class FactoredCovariance:
         self._arrange([*self._layout.owners, *owners], np.r_[:old, np.zeros(new, int)])
         self._factors = np.pad(self._factors, ((0, 0), (0, factors.shape[1])))
         self._factors[old:, rank:] = factors
-        self.disturb(np.arange(old, old + new).reshape(len(blocks), -1), blocks, 0)
+        self.add_noise(np.arange(old, old + new).reshape(len(blocks), -1), blocks, 0)
 
     def add_layer(self) -> None:
         self._blocks = np.concatenate([self._blocks, 0 * self._blocks[:1]])
@@ -86,7 +86,7 @@ class FactoredCovariance:
         whole = np.eye(width) + change[moved]
         self._blocks[:, moved] = whole @ self._blocks[:, moved] @ whole.swapaxes(1, 2).copy()
 
-    def disturb(self, columns: Array, noise: Array, layer: int) -> None:
+    def add_noise(self, columns: Array, noise: Array, layer: int) -> None:
         self._blocks[layer] += self._layout.scatter(columns, noise)
 
     def shrink(self, kept: Array, rate: Array, layers: Sequence[int]) -> None:

@@ -77,7 +77,7 @@ class Gaussian:
     ) -> None:
         """New variables that are alike and independent, whose `variance` is a learned parameter."""
         self.add(keys, np.zeros(1), blocks := np.full((len(keys), 1, 1), variance), drift)
-        self.disturb(np.array([[self.index[key]] for key in keys]), blocks, parameter)
+        self.add_noise(np.array([[self.index[key]] for key in keys]), blocks, parameter)
 
     def remove(self, keys: Collection[Key]) -> None:
         """Marginalize these variables out."""
@@ -97,15 +97,17 @@ class Gaussian:
         self.mean[columns] = mean * real
         self.covariance.transform(columns, jacobian)
 
-    def disturb(self, columns: Array, noise: Array, parameter: str | None = None) -> None:
+    def add_noise(self, columns: Array, noise: Array, parameter: str | None = None) -> None:
         """Add (n, k, k) `noise` among each row of `columns`, or its derivative by `parameter`."""
         real = columns > 0
         noise = noise * (real[:, :, None] & real[:, None, :])
         if (used := noise.any(axis=(0, 1))).any():
             layer = 0 if parameter is None else self._layer(parameter)
-            self.covariance.disturb(columns[:, used], noise[:, used][..., used], layer)
+            self.covariance.add_noise(columns[:, used], noise[:, used][..., used], layer)
 
-    def relax(self, columns: Array, way: Array, variance: float, names: Sequence[str]) -> None:
+    def predict_markov(
+        self, columns: Array, way: Array, variance: float, names: Sequence[str]
+    ) -> None:
         """First-order Gauss-Markov variables go this `way`, in correlation lengths.
 
         `names` are the two parameters that their `variance` and that length are. The first is
@@ -119,7 +121,7 @@ class Gaussian:
         kept = np.exp(-2 * way)
         fresh, slower = variance * (1 - kept), -2 * way * variance * kept
         for layer, noise in zip((0, *layers), (fresh, fresh + slower, slower), strict=True):
-            self.covariance.disturb(columns[:, None], noise[:, None, None], layer)
+            self.covariance.add_noise(columns[:, None], noise[:, None, None], layer)
 
     def shear(self, column: int, direction: Array) -> None:
         """Add (N,) `direction` times the error of one of the site's variables to all errors."""
@@ -128,14 +130,14 @@ class Gaussian:
 
     def retune(self, parameter: str, factor: float) -> None:
         """Become, to first order, what it would be had that variance always been `factor` times as
-        large. Variables that do not relax would otherwise keep the prior that they began with."""
+        large. Constant variables would otherwise keep the prior that they began with."""
         layer = self._layer(parameter)
         self._means[0] += math.log(factor) * self._means[layer]
         self.covariance.retune(layer, factor)
 
     def age(self, seconds: float) -> None:
         columns = self._drift.nonzero()[0][:, None]
-        self.covariance.disturb(columns, seconds * self._drift[columns, None], 0)
+        self.covariance.add_noise(columns, seconds * self._drift[columns, None], 0)
 
     def condition(self, sites: Sequence[Sites]) -> Innovation:
         return self.covariance.condition(sites, self._means)

@@ -12,11 +12,11 @@ from scipy.special import logsumexp
 from ...model.arrays import Array
 from ...model.factors.kind import Kind
 from ...model.measurements import Measurements
-from ...model.robot.motion import POSITION, TURN, VELOCITY
+from ...model.robot.motion import POSITION, ROTATION, VELOCITY
 from ..direct import Sightings
-from ..drive import Drive, odometry_yaws
 from ..filter import Filter
 from ..gaussian.covariance import quadratic
+from ..motion_input import MotionInput, odometry_yaws
 from .messages import another_look, one_look
 
 HEADINGS = np.arange(16) * math.tau / 16  # over which an unknown heading is summed
@@ -48,10 +48,10 @@ class Direct:
         looks: list[Look],
         neighbours: Mapping[str, Neighbour],
         site: Filter,
-        drive: Drive,
+        motion_input: MotionInput,
     ) -> None:
         self._robot, self._looks, self._neighbours = robot, looks, neighbours
-        self._site, self._drive = site, drive
+        self._site, self._input = site, motion_input
 
     def news(self, states: Array, any_heading: bool = False) -> Array:
         """The (n,) log-likelihood that they add to what earlier looks told."""
@@ -75,11 +75,11 @@ class Direct:
     ) -> tuple[Array, Array, Array]:
         """The (k, n, headings) residuals, their variances, and the kind's noise."""
         (kind, rows, _), site, sightings = look, self._site, self._sightings(look)
-        belief, headings = site.belief, np.arctan2(*states[:, TURN].T[::-1])[:, None]
-        if (own := sightings.own[:, 1]).any() and (any_heading or not self._drive.path):
+        belief, headings = site.belief, np.arctan2(*states[:, ROTATION].T[::-1])[:, None]
+        if (own := sightings.own[:, 1]).any() and (any_heading or not self._input.path):
             blurred = sightings.heading_variance + own * HEADINGS[1] ** 2 / 12
             sightings, headings = sightings._replace(heading_variance=blurred), HEADINGS[None]
-        speed = self._drive.path.speed if self._drive.path else states[:, VELOCITY].std()
+        speed = self._input.path.speed if self._input.path else states[:, VELOCITY].std()
         blur = (speed * (site.time - rows.times.mean())) ** 2
         shared, (biases, weights) = site.noise.calibration(belief, kind, rows.ids, rows.radios)
         line, variance = sightings.predict(
@@ -103,6 +103,6 @@ class Direct:
             np.array([one[2:] for one in known])[rows.ends[:, 1]],
         )
         facing[own[:, 1]] = np.c_[
-            odometry_yaws([self._drive], 0 * own[:, 1], rows.times), 0 * rows.times
+            odometry_yaws([self._input], 0 * own[:, 1], rows.times), 0 * rows.times
         ][own[:, 1]]
         return Sightings(kind, rows.values[kind.name], own, places, variance * ~own, *facing.T)

@@ -23,7 +23,7 @@ from ..pairs import star
 
 BINS = 32  # of distance
 EXACT = 1024  # positions, past which near ones share their messages
-ECHO = 0.2  # The share of a searched neighbour's message that is news, and not this robot's own.
+ECHO = 0.2  # The share of a message from a neighbour's particles that is not this robot's own.
 WALLS = 2.0  # link lengths. One robot cannot measure how far an error lasts, and a wall's is long.
 
 
@@ -182,11 +182,11 @@ def _cells(positions: Array) -> tuple[Array, Array]:
 
 
 def one_look(residual: Array, variance: Array, noise: Array) -> Likelihood:
-    """One look cannot tell noise from a lasting error, so the two widen one t, and grow alike."""
-    white, lasting = noise[:2] ** 2
-    total = white + lasting + variance
+    """One look cannot tell noise from a correlated error, so both widen one t, and grow alike."""
+    white, correlated = noise[:2] ** 2
+    total = white + correlated + variance
     loss, weight = student(residual, total)
-    share = ((white + lasting) / total)[..., None] * np.array([1, 1, 0])
+    share = ((white + correlated) / total)[..., None] * np.array([1, 1, 0])
     score = share * (weight * residual**2 - 1)[..., None] / 2
     log = LOG_PEAK - loss - np.log(total) / 2
     return Likelihood(log, weight * residual, weight, score, SCALE_INFORMATION * share**2)
@@ -194,6 +194,6 @@ def one_look(residual: Array, variance: Array, noise: Array) -> Likelihood:
 
 def another_look(residual: Array, variance: Array, noise: Array, novelty: Array) -> Array:
     """Noise is new each time. What lasts is widened by the number of looks that share it."""
-    white, lasting = noise[:2] ** 2
-    total = white + (2 * WALLS * lasting + variance) / np.maximum(novelty, 1e-4)
-    return -student(residual, total)[0] - novelty * np.log(white + lasting + variance) / 2
+    white, correlated = noise[:2] ** 2
+    total = white + (2 * WALLS * correlated + variance) / np.maximum(novelty, 1e-4)
+    return -student(residual, total)[0] - novelty * np.log(white + correlated + variance) / 2

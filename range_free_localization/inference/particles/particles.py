@@ -10,8 +10,8 @@ from scipy.special import ndtr
 from ...model import priors
 from ...model.arrays import Array
 from ...model.robot import motion
-from ...model.robot.motion import BIAS, STATE, TURN, VELOCITY
-from ..drive import Belief, Drive, advance, noises
+from ...model.robot.motion import BIAS, ROTATION, STATE, VELOCITY
+from ..motion_input import Belief, MotionInput, advance, noises
 from ..paths import OdometryPath
 
 COUNT = {2: 512, 3: 1024}
@@ -27,13 +27,13 @@ class Particles:
     """`states` is (n, 9), as `motion.STATE`. `height` is the deviation of a 2D antenna's."""
 
     def __init__(
-        self, places: Array, drive: Drive, height: float, rng: np.random.Generator
+        self, places: Array, motion_input: MotionInput, height: float, rng: np.random.Generator
     ) -> None:
-        (n, d), self.drive, self._height, self._rng = places.shape, drive, height, rng
+        (n, d), self.motion_input, self._height, self._rng = places.shape, motion_input, height, rng
         self.states, self.weights = np.zeros((n, len(STATE))), np.full(n, 1 / n)
         self.states[:, :d] = places
         self.states[:, VELOCITY][:, :d] = rng.normal(0, priors.VARIABLES["vx"].sigma, (n, d))
-        self._turns = np.exp(2j * np.pi * rng.random(n))
+        self._rotations = np.exp(2j * np.pi * rng.random(n))
         self._redraw(1.0)
         self._belief: Belief | None = None  # Until the particles change.
 
@@ -42,26 +42,26 @@ class Particles:
 
         The share `askew` of those keep their own headings."""
         own = np.flatnonzero(last.covariance.diagonal())
-        count, turns = round(share * len(self.states)), self._turns
+        count, rotations = round(share * len(self.states)), self._rotations
         draws = last.mean[own] + self._normal(last.covariance[np.ix_(own, own)], count)
         self.states[:count, own] = draws
-        drawn = np.where(np.arange(len(turns)) < askew * count, turns, self._turns)
-        self._turns = np.abs(turns) * np.exp(1j * np.angle(drawn))
+        drawn = np.where(np.arange(len(rotations)) < askew * count, rotations, self._rotations)
+        self._rotations = np.abs(rotations) * np.exp(1j * np.angle(drawn))
 
     def belief(self) -> Belief:
         """The mean and covariance of the variables that now move the robot."""
         if self._belief is None:
             used = np.ones(len(STATE))
-            used[VELOCITY if self.drive.path else slice(TURN.start, None)] = 0
+            used[VELOCITY if self.motion_input.path else slice(ROTATION.start, None)] = 0
             mean = self.weights @ self.states
             centred = self.states - mean
             covariance = centred.T * self.weights @ centred * np.outer(used, used)
-            self._belief = Belief(mean * used, covariance, self.drive)
+            self._belief = Belief(mean * used, covariance, self.motion_input)
         return self._belief
 
     def unimodal(self) -> bool:
         """Whether one Gaussian describes the positions, as seen along their longest axis."""
-        belief, d = self.belief(), self.drive.dimension
+        belief, d = self.belief(), self.motion_input.dimension
         variances, axes = np.linalg.eigh(belief.covariance[:d, :d])
         along = (self.states[:, :d] - belief.mean[:d]) @ axes[:, -1] / np.sqrt(variances[-1])
         shares = np.bincount(_EDGES.searchsorted(along) - 1, self.weights, len(_NORMAL))
@@ -76,19 +76,19 @@ class Particles:
     def places(self, count: int) -> Array:
         """(count, d) equally likely positions, to show. They take none of its random numbers."""
         rows = self.weights.cumsum().searchsorted((np.arange(count) + 0.5) / count)
-        return self.states[rows, : self.drive.dimension]
+        return self.states[rows, : self.motion_input.dimension]
 
     def predict(self, time: float, path: OdometryPath | None) -> float:
         """Move on to `time`, and return how far the robot has travelled."""
-        drive, step = self.drive, advance([self.drive], time, [path])
-        ahead, variances = np.diag([1.0, 0.0])[None], noises([drive]) ** 2
-        noise = motion.process_noise(ahead, step, variances, drive.dimension)[0].sum(axis=0)
+        motion_input, step = self.motion_input, advance([self.motion_input], time, [path])
+        ahead, variances = np.diag([1.0, 0.0])[None], noises([motion_input]) ** 2
+        noise = motion.process_noise(ahead, step, variances, motion_input.dimension)[0].sum(axis=0)
         noise = self._normal(noise, len(self.states))
         speed = np.sqrt(self.weights @ (self.states[:, VELOCITY] ** 2).sum(axis=1))
         self.states = motion.advance(self.states, step)
-        self.states[:, : TURN.start] += noise[:, : TURN.start]
-        self._turns = self._turns * np.exp(noise[:, TURN] @ np.array([1, 1j]))
-        drive.adopt(path)
+        self.states[:, : ROTATION.start] += noise[:, : ROTATION.start]
+        self._rotations = self._rotations * np.exp(noise[:, ROTATION] @ np.array([1, 1j]))
+        motion_input.adopt(path)
         self._belief = None
         return float(step.travel(speed)[0])
 
@@ -109,25 +109,25 @@ class Particles:
                 return
 
     @property
-    def _turns(self) -> Array:
-        return self.states[:, TURN] @ np.array([1, 1j])
+    def _rotations(self) -> Array:
+        return self.states[:, ROTATION] @ np.array([1, 1j])
 
-    @_turns.setter
-    def _turns(self, turns: Array) -> None:
-        self.states[:, TURN] = np.column_stack([turns.real, turns.imag])
+    @_rotations.setter
+    def _rotations(self, rotations: Array) -> None:
+        self.states[:, ROTATION] = np.column_stack([rotations.real, rotations.imag])
 
     def _depleted(self, share: float) -> bool:
         """Whether less than this share of the particles is left in effect."""
         return bool(self.weights @ self.weights * share * len(self.weights) > 1)
 
     def _resample(self) -> None:
-        n, d, turns = len(self.states), self.drive.dimension, self._turns
+        n, d, rotations = len(self.states), self.motion_input.dimension, self._rotations
         spread = np.cov(self.states[:, :d].T, aweights=self.weights, bias=True)
-        agreement = np.clip(abs(self.weights @ (turns / np.abs(turns))), 1e-3, 1)
+        agreement = np.clip(abs(self.weights @ (rotations / np.abs(rotations))), 1e-3, 1)
         self.states, self.weights = self.states[self.sample(n)], np.full(n, 1 / n)
         self.states[:, :d] += ROUGHENING * self._normal(spread, n)
         angles = self._rng.normal(0, ROUGHENING * np.sqrt(-2 * np.log(agreement)), n)
-        self._turns = self._turns * np.exp(1j * angles)
+        self._rotations = self._rotations * np.exp(1j * angles)
         self._redraw(ROUGHENING)
 
     def _redraw(self, share: float) -> None:
@@ -136,11 +136,13 @@ class Particles:
             self._rng.normal(0, share, (3, len(self.states))),
             1 - share**2,
         )
-        turns, kept = self._turns, np.sqrt(kept)
-        if self.drive.dimension == 2:
+        rotations, kept = self._rotations, np.sqrt(kept)
+        if self.motion_input.dimension == 2:
             self.states[:, 2] = kept * self.states[:, 2] + self._height * height
-        self._turns = (
-            turns * np.abs(turns) ** (kept - 1) * np.exp(priors.ODOMETRY_SCALE.sigma * scale)
+        self._rotations = (
+            rotations
+            * np.abs(rotations) ** (kept - 1)
+            * np.exp(priors.ODOMETRY_SCALE.sigma * scale)
         )
         self.states[:, BIAS] *= kept
         self.states[:, BIAS] += priors.VARIABLES["gyro_bias"].sigma * bias

@@ -1,12 +1,13 @@
 """How a robot moves, by its odometry if it has any, and otherwise at a velocity that wanders.
 
-    position' = position + turn · displacement + velocity · seconds
-    turn'     = turn · exp(i · gyro_bias · seconds in motion)
+    position' = position + rotation · displacement + velocity · seconds
+    rotation' = rotation · exp(i · gyro_bias · seconds in motion)
     velocity' = velocity · exp(−seconds / PERSISTENCE)
 
-`turn` = cos + i sin is the complex number that takes a step in the odometry's frame to the map. Its
-angle gives the heading, and its size is the odometry's scale. Motion is linear in it, so an unknown
-heading is just a wide Gaussian around zero. A robot has a displacement or a velocity, never both.
+`rotation` = cos + i sin is the complex number that takes a step in the odometry's frame to the map.
+Its angle gives the heading, and its size is the odometry's scale. Motion is linear in it, so an
+unknown heading is just a wide Gaussian around zero. A robot has a displacement or a velocity, never
+both.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from ..geometry import lengths
 from ..priors import LEVER, ODOMETRY_SCALE
 
 STATE = ("x", "y", "z", "vx", "vy", "vz", "cos", "sin", "gyro_bias")
-POSITION, VELOCITY, TURN, BIAS = slice(0, 3), slice(3, 6), slice(6, 8), 8
+POSITION, VELOCITY, ROTATION, BIAS = slice(0, 3), slice(3, 6), slice(6, 8), 8
 NOISES = ("distance", "heading", "turning", "acceleration")
 
 PERSISTENCE = 10.0  # s for which a walker or a robot keeps its course, about a room's length
@@ -29,7 +30,7 @@ class Step(NamedTuple):
     """What happened to each of n robots between two moments. All but the first are (n,)."""
 
     displacement: Array  # (n, 3) in the odometry's frame
-    rotation: Array  # radians, all told
+    yaw: Array  # radians, all told
     coasting: Array  # seconds without odometry
     moving: Array  # seconds in which the odometry changed
     effort: Array  # the sum of speed² · seconds
@@ -39,7 +40,7 @@ class Step(NamedTuple):
 
     def travel(self, speeds: Array) -> Array:
         """How far each antenna's surroundings have changed, if it coasts at these speeds."""
-        return lengths(self.displacement) + LEVER * np.abs(self.rotation) + speeds * self.coasting
+        return lengths(self.displacement) + LEVER * np.abs(self.yaw) + speeds * self.coasting
 
 
 def free_axes(dimension: int) -> Array:
@@ -64,8 +65,8 @@ def advance(state: Array, step: Step) -> Array:
     after[:, POSITION] = np.einsum("...ab,...b->...a", way, state)
     after[:, 2] += step.displacement[:, 2]
     after[:, VELOCITY] *= kept[:, None]
-    turn = state[:, TURN] @ np.array([1, 1j]) * np.exp(1j * state[:, BIAS] * _active(step))
-    after[:, TURN] = np.column_stack([turn.real, turn.imag])
+    rotation = state[:, ROTATION] @ np.array([1, 1j]) * np.exp(1j * state[:, BIAS] * _active(step))
+    after[:, ROTATION] = np.column_stack([rotation.real, rotation.imag])
     return after
 
 
@@ -75,29 +76,31 @@ def transition(state: Array, step: Step) -> tuple[Array, Array]:
     kept = np.exp(-step.coasting / PERSISTENCE)
     jacobian[:, POSITION] = position_jacobian(step.displacement, PERSISTENCE * (1 - kept))
     jacobian[:, [3, 4, 5], [3, 4, 5]] = kept[:, None]
-    jacobian[:, TURN, TURN] = as_matrix(np.exp(1j * state[:, BIAS] * _active(step)))
-    jacobian[:, TURN, BIAS] = across(after[:, TURN]) * _active(step)[:, None]
+    jacobian[:, ROTATION, ROTATION] = as_matrix(np.exp(1j * state[:, BIAS] * _active(step)))
+    jacobian[:, ROTATION, BIAS] = across(after[:, ROTATION]) * _active(step)[:, None]
     jacobian[:, BIAS, BIAS] = 1.0
     return after, jacobian
 
 
-def process_noise(turn: Array, step: Step, variances: Array, dimension: int) -> Array:
+def process_noise(rotation: Array, step: Step, variances: Array, dimension: int) -> Array:
     """The (n, 5, 9, 9) covariances that `step` adds: one for each of `NOISES`, then the rest.
 
-    `turn` is the (n, 2, 2) second moment of each turn, and `variances` is (n, 4).
+    `rotation` is the (n, 2, 2) second moment of each turn, and `variances` is (n, 4).
     """
-    noise = np.zeros((len(turn), len(NOISES) + 1, len(STATE), len(STATE)))
+    noise = np.zeros((len(rotation), len(NOISES) + 1, len(STATE), len(STATE)))
     p, seconds = np.arange(dimension), step.coasting[:, None]
-    veering, v = across(across(turn).swapaxes(1, 2)), p + VELOCITY.start
+    veering, v = across(across(rotation).swapaxes(1, 2)), p + VELOCITY.start
     noise[:, 0, p, p] = step.effort[:, None]
-    noise[:, 1, TURN, TURN] = veering * _active(step)[:, None, None]
-    noise[:, 2, TURN, TURN] = veering * step.turned[:, None, None]
+    noise[:, 1, ROTATION, ROTATION] = veering * _active(step)[:, None, None]
+    noise[:, 2, ROTATION, ROTATION] = veering * step.turned[:, None, None]
     noise[:, 3, p, p], noise[:, 3, p, v], noise[:, 3, v, v] = coasting_noise(seconds)
     noise[:, 3, v, p] = noise[:, 3, p, v]
     noise[:, :4] *= variances[:, :, None, None]
     noise[:, 4, p, p] = step.slip[:, None]
-    noise[:, 4, TURN, TURN] = veering * step.skid[:, None, None]
-    noise[:, 4, TURN, TURN] += turn * ODOMETRY_SCALE.drift**2 * step.moving[:, None, None]
+    noise[:, 4, ROTATION, ROTATION] = veering * step.skid[:, None, None]
+    noise[:, 4, ROTATION, ROTATION] += (
+        rotation * ODOMETRY_SCALE.drift**2 * step.moving[:, None, None]
+    )
     return noise
 
 
@@ -117,9 +120,9 @@ def _active(step: Step) -> Array:
     return step.moving + step.coasting
 
 
-def heading_variance(turn: Array, covariance: Array) -> Array:
-    """The variance of the angle of (..., 2) turns with (..., 2, 2) covariances."""
-    normal, squared = across(turn), (turn**2).sum(axis=-1)
+def heading_variance(rotation: Array, covariance: Array) -> Array:
+    """The variance of the angle of (..., 2) rotations with (..., 2, 2) covariances."""
+    normal, squared = across(rotation), (rotation**2).sum(axis=-1)
     spread = np.einsum("...a,...ab,...b->...", normal, covariance, normal)
     return np.where(squared > 0.25, spread / np.maximum(squared, 0.25) ** 2, np.inf)
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....inference.following import REACH
+from ....inference.tracker import REACH
 from ....model.arrays import Array
 from ....model.estimate import Status
 from ....model.geometry import lengths

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....inference.following import REACH, VAGUE
 from ....inference.noise import CUT
+from ....inference.tracker import REACH, VAGUE
 from ....model import priors
 from ....model.arrays import Array
 from ....model.factors import ranges

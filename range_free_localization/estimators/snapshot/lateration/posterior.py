@@ -20,7 +20,7 @@ from .likelihood import Calibrations, heading_at, log_likelihood, noise_priors
 from .summary import Placement, summarize
 from .weights import log_sum
 
-TEACHERS = 24  # tags that the calibration is learned from; more would hardly narrow a position
+LEARNED_FROM = 24  # tags that the calibration is learned from; more would hardly narrow a position
 MOST, FEWEST = 96, 16  # calibrations to place a tag under; many tags leave them little spread
 LEARNING_POINTS, POINTS = 128, 512  # per tag
 
@@ -36,7 +36,7 @@ class TagPosterior:
         region: Region | None = None,
     ) -> None:
         self.region = region or Region.of(site.places[site.fixed, : site.dimension], site.arena)
-        self._teachers, self._surveyed = [*spread_over(tags).values()], _between_fixed_radios(site)
+        self._sample, self._surveyed = [*spread_over(tags).values()], _between_fixed_radios(site)
         start = start or _prior(site, [*tags.values()])
         self.belief = start.learned(self._evidence_near)
         self._samples = self.belief.thinned(max(MOST // (len(tags) or 1), FEWEST))
@@ -67,9 +67,9 @@ class TagPosterior:
 
     def _evidence_near(self, guess: Calibrations) -> Callable[[Calibrations], Array]:
         # The fewer links there are to spare, the farther a tag moves with the calibration.
-        spare = sum(len(tag.peers) for tag in self._teachers) - len(self.region.centre)
+        spare = sum(len(tag.peers) for tag in self._sample) - len(self.region.centre)
         count = max(4 * POINTS >> 2 * max(spare, 0), LEARNING_POINTS)
-        covers = [(tag, cover(tag, self.region, guess, count)) for tag in self._teachers]
+        covers = [(tag, cover(tag, self.region, guess, count)) for tag in self._sample]
 
         def log_evidence(samples: Calibrations) -> Array:
             logs = [log_likelihood(own, at, 0.0, samples)[:, 0] for at, own in self._surveyed]
@@ -118,7 +118,7 @@ def _prior(site: Site, tags: Sequence[Contacts]) -> Belief:
 def _between_fixed_radios(site: Site) -> list[tuple[Array, Contacts]]:
     """What some of them measured of each other, each pair once, with the (1, 3) place of one."""
     found = []
-    for radio in site.fixed[:: len(site.fixed) // (4 * TEACHERS) + 1].tolist():
+    for radio in site.fixed[:: len(site.fixed) // (4 * LEARNED_FROM) + 1].tolist():
         own = site.links_of(radio)
         if len((own := own.where(own.peers > radio)).peers):
             own = own._replace(variance=own.variance + site.variance[radio])
@@ -127,8 +127,8 @@ def _between_fixed_radios(site: Site) -> list[tuple[Array, Contacts]]:
 
 
 def spread_over(tags: Mapping[int, Contacts]) -> dict[int, Contacts]:
-    """A fair sample of up to `TEACHERS` of them, which does not depend on their names."""
+    """A fair sample of up to `LEARNED_FROM` of them, which does not depend on their names."""
     keys = {n: (len(t.linked.peers), *map(np.nansum, t.values.values())) for n, t in tags.items()}
-    ordered, count = sorted(tags, key=keys.__getitem__), min(TEACHERS, len(tags))
+    ordered, count = sorted(tags, key=keys.__getitem__), min(LEARNED_FROM, len(tags))
     chosen = (ordered[(2 * i + 1) * len(tags) // (2 * count)] for i in range(count))
     return {number: tags[number] for number in chosen}

@@ -7,7 +7,7 @@ import numpy as np
 from ....model.arrays import Array
 from ....model.geometry import spans_space
 from ....model.site.anchors import mirror_normal
-from ..anchors import Anchors, bent, outvoted, placed, redundancy
+from ..anchors import Anchors, bent, placed, redundancy, rejected
 from ..initialize import path_stress
 from ..problem import Problem
 from .fit import TIE, Fit, tied
@@ -31,7 +31,7 @@ def pin(problem: Problem, frees: list[Fit], mismatched: bool) -> Pinned:
     variances += mismatched * (0.1 * free.axes.std()) ** 2
     # Walls distort signal strengths in step, so those must contradict an anchor more clearly.
     wary = mismatched or problem.evidence.grades > 2
-    accused = [outvoted(free, anchors, np.sqrt(variances), 6 if mismatched else 4 if wary else 2.5)]
+    accused = [rejected(free, anchors, np.sqrt(variances), 6 if mismatched else 4 if wary else 2.5)]
     best = _pinned(problem, frees, anchors)
     if _strained(best[0], free) and not wary and len(anchors.robots) <= MAX_TRIED_ALONE:
         accused += list(np.eye(len(anchors.robots), dtype=bool))
@@ -61,13 +61,13 @@ def _pinned(problem: Problem, starts: list[Fit], anchors: Anchors) -> list[Fit]:
         state = np.vstack([axes, placed(start, anchors)[-1]])
         return start.moved(state, pinned=pinned, extent=problem.box).annealed()
 
-    floppy = problem.evidence.floppy and not problem.hurried
+    non_rigid = problem.evidence.non_rigid and not problem.hurried
     maps = [bent(placed(start, anchors)[:-1], anchors) for start in starts]
-    fits = [annealed(*pair) for pair in zip(starts, maps[: None if floppy else 1], strict=False)]
+    fits = [annealed(*pair) for pair in zip(starts, maps[: None if non_rigid else 1], strict=False)]
     if (normal := mirror_normal(anchors.positions)) is not None:  # Only the arena can choose.
         beyond = normal @ (maps[0] - anchors.positions[0, :, None])
         fits.append(annealed(starts[0], maps[0] - 2 * np.outer(normal, beyond)))
-    if (floppy or _strained(fits[0], starts[0])) and len(pinned) <= path_stress.MAX_ROBOTS:
+    if (non_rigid or _strained(fits[0], starts[0])) and len(pinned) <= path_stress.MAX_ROBOTS:
         unfolded = path_stress.stress_map(problem.graph, maps[0], anchors, problem.box)
         fresh = Fit.starting_at(problem.evidence, unfolded)
         fits.append(annealed(fresh, unfolded))

@@ -29,7 +29,7 @@ ANCHOR_WALL = 0.03  # of the side of the anchors' box
 MODEL_ERROR = 0.35  # per axis, as a share of a robot's usual distance from an anchor
 
 
-def shares_luck(fit: Fit) -> bool:
+def shares_shadowing(fit: Fit) -> bool:
     """Whether robots side by side are surprised in the same way by a third."""
     posterior, pairs = fit.posterior, fit.posterior.pairs
     clean = posterior.radio.width < 1.5 * posterior.sharpest_edge and not posterior.evidence.grades

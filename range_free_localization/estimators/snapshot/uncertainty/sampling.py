@@ -38,10 +38,10 @@ def sample(fit: Fit, blocks: int) -> Samples:
     """The BAOAB scheme of Leimkuhler and Matthews, from a fixed seed."""
     state = fit.state.copy()
     posterior = _believing(fit)
-    # A floppy map has gaps whatever its shape, and would swell around its anchors if let.
-    filled = posterior.evidence.floppy and bool(posterior.pinned.any())
+    # A non-rigid map has gaps whatever its shape, so it would swell around its anchors.
+    filled = posterior.evidence.non_rigid and bool(posterior.pinned.any())
     extent = posterior.extent or UnknownBox.around(fit.axes, fit.reach, filled)
-    learning = posterior.trust == 1  # Tempered samples would teach a softer and softer radio.
+    learning = posterior.trust == 1  # Tempered samples would soften the link curve without end.
     rng = np.random.default_rng(0)
     velocity = rng.standard_normal(state.shape)
     kept = []

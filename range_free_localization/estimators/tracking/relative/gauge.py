@@ -9,7 +9,7 @@ from ....model import priors
 from ....model.arrays import Array
 from ....model.factors import PARAMETERS
 from ....model.factors.rssi import DECIBELS
-from ....model.robot.motion import POSITION, TURN, VELOCITY, across
+from ....model.robot.motion import POSITION, ROTATION, VELOCITY, across
 
 SETTLING = 5.0  # s over which the size is restored, so that it does not jump as robots come and go
 
@@ -30,7 +30,7 @@ def separate(site: Filter) -> Array:
     d, columns, mean = site.dimension, site.robots.columns, site.belief.mean
     directions = np.zeros((len(mean), d + 1))
     directions[columns[:, POSITION][:, :d]] = motions(mean[columns[:, POSITION][:, :d]])
-    for plane in (columns[:, VELOCITY][:, :2], columns[:, TURN]):
+    for plane in (columns[:, VELOCITY][:, :2], columns[:, ROTATION]):
         directions[plane, d] = across(mean[plane])
     directions[0] = 0.0
     return site.belief.covariance.separate(directions)
@@ -43,7 +43,7 @@ def restore_size(site: Filter, seconds: float) -> None:
     measurement alike. Only the priors on those scales tell it apart. A linearized filter mistakes
     its own errors for evidence there, and left to itself drifts by a percent a minute.
     """
-    mean, columns, turns = site.belief.mean, site.robots.columns, site.robots.turns()
+    mean, columns, turns = site.belief.mean, site.robots.columns, site.robots.rotations()
     names = "range_scale", "log_reach", "rssi_level", "path_loss_exponent"
     ranging, reach, level, exponent = site.belief.columns(names, [None])[0]
     if not len(sizes := np.log(np.abs(turns[turns != 0]))):
@@ -53,7 +53,7 @@ def restore_size(site: Filter, seconds: float) -> None:
     growth = math.expm1(-seconds / SETTLING) * excess
     places, factor = columns[:, POSITION][:, : site.dimension], math.exp(growth)
     mean[places] += (factor - 1) * (mean[places] - mean[places].mean(axis=0))
-    mean[np.c_[columns[:, VELOCITY], columns[:, TURN]]] *= factor
+    mean[np.c_[columns[:, VELOCITY], columns[:, ROTATION]]] *= factor
     mean[ranging] /= factor
     mean[reach] += growth
     mean[level] += DECIBELS * mean[exponent] * growth

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....inference.following import REACH
 from ....inference.paths import OdometryPath
+from ....inference.tracker import REACH
 from ....model.arrays import Array
 from ....model.estimate import Estimate, Status
 from ....model.geometry import Similarity, fit_similarity, fit_turn, lengths
@@ -18,7 +18,7 @@ from ...settings import Settings
 from ..audit import Audit
 from ..report import estimate_of
 from ..seeding import MAP_EVERY, seed
-from ..swarm import MAX_SEARCHES, Swarm
+from ..swarm import MAX_PARTICLE_FILTERS, Swarm
 from . import gauge
 
 RELAPSE = 60.0  # s after a new start within which a second failure ends the frame
@@ -60,14 +60,14 @@ class Group:
         }
         waiting = sum(radio not in swarm.filter for radio in own.network.ids)
         if (
-            waiting > MAX_SEARCHES
+            waiting > MAX_PARTICLE_FILTERS
             and self._updates % MAP_EVERY == 0
             and (start := self._aligned(maps(), own))
         ):
             self.admit(start, odometry)
         gauge.restore_size(swarm.filter, max(own.time - swarm.time, 0.0))
         if swarm.update(own.time, replace(own.news, odometry={}), own.network.index):
-            if not (swarm.filter.robots.drives and swarm.odometry):
+            if not (swarm.filter.robots.inputs and swarm.odometry):
                 return False
             self.drift = self.drift + gauge.separate(swarm.filter)
             self.last = estimate_of(swarm, own, anchored=False)
@@ -85,7 +85,7 @@ class Group:
         """The turn and shift that take it onto another map, and the variance per axis of the
         robots about that map; or None if the two do not fit."""
         own, theirs = _common(self.last, other)
-        if not len(own) or 2 * len(own) < len(self.swarm.filter.robots.drives):
+        if not len(own) or 2 * len(own) < len(self.swarm.filter.robots.inputs):
             return None
         move = fit_turn(own, theirs)
         gaps = lengths(move(own) - theirs)

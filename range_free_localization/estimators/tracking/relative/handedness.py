@@ -42,7 +42,7 @@ class _Fit(NamedTuple):
     tracks: Array  # (t, n, d) as odometry has them, in the maps' unit
     angles: Array  # (n,) of the turns
     scale: float  # of the maps' unit per metre
-    misfit: float  # the sum of squares
+    squares: float  # the sum of squares
 
 
 class Window:
@@ -95,11 +95,11 @@ class Window:
         maps, driven = maps @ _upright(maps, driven, known), _centred(driven, known)
         mirror = np.where(np.arange(maps.shape[2]) == 1, -1, 1)
         fits = (_fit(maps * flip, driven, known, ranged) for flip in (1, mirror))
-        best, other = sorted(fits, key=lambda fit: fit.misfit)
+        best, other = sorted(fits, key=lambda fit: fit.squares)
         fitted, moved = known[-1], best.scale**2 * (driven**2).sum(axis=(0, 2))
         # A map's errors last, so each robot's whole track counts as one sample.
-        odds = fitted.sum() * math.log((other.misfit + 1e-12) / (best.misfit + 1e-12))
-        if not (odds > DECISIVE and moved.sum() > best.misfit):
+        odds = fitted.sum() * math.log((other.squares + 1e-12) / (best.squares + 1e-12))
+        if not (odds > DECISIVE and moved.sum() > best.squares):
             return None
 
         noise, repeats = _noise(best, known)
@@ -173,7 +173,7 @@ def _fit(maps: Array, odometry: Array, known: Array, ranged: bool) -> _Fit:
 def _noise(fit: _Fit, known: Array) -> tuple[float, float]:
     """The variance per axis of a place in a map, and how many maps in a row share one error."""
     residuals = (fit.maps - fit.tracks) * known[..., None]
-    squares, d = fit.misfit + 1e-12, residuals.shape[2]
-    lasting = min(max((residuals[1:] * residuals[:-1]).sum() / squares, 0.0), 0.95)
+    squares, d = fit.squares + 1e-12, residuals.shape[2]
+    correlation = min(max((residuals[1:] * residuals[:-1]).sum() / squares, 0.0), 0.95)
     free = d * known.sum() - (d + 1) * known[-1].sum() - d * (d + 1) / 2 * len(known)
-    return squares / max(free, 1), (1 + lasting) / (1 - lasting)
+    return squares / max(free, 1), (1 + correlation) / (1 - correlation)

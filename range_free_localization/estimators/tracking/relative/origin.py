@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....inference import paths
-from ....inference.drive import Belief, noises
-from ....inference.following import OBSERVED
+from ....inference.motion_input import Belief, noises
+from ....inference.tracker import OBSERVED
 from ....model.arrays import Array
 from ....model.estimate import Estimate
 from ....model.geometry import Similarity, rotate
 from ....model.robot import motion
-from ....model.robot.motion import BIAS, TURN
+from ....model.robot.motion import BIAS, ROTATION
 from .gauge import motions
 
 PATIENCE = 10.0  # s for which its heading must have got no surer, before the frame is fixed
@@ -47,18 +47,18 @@ class Origin:
 
     def trace(self, belief: Belief, drift: Array) -> None:
         """Fix the frame, if it is time. `drift` is what its group's frame has drifted so far."""
-        state, _, drive = belief
-        if self._first is None or drive.path is not self._first[0]:
+        state, _, motion_input = belief
+        if self._first is None or motion_input.path is not self._first[0]:
             return
         if self.move is None:
             if (variance := _heading_variance(belief)) < SURER * self._best[0]:
-                self._best = variance, drive.time
-            if variance > OBSERVED**2 or drive.time - self._best[1] < PATIENCE:
+                self._best = variance, motion_input.time
+            if variance > OBSERVED**2 or motion_input.time - self._best[1] < PATIENCE:
                 return
-            first, d = self._first[1], drive.dimension
-            way = drive.reading - first
-            angle, bias = math.atan2(*state[TURN][::-1]), state[BIAS] * way[paths.MOVING]
-            back = rotate(way[paths.POSITION][:d] * math.hypot(*state[TURN]), angle - bias / 2)
+            first, d = self._first[1], motion_input.dimension
+            way = motion_input.reading - first
+            angle, bias = math.atan2(*state[ROTATION][::-1]), state[BIAS] * way[paths.MOVING]
+            back = rotate(way[paths.POSITION][:d] * math.hypot(*state[ROTATION]), angle - bias / 2)
             start, linear = state[:d] - back, rotate(np.eye(d), bias - angle - first[paths.YAW])
             self.move = Similarity(linear, -start @ linear)
             self._trace = _Trace(start, back, way, belief, drift)
@@ -75,13 +75,19 @@ class Origin:
 
 
 def _heading_variance(belief: Belief) -> float:
-    return float(motion.heading_variance(belief.mean[TURN], belief.covariance[TURN, TURN]))
+    return float(
+        motion.heading_variance(belief.mean[ROTATION], belief.covariance[ROTATION, ROTATION])
+    )
 
 
 def _errors(trace: _Trace, now: Belief) -> Array:
     """The covariance of the shift and turn by which the start is off, given all that is known `now`
     of the odometry along which it was traced."""
-    (_, heading, turning, _), way, d = noises([now.drive])[0] ** 2, trace.way, len(trace.start)
+    (_, heading, turning, _), way, d = (
+        noises([now.motion_input])[0] ** 2,
+        trace.way,
+        len(trace.start),
+    )
     bias = (now.mean[BIAS] - trace.belief.mean[BIAS]) ** 2 + now.covariance[BIAS, BIAS]
     veer = (heading + bias * way[paths.MOVING]) * way[paths.MOVING]
     veer += turning * way[paths.TURNED] + way[paths.SKID]

@@ -1,4 +1,4 @@
-"""What searches teach of the calibration and the noise, by expectation-maximization.
+"""Learn the calibration and the noise from particles, by expectation-maximization.
 
 The score of a pair's likelihood is its score at each distance, averaged over the posterior of that
 distance. The calibration takes a Newton step on it, with the square of the score as information.
@@ -18,7 +18,7 @@ from .messages import Term
 SAME_PLACE = 0.2  # link lengths of travel within which a signal's mean hardly changes
 
 
-class Lesson(NamedTuple):
+class Statistics(NamedTuple):
     """From k pairs' measurements of one kind."""
 
     kind: str
@@ -28,16 +28,16 @@ class Lesson(NamedTuple):
     noise: Array  # (2, 3) the score and the Fisher information of the kind's noise parameters
 
 
-def lesson_of(term: Term, posterior: Array, weights: Array) -> Lesson:
+def statistics_of(term: Term, posterior: Array, weights: Array) -> Statistics:
     """`posterior` (p, bins) and `weights` (p,) are for all of a robot's pairs."""
     bins, weights, fit = posterior[term.rows], weights[term.rows], term.fit
     scores = ((bins * fit.gradient)[:, None] @ term.jacobian)[:, 0]
     looks = (bins * weights[:, None]).ravel()
     noise = np.array([looks @ by.reshape(len(looks), -1) for by in (fit.score, fit.fisher)])
-    return Lesson(term.kind.name, term.columns, scores, weights, noise)
+    return Statistics(term.kind.name, term.columns, scores, weights, noise)
 
 
-def fading_lesson(kind: Kind, changes: Array, novelty: Array, noise: Array) -> Lesson:
+def fading_statistics(kind: Kind, changes: Array, novelty: Array, noise: Array) -> Statistics:
     """Two readings from about one place differ by their fading alone, wherever that place is."""
     rows, (fading, shadowing) = np.isfinite(changes) & (novelty < SAME_PLACE), noise[:2] ** 2
     residual, total = changes[rows] / np.sqrt(2), fading + shadowing * novelty[rows]
@@ -45,12 +45,12 @@ def fading_lesson(kind: Kind, changes: Array, novelty: Array, noise: Array) -> L
     learned[0, 0] = share @ (student(residual, total)[1] * residual**2 - 1) / 2
     learned[1, 0] = SCALE_INFORMATION * share @ share
     nothing = np.zeros((0, len(kind.shared) + 2), int)
-    return Lesson(kind.name, nothing, nothing, np.zeros(0), learned)
+    return Statistics(kind.name, nothing, nothing, np.zeros(0), learned)
 
 
-def teach(site: Filter, lessons: Sequence[Lesson]) -> None:
-    for kind in dict.fromkeys(lesson.kind for lesson in lessons):
-        _, *parts, noise = zip(*(one for one in lessons if one.kind == kind), strict=True)
+def m_step(site: Filter, statistics: Sequence[Statistics]) -> None:
+    for kind in dict.fromkeys(one_more.kind for one_more in statistics):
+        _, *parts, noise = zip(*(one for one in statistics if one.kind == kind), strict=True)
         width = max(columns.shape[1] for columns in parts[0])  # Only some have met walls.
         columns, scores = (
             np.vstack([np.pad(a, ((0, 0), (0, width - a.shape[1]))) for a in part])

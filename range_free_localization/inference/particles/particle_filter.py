@@ -1,4 +1,4 @@
-"""The search for one robot: a particle filter, for as long as no one place has won."""
+"""One robot's particle filter, which follows it for as long as it may be in several places."""
 
 from __future__ import annotations
 
@@ -16,20 +16,20 @@ from ...model.measurements import Measurements
 from ...model.priors import SITE_LOOKS
 from ...model.site.floor_plan import FloorPlan
 from ...model.site.region import Region
-from ..drive import Belief, Drive
 from ..filter import Filter
+from ..motion_input import Belief, MotionInput
 from ..pairs import FORGOTTEN, Pairs, star
 from ..paths import OdometryPath
 from ..sensors import MOST_PER_PAIR
 from .direct import Direct, Look, Neighbour
-from .lessons import Lesson, fading_lesson, lesson_of
+from .m_step import Statistics, fading_statistics, statistics_of
 from .messages import Contacts, Messages
 from .particles import COUNT, Particles
 from .walls import MOST, WalledParticles
 
 DUE = 0.4  # of a fresh look
 MAX_SEARCHED_PEERS = 12  # per step
-POINTS = 32  # by which a robot that is searched for is known to its neighbours
+POINTS = 32  # particles by which its neighbours know it
 LINEAR = {False: 0.12, True: 0.3}  # link lengths of deviation that a line serves for; with ranges
 MAX_PEERS = 32  # remembered, to tell whether they fix a place
 CLEAR = 4.0  # deviations to the nearest wall, at which a floor plan has nothing to add
@@ -39,17 +39,22 @@ OVERSAMPLING = 4  # places for each particle, as most of a building may be walls
 REFUTED = 4.0  # nats by which a mirror image must have lost
 
 
-class Search:
+class ParticleFilter:
     """It takes its calibration from the `site`'s filter."""
 
     def __init__(
-        self, robot: str, site: Filter, places: Array, drive: Drive, rng: np.random.Generator
+        self,
+        robot: str,
+        site: Filter,
+        places: Array,
+        motion_input: MotionInput,
+        rng: np.random.Generator,
     ) -> None:
         height = site.noise.variables["z"].sigma if "z" in site.noise.variables else 0.0
-        given = places, drive, height, rng
+        given = places, motion_input, height, rng
         self.particles = WalledParticles(*given, site.plan) if site.plan else Particles(*given)
         self.pairs, self._rng = Pairs(), rng
-        self.misfit = 0.0  # nats by which the last measurements prefer that it is anywhere else
+        self.log_ratio = 0.0  # nats by which the last measurements prefer that it is anywhere else
         self.resolved = False  # In one place, by peers that could have told another from it.
         self._robot, self._site, self._ranged = robot, site, False
         self._way = math.inf  # since the prior on its place was last applied
@@ -84,12 +89,12 @@ class Search:
 
     def correct(
         self, contacts: Contacts, neighbours: Mapping[str, Neighbour], prior: Region
-    ) -> list[Lesson]:
+    ) -> list[Statistics]:
         """A pair counts as one fresh look once its radios have travelled a link's length."""
         site, particles, d = self._site, self.particles, self._site.dimension
         contacts, novelty, searched = self._worth_a_look(contacts, neighbours)
         looks = self._looks(contacts.direct, neighbours)
-        direct = Direct(self._robot, looks, neighbours, site, particles.drive)
+        direct = Direct(self._robot, looks, neighbours, site, particles.motion_input)
         if not contacts.peers:
             if looks:
                 particles.weigh(lambda _: direct.news(particles.states))
@@ -110,14 +115,16 @@ class Search:
         messages.evaluate(particles.states[:, :3])
         if self._peers:  # Before the first look, it is anywhere already.
             self._judge(contacts, messages.evidence(particles.weights), direct)
-        # Two searches both report the pair that they share.
+        # Two particle filters both report the pair that they share.
         posterior = messages.posterior(particles.sample(POINTS))
-        lessons = [lesson_of(term, posterior, novelty / (1 + searched)) for term in messages.terms]
+        statistics = [
+            statistics_of(term, posterior, novelty / (1 + searched)) for term in messages.terms
+        ]
         for kind in (term.kind for term in messages.terms):
             if kind.shadowed and kind is not links.KIND:
                 changes = self._changes(contacts, kind)
-                lessons.append(
-                    fading_lesson(kind, changes, novelty, site.noise.radio[kind.name].values)
+                statistics.append(
+                    fading_statistics(kind, changes, novelty, site.noise.radio[kind.name].values)
                 )
         anew = (
             0.0 if self._plan else SITE_LOOKS * min(self._way, prior.size / SITE_LOOKS) / prior.size
@@ -136,7 +143,7 @@ class Search:
         self._note_peers(contacts, peers)
         self._compare_image(direct, prior)
         self.resolved = self._told_apart() and particles.unimodal()
-        return lessons
+        return statistics
 
     @property
     def _plan(self) -> FloorPlan | None:
@@ -208,7 +215,7 @@ class Search:
     def _worth_a_look(
         self, contacts: Contacts, neighbours: Mapping[str, Neighbour]
     ) -> tuple[Contacts, Array, Array]:
-        """Those contacts, their shares of a fresh look, and which peers are searched for too.
+        """Those contacts, their shares of a fresh look, and which peers have particles too.
 
         Such a peer costs as much as all its points, so then a look waits until it has news.
         """
@@ -238,7 +245,7 @@ class Search:
         anywhere = sum(np.isfinite(values) * math.log(kind.span(spacing)) for kind, values in each)
         ratios = direct.ratios(self.particles.states, self.particles.weights)
         ratios = np.r_[(-anywhere - evidence)[contacts.heard != 0], ratios]
-        self.misfit = float(np.minimum(ratios, MOST_PER_PAIR).sum())
+        self.log_ratio = float(np.minimum(ratios, MOST_PER_PAIR).sum())
 
     def _note_peers(self, contacts: Contacts, peers: list[Neighbour]) -> None:
         kinds = [k for k, values in contacts.values.items() if np.isfinite(values).any()]

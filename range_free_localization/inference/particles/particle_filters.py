@@ -1,4 +1,4 @@
-"""The robots of a site that have no one place yet, each with a search of its own."""
+"""The robots of a site that have no one place yet, each with a particle filter."""
 
 from __future__ import annotations
 
@@ -14,20 +14,20 @@ from ...model.network import merge, merge_kind
 from ...model.priors import ASKEW
 from ...model.site.floor_plan import FloorPlan
 from ...model.site.region import Region
-from ..drive import Belief, Drive
 from ..filter import Filter
+from ..motion_input import Belief, MotionInput
 from ..paths import OdometryPath
 from .direct import Neighbour
-from .lessons import teach
+from .m_step import m_step
 from .messages import Contacts
+from .particle_filter import LINEAR, POINTS, ParticleFilter, places_near
 from .particles import COUNT
-from .search import LINEAR, POINTS, Search, places_near
 from .walls import WalledParticles
 
 SLIP, SKID = 0.2, np.radians(15)  # link lengths, and radians, by which wheels may have slipped
 
 
-class Searches(dict[str, Search]):
+class ParticleFilters(dict[str, ParticleFilter]):
     """Their random numbers are seeded, so the same reports give the same poses."""
 
     def __init__(self, site: Filter) -> None:
@@ -37,27 +37,29 @@ class Searches(dict[str, Search]):
 
     def replan(self, plan: FloorPlan | None) -> None:
         self._site.plan = plan
-        for robot, search in list(self.items()):
-            if plan and isinstance(search.particles, WalledParticles):
-                search.particles.plan = plan
+        for robot, particle_filter in list(self.items()):
+            if plan and isinstance(particle_filter.particles, WalledParticles):
+                particle_filter.particles.plan = plan
             else:
                 self.lost[robot] = self.pop(robot).particles.belief()
 
     def resume(self, robot: str, belief: Belief) -> None:
         """Take over a robot whose Gaussian has grown too wide."""
         places = np.zeros((COUNT[self._site.dimension], self._site.dimension))
-        self[robot] = Search(robot, self._site, places, belief.drive, self._rng)
+        self[robot] = ParticleFilter(robot, self._site, places, belief.motion_input, self._rng)
         self[robot].particles.include(belief, 1.0)
 
     def predict(
         self, seconds: float, odometry: Mapping[str, OdometryPath], travel: Mapping[str, float]
     ) -> dict[str, float]:
-        """Returns `travel`, with that of the robots searched for."""
+        """Returns `travel`, with that of these robots."""
         time = self._site.time
-        own = {r: search.predict(time, odometry.get(r)) for r, search in self.items()}
+        own = {
+            r: particle_filter.predict(time, odometry.get(r)) for r, particle_filter in self.items()
+        }
         travel = {**travel, **own}
-        for search in self.values():
-            search.advance(travel, seconds)
+        for particle_filter in self.values():
+            particle_filter.advance(travel, seconds)
         return travel
 
     def start(
@@ -66,7 +68,7 @@ class Searches(dict[str, Search]):
         placed: Mapping[str, Neighbour],
         odometry: Mapping[str, OdometryPath],
     ) -> bool:
-        """Search for whoever is linked to a radio that has some position. True if anyone is."""
+        """Give particles to whoever is linked to a radio with a position. True if anyone is."""
         site, before = self._site, len(self)
         while True:
             known = np.array([r in placed or r in self for r in measured.ids], bool)[
@@ -85,9 +87,13 @@ class Searches(dict[str, Search]):
                     continue
                 places = places_near(contacts, neighbours, site, self._rng)
                 last = self.lost.get(robot)
-                drive = last.drive if last else Drive(site.noise.fleet, site.dimension, site.time)
-                drive.adopt(odometry.get(robot))
-                self[robot] = Search(robot, site, places, drive, self._rng)
+                motion_input = (
+                    last.motion_input
+                    if last
+                    else MotionInput(site.noise.fleet, site.dimension, site.time)
+                )
+                motion_input.adopt(odometry.get(robot))
+                self[robot] = ParticleFilter(robot, site, places, motion_input, self._rng)
                 if last:
                     slipped = last.loosened(SLIP * site.noise.spacing, SKID)
                     self[robot].particles.include(slipped, 0.5, ASKEW)
@@ -95,7 +101,7 @@ class Searches(dict[str, Search]):
     def correct(
         self, measured: Measurements, links: Links, placed: Mapping[str, Neighbour], prior: Region
     ) -> None:
-        """Searches teach the calibration only while they are most of the robots."""
+        """The calibration is learned from particles only while most robots have them."""
         known = np.array([r in placed or r in self for r in measured.ids], bool)
         searched = np.array([r in self for r in measured.ids], bool)
 
@@ -106,11 +112,11 @@ class Searches(dict[str, Search]):
             measured[usable(measured)], links.where(usable(links.pairs)), self._site.time
         )
         neighbours = self._neighbours(table, placed)
-        lessons = []
+        statistics = []
         for robot in (r for r in table.radios if r in self):
-            lessons += self[robot].correct(table.contacts(robot), neighbours, prior)
-        if len(self) > len(self._site.robots.drives):
-            teach(self._site, lessons)
+            statistics += self[robot].correct(table.contacts(robot), neighbours, prior)
+        if len(self) > len(self._site.robots.inputs):
+            m_step(self._site, statistics)
 
     def _neighbours(self, table: _Table, placed: Mapping[str, Neighbour]) -> dict[str, Neighbour]:
         found = {}
@@ -124,7 +130,7 @@ class Searches(dict[str, Search]):
         return found
 
     def _sampled(self, robot: Neighbour) -> Neighbour:
-        """A robot with a filter of its own may still be searching, and then is no point."""
+        """A robot with a filter of its own may still have particles, and then is no point."""
         d, sigma = self._site.dimension, math.sqrt(robot.variance)
         if sigma < LINEAR[True] * self._site.noise.spacing:
             return robot

@@ -1,4 +1,4 @@
-"""What all trackers share: a filter, and a search for each robot that is not in it."""
+"""What all trackers share: a joint Kalman filter, and particles for each robot outside it."""
 
 from __future__ import annotations
 
@@ -18,22 +18,22 @@ from ..model.measurements import Links, Measurements
 from ..model.robot.motion import STATE
 from ..model.site.floor_plan import FloorPlan
 from ..model.site.region import Region
-from .drive import Belief, Beliefs, Drive
 from .filter import Filter
 from .gaussian.gaussian import Gaussian
+from .motion_input import Belief, Beliefs, MotionInput
 from .noise import Noise
-from .particles.search import LINEAR, Neighbour, hemmed_in
-from .particles.searches import Searches
+from .particles.particle_filter import LINEAR, Neighbour, hemmed_in
+from .particles.particle_filters import ParticleFilters
 from .paths import OdometryPath
 
 STEP = 0.25  # s of measurements that update the filter together, each still at its own time
 ROBOTS_PER_STEP = 25  # A larger swarm takes longer steps, since each one costs more.
 OLDEST = 5.0  # s by which a measurement may lie behind the filter
-LOST = 8.0  # nats of misfit at which a radio is searched for: more than two pairs can give
+LOST = 8.0  # The log-likelihood ratio at which a radio is lost: more than two pairs can give.
 FORGOTTEN = 3.0  # link lengths of deviation, past which a robot is no longer followed
-CURVED = 3.0  # times the deviation at which a search is won; past it, one is taken up again
+CURVED = 3.0  # times the deviation at which particles hand over; past it, they take over again
 HYSTERESIS = 1.5  # the same for the deviation at which walls begin to matter
-HYPOTHESES = 200  # places that are shown of a search
+HYPOTHESES = 200  # particles that are shown of a robot
 REACH = 1.5  # link lengths, as in a disc
 VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
 OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
@@ -44,7 +44,7 @@ def step_for(robots: int) -> float:
     return min(STEP * max(robots / ROBOTS_PER_STEP, 1), 1 - STEP / 4)
 
 
-class Follower:
+class BaseTracker:
     def __init__(
         self,
         dimension: int,
@@ -57,7 +57,7 @@ class Follower:
         self.dimension, self.noise = dimension, Noise(motion, given)
         self._height = self.noise.variables.pop("z")
         self.filter = Filter(self.noise, dimension, time, Gaussian(exact))
-        self.searches = Searches(self.filter)
+        self.particle_filters = ParticleFilters(self.filter)
         self.odometry: dict[str, OdometryPath] = {}
 
     @property
@@ -70,54 +70,56 @@ class Follower:
         return any(kind.polled for kind in self.noise.measured)
 
     def __contains__(self, robot: object) -> bool:
-        return robot in self.filter or robot in self.searches
+        return robot in self.filter or robot in self.particle_filters
 
     def belief_of(self, robot: str) -> Belief:
-        if robot in self.searches:
-            return self.searches[robot].particles.belief()
+        if robot in self.particle_filters:
+            return self.particle_filters[robot].particles.belief()
         return self.filter.robots.belief_of(robot)
 
-    def drive_for(self, robot: str) -> Drive:
+    def input_for(self, robot: str) -> MotionInput:
         """For a robot that is about to enter the filter."""
-        drive = Drive(self.noise.fleet, self.dimension, self.time)
-        drive.adopt(self.odometry.get(robot))
-        return drive
+        motion_input = MotionInput(self.noise.fleet, self.dimension, self.time)
+        motion_input.adopt(self.odometry.get(robot))
+        return motion_input
 
     def keep_to(self, plan: FloorPlan | None) -> None:
-        """Searches that began without a plan begin again. Others go on in the new one."""
+        """Particle filters that began without a plan begin again. Others go on in the new one."""
         if plan is not self.filter.plan:
-            self.searches.replan(plan)
+            self.particle_filters.replan(plan)
 
     def forget(self, robots: Collection[str]) -> None:
-        """Drop where these are. Their next measurements start a search."""
+        """Drop where these are. Their next measurements start a particle filter."""
         self.filter.remove(robots)
         for robot in robots:
-            self.searches.pop(robot, None)
+            self.particle_filters.pop(robot, None)
 
     def restart(self, robot: str, position: Array, covariance: Array) -> None:
         """Put a robot into the filter at this place, whatever was known of it."""
         self.forget([robot])
-        drives, variables = {robot: self.drive_for(robot)}, STATE[: self.dimension]
-        self.filter.robots.add(drives, variables, position, covariance[None])
+        inputs, variables = {robot: self.input_for(robot)}, STATE[: self.dimension]
+        self.filter.robots.add(inputs, variables, position, covariance[None])
 
-    def search_if_vague(self, robot: str) -> None:
+    def to_particles_if_vague(self, robot: str) -> None:
         """Take a robot out of the filter, if it is too wide for a line or for the walls."""
         belief, linear = self.belief_of(robot), LINEAR[self.ranged] * self.noise.spacing
         if belief.sigma > CURVED * linear or hemmed_in(belief, self.filter, HYSTERESIS):
-            self.searches.resume(robot, belief)
+            self.particle_filters.resume(robot, belief)
             self.filter.remove([robot])
 
     def beliefs_of(self, robots: Sequence[str]) -> Beliefs:
-        belief, drives = self.filter.belief, []
+        belief, inputs = self.filter.belief, []
         columns = belief.columns(STATE, robots)
         mean, covariance = belief.mean[columns], belief.blocks(columns)
         for i, robot in enumerate(robots):
-            if robot in self.searches:
-                mean[i], covariance[i], drive = self.searches[robot].particles.belief()
+            if robot in self.particle_filters:
+                mean[i], covariance[i], motion_input = self.particle_filters[
+                    robot
+                ].particles.belief()
             else:
-                drive = self.filter.robots.drives[robot]
-            drives.append(drive)
-        return Beliefs(mean, covariance, drives)
+                motion_input = self.filter.robots.inputs[robot]
+            inputs.append(motion_input)
+        return Beliefs(mean, covariance, inputs)
 
     def poses(self, robots: Sequence[str], times: Array) -> Estimate:
         """Where some robots that are followed were, each at a time near the present."""
@@ -130,13 +132,15 @@ class Follower:
         mapped = self.filter.local.map.deviation is not None
         covariance = (covariance + self.noise.unobservable(beliefs.velocities(), mapped))[:, :d, :d]
         vague = np.linalg.eigvalsh(covariance)[:, -1] > (VAGUE * REACH * self.noise.spacing) ** 2
-        split = [r in self.searches and not self.searches[r].resolved for r in robots]
+        split = [
+            r in self.particle_filters and not self.particle_filters[r].resolved for r in robots
+        ]
         poses.status = [
             Status.AMBIGUOUS if a else Status.LOCALIZED for a in (vague | split).tolist()
         ]
         poses.positions, poses.covariances = position[:, :d], covariance
-        for robot in (robot for robot in robots if robot in self.searches):
-            poses.hypotheses[robot] = self.searches[robot].particles.places(HYPOTHESES)
+        for robot in (robot for robot in robots if robot in self.particle_filters):
+            poses.hypotheses[robot] = self.particle_filters[robot].particles.places(HYPOTHESES)
         heading, variance = beliefs.headings(times)
         poses.headings = np.where(variance <= OBSERVED**2, heading, np.nan)
         poses.heading_variances = np.where(
@@ -147,7 +151,7 @@ class Follower:
     def _steps(self, measured: Measurements) -> Iterator[Measurements]:
         measured = measured[np.argsort(measured.times, kind="stable")]
         measured = measured[measured.times >= self.time - OLDEST]
-        span, start = step_for(len(self.filter.robots.drives)), 0
+        span, start = step_for(len(self.filter.robots.inputs)), 0
         while start < len(measured):
             until = max(measured.times[start] + span, self.time)
             end = int(measured.times.searchsorted(until, "right"))
@@ -158,9 +162,9 @@ class Follower:
         """`travel` is how far the radios went that are not followed. The result adds the others."""
         seconds = max(time - self.time, 0)
         travel = self.filter.predict(self.time + seconds, self.odometry, travel)
-        return self.searches.predict(seconds, self.odometry, travel)
+        return self.particle_filters.predict(seconds, self.odometry, travel)
 
-    def _search(
+    def _correct_particles(
         self,
         measured: Measurements,
         links: Links,
@@ -168,20 +172,28 @@ class Follower:
         placed: Mapping[str, Neighbour],
         prior: Region,
     ) -> None:
-        for _ in range(2):  # A search that fails starts again at once.
-            if self.searches.start(measured, placed, self.odometry):
+        for _ in range(2):  # A particle filter that fails starts again at once.
+            if self.particle_filters.start(measured, placed, self.odometry):
                 links = relink()
-            self.searches.correct(measured, links, placed, prior)
-            if not (failed := [r for r, search in self.searches.items() if search.misfit > LOST]):
+            self.particle_filters.correct(measured, links, placed, prior)
+            if not (
+                failed := [
+                    r
+                    for r, particle_filter in self.particle_filters.items()
+                    if particle_filter.log_ratio > LOST
+                ]
+            ):
                 break
             for robot in failed:
-                del self.searches[robot]
-        for robot in [robot for robot, search in self.searches.items() if search.won]:
-            self.filter.admit(robot, self.searches.pop(robot).particles.belief())
+                del self.particle_filters[robot]
+        for robot in [
+            robot for robot, particle_filter in self.particle_filters.items() if particle_filter.won
+        ]:
+            self.filter.admit(robot, self.particle_filters.pop(robot).particles.belief())
 
-    def _resume_searches(self) -> None:
-        for robot in list(self.filter.robots.drives):
-            self.search_if_vague(robot)
+    def _resume_particle_filters(self) -> None:
+        for robot in list(self.filter.robots.inputs):
+            self.to_particles_if_vague(robot)
 
     def _horizon(self) -> float:
         """How far a radio is ever heard."""
