@@ -30,7 +30,6 @@
     max_neighbors: 32
 
     # For a driver with a Range topic per pair of robots.
-    # own_topics: compass=imu/data,height=sonar
     # pair_topics: /uwb/from_<observer>/to_<peer>
 
     # REP 105. <robot> is the namespace. Turn publish_tf off to let the central node broadcast.

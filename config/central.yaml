@@ -30,8 +30,8 @@
 
     # Robots are found by their topics. Narrow this to serve only some.
     namespaces: .*
-    # own_topics: compass=imu/data,height=sonar
     # pair_topics: /uwb/from_<observer>/to_<peer>
+    # own_topics: compass=imu/data,height=sonar
 
     # REP 105, for each robot whose agent does not broadcast. <robot> is its namespace.
     publish_tf: true

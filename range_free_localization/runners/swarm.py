@@ -1,6 +1,7 @@
 """Real agents exchanging real packets, in memory."""
 
 import itertools
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -28,6 +29,8 @@ MAX_AGENTS = 20_000
 REFINING_ROUNDS = 60
 Progress = Callable[[float], None]  # Called with the share of the work that is done.
 
+_log = logging.getLogger(__name__)
+
 
 class Swarm:
     """An `Agent` per robot. One that is missing from a snapshot dies, and restarts on return.
@@ -49,7 +52,7 @@ class Swarm:
         self._rng = np.random.default_rng(seed)
         self._places: dict[str, list[float]] = {}
         self._survey = Survey({}, settings.dimension)
-        self._time = -math.inf
+        self._time, self._unused = -math.inf, set[str]()
         self._initial_poses: dict[str, InitialPose] = {}  # Each waits for its robot's agent.
 
     def update(self, snapshot: Snapshot) -> Estimate:
@@ -57,6 +60,7 @@ class Swarm:
         network, now, d = snapshot.network, snapshot.time, self.settings.dimension
         scans = {scan.observer: scan for scan in snapshot.scans()}
         ids = self._alive(snapshot)
+        self._unused |= _note_unused(network, self._unused)
         self.agents = {
             robot: self.agents.get(robot) or self._start(robot)
             for robot in ids
@@ -118,6 +122,7 @@ def settle(
     progress: Progress | None = None,
 ) -> Estimate:
     """Where the agents of a still network end up. Every link is taken to work both ways."""
+    _note_unused(network, set())
     heights = {a: float(anchor_place(a, at, settings.dimension)[2]) for a, at in anchors.items()}
     anchors = checked_anchors(anchors, settings.dimension)
     if settings.method == "distributed":
@@ -163,3 +168,10 @@ def mutual(network: Network) -> Network:
     return Network.from_indices(
         pairs.ids, np.vstack([pairs.links, pairs.links[:, ::-1]]), **measured
     )
+
+
+def _note_unused(network: Network, noted: set[str]) -> set[str]:
+    names = {kind.name for kind in network.kinds if not kind.radial} - noted
+    if names:
+        _log.warning(f"agents do not use {' or '.join(sorted(names))}; the method auto does")
+    return names
