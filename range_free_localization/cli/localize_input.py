@@ -51,9 +51,8 @@ def read_input(args: argparse.Namespace) -> Input:
     layout = Layout(args.pair_topics, args.odom_topic, adapter, args.own_topics)
     form = options.table_format(args, "--columns", datum)
     form = replace(form, purpose="link", range_unit=args.range_unit, tag=args.tag)
-    form = replace(
-        form, ignored={*args.ignore} - {"pdr", "range"}
-    )  # Their zeros still mean no link.
+    # Their zeros still mean no link.
+    form = replace(form, ignored={*args.ignore} - {"pdr", "range"})
     links, live = _open_links(args, replace(form, anchors={*anchors.ids} if anchors else set()))
     with progress("reading") as report:
         recording = read_recording(

@@ -95,10 +95,8 @@ def _completed(
     places = np.c_[unit * (known.positions - origin), mounts[:, 0]][:, :3]
     variance = unit**2 * np.trace(known.covariances, axis1=1, axis2=2) / d
     arena = settings.box - origin if settings.box is not None and known.pinned.any() else None
-    roles, given = (
-        Roles.of(network, settings.listeners),
-        (settings.calibration or Calibration()).moments(),
-    )
+    roles = Roles.of(network, settings.listeners)
+    given = (settings.calibration or Calibration()).moments()
     site = Site(
         network,
         roles,

@@ -89,10 +89,8 @@ class LinkLog(Measurements):
                     problem += f"; for degrees, call the column {role}_deg in the file or in {flag}"
                 raise refusal(row, problem)
             if kind.uses(Vector.TO_REFERENCE):
-                lacking = log.radios[:, -1] == log.ends.T
-                for row in np.flatnonzero(lacking.any(axis=0) & (values == values) & (values != 0))[
-                    :1
-                ]:
+                lacking = (log.radios[:, -1] == log.ends.T).any(axis=0)
+                for row in np.flatnonzero(lacking & (np.abs(values) > 0))[:1]:
                     raise refusal(row, f"a {role} needs a third radio in the column reference")
         if "rssi" in measured:
             measured["rssi"] = _without_placeholders(name, measured["rssi"])
@@ -140,10 +138,8 @@ class LinkLog(Measurements):
 
     @classmethod
     def _from(cls, ids: Sequence[str], columns: Columns) -> LinkLog:
-        values, radios = (
-            {name: columns[name] for name in KINDS if name in columns},
-            columns["radios"],
-        )
+        values = {name: columns[name] for name in KINDS if name in columns}
+        radios = columns["radios"]
         reference = radios[:, 2] if radios.shape[1] > 2 else None
         return cls(ids, radios[:, :2], values, columns.get("time"), reference)
 

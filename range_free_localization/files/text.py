@@ -55,9 +55,8 @@ class Text(NamedTuple):
     start: str  # all of a small one
     rest: Iterator[str]  # in pieces
     headed: bool = False  # Whether the first line is known to be a header.
-    place: Callable[[int], str] = (
-        "line {}".format
-    )  # Where a line is, in the file that it came from.
+    # Where a line is, in the file that it came from.
+    place: Callable[[int], str] = "line {}".format
 
     def whole(self, path: PathLike, limit: int = MAX_WHOLE) -> str:
         pieces, size = [self.start], len(self.start)

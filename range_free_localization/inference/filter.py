@@ -132,9 +132,8 @@ class Filter:
         if aimless:
             angles = self._suggested_rotations(aimless, kinds, [*taken.values()])
             self.robots.aim(aimless, angles)
-            rotations[[[*self.robots.inputs].index(robot) for robot in aimless]] = np.exp(
-                1j * angles
-            )
+            numbers = [[*self.robots.inputs].index(robot) for robot in aimless]
+            rotations[numbers] = np.exp(1j * angles)
         before = self.belief.mean.copy()
         self._learn(
             taken,

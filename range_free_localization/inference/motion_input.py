@@ -47,10 +47,8 @@ def advance(
         if motion_input.path and (
             path is not motion_input.path or motion_input.path.end < time - MAX_GAP
         ):
-            change[i, paths.SLIP], motion_input.path = (
-                (MAX_GAP * motion_input.path.speed) ** 2,
-                None,
-            )
+            change[i, paths.SLIP] = (MAX_GAP * motion_input.path.speed) ** 2
+            motion_input.path = None
         if motion_input.path:
             driven[i] = motion_input.path
         change[i, paths.TIME], motion_input.time = time - motion_input.time, time
@@ -80,10 +78,8 @@ def positions(
 
     Returns the (m, 3, 9) Jacobian by its state, the (m, 3) constant, and the way's covariance.
     """
-    lag, noise = (
-        times - np.array([motion_input.time for motion_input in inputs])[which],
-        noises(inputs)[which],
-    )
+    lag = times - np.array([motion_input.time for motion_input in inputs])[which]
+    noise = noises(inputs)[which]
     driven = np.array([motion_input.path is not None for motion_input in inputs])
     way, variance = np.zeros((len(times), 3)), noise[:, 3] ** 2 * np.abs(lag) ** 3 / 3
     if (rows := driven[which]).any():
@@ -121,9 +117,8 @@ class Beliefs(NamedTuple):
     def velocities(self) -> Array:
         driven = np.array([motion_input.path is not None for motion_input in self.inputs])
         own = np.array([d.path.velocity if d.path else np.zeros(3) for d in self.inputs])
-        return (motion.position_jacobian(own, 1.0 * ~driven)[..., 3:] @ self.mean[:, 3:, None])[
-            ..., 0
-        ]
+        jacobian = motion.position_jacobian(own, 1.0 * ~driven)[..., 3:]
+        return (jacobian @ self.mean[:, 3:, None])[..., 0]
 
     def headings(self, times: Array) -> tuple[Array, Array]:
         """Each one's at its time, and the variance. Without odometry, that grows quickly."""

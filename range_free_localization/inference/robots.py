@@ -87,10 +87,8 @@ class Robots:
         """Make rotations unknown, but linearized at these angles."""
         if not robots:
             return
-        columns, axes = (
-            self._belief.columns(STATE[ROTATION], robots),
-            motion.as_matrix(np.exp(1j * angles)),
-        )
+        columns = self._belief.columns(STATE[ROTATION], robots)
+        axes = motion.as_matrix(np.exp(1j * angles))
         variances = np.array([priors.ODOMETRY_SCALE.sigma**2, UNKNOWN_HEADING_VARIANCE])
         self._belief.transform(columns, axes[..., 0], 0 * axes)
         self._belief.add_noise(columns, axes * variances @ axes.swapaxes(1, 2))
@@ -99,10 +97,8 @@ class Robots:
 
     def forwards(self, radios: Sequence[str], times: Array, yaws: Mapping[str, float]) -> Linear:
         """Each radio's x axis at its time. One that is not here faces by its `yaws`, or zero."""
-        number, found = (
-            {robot: i for i, robot in enumerate(self.inputs)},
-            Linear.zeros(len(times), 2),
-        )
+        number = {robot: i for i, robot in enumerate(self.inputs)}
+        found = Linear.zeros(len(times), 2)
         which = np.array([number.get(radio, -1) for radio in radios])
         angles, own = np.array([yaws.get(radio, 0.0) for radio in radios]), which >= 0
         angles[own] = odometry_yaws([*self.inputs.values()], which[own], times[own])

@@ -32,9 +32,8 @@ from .surroundings import Surroundings
 MAX_ERROR_VARIABLES = 128  # per kind; the time of an update grows with the cube of all variables
 DECORRELATED = 3.0  # correlation lengths
 RELINEARIZED = 2.0  # s for which an error of linearization lasts
-SLIPS = np.array(
-    [0.0, 0.2, 1.5]
-)  # link lengths or radians: not at all, as wheels slip, carried off
+# link lengths or radians: not at all, as wheels slip, carried off
+SLIPS = np.array([0.0, 0.2, 1.5])
 MOST_PER_PAIR = 4.0  # nats, so that no single pair accuses a radio
 
 
@@ -180,11 +179,9 @@ class LinkSensor(Sensor):
         reach = belief.index.get(("log_reach", None))
         if not (reach and (own[first] & own[second]).any()):
             return coming
-        mean, variance, lift = (
-            belief.mean[columns],
-            belief.variances(columns),
-            np.zeros((2, len(own))),
-        )
+        mean = belief.mean[columns]
+        variance = belief.variances(columns)
+        lift = np.zeros((2, len(own)))
         local, weights = self._local.terms([*compress(coming.pairs.ids, own)], mean[own, POSITION])
         lift[0, own] = mean[own, -1] + (weights * belief.mean[local]).sum(axis=1)
         lift[1, own] = variance[own, -1] + (weights**2 * belief.variances(local)).sum(axis=1)

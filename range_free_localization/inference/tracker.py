@@ -113,9 +113,7 @@ class BaseTracker:
         mean, covariance = belief.mean[columns], belief.blocks(columns)
         for i, robot in enumerate(robots):
             if robot in self.particle_filters:
-                mean[i], covariance[i], motion_input = self.particle_filters[
-                    robot
-                ].particles.belief()
+                mean[i], covariance[i], motion_input = self.belief_of(robot)
             else:
                 motion_input = self.filter.robots.inputs[robot]
             inputs.append(motion_input)

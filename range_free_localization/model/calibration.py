@@ -43,10 +43,8 @@ class Calibration:
 
     def moments(self) -> Moments:
         """The other way round."""
-        spread, found = (
-            self.deviations or Calibration(),
-            dict[tuple[str, Hashable], tuple[float, float]](),
-        )
+        spread = self.deviations or Calibration()
+        found = dict[tuple[str, Hashable], tuple[float, float]]()
         names = {shown: name for name, shown in _SHOWN.items()}
         for owner, values in ((None, self.site), *self.radios.items()):
             sigmas = spread.site if owner is None else spread.radios.get(owner, {})

@@ -105,9 +105,8 @@ class Estimate:
     link_curve: LinkCurve | None = None
     calibration: Calibration | None = None
     stamps: Array | None = None  # (n,) of a tracker's poses, each on its robot's clock
-    hypotheses: dict[str, Array] = field(
-        default_factory=dict
-    )  # (k, d) places of those that have particles
+    # (k, d) places of those that have particles
+    hypotheses: dict[str, Array] = field(default_factory=dict)
     floor_plan: FloorPlan | None = None  # that it has kept to
     datum: Datum | None = None  # Where on Earth the origin is, if the anchors were in degrees.
 
@@ -167,10 +166,8 @@ class Estimate:
     def moved(self, move: Similarity) -> Estimate:
         """In another frame. If it has headings, `move` must be a turn about the vertical."""
         moved, linear, curve = self.copy(), move.linear, self.link_curve
-        moved.positions, moved.covariances = (
-            move(self.positions),
-            linear.T @ self.covariances @ linear,
-        )
+        moved.positions = move(self.positions)
+        moved.covariances = linear.T @ self.covariances @ linear
         moved.headings = wrap_angle(self.headings + math.atan2(linear[0, 1], linear[0, 0]))
         moved.link_curve = curve and replace(curve, distance=move.scale * curve.distance)
         return moved

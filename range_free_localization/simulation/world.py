@@ -77,10 +77,8 @@ class World:
         )
         if self.instruments.biases:
             headings = np.where(self._is_anchor & ~self.has_odometry, 0.0, self.headings)
-            radios, places = (
-                np.array([*map(self.index.get, network.ids)]),
-                np.c_[antennas, 0 * headings],
-            )
+            radios = np.array([*map(self.index.get, network.ids)])
+            places = np.c_[antennas, 0 * headings]
             network = self.instruments.measure(
                 network, radios, places[:, :3], headings, ~self._is_anchor
             )

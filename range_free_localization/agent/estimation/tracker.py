@@ -208,10 +208,8 @@ class Tracker(BaseTracker):
                 return
             self.particle_filters.lost = {SELF: self.belief_of(SELF)}
             self.filter.remove([SELF])
-        at, sigma = (
-            others.position[others.known, : self.dimension],
-            np.sqrt(others.variance[others.known]),
-        )
+        at = others.position[others.known, : self.dimension]
+        sigma = np.sqrt(others.variance[others.known])
         prior = Region.of(self.anchors).holding(at, sigma)
         self._correct_particles(measured, links, relink, around.placed(self.time), prior)
         if SELF in self.filter and around.reliance > 0.5:

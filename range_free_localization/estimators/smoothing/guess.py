@@ -52,10 +52,8 @@ class Guess:
 
     def at(self, radios: Array, times: Array) -> Array:
         """(m, 5): each robot's position, its variance, and its way; NaN for other radios."""
-        found, table = (
-            np.full((len(times), 6), np.nan),
-            np.c_[self.time, self.position, self.variance, self.way],
-        )
+        found = np.full((len(times), 6), np.nan)
+        table = np.c_[self.time, self.position, self.variance, self.way]
         for radio, rows in groups_of(radios):
             if len(own := table[slice(*self.radio.searchsorted([radio, radio + 1]))]):
                 found[rows] = interpolated(own, times[rows])
@@ -69,10 +67,8 @@ class Guess:
         steps, number = np.unique(self.steps(times), return_inverse=True)
         middles = np.bincount(number, times - self._start) / np.bincount(number) + self._start
         self._keys = np.unique(radios + 1j * steps[number])
-        self.radio, self.time = (
-            self._keys.real.astype(int),
-            middles[steps.searchsorted(self._keys.imag)],
-        )
+        self.radio = self._keys.real.astype(int)
+        self.time = middles[steps.searchsorted(self._keys.imag)]
 
     def _trace(self, knots: Array, poses: Poses, readings: Array, driven: Array) -> None:
         """Each of one robot's knots follows by odometry from a later pose, or lies between two."""
@@ -96,10 +92,8 @@ class Guess:
         )
         rolled = lengths(change[:, paths.POSITION]) + priors.LEVER * np.abs(change[:, paths.YAW])
         moved = lengths(np.diff(position, axis=0, prepend=position[:1]))
-        self.position[knots, :d], self.way[knots] = (
-            position,
-            np.where(self.driven[knots], rolled, moved).cumsum(),
-        )
+        self.position[knots, :d] = position
+        self.way[knots] = np.where(self.driven[knots], rolled, moved).cumsum()
         self.variance[knots] = variance[after] + np.minimum(strayed, self._spacing**2)
         self.angle[knots], self.angle_variance[knots] = angle, turning
 

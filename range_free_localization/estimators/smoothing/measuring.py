@@ -40,11 +40,9 @@ class Measuring:
     def _group(
         self, kind: Kind, rows: Measurements, shadows: Terms | None, scanned: Links
     ) -> Measured:
-        graph, learned, vectors = (
-            self._graph,
-            self._graph.noise.radio[kind.name],
-            self._vectors(kind, rows),
-        )
+        graph = self._graph
+        learned = self._graph.noise.radio[kind.name]
+        vectors = self._vectors(kind, rows)
         pairs, way = self._pairs(kind, rows)
         travel, updates = _travel(pairs[:, 0], way[:, 0]), self._window.update_at(rows.times)
         if kind is links.KIND:
@@ -92,10 +90,8 @@ class Measuring:
         """As `Guess.at`, for anchors too."""
         window, found = self._window, self._tracks.guess.at(radios, times)
         fixed = np.flatnonzero(window.is_anchor[window.update_at(times), radios])
-        found[fixed, :3], found[fixed, 3] = (
-            window.anchors_at(radios[fixed], times[fixed])[:, :3],
-            0.0,
-        )
+        found[fixed, :3] = window.anchors_at(radios[fixed], times[fixed])[:, :3]
+        found[fixed, 3] = 0.0
         for _, rows in groups_of(radios[fixed]):
             rows = fixed[rows[np.argsort(times[fixed[rows]], kind="stable")]]
             found[rows, 4] = lengths(
@@ -114,11 +110,9 @@ class Measuring:
     def _pairs(self, kind: Kind, rows: Measurements) -> tuple[Array, Array]:
         """For the source and any reference: a number for its pair with the listener, and the way
         that the two have come."""
-        others, listener, way = (
-            np.delete(rows.radios, 1, axis=1),
-            rows.ends[:, 1:],
-            self._ends(rows)[..., 4],
-        )
+        others = np.delete(rows.radios, 1, axis=1)
+        listener = rows.ends[:, 1:]
+        way = self._ends(rows)[..., 4]
         if kind.radial:
             others, listener = np.minimum(others, listener), np.maximum(others, listener)
         return others * len(rows.ids) + listener, np.delete(way, 1, axis=1) + way[:, 1:2]
@@ -158,9 +152,8 @@ class Measuring:
         ):
             alive = window.updates[number].snapshot.network.index
             sigma = np.sqrt(window.dimension * own[:, 3])
-            sigma[~(window.is_anchor[number] | self._tracks.guess.knots(np.arange(n), time)[1])] = (
-                np.nan
-            )
+            tracked = self._tracks.guess.knots(np.arange(n), time)[1]
+            sigma[~(window.is_anchor[number] | tracked)] = np.nan
             parts.append(listening.links(scans[rows], alive, own[:, :3], sigma, horizon))
         pairs, audible, distant, _ = zip(*parts, strict=True)
         found = Links(Measurements.joined(pairs), np.concatenate(audible), sum(distant))

@@ -51,10 +51,8 @@ class Placed(NamedTuple):
     def position(self, mean: Array) -> Linear:
         own, jacobian = mean[self.columns[:, ANGLE:]], np.zeros((len(self.lag), 3, 8))
         step = np.exp(own[:, 1:]) * rotate(self.way * [1, 1, 0], own[:, 0])
-        jacobian[..., POSITION], jacobian[..., VELOCITY] = (
-            np.eye(3),
-            self.lag[:, None, None] * np.eye(3),
-        )
+        jacobian[..., POSITION] = np.eye(3)
+        jacobian[..., VELOCITY] = self.lag[:, None, None] * np.eye(3)
         jacobian[..., ANGLE], jacobian[..., LOG_SCALE] = rotate(step, np.pi / 2), step
         constant = step + self.way * [0, 0, 1] - (jacobian[..., ANGLE:] @ own[..., None])[..., 0]
         return Linear(self.columns, jacobian, constant, self.spread)
@@ -179,12 +177,10 @@ class Tracks:
         """(position' − position) / scale = odometry's step, rotated. The error is in the odometry's
         units, so that a smaller map fits no better."""
         rows, axis, old, new = self._by_axis(~self._coasted)
-        own, way, pick, level = (
-            self.columns,
-            change[rows, paths.POSITION],
-            np.eye(3)[axis],
-            axis < 2,
-        )
+        own = self.columns
+        way = change[rows, paths.POSITION]
+        pick = np.eye(3)[axis]
+        level = axis < 2
 
         def miss(values: Array) -> tuple[Array, Array]:
             step, shrink = rotate(way, values[:, 2]), np.exp(-values[:, 3] * level)
@@ -220,11 +216,9 @@ class Tracks:
         """The position's error is taken given the velocity's, which makes the two independent.
         Both are in the ranges' units if there are any, so that a larger map fits no better."""
         rows, axis, old, new = self._by_axis(self._coasted)
-        kept, own, one = (
-            np.exp(-seconds[rows] / motion.PERSISTENCE),
-            self.columns,
-            np.ones(len(rows)),
-        )
+        kept = np.exp(-seconds[rows] / motion.PERSISTENCE)
+        own = self.columns
+        one = np.ones(len(rows))
         of_place, shared, of_speed = motion.coasting_noise(seconds[rows])
         gain, reach = shared / of_speed, motion.PERSISTENCE * (1 - kept)
         ranged = any(kind.is_distance for kind in self._window.measured.kinds)

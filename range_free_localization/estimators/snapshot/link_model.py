@@ -84,9 +84,8 @@ class LinkModel:
         cost = -np.log(chances)
         rise = np.diff(cost)
         news = chances[:, 1:] * (rise / CELL) ** 2
-        information = news[UNLINKED] + (news[FIRST_GRADE:] if len(self.grading) else news[1:]).sum(
-            0
-        )
+        linked = news[FIRST_GRADE:] if len(self.grading) else news[1:]
+        information = news[UNLINKED] + linked.sum(axis=0)
         return Tables(*(a.astype(np.float32).ravel() for a in (cost[:, :-1], rise, information)))
 
     def refitted(

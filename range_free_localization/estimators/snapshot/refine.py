@@ -107,16 +107,13 @@ class _Refinement:
         free = np.flatnonzero(~part.pinned)
         columns = self._columns[free][:, [*range(d), 3]]
         marginals = graph.solve(columns, lambda _: np.tile(np.eye(d + 1), (len(free), 1, 1)))
-        positions, covariances, headings = (
-            part.positions.copy(),
-            part.covariances.copy(),
-            part.headings.copy(),
-        )
+        positions = part.positions.copy()
+        covariances = part.covariances.copy()
+        headings = part.headings.copy()
         positions[free], covariances[free] = graph.mean[columns[:, :d]], marginals[:, :d, :d]
         known = (columns[:, d] > 0) & (marginals[:, d, d] < OBSERVED**2)
-        headings[free[known]] = np.c_[wrap_angle(graph.mean[columns[:, d]]), marginals[:, d, d]][
-            known
-        ]
+        angles = wrap_angle(graph.mean[columns[known, d]])
+        headings[free[known]] = np.c_[angles, marginals[known, d, d]]
         # An ellipse that spanned two places has shrunk to a fraction if one of them has won.
         before, after = (one.trace(axis1=1, axis2=2) for one in (part.covariances, covariances))
         moments = {

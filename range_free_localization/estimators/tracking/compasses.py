@@ -48,11 +48,9 @@ class Compasses:
         """Give headings to the robots that have only a measured one."""
         self._shown = {robot: one for robot, one in self._shown.items() if robot in self._tracker}
         for robot in self._shown.keys() & poses.index.keys():
-            i, motion_input, (turn, variance) = (
-                poses.index[robot],
-                self._tracker.belief_of(robot).motion_input,
-                self._shown[robot],
-            )
+            i = poses.index[robot]
+            motion_input = self._tracker.belief_of(robot).motion_input
+            (turn, variance) = self._shown[robot]
             if np.isnan(poses.headings[i]) and motion_input.path and variance < OBSERVED**2:
                 yaw = odometry_yaws([motion_input], np.zeros(1, int), times[[i]])[0]
                 poses.headings[i], poses.heading_variances[i] = wrap_angle(turn + yaw), variance

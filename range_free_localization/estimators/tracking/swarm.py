@@ -30,9 +30,8 @@ from .listening import Listening
 WORST = 0.7  # share of the highest log-likelihood ratio; those below may only be its neighbours
 LOST_SHARE, LOST_FEW = 0.3, 4  # of the robots, past which it is the filter that is wrong
 ABSENT = 30.0  # s for which a robot without any report is kept
-MAX_PARTICLE_FILTERS = (
-    24  # robots that can be followed by particles for good, in real time and to spare
-)
+# Robots that can be followed by particles for good, in real time and to spare
+MAX_PARTICLE_FILTERS = 24
 EXACT = 700  # variables, or about 80 robots, past which an exact covariance takes a second
 IDLE_RADIOS = 100  # whose calibration is kept while they are not heard
 

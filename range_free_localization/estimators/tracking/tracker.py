@@ -193,9 +193,8 @@ class Tracker:
         if self._unmapped > MAP_EVERY and self._needs_a_map(snapshot, swarm):
             self._unmapped = 0
             if swarm.particle_filters and not (swarm.seeded or swarm.filter.robots.inputs):
-                swarm = self._swarm = Swarm(
-                    self.settings, swarm.time
-                )  # They learned a wrong radio.
+                # They learned a wrong radio.
+                swarm = self._swarm = Swarm(self.settings, swarm.time)
                 swarm.keep_to(self.plan)
             swarm.take_paths(news)
             seed(swarm, self._mapper.solve(snapshot.network, snapshot.places))

@@ -96,10 +96,8 @@ class Description:
             ids = [t.spell(row, source.parts) if t else None for t in self._ids]
             try:
                 listener, peer, reference = ("" if text is None else read_id(text) for text in ids)
-                stamp, (detection, failed) = (
-                    values.pop("stamp", 0.0),
-                    detection_of(values, reference),
-                )
+                stamp = values.pop("stamp", 0.0)
+                (detection, failed) = detection_of(values, reference)
             except InputError as error:
                 problems.append(f"entry {i}: {error}")
                 continue

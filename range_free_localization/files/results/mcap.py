@@ -65,10 +65,8 @@ class ResultBag:
             self._stamps[robot], name = stamps[i], escape(robot)
             check_size(len(self._stamps))
             frame = FRAME if estimate.anchored else component_frame(FRAME, estimate.component[i])
-            header, pose = (
-                bag.header(stamps[i], frame),
-                bag.pose(estimate.positions[i], fix.heading),
-            )
+            header = bag.header(stamps[i], frame)
+            pose = bag.pose(estimate.positions[i], fix.heading)
             pose = bag.new("geometry_msgs/PoseWithCovariance", pose, pose_covariance(fix).ravel())
             pose = bag.new("geometry_msgs/PoseWithCovarianceStamped", header, pose)
             bag.publish(f"/{name}/pose", time, pose)

@@ -21,9 +21,8 @@ from ..hearing import TIMEOUT
 from ..link_log import LinkLog
 from ..text import CHUNK, STANDARD_STREAM, Opened
 
-PATIENCE = (
-    1.0  # s after its first byte, in which a log that is not live has ended or filled a chunk
-)
+# Seconds after its first byte, in which a log that is not live has ended or filled a chunk
+PATIENCE = 1.0
 GLANCE = 0.05  # s in which lines are gathered
 CONTEXT = 100  # first lines, which say what the later ones mean
 BACKLOG = 1000  # reads that may wait; then the source must

@@ -23,10 +23,8 @@ def gauss_markov(graph: Graph, owners: Array, way: Array, learned: Learned, whic
     if which:  # What changes within a cell must be less than the noise.
         cell = min((learned.values[0] / learned.values[1]) ** 2, CELL)
     cells, number = np.unique(owners + 1j * (way // cell), return_inverse=True)
-    centres, columns = (
-        np.bincount(number, way) / np.bincount(number),
-        graph.add(np.zeros(len(cells))),
-    )
+    centres = np.bincount(number, way) / np.bincount(number)
+    columns = graph.add(np.zeros(len(cells)))
     steps = np.where(np.diff(cells.real, prepend=-1) == 0, np.diff(centres, prepend=0), np.inf)
     kept = np.where(steps < DECORRELATED, np.exp(-np.maximum(steps, cell / 2)), 0.0)
     ends, parts = np.c_[columns, (columns - 1) * (kept > 0)], np.zeros((len(kept), which + 1))

@@ -71,10 +71,8 @@ class Graph:
         """
         columns = len(self.mean) + np.arange(mean.size).reshape(mean.shape)
         rows = np.stack(np.broadcast_arrays(mean, variance, order, stride)[1:], axis=-1)
-        self.mean, self._table = (
-            np.r_[self.mean, mean.ravel()],
-            np.vstack([self._table, rows.reshape(-1, 3)]),
-        )
+        self.mean = np.r_[self.mean, mean.ravel()]
+        self._table = np.vstack([self._table, rows.reshape(-1, 3)])
         return columns
 
     def parameters(self, names: Sequence[str], owners: Iterable[Hashable]) -> Array:

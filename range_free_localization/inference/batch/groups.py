@@ -17,9 +17,8 @@ from ..linear import Linear
 from ..noise import Learned
 
 DAMPING = 0.25  # The share of its old self that a site keeps, since all are refitted at once.
-LEAST_CAVITY = (
-    1e-3  # The share of a prediction's precision that the other factors are taken to give.
-)
+# The share of a prediction's precision that the other factors are taken to give.
+LEAST_CAVITY = 1e-3
 SLIP = 4.0  # deviations, past which a constraint that may slip has done so
 
 

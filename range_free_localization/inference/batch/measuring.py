@@ -55,10 +55,8 @@ def hearings(
         return links.likelihood(rows.heard, margin, variance, curve)
 
     def learn(fit: Likelihood) -> None:
-        sure, false = (
-            weight * (audible == 1),
-            np.array([0, 0, distant * noise.curve.false * weight.mean()]),
-        )
+        sure = weight * (audible == 1)
+        false = np.array([0, 0, distant * noise.curve.false * weight.mean()])
         noise.radio[links.KIND.name].note(sure @ fit.score - false, sure @ fit.fisher + false)
 
     given = _calibration(graph, links.KIND, rows, errors)

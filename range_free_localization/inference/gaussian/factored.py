@@ -20,9 +20,8 @@ from .covariance import Innovation, Sites
 
 RANK = 64  # factors that are kept. With 112, a swarm of 2,000 gains 1% and takes a third longer.
 CHUNK = 4096  # measurements at a time, which then stay in the processor's cache
-NEGLIGIBLE = (
-    1e-3  # The share of a variance that a measurement must take away, to be worth its time.
-)
+# The share of a variance that a measurement must take away, to be worth its time.
+NEGLIGIBLE = 1e-3
 TOLERANCE, MAX_ITERATIONS = 0.1, 50  # of conjugate gradients
 
 

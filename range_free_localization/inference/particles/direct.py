@@ -95,13 +95,10 @@ class Direct:
         kind, rows, _ = look
         known = [self._neighbours[radio] for radio in rows.ids]
         places = np.array([one.points.mean(axis=0) for one in known])[rows.radios]
-        variance = np.array([one.variance + one.points.var(axis=0).max() for one in known])[
-            rows.radios
-        ]
-        own, facing = (
-            rows.radios == rows.ids.index(self._robot),
-            np.array([one[2:] for one in known])[rows.ends[:, 1]],
-        )
+        variances = np.array([one.variance + one.points.var(axis=0).max() for one in known])
+        variance = variances[rows.radios]
+        own = rows.radios == rows.ids.index(self._robot)
+        facing = np.array([one[2:] for one in known])[rows.ends[:, 1]]
         facing[own[:, 1]] = np.c_[
             odometry_yaws([self._input], 0 * own[:, 1], rows.times), 0 * rows.times
         ][own[:, 1]]

@@ -198,10 +198,8 @@ class ParticleFilter:
                     )
                 ]
             if len(rows):
-                rows, pairs = (
-                    rows.among(rows.involved()),
-                    self._looked.setdefault(kind, Pairs(True)),
-                )
+                rows = rows.among(rows.involved())
+                pairs = self._looked.setdefault(kind, Pairs(True))
                 own, table = pairs.rows(rows.ids, rows.ends), pairs.table
                 looks.append(
                     Look(kind, rows, np.minimum(table["travel"][own] / self._site.noise.spacing, 1))
@@ -272,10 +270,8 @@ def places_near(
     """(n, d) places that cover where a robot may be: round the nearest peer that it has a range to,
     or else round all that it hears. They are wide, as those measurements are yet to be weighed."""
     d, spacing = site.dimension, site.noise.spacing
-    ranged, n = (
-        np.isfinite(contacts.distances).any(),
-        OVERSAMPLING * MOST if site.plan else COUNT[d],
-    )
+    ranged = np.isfinite(contacts.distances).any()
+    n = OVERSAMPLING * MOST if site.plan else COUNT[d]
     heard = np.flatnonzero(contacts.heard != 0).tolist()
     rows = [int(np.nanargmin(contacts.distances))] if ranged else heard
     peers = [neighbours[contacts.peers[i]].points for i in rows]

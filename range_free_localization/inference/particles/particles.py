@@ -132,10 +132,8 @@ class Particles:
 
     def _redraw(self, share: float) -> None:
         """Take this share of the height, scale and bias, which nothing else varies, anew."""
-        (height, scale, bias), kept = (
-            self._rng.normal(0, share, (3, len(self.states))),
-            1 - share**2,
-        )
+        (height, scale, bias) = self._rng.normal(0, share, (3, len(self.states)))
+        kept = 1 - share**2
         rotations, kept = self._rotations, np.sqrt(kept)
         if self.motion_input.dimension == 2:
             self.states[:, 2] = kept * self.states[:, 2] + self._height * height

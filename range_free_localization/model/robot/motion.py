@@ -109,9 +109,8 @@ def coasting_noise(seconds: Array) -> tuple[Array, Array, Array]:
     and the velocity's variance. It is an integrated Ornstein-Uhlenbeck process."""
     lost = -np.expm1(-seconds / PERSISTENCE)
     exact = PERSISTENCE**2 * (seconds - PERSISTENCE * (lost + lost**2 / 2))
-    position = np.where(
-        lost < 1e-3, seconds**3 / 3, exact
-    )  # In short steps, the exact one cancels.
+    # In short steps, the exact one cancels.
+    position = np.where(lost < 1e-3, seconds**3 / 3, exact)
     return position, (PERSISTENCE * lost) ** 2 / 2, PERSISTENCE * (lost - lost**2 / 2)
 
 

@@ -54,6 +54,12 @@ class Contacts(NamedTuple):
         found = (k for k, v in self.values.items() if k is not links.KIND and np.isfinite(v).any())
         return [*found, *(one.kind for one in self.sightings)]
 
+    @property
+    def plain(self) -> Array:
+        """Which rows have no value but that they were heard, or not."""
+        values = (column for kind, column in self.values.items() if kind is not links.KIND)
+        return np.asarray(np.isnan([np.nan * self.heard, *values]).all(axis=0))
+
     def log_prior(self, region: Region, points: Array, blur: float = 0.0) -> Array:
         """A tag with distances to all its peers is as likely outside their box as inside."""
         distances = [values for kind, values in self.values.items() if kind.is_distance]
@@ -118,10 +124,7 @@ class Site:
             for kind, rows in self._shares.items()
             if (one := self._sightings(radio, kind, rows))
         ]
-        plain = np.isnan([np.nan * found.heard, *map(found.values.__getitem__, found.kinds)]).all(
-            axis=0
-        )
-        counts = (plain & (not sightings)) | self.roles.audible(radio, found.peers)
+        counts = (found.plain & (not sightings)) | self.roles.audible(radio, found.peers)
         count = min(len(found.peers) + MAX_SILENT, len(self.fixed))
         near = self.fixed[self._tree.query(found.places.mean(axis=0), [*range(1, count + 1)])[1]]
         silent = np.setdiff1d(near[self.roles.audible(radio, near)], [radio, *found.peers])

@@ -81,14 +81,9 @@ class TagPosterior:
 
 def _prior(site: Site, tags: Sequence[Contacts]) -> Belief:
     """Over the variables that matter here."""
-    kinds, contacts = (
-        [*dict.fromkeys(kind for tag in tags for kind in tag.kinds)],
-        Contacts.joined(tags),
-    )
-    plain = np.isnan(
-        [np.nan * contacts.heard, *map(contacts.values.__getitem__, contacts.kinds)]
-    ).all(axis=0)
-    if (plain & np.isfinite(contacts.heard)).any() or (contacts.heard < 1).any():
+    kinds = [*dict.fromkeys(kind for tag in tags for kind in tag.kinds)]
+    contacts = Contacts.joined(tags)
+    if (contacts.plain & np.isfinite(contacts.heard)).any() or (contacts.heard < 1).any():
         kinds.append(links.KIND)  # Else the reach is beyond everyone.
     places = site.places[site.fixed]
     nearest = cKDTree(places).query(places, [*range(1, min(len(places), 4) + 1)])[0][:, 1:]
@@ -103,10 +98,8 @@ def _prior(site: Site, tags: Sequence[Contacts]) -> Belief:
         variables: dict[str, Mixture] = {}
         for kind in sorted(kinds, key=[*KINDS.values()].index):
             for name, (mean, sigma, *_) in kind.shared.items():
-                mean, own = (
-                    centres.get(name, mean),
-                    multiples if kind.is_distance else ((1.0, 1.0),),
-                )
+                mean = centres.get(name, mean)
+                own = multiples if kind.is_distance else ((1.0, 1.0),)
                 if (given := site.given.get((name, None))) and given[1] > 0:
                     (mean, sigma), own = given, ((1.0, 1.0),)
                 variables[name] = Mixture(tuple((p, mean, k * sigma) for p, k in own))

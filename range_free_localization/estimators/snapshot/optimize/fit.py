@@ -68,10 +68,8 @@ class Fit:
         cost = posterior(self.state)[0]
         if not count:
             return cost
-        sigma, redundant = (
-            posterior.radio.range_sigma,
-            ranging.redundancy(posterior, len(self.axes)),
-        )
+        sigma = posterior.radio.range_sigma
+        redundant = ranging.redundancy(posterior, len(self.axes))
         return cost + redundant * np.log(sigma) + (count - redundant) * np.log(max(sigma, ROUGH))
 
     @cached_property
@@ -119,11 +117,9 @@ class Fit:
         """With the ranges' scale and offset learned, and the map moved to suit."""
         if not len(self.posterior.evidence.ranged):
             return self
-        posterior, state, (scale, offset) = (
-            copy.copy(self.posterior),
-            self.state.copy(),
-            self.bias.mean,
-        )
+        posterior = copy.copy(self.posterior)
+        state = self.state.copy()
+        (scale, offset) = self.bias.mean
         radio = posterior.radio
         change = np.array([scale - radio.range_scale, offset - radio.range_offset])
         state[:-1] += np.tensordot(change, self.bias.moves, 1)

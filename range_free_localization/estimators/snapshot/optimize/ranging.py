@@ -59,10 +59,8 @@ def noise(errors: Array, redundant: int) -> float:
     """
     logs = ranges.KIND.pooled_noise.log_density(LOG_SIGMAS) - redundant * LOG_SIGMAS
     sigmas, share = np.exp(LOG_SIGMAS), redundant / len(errors)
-    sigma, most = (
-        np.quantile(np.abs(errors), 1 - share / 2) + sigmas[0],
-        1 + DEGREES_OF_FREEDOM * share,
-    )
+    sigma = np.quantile(np.abs(errors), 1 - share / 2) + sigmas[0]
+    most = 1 + DEGREES_OF_FREEDOM * share
     for _ in range(8):
         scatter = sigma**2 * np.minimum(student(errors, sigma**2)[1] * errors**2, most).sum()
         sigma = softmax(logs - scatter / sigmas**2 / 2) @ sigmas

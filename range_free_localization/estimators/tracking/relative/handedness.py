@@ -85,11 +85,9 @@ class Window:
         if usable.sum() < FEWEST_MAPS or not usable[-1]:
             return None
         newest, (time, last, _) = maps[-1], self._samples[-1]
-        maps, driven, known = (
-            np.nan_to_num(maps[usable]),
-            np.nan_to_num(driven[usable]),
-            known[usable],
-        )
+        maps = np.nan_to_num(maps[usable])
+        driven = np.nan_to_num(driven[usable])
+        known = known[usable]
         for one, rows in zip(maps[:-1], known, strict=False):
             one[:] = fit_similarity(one[rows], maps[-1, rows], scale=False)(one)
         maps, driven = maps @ _upright(maps, driven, known), _centred(driven, known)
@@ -137,9 +135,8 @@ def _of(sample: _Sample, robots: Sequence[str]) -> tuple[Array, Array]:
 def _centred(tracks: Array, known: Array) -> Array:
     """Each robot's, about its mean, and zero where it is not `known`."""
     tracks = tracks * known[..., None]
-    return (tracks - tracks.sum(axis=0) / np.maximum(known.sum(axis=0), 1)[:, None]) * known[
-        ..., None
-    ]
+    centres = tracks.sum(axis=0) / np.maximum(known.sum(axis=0), 1)[:, None]
+    return (tracks - centres) * known[..., None]
 
 
 def _upright(maps: Array, odometry: Array, known: Array) -> Array:

@@ -83,11 +83,9 @@ def _heading_variance(belief: Belief) -> float:
 def _errors(trace: _Trace, now: Belief) -> Array:
     """The covariance of the shift and turn by which the start is off, given all that is known `now`
     of the odometry along which it was traced."""
-    (_, heading, turning, _), way, d = (
-        noises([now.motion_input])[0] ** 2,
-        trace.way,
-        len(trace.start),
-    )
+    (_, heading, turning, _) = noises([now.motion_input])[0] ** 2
+    way = trace.way
+    d = len(trace.start)
     bias = (now.mean[BIAS] - trace.belief.mean[BIAS]) ** 2 + now.covariance[BIAS, BIAS]
     veer = (heading + bias * way[paths.MOVING]) * way[paths.MOVING]
     veer += turning * way[paths.TURNED] + way[paths.SKID]

@@ -18,9 +18,8 @@ MAX_BYTES = 500_000_000  # One document is parsed at once, at some 10 times its 
 
 _BETWEEN = re.compile(r"[\s,]*(?:(?:#|//|```).*[\s,]*)*")  # values: comments, or a code fence
 _START = re.compile(r'(?:\[\s*)?\{\s*["}]|\[\s*\[')
-_DECODER = json.JSONDecoder(
-    parse_float=str, parse_int=str, parse_constant=str
-)  # 1.10 may be an id.
+# 1.10 may be an id.
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 _Path = tuple[str, ...]
 _Row = dict[_Path, str]
