@@ -46,7 +46,7 @@ def test_a_tdoa_is_the_distance_to_the_source_less_that_to_the_reference(rfl):
     Path("anchors.csv").write_text(ANCHORS)
     far = {anchor: math.dist(at[:2], (3, 2)) for anchor, at in PLACES.items()}
     rows = "".join(f"{anchor},tag,a,{far[anchor] - far['a']}\n" for anchor in "bcd")
-    Path("links.csv").write_text("source,target,reference,tdoa\n" + rows)
+    Path("links.csv").write_text("source,target,reference,tdoa\nb,tag,c,NaN\n" + rows)
     rfl("localize links.csv --anchors anchors.csv -o map.csv")
     assert place_of(rfl, "tag") == pytest.approx((3, 2), abs=0.05)
 

@@ -56,7 +56,7 @@ LINKS = Schema(
     defaults={"reference": "source"},
     serves={"reference": [name for name, kind in KINDS.items() if kind.uses(Vector.TO_REFERENCE)]},
     words=("heard",),
-    gaps={"range": np.inf, "lqi": np.nan},
+    gaps={"range": np.inf, "lqi": np.nan} | {n: np.nan for n, k in KINDS.items() if not k.radial},
 )
 _TRUTH_VALUES = dict.fromkeys(("true", "yes", "y", "t"), 1) | dict.fromkeys(
     ("false", "no", "n", "f"), 0
