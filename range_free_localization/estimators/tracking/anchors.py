@@ -13,6 +13,7 @@ from ...model.arrays import Array
 from ...model.geometry import lengths, spans_space
 from ...model.robot.motion import free_axes
 from ...model.site.anchors import floor_level
+from ...model.site.region import Region
 
 
 class Anchors:
@@ -23,6 +24,7 @@ class Anchors:
         self._places: dict[str, Array] = {}  # The newest, as given.
         self._moved: set[str] = set()
         self._passed: dict[str, Array] = {}
+        self._region: tuple[Array, Region] | None = None
 
     @property
     def believed(self) -> list[str]:
@@ -68,6 +70,13 @@ class Anchors:
             return places - self._floor, np.zeros((len(times), 3, 3))
         places, variance = positions([self.paths[anchor]], np.zeros(len(times), int), times)
         return places - self._floor, variance[:, None, None] * free_axes(self._dimension)
+
+    def region(self, arena: Array | None) -> Region:
+        """Where robots are likely to be. It is found anew only if an anchor has changed."""
+        places = self.places()
+        if self._region is None or not np.array_equal(places, self._region[0]):
+            self._region = places, Region.of(places, arena)
+        return self._region[1]
 
     def places(self) -> Array:
         """The (k, d) positions of those that are believed."""

@@ -21,7 +21,6 @@ from ...model.factors.features import Vector
 from ...model.geometry import lengths
 from ...model.measurements import Links, Measurements, Reports
 from ...model.robot.motion import POSITION, STATE
-from ...model.site.region import Region
 from ..settings import Settings
 from .anchors import Anchors
 from .compasses import Compasses
@@ -97,7 +96,7 @@ class Swarm(BaseTracker):
         self._hold_anchors(anchors)
         self._learn_scales(measured, self._spans(scans[scans.linked]), self.anchors.places())
         links = self._links(scans, alive)
-        region = Region.of(self.anchors.places(), self._arena)
+        region = self.anchors.region(self._arena)
         self.filter.correct(measured, links, anchors, region=region if anchors else None)
         if not self._release_lost():
             return False
