@@ -145,16 +145,16 @@ class Noise:
         """The noise of each kind that has measured metres between radios."""
         return [self.radio[k.name].values for k in self.measured if k.polled and k.unit == "m"]
 
-    def unobservable(self, velocities: Array, mapped: bool = False) -> Array:
+    def unobservable(self, velocities: Array, shifted: Array | bool = False) -> Array:
         """The (n, 3, 3) covariances of the errors that look exactly like a change of position.
 
-        A stamp may be late. All of a robot's ranges may share one error. And the shadowing of
-        places may shift a whole track, which is taken to be as large as the part that shows.
+        A stamp may be late. All of a robot's ranges may share one error. And where `shifted`, the
+        shadowing of places may have moved a whole track, by as much as the part that shows.
         """
         missed, shared = priors.LATENCY * velocities, min((v[1] for v in self.lengths), default=0.0)
-        if mapped and not any(kind.polled for kind in self.measured):
-            shared = self.spacing * self.place.values[0] / links.LOSS / np.sqrt(2)
-        return missed[:, :, None] * missed[:, None] + shared**2 * np.eye(3)
+        if not any(kind.polled for kind in self.measured):
+            shared = shifted * self.spacing * self.place.values[0] / links.LOSS / np.sqrt(2)
+        return missed[:, :, None] * missed[:, None] + np.multiply.outer(shared**2, np.eye(3))
 
     def novelty(self, travel: Array) -> Array:
         """The share of a fresh look that a link is, once its radios have come this far."""

@@ -127,8 +127,11 @@ class BaseTracker:
             return poses
         beliefs = self.beliefs_of(robots)
         position, covariance = beliefs.locate(np.arange(n), times)
-        mapped = self.filter.local.map.deviation is not None
-        covariance = (covariance + self.noise.unobservable(beliefs.velocities(), mapped))[:, :d, :d]
+        # Particles have no map of shadowing, so their covariance lacks its uncertainty.
+        unmapped = np.array([robot in self.particle_filters for robot in robots])
+        unmapped &= self.filter.local.map.deviation is not None
+        covariance = covariance + self.noise.unobservable(beliefs.velocities(), unmapped)
+        covariance = covariance[:, :d, :d]
         vague = np.linalg.eigvalsh(covariance)[:, -1] > (VAGUE * REACH * self.noise.spacing) ** 2
         split = [
             r in self.particle_filters and not self.particle_filters[r].resolved for r in robots

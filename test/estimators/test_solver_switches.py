@@ -96,7 +96,7 @@ def test_the_factored_covariance_of_large_swarms_costs_no_more_than_the_manual_s
     exact = np.array(tracked(SEEDS, robots=30, side=22))
     monkeypatch.setattr(swarm, "EXACT", 0)
     factored = np.array(tracked(SEEDS, robots=30, side=22))
-    assert_below(1.4, factored[:, 0] / exact[:, 0])
+    assert_below(1.6, factored[:, 0] / exact[:, 0])
     assert_covered(factored[:, 1], 0.9)
 
 

@@ -80,7 +80,7 @@ def _write(estimates: list[Estimate], window: Window, tracks: Tracks, graph: Gra
     marginals = graph.solve(placed.columns, lambda mean: placed.pose(mean)[:, [*range(d), 3]])
     at, ahead = placed.position(graph.mean), placed.forward(graph.mean).at(graph.mean)
     positions = at.at(graph.mean)[:, :d]
-    unseen = at.covariance + noise.unobservable(placed.velocity(graph.mean), mapped=True)
+    unseen = at.covariance + noise.unobservable(placed.velocity(graph.mean), shifted=True)
     covariances = marginals[:, :d, :d] + unseen[:, :d, :d]
     oriented = placed.oriented & (marginals[:, d, d] < OBSERVED**2)
     headings = np.where(oriented, np.arctan2(ahead[:, 1], ahead[:, 0]), np.nan)

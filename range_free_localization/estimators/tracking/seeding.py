@@ -28,8 +28,8 @@ def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
     """Whether, in some anchored part of the network, most robots have each other more than they
     have placed radios.
 
-    A few robots without ranges get a map only where they have enough links to make it rigid. With
-    fewer, a map is a guess, and particles do better.
+    A few robots without ranges get a map only where they have enough links to make it rigid, or
+    start out connected to every anchor. With less, a map is a guess, and particles do better.
     """
     network = snapshot.network
     anchor = np.array([radio in snapshot.anchors for radio in network.ids], bool)
@@ -40,11 +40,11 @@ def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
     few = (~anchor).sum() <= MAX_PARTICLE_FILTERS and not any(kind.polled for kind in network.kinds)
     waiting = ~placed & (adjacency @ placed.astype(float) <= d) & (adjacency @ (1.0 - placed) >= d)
     counts = np.bincount(component, waiting), np.bincount(component, ~anchor)
-    rigid = (
-        np.bincount(component, ~anchor * (adjacency @ np.ones(len(anchor))))
-        >= d * (d + 1) * counts[1]
-    )
-    for label in np.flatnonzero((2 * counts[0] > counts[1]) & (rigid | (not few))):
+    degrees = np.bincount(component, ~anchor * (adjacency @ np.ones(len(anchor))))
+    mappable = (degrees >= d * (d + 1) * counts[1]) | (not few)
+    if not (swarm and swarm.particle_filters):
+        mappable |= np.bincount(component, anchor) == len(snapshot.anchors)
+    for label in np.flatnonzero((2 * counts[0] > counts[1]) & mappable):
         own = [network.ids[i] for i in np.flatnonzero(anchor & (component == label))]
         if frame_problem(np.reshape([snapshot.anchors[a] for a in own], (-1, d))) is None:
             return True

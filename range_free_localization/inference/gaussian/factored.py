@@ -171,8 +171,8 @@ class FactoredCovariance:
     def _information(self, columns: Array, rows: Array) -> Array:
         """What measurements tell each block, to which the other blocks' errors are noise.
 
-        Blocks that meet again and again have correlations that no factor holds. Whatever those
-        are, the deviation of a sum of errors is at most the sum of their deviations.
+        Blocks that meet again and again have correlations that no factor holds. Covariance
+        intersection bounds the sum of n such errors by n times their variances.
         """
         prior, rows = self._blocks[0], np.ascontiguousarray(rows.T)
         pairs = [
@@ -188,8 +188,8 @@ class FactoredCovariance:
             own[a, at] += parts[b, at]
             own[b, at] += parts[a, at]
             leads[b, at] = False
-        sigmas = np.sqrt(own.clip(0))
-        noise = 1 + ((sigmas * leads).sum(axis=0) - sigmas) ** 2
+        others = np.count_nonzero(leads & (own > 0), axis=0) - 1
+        noise = 1 + others * (parts.sum(axis=0) - own).clip(0)
         cells = np.concatenate([cells for *_, cells, _ in pairs])
         told = np.concatenate([products / noise[a, at] for a, _, at, _, products in pairs])
         half = np.bincount(cells, told, prior.size).reshape(prior.shape)
