@@ -64,6 +64,12 @@ def test_the_link_that_turns_tags_into_a_mesh_does_no_harm(kind):
     )
 
 
+def test_peers_that_hang_on_the_same_anchors_do_not_make_each_other_sure():
+    _, own, peers = site(0, 16, "rssi")
+    alone, together = (rfl.localize(links, ROOM).covariances for links in (own, own + peers))
+    assert 0.4 < together.trace(axis1=1, axis2=2).sum() / alone.trace(axis1=1, axis2=2).sum() < 0.7
+
+
 def test_a_mesh_is_as_good_with_its_end_devices_placed_apart(monkeypatch):
     def judge(seed):
         snapshots, truth = record(world_of(robots=50, side=25, seed=seed), 1)

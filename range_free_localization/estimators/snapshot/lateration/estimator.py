@@ -37,12 +37,22 @@ def laterate(site: Site, heights: Array, vet: bool, progress: Callable[[float], 
         site, allowed = site.without([wrong]), allowed - 1
     site = _with_placed(site, placements, heights)
     for number, tag in tags.items():  # One pass of belief propagation: nothing comes back round.
-        if len((contacts := site.contacts_of(number)).linked.peers) > len(tag.linked.peers):
-            placements[number] = posterior.place(contacts.raised(heights[number]))
+        contacts = site.contacts_of(number)
+        if len(peers := np.setdiff1d(contacts.linked.peers, tag.linked.peers)):
+            placed = posterior.place(contacts.raised(heights[number]))
+            placements[number] = _bounded(placed, site.variance[number], site.variance[peers])
     while tags := _within_reach(site, heights):  # Suspects, and then whoever hears only those.
         placements |= {number: posterior.place(tag) for number, tag in tags.items()}
         site = _with_placed(site, placements, heights)
     return Laterated(placements, posterior.belief)
+
+
+def _bounded(placed: Placement, alone: float, peers: Array) -> Placement:
+    """Tags that hang on the same anchors may all be off together. So however many `peers` a tag
+    has, they tell it no more than a usual one of them knows. All variances are per axis."""
+    least, d = 1 / (1 / alone + np.mean(1 / peers)), len(placed.mean)
+    lacking = max(least - placed.covariance.trace() / d, 0.0)
+    return placed._replace(covariance=placed.covariance + lacking * np.eye(d))
 
 
 def _within_reach(site: Site, heights: Array) -> dict[int, Contacts]:
