@@ -21,7 +21,7 @@ from ..protocol.codec import MAX_REACH, MIN_REACH
 from ..settings import AgentSettings
 from . import hypotheses
 from .anchoring import Found
-from .frame import REACH_PER_HOP, Frame, metres_per_cost
+from .frame import REACH_PER_HOP, Frame, hop_size, metres_per_cost
 from .journal import Journal
 from .landmarks import CROWD, SELF, Landmarks
 from .peers import Peers
@@ -265,5 +265,6 @@ class Distributed:
         scale = metres_per_cost(routes)
         if math.isnan(scale) and given and (cost := sum(route.cost for route in routes)):
             scale = given / REACH_PER_HOP * sum(route.hops for route in routes) / cost
-        frame = Frame(routes, scale, [beacon.routes for _, beacon in this.news])
-        return frame if 2 * MIN_REACH < frame.hop_size < MAX_REACH / 4 else None
+        if not 2 * MIN_REACH < hop_size(routes, scale) < MAX_REACH / 4:
+            return None
+        return Frame(routes, scale, [beacon.routes for _, beacon in this.news])

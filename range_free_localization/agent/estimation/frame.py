@@ -44,7 +44,7 @@ class Frame:
         self.hops, self.doubts = table[:, 0], table[:, 2]
         self.anchors, self.tugs = table[:, 3 : 3 + d], table[:, 3 + d :]
         self.own = self.anchors[-1] if routes[-1].hops == 0 else None  # If this robot is one.
-        self.hop_size = scale * sum(r.cost for r in routes) / sum(r.hops for r in routes)
+        self.hop_size = hop_size(routes, scale)
         self.reach = consensus([(route.reach, 1.0) for route in routes])
         self.nearness = 1 / (1 + self.hops) ** 2
         self.nearness /= self.nearness.sum()
@@ -134,6 +134,11 @@ class Frame:
         detour = (root - 1) / bend, 1 / (self._variances * root)
         loss, weight = np.where(excess > 0, detour, student(excess, self._variances))
         return excess, loss, weight
+
+
+def hop_size(routes: Sequence[Route], scale: float) -> float:
+    """The mean length of a hop in metres, at `scale` metres per unit of cost."""
+    return scale * sum(route.cost for route in routes) / sum(route.hops for route in routes)
 
 
 def metres_per_cost(routes: Sequence[Route]) -> float:
