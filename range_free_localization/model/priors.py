@@ -12,6 +12,8 @@ from scipy.special import ndtr, ndtri
 
 from .arrays import Array
 
+DEGREE = math.radians(1)
+
 
 class Prior(NamedTuple):
     """A Gaussian variable, which may `drift` by this much per root second."""

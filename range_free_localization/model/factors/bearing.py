@@ -5,30 +5,16 @@
 The offset is the angle by which the listener's antenna array or camera is mounted askew.
 """
 
-import math
-from collections.abc import Sequence
-
-import numpy as np
-
-from ..arrays import Array
-from ..priors import NoisePrior, Prior
+from ..priors import DEGREE, NoisePrior, Prior
 from .features import DIRECTION, HEADING
-from .kind import Bias, Kind, Prediction
-
-DEGREE = math.radians(1)
-
-
-def predict(features: Sequence[Array], shared: Array) -> Prediction:
-    value = features[0] - features[1]
-    return Prediction(value, [0 * value + 1, 0 * value - 1], np.zeros((*value.shape, 0)))
-
+from .kind import Bias, Kind, difference
 
 KIND = Kind(
     "bearing",
     unit="rad",
     limits=(-7.0, 7.0),  # A full turn either way, rounded up.
     features=(DIRECTION, HEADING),
-    predict=predict,
+    predict=difference,
     shared={},
     bias=Bias("bearing_offset", Prior(0.0, 5 * DEGREE, 1e-5, "rad"), listener=1),
     noise={

@@ -7,23 +7,12 @@ zero. The offset is one sensor's own. Steel and cables make the disturbance.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from ..arrays import Array
 from ..geometry import yaw_of
-from ..priors import NoisePrior, Prior
+from ..priors import DEGREE, NoisePrior, Prior
 from .features import HEADING
-from .kind import Bias, Kind, Prediction, Topic
-
-DEGREE = math.radians(1)
-
-
-def predict(features: Sequence[Array], shared: Array) -> Prediction:
-    value = features[0] + shared[..., 0]
-    return Prediction(value, [0 * value + 1], np.ones((*value.shape, 1)))
+from .kind import Bias, Kind, Topic, with_offset
 
 
 def read(message: Any) -> float:
@@ -36,7 +25,7 @@ KIND = Kind(
     unit="rad",
     limits=(-7.0, 7.0),  # A full turn either way, rounded up.
     features=(HEADING,),
-    predict=predict,
+    predict=with_offset,
     shared={"declination": Prior(0.0, 10 * DEGREE, 1e-5, "rad")},
     bias=Bias("compass_offset", Prior(0.0, 5 * DEGREE, 1e-3, "rad"), listener=1),
     noise={

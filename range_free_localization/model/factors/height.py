@@ -7,20 +7,11 @@ above the antenna. The terrain is whatever stands on the floor, or a change in a
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from ..arrays import Array
 from ..priors import NoisePrior, Prior
 from .features import HEIGHT
-from .kind import Bias, Kind, Prediction, Topic
-
-
-def predict(features: Sequence[Array], shared: Array) -> Prediction:
-    value = features[0] + shared[..., 0]
-    return Prediction(value, [0 * value + 1], np.ones((*value.shape, 1)))
+from .kind import Bias, Kind, Topic, with_offset
 
 
 def read(message: Any) -> float:
@@ -34,7 +25,7 @@ KIND = Kind(
     unit="m",
     limits=(-1e5, 1e5),
     features=(HEIGHT,),
-    predict=predict,
+    predict=with_offset,
     shared={"height_offset": Prior(0.0, 0.2, 1e-4, "m")},
     bias=Bias("height_mount", Prior(0.0, 0.1, 2e-4, "m"), listener=1),
     noise={

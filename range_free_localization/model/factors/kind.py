@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
 from ..geometry import wrap_angle
 from ..priors import Mixture, NoisePrior, Prior
@@ -24,6 +26,18 @@ class Prediction(NamedTuple):
     value: Array
     slopes: Sequence[Array]  # The derivative by each feature,
     jacobian: Array  # and (..., k) by the shared parameters.
+
+
+def difference(features: Sequence[Array], shared: Array) -> Prediction:
+    """The equation of a kind that is one feature less another, and has no shared parameter."""
+    value = features[0] - features[1]
+    return Prediction(value, [0 * value + 1, 0 * value - 1], np.zeros((*value.shape, 0)))
+
+
+def with_offset(features: Sequence[Array], shared: Array) -> Prediction:
+    """The equation of a kind that is one feature plus one shared parameter."""
+    value = features[0] + shared[..., 0]
+    return Prediction(value, [0 * value + 1], np.ones((*value.shape, 1)))
 
 
 class Bias(NamedTuple):

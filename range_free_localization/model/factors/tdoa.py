@@ -6,27 +6,16 @@
 A delay is what the synchronization of an anchor's clock has left over. The listener's own cancels.
 """
 
-from collections.abc import Sequence
-
-import numpy as np
-
-from ..arrays import Array
 from ..priors import NoisePrior, Prior
 from .features import DISTANCE, REFERENCE_DISTANCE
-from .kind import Bias, Kind, Prediction
-
-
-def predict(features: Sequence[Array], shared: Array) -> Prediction:
-    value = features[0] - features[1]
-    return Prediction(value, [0 * value + 1, 0 * value - 1], np.zeros((*value.shape, 0)))
-
+from .kind import Bias, Kind, difference
 
 KIND = Kind(
     "tdoa",
     unit="m",
     limits=(-1e9, 1e9),
     features=(DISTANCE, REFERENCE_DISTANCE),
-    predict=predict,
+    predict=difference,
     shared={},
     bias=Bias("clock_delay", Prior(0.0, 0.15, 2e-4, "m"), source=1, reference=-1),
     noise={
