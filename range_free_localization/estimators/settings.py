@@ -13,6 +13,7 @@ from ..model.calibration import Calibration
 from ..model.errors import InputError, require_choice, require_positive
 from ..model.priors import HEADING_DRIFT, ODOMETRY_NOISE
 from ..model.site.floor_plan import FloorPlan
+from ..model.site.site import Site
 from .registry import added
 
 METHODS = ("auto", "mds-map")
@@ -28,6 +29,8 @@ class Settings:
     radios that report all they hear, so that their silence is evidence. If unset, that is inferred.
     `origin` is the robot whose first pose is the origin of a moving map that has no anchors.
     `calibration` is what an earlier run has learned, which takes the place of the priors.
+    `beacons` is a regular expression for the radios that stand still. If unset, that is inferred.
+    `site` has beacons whose places are roughly known, and whatever else a survey has learned.
     """
 
     dimension: int = 2
@@ -39,6 +42,8 @@ class Settings:
     listeners: str | None = None
     origin: str | None = None
     calibration: Calibration | None = field(default=None, metadata={"parameter": False})
+    beacons: str | None = None
+    site: Site | None = field(default=None, metadata={"parameter": False})
 
     def __post_init__(self) -> None:
         require_choice("dimension", self.dimension, (2, 3))
@@ -48,10 +53,11 @@ class Settings:
         require_positive("heading_drift", self.heading_drift)
         if self.radio_range is not None:
             require_positive("radio_range", self.radio_range)
-        try:
-            re.compile(self.listeners or "")
-        except re.error as error:
-            raise InputError(f"listeners is no regular expression: {error}") from None
+        for name in ("listeners", "beacons"):
+            try:
+                re.compile(getattr(self, name) or "")
+            except re.error as error:
+                raise InputError(f"{name} is no regular expression: {error}") from None
         if self.arena is None:
             return
         if len(self.arena) != 2 * self.dimension:

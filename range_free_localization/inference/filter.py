@@ -57,7 +57,7 @@ class Filter:
         self.yaws: Mapping[str, float] = {}  # of the anchors that do not face along the x axis
 
     def __contains__(self, robot: object) -> bool:
-        return robot in self.robots.inputs
+        return robot in self.robots.inputs or robot in self.robots.beacons
 
     @property
     def wall_loss(self) -> float:
@@ -145,7 +145,7 @@ class Filter:
 
     def hold(self, places: Mapping[str, tuple[Array, float]]) -> None:
         """Take fixes of some robots' present (3,) positions, each with its variance."""
-        d, rotations, n = self.dimension, self.robots.rotations(), len(places)
+        d, n = self.dimension, len(places)
         inputs = [self.robots.inputs[robot] for robot in places]
         jacobian, constant, _ = positions(inputs, np.arange(n), np.full(n, self.time))
         columns = self.belief.columns(STATE, places)
@@ -153,7 +153,13 @@ class Filter:
         residual = given - constant - (jacobian @ self.belief.mean[columns, None])[..., 0]
         precision, rows = 1 / variance.repeat(d), jacobian[:, :d].reshape(-1, len(STATE))
         score = precision * residual[:, :d].ravel()
-        self.belief.observe(columns.repeat(d, axis=0), rows, precision, score)
+        self.observe(columns.repeat(d, axis=0), rows, precision, score)
+
+    def observe(self, columns: Array, jacobian: Array, precision: Array, score: Array) -> None:
+        """Take linear measurements, as `Gaussian.observe` does."""
+        before, rotations = self.belief.mean.copy(), self.robots.rotations()
+        self.belief.observe(columns, jacobian, precision, score)
+        self.robots.carry_size(self.belief.mean - before, rotations)
         self.robots.straighten(rotations)
 
     def log_ratios(self) -> dict[str, float]:
@@ -266,6 +272,9 @@ class Filter:
             columns[told, POSITION] = self.belief.columns(SURVEY, [OTHERS])
         for i in np.unique(radios[~own]).tolist():
             rows = slice(*radios.searchsorted([i, i + 1]))
+            if ids[i] in self.robots.beacons:
+                columns[rows, POSITION] = self.belief.columns(STATE[POSITION], [ids[i]])
+                continue
             constant[rows], covariance[rows] = anchors[ids[i]](times[rows])
             columns[rows, POSITION] = self.belief.columns(SURVEY, [ids[i]])
         jacobian[:, POSITION, POSITION] = np.eye(3)

@@ -121,6 +121,9 @@ class Noise:
         for kind in KINDS.values():
             usual = zip(kind.noise, self.radio[kind.name].values.tolist(), strict=True)
             self.radio[kind.name].start_at([self._given.get((n, None), (v,))[0] for n, v in usual])
+        for name, learned in (("local_shadowing", self.local), ("place_shadowing", self.place)):
+            if given_noise := self._given.pop((name, None), None):
+                learned.start_at([given_noise[0], *learned.values[1:]])
 
     def prior(self, key: Key) -> Prior:
         usual = self.variables[key[0]]

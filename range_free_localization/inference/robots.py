@@ -23,6 +23,7 @@ class Robots:
     def __init__(self, belief: Gaussian, noise: Noise, dimension: int) -> None:
         self._belief, self._noise, self._dimension = belief, noise, dimension
         self.inputs: dict[str, MotionInput] = {}
+        self.beacons: dict[str, None] = {}  # They have a place, and nothing moves them.
         self._columns = -1, np.zeros(0)
 
     @property
@@ -31,6 +32,11 @@ class Robots:
         if self._columns[0] != self._belief.revision:
             self._columns = self._belief.revision, self._belief.columns(STATE, self.inputs)
         return self._columns[1]
+
+    @property
+    def all_columns(self) -> Array:
+        """The same, and then those of the `beacons`."""
+        return np.vstack([self.columns, self._belief.columns(STATE, self.beacons)])
 
     def belief_of(self, robot: str) -> Belief:
         columns = self._belief.columns(STATE, [robot])[0]
@@ -52,7 +58,7 @@ class Robots:
         self._fit_variables(inputs)
 
     def remove(self, robots: Iterable[str]) -> None:
-        gone = [robot for robot in robots if self.inputs.pop(robot, None)]
+        gone = [r for r in robots if self.inputs.pop(r, None) or self.beacons.pop(r, 0) is None]
         self._belief.remove([(name, robot) for robot in gone for name in STATE])
 
     def orient(
@@ -139,9 +145,8 @@ class Robots:
         """
         belief, columns = self._belief, self.columns
         if scale := belief.index.get(("range_scale", None)):
-            sized = np.r_[
-                columns[:, : ROTATION.start].ravel(), columns[rotations == 0, ROTATION].ravel()
-            ]
+            places = self.all_columns[:, : ROTATION.start]
+            sized = np.r_[places.ravel(), columns[rotations == 0, ROTATION].ravel()]
             direction = np.zeros(len(shift))  # `straighten` moves the rotations that are known.
             direction[sized] = -shift[sized] / belief.mean[scale]
             belief.shear(scale, direction)

@@ -20,6 +20,7 @@ from .link_curve import LinkCurve
 from .network import Network
 from .site.floor_plan import FloorPlan
 from .site.geodesy import Datum
+from .site.site import Beacon, Site
 
 UNKNOWN_HEADING_VARIANCE = math.pi**2 / 3  # That of a uniform angle.
 _POSES = "positions", "covariances", "headings", "heading_variances"
@@ -109,6 +110,8 @@ class Estimate:
     hypotheses: dict[str, Array] = field(default_factory=dict)
     floor_plan: FloorPlan | None = None  # that it has kept to
     datum: Datum | None = None  # Where on Earth the origin is, if the anchors were in degrees.
+    beacons: dict[str, Beacon] = field(default_factory=dict)  # The radios that stand still.
+    site: Site | None = None  # All that a later run may start from.
 
     @classmethod
     def blank(cls, ids: Sequence[str], component: Array, dimension: int) -> Estimate:
@@ -125,7 +128,7 @@ class Estimate:
         )
 
     def copy(self) -> Estimate:
-        own = (one.name for one in fields(self) if one.name not in ("floor_plan", "datum"))
+        own = (one.name for one in fields(self) if one.name not in ("floor_plan", "datum", "site"))
         return replace(self, **{name: copy.copy(getattr(self, name)) for name in own})
 
     def subset(self, rows: Sequence[int] | Array) -> Estimate:
@@ -170,6 +173,8 @@ class Estimate:
         moved.covariances = linear.T @ self.covariances @ linear
         moved.headings = wrap_angle(self.headings + math.atan2(linear[0, 1], linear[0, 0]))
         moved.link_curve = curve and replace(curve, distance=move.scale * curve.distance)
+        moved.beacons = {radio: beacon.moved(move) for radio, beacon in self.beacons.items()}
+        moved.site = self.site and self.site.moved(move)
         return moved
 
     def update(self, other: Estimate) -> None:
@@ -180,6 +185,7 @@ class Estimate:
         for i, status in zip(rows, other.status, strict=True):
             self.status[i] = status
         self.hypotheses = {**self.hypotheses, **other.hypotheses}
+        self.beacons = {**self.beacons, **other.beacons}
 
     @cached_property
     def index(self) -> dict[str, int]:

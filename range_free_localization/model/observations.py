@@ -215,6 +215,12 @@ class Snapshot:
             reports=replace(self.news, measurements=measured, odometry=poses),
         )
 
+    def unanchored(self) -> Snapshot:
+        """As if its anchors were radios like any other."""
+        if not self.anchors:
+            return self
+        return replace(self, anchors={}, reports=replace(self.news, anchors={}))
+
     def same_as(self, other: Snapshot) -> bool:
         """Whether the two have the same network and anchors."""
         return (

@@ -20,12 +20,14 @@ from ...model.factors.kind import Kind
 from ...model.geometry import lengths
 from ...model.measurements import Links, Measurements
 from ..tracking.listening import Listening
+from .beacons import Beacons
 from .tracks import Tracks
 from .window import MOST_PAIRS, Window, groups_of
 
 
 class Measuring:
-    def __init__(self, window: Window, tracks: Tracks, graph: Graph, listeners: str | None) -> None:
+    def __init__(self, window: Window, tracks: Tracks, beacons: Beacons, graph: Graph, listeners: str | None) -> None:
+        self._beacons = beacons
         self._window, self._tracks, self._graph = window, tracks, graph
         measured, scanned = window.measured, self._links(listeners)
         shares = {kind: measured.of(kind) for kind in measured.kinds} | {links.KIND: scanned.pairs}
@@ -67,11 +69,14 @@ class Measuring:
         axes = priors.SURVEY[: (window.dimension + window.raised) * kind.polled]
         for radios, robot in zip(rows.radios.T, self._is_robot(rows).T, strict=True):
             fixed, places = Linear.zeros(len(rows), 8), window.anchors_at(radios, rows.times)
-            anchors, number = np.unique(radios[~robot], return_inverse=True)
-            fixed.columns[~robot, : len(axes)] = graph.parameters(
+            own = self._beacons.columns[radios]
+            surveyed = ~robot & ~own.any(axis=1)
+            anchors, number = np.unique(radios[surveyed], return_inverse=True)
+            fixed.columns[:, :3], fixed.constant[:] = own, places[:, :3] * (own == 0)
+            fixed.columns[surveyed, : len(axes)] = graph.parameters(
                 axes, (rows.ids[i] for i in anchors)
             )[number]
-            fixed.jacobian[..., :3], fixed.constant[:] = np.eye(3), places[:, :3]
+            fixed.jacobian[..., :3] = np.eye(3)
             ahead = forward_at(graph.mean, np.zeros(len(rows), int), places[:, 3])
             ends.append((robot, self._tracks.at(radios[robot], rows.times[robot]), fixed, ahead))
 

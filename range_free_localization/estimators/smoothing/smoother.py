@@ -6,8 +6,12 @@ starts from its track. A log that would not fit in memory is solved in windows t
 
 from __future__ import annotations
 
+import itertools
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from tempfile import TemporaryFile
 
 import numpy as np
 
@@ -16,11 +20,15 @@ from ...inference.learned import noise_of
 from ...inference.tracker import OBSERVED, REACH, VAGUE
 from ...model.calibration import Calibration
 from ...model.errors import InputError
-from ...model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Status
+from ...model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Fix, Status
 from ...model.observations import Snapshot
 from ...model.site.region import Region
 from ..tracking.tracker import Tracker
-from .frame import fix_frame
+from ...model.robot.motion import free_axes
+from ...model.site.site import Beacon, Site
+from .beacons import Beacons
+from .frame import fix_frame, fix_survey_frame
+from .log import Log
 from .guess import Guess
 from .measuring import Measuring
 from .tracks import Tracks
@@ -28,6 +36,7 @@ from .window import Recorder, Update, Window, groups_of
 
 MAX_ROBOTS = 200  # at one time; the cost of an update grows with the cube of their number
 BUDGET = 60_000_000  # numbers that one window may take to solve, which is about 700 MB
+SURVEY_SHARE = 2  # times less than that, for the thinned log from which beacons are placed
 SHORTEST = 30  # updates in a window
 OVERLAP = 1 / 6  # of a window, at each end, whose poses are taken from its neighbour
 
@@ -35,49 +44,138 @@ _log = logging.getLogger(__name__)
 
 
 def smooth(snapshots: Iterable[Snapshot], tracker: Tracker) -> Iterator[tuple[Snapshot, Estimate]]:
-    """Each snapshot with its estimate, once the window that it lies in has been solved."""
-    recorder, window, done, cost = Recorder(), list[Update](), 0, 0
+    """Each snapshot with its estimate, once the tracker has gone through all."""
+    for _, run in itertools.groupby(snapshots, _ClockJumps()):
+        with TemporaryFile() as first, TemporaryFile() as second:
+            log = _tracked(run, tracker, Log(first))
+            if tracker.framed_at > -math.inf:
+                log = _in_last_frame(log, tracker, Log(second))
+            yield from _smoothed(log, tracker)
+
+
+class _ClockJumps:
+    """Counts how often the clock has jumped back."""
+
+    def __init__(self) -> None:
+        self._time, self._count = -math.inf, 0
+
+    def __call__(self, snapshot: Snapshot) -> int:
+        self._time, self._count = snapshot.time, self._count + (snapshot.time < self._time)
+        return self._count
+
+
+def _tracked(snapshots: Iterable[Snapshot], tracker: Tracker, log: Log) -> Log:
+    recorder = Recorder()
     for snapshot in snapshots:
-        if (robots := len(snapshot.network.index.keys() - snapshot.anchors.keys())) > MAX_ROBOTS:
+        estimate = tracker.update(snapshot)
+        fixed = snapshot.anchors.keys() | estimate.beacons.keys()
+        if (robots := len(snapshot.network.index.keys() - fixed)) > MAX_ROBOTS:
             raise InputError(f"smoothing takes up to {MAX_ROBOTS} robots at a time; got {robots:,}")
-        if window and snapshot.time < window[-1].snapshot.time:  # The clock has jumped back.
-            yield from _solved(window, tracker)[done:]
-            recorder, window, done, cost = Recorder(), [], 0, 0
-        window.append(recorder.record(snapshot, tracker.update(snapshot)))
-        cost += window[-1].cost
-        if cost > BUDGET and len(window) >= done + SHORTEST:
+        log.append(recorder.record(snapshot, estimate))
+    return log
+
+
+def _in_last_frame(log: Log, tracker: Tracker, again: Log) -> Log:
+    """What came before a survey had its last frame is tracked anew, among the beacons."""
+    early, recorder = Tracker(replace(tracker.settings, site=log.last.estimate.site), tracker.plan), Recorder()
+    early.own_frame = tracker.own_frame
+    for update in log:
+        snapshot = update.snapshot.unanchored() if tracker.own_frame else update.snapshot
+        if snapshot.time < tracker.framed_at:
+            update = recorder.record(snapshot, early.update(snapshot))
+        again.append(update._replace(snapshot=snapshot))
+    again.last = again.last._replace(estimate=log.last.estimate)
+    return again
+
+
+def _smoothed(log: Log, tracker: Tracker) -> Iterator[tuple[Snapshot, Estimate]]:
+    """If the log needs several windows, a thinned copy of it first places the beacons for all."""
+    last, known = log.last.estimate, tracker.settings.site or Site()
+    solver = _Solver(tracker, last, known.beacons)
+    if log.cost > BUDGET and solver.beacons:
+        solver.solve(log.thinned(math.ceil(SURVEY_SHARE * log.cost / BUDGET)))
+        solver.fix_beacons()
+    window, done, cost = list[Update](), 0, 0
+    for number, update in enumerate(log, 1):
+        window.append(update)
+        cost += update.cost
+        if cost > BUDGET and len(window) >= done + SHORTEST and number < len(log):
             margin = round(OVERLAP * len(window))
-            yield from _solved(window, tracker)[done:-margin]
+            yield from solver.solve(window)[done:-margin]
             window, done = window[-2 * margin :], margin
             cost = sum(update.cost for update in window)
-    yield from _solved(window, tracker)[done:] if window else ()
+    yield from solver.solve(window)[done:]
 
 
-def _solved(updates: Sequence[Update], tracker: Tracker) -> list[tuple[Snapshot, Estimate]]:
-    estimates, window = [update.estimate.copy() for update in updates], Window(updates)
-    if not estimates[-1].metric:
-        _log.warning("nothing gives the map a scale in metres, so its poses are not smoothed")
-    elif len(window.poses.time):
+class _Solver:
+    """Solves windows of one run. `last` is the tracker's, and `known` are the beacons' priors."""
+
+    def __init__(self, tracker: Tracker, last: Estimate, known: Mapping[str, Beacon]) -> None:
+        self._tracker, self._site, self._known = tracker, last.site, known
+        self.beacons = {radio: beacon for radio, beacon in last.beacons.items() if beacon.settled}
+        self._fixed = False
+
+    def fix_beacons(self) -> None:
+        """From now on each has its present estimate as its prior, and keeps that."""
+        self._known, self._fixed = self.beacons, True
+
+    def solve(self, updates: Sequence[Update]) -> list[tuple[Snapshot, Estimate]]:
+        estimates = [update.estimate.copy() for update in updates]
+        window = Window(updates, self.beacons)
+        if not estimates[-1].metric:
+            _log.warning("nothing gives the map a scale in metres, so its poses are not smoothed")
+        elif len(window.poses.time) or window.beacons:
+            self._smooth(estimates, window)
+        site = self._site and replace(self._site, beacons=self.beacons)
+        if site and estimates[-1].calibration:
+            site = replace(site, calibration=estimates[-1].calibration)
+        site = site and site.after(self._tracker.settings.site)
+        for update, estimate in zip(updates, estimates, strict=True):
+            estimate.site = site
+            _write_beacons(estimate, self.beacons, update.snapshot.time)
+        plan = self._tracker.plan
+        return [(u.snapshot, e.confined(plan)) for u, e in zip(updates, estimates, strict=True)]
+
+    def _smooth(self, estimates: list[Estimate], window: Window) -> None:
+        tracker, d = self._tracker, window.dimension
         graph, settings = Graph(*tracker.learned(window.spacing)), tracker.settings
         tracks = Tracks(window, Guess(window, graph.noise.spacing), graph)
-        Measuring(window, tracks, graph, settings.listeners)
-        anchors = np.reshape([*updates[-1].snapshot.anchors.values()], (-1, window.dimension))
-        if not len(anchors) or not estimates[-1].anchored:
+        known = {r: b for r, b in self._known.items() if self._fixed or self.beacons.get(r, b).since == -math.inf}
+        beacons = Beacons(window, graph, known)
+        Measuring(window, tracks, beacons, graph, settings.listeners)
+        anchors = [*window.updates[-1].snapshot.anchors.values()]
+        if tracker.own_frame and not beacons.held:
+            fix_survey_frame(window, tracks, beacons, graph, tracker.surveyor, tracker.lone_anchor)
+        elif not (beacons.held or (anchors and estimates[-1].anchored)):
             fix_frame(window, tracks, graph, settings.origin)
         elif tracker.plan:
             tracks.follow_tracker()
         else:
-            tracks.keep_to(Region.of(anchors, settings.box))
-        _write(estimates, window, tracks, graph)
-        estimates = [estimate.confined(tracker.plan) for estimate in estimates]
-    return [(u.snapshot, estimate) for u, estimate in zip(updates, estimates, strict=True)]
+            places = [*anchors, *(beacon.place[:d] for beacon in self.beacons.values())]
+            tracks.keep_to(Region.of(np.reshape(places, (-1, d)), settings.box))
+        found = _write(estimates, window, tracks, beacons, graph)
+        if not self._fixed:
+            self.beacons = self.beacons | found
 
 
-def _write(estimates: list[Estimate], window: Window, tracks: Tracks, graph: Graph) -> None:
-    """Solve, and replace the tracker's poses."""
+def _write_beacons(estimate: Estimate, beacons: Mapping[str, Beacon], time: float) -> None:
+    d, sure = estimate.positions.shape[1], Status.LOCALIZED if estimate.anchored else Status.RELATIVE
+    for radio, beacon in beacons.items():
+        if radio in estimate.index and time >= beacon.since:
+            estimate[radio] = Fix(sure, beacon.place[:d], beacon.covariance[:d, :d])
+            estimate.beacons[radio] = beacon
+
+
+def _write(estimates: list[Estimate], window: Window, tracks: Tracks, beacons: Beacons, graph: Graph) -> dict[str, Beacon]:
+    """Solve, replace the tracker's poses, and return the beacons."""
     poses, d, noise = window.poses, window.dimension, graph.noise
     placed = tracks.at(poses.radio, poses.time)
-    marginals = graph.solve(placed.columns, lambda mean: placed.pose(mean)[:, [*range(d), 3]])
+    still = np.tile(np.eye(4, 8) * (np.arange(8) < 3), (len(beacons.asked), 1, 1))
+    columns, robots = np.vstack([placed.columns, np.pad(beacons.asked, ((0, 0), (0, 5)))]), len(poses.time)
+    marginals = graph.solve(columns, lambda mean: np.concatenate([placed.pose(mean), still]))
+    unseen = noise.unobservable(np.zeros((1, 3)), shifted=True) * free_axes(d)
+    found = beacons.solved(marginals[robots:, :3, :3] + unseen)
+    marginals = marginals[:robots, [*range(d), 3]][..., [*range(d), 3]]
     at, ahead = placed.position(graph.mean), placed.forward(graph.mean).at(graph.mean)
     positions = at.at(graph.mean)[:, :d]
     unseen = at.covariance + noise.unobservable(placed.velocity(graph.mean), shifted=True)
@@ -106,6 +204,7 @@ def _write(estimates: list[Estimate], window: Window, tracks: Tracks, graph: Gra
                 estimate.status[i] = Status.AMBIGUOUS if unsure else sure
         estimate.anchored, estimate.metric, estimate.hypotheses = last.anchored, True, {}
         estimate.calibration = learned
+    return found
 
 
 def _calibration(graph: Graph) -> Calibration:

@@ -17,6 +17,7 @@ from ...model.measurements import Measurements
 from ...model.observations import Snapshot
 from ...model.robot.resets import MAX_GAP
 from ...model.site.anchors import floor_level
+from ...model.site.site import Beacon
 
 MOST_PAIRS = 300  # of one kind at a time, past which their correlated errors get no variables
 SURE = Status.LOCALIZED, Status.RELATIVE, Status.SUSPECT_ANCHOR
@@ -35,7 +36,7 @@ class Update(NamedTuple):
         """Roughly how many numbers it adds to a graph: its rows, times the width of a front."""
         network, rows = self.snapshot.network, len(self.snapshot.news.measurements)
         front = min(len(network.pairs.ends), MOST_PAIRS) + 6 * len(network)
-        return (rows + 3 * len(self.times)) * (front + 400)
+        return (rows + 3 * (len(self.times) - len(self.estimate.beacons))) * (front + 400)
 
 
 class Recorder:
@@ -83,20 +84,28 @@ class Poses(NamedTuple):
 
 
 class Window:
-    """Its `ids` are the anchors, and the robots that the tracker was ever sure of."""
+    """Its `ids` are the anchors, the `beacons`, and the robots that the tracker was ever sure of.
 
-    def __init__(self, updates: Sequence[Update]) -> None:
+    From the time that it stood at its last place, a beacon counts among the anchors.
+    """
+
+    def __init__(self, updates: Sequence[Update], beacons: Mapping[str, Beacon]) -> None:
         self.updates, self.dimension = updates, updates[0].estimate.positions.shape[1]
-        places = _gathered([update.snapshot.news.anchors for update in updates])
+        self._ends = np.array([update.snapshot.time for update in updates])
+        places = gathered([update.snapshot.news.anchors for update in updates])
         everyone = sorted(
             {*places, *(radio for update in updates for radio in update.estimate.ids)}
         )
+        since = np.array([beacons[r].since if r in beacons else np.inf for r in everyone])
         poses, anchored = _poses(updates, {radio: i for i, radio in enumerate(everyone)})
+        anchored |= self._ends[poses.update] >= since[poses.radio]
+        poses = poses._replace(sure=poses.sure & ~anchored)
         known = np.bincount(poses.radio, poses.sure | anchored, len(everyone)) > 0
         self.ids, number = [*compress(everyone, known)], known.cumsum() - 1
         self.is_anchor = np.array(
             [[r in u.snapshot.anchors for r in self.ids] for u in updates], bool
         )
+        self.is_anchor |= self._ends[:, None] >= since[known]
         placed = known[poses.radio]  # An anchor that the tracker did not believe is a robot.
         self.is_anchor[poses.update[placed], number[poses.radio[placed]]] = anchored[placed]
         followed = np.bincount(poses.radio, poses.sure, len(everyone)) > 0
@@ -104,7 +113,7 @@ class Window:
         self.poses = poses._replace(radio=number[poses.radio])
         self.is_robot = followed[known] & ~self.is_anchor
 
-        odometry = _gathered([update.odometry for update in updates])
+        odometry = gathered([update.odometry for update in updates])
         self.odometry = {i: odometry[r] for i, r in enumerate(self.ids) if r in odometry}
         self._places = {i: places[r] for i, r in enumerate(self.ids) if r in places}
         heights = np.array([rows[0, 3] for rows in self._places.values()])
@@ -113,8 +122,16 @@ class Window:
 
         parts = [update.snapshot.news.measurements for update in updates]
         measured = Measurements.joined(parts).among(self.ids)
-        self._ends = np.array([update.snapshot.time for update in updates])
         self.measured = measured[self.involves(measured)]
+        heard = {*self.measured.involved()} & beacons.keys()
+        self.beacons = {i: beacons[r] for i, r in enumerate(self.ids) if r in heard}
+        for i, radio in enumerate(self.ids):
+            if radio in beacons:
+                self._places[i] = np.r_[0.0, beacons[radio].place, 0.0][None]
+
+    def level(self, places: Array) -> Array:
+        """(..., 3) places, with their heights counted from the floor."""
+        return places - np.array([0, 0, self._floor])
 
     def involves(self, rows: Measurements) -> Array:
         """Which rows have only radios that were anchors or robots at their time."""
@@ -166,7 +183,7 @@ def interpolated(rows: Array, times: Array) -> Array:
     return np.column_stack([np.interp(times, rows[:, paths.TIME], column) for column in rows.T])
 
 
-def _gathered(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+def gathered(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
     """Each radio's rows from all the parts, in order of time and with no time twice."""
     rows = defaultdict(list)
     for part in parts:

@@ -31,13 +31,26 @@ class Anchors:
         return [anchor for anchor in self.paths if anchor not in self.suspects]
 
     @property
+    def still(self) -> list[str]:
+        return [anchor for anchor in self.paths if anchor not in self._moved]
+
+    @property
+    def floor(self) -> float:
+        """The z of a 2D map, from which the filter counts heights."""
+        return float(self._floor[2])
+
+    @property
+    def heights(self) -> list[float]:
+        return [self._places[anchor][2] - self.floor for anchor in self.still]
+
+    @property
     def raised(self) -> bool:
         """Whether the map is 2D, and yet any anchor has a height."""
         return self._dimension == 2 and any(at[2] != self._floor[2] for at in self._places.values())
 
     def take(self, given: Mapping[str, Array]) -> None:
         """The (k, 4) rows of every anchor that there is now."""
-        first = not self.paths
+        first = not (self.paths or self.floor)
         self.paths = {anchor: self.paths.get(anchor) or Path() for anchor in given}
         self.suspects &= given.keys()
         self._moved &= given.keys()
@@ -48,7 +61,14 @@ class Anchors:
                 self._moved.add(anchor)
         self._places = {anchor: rows[-1, 1:] for anchor, rows in given.items()}
         if first and given and self._dimension == 2:
-            self._floor[2] = floor_level(np.array([at[2] for at in self._places.values()]))
+            self.level(floor_level(np.array([at[2] for at in self._places.values()])))
+
+    def level(self, floor: float) -> None:
+        self._floor[2] = floor
+
+    def given(self, anchor: str) -> Array:
+        """Its newest x, y and z."""
+        return self._places[anchor]
 
     def fix_a_frame(self, without: set[str]) -> bool:
         d = self._dimension
@@ -71,9 +91,9 @@ class Anchors:
         places, variance = positions([self.paths[anchor]], np.zeros(len(times), int), times)
         return places - self._floor, variance[:, None, None] * free_axes(self._dimension)
 
-    def region(self, arena: Array | None) -> Region:
-        """Where robots are likely to be. It is found anew only if an anchor has changed."""
-        places = self.places()
+    def region(self, arena: Array | None, beacons: Array) -> Region:
+        """Where robots are likely to be, among anchors and (k, d) `beacons`."""
+        places = np.vstack([self.places(), beacons])
         if self._region is None or not np.array_equal(places, self._region[0]):
             self._region = places, Region.of(places, arena)
         return self._region[1]

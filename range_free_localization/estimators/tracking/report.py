@@ -15,6 +15,9 @@ from ...model.link_curve import LinkCurve
 from ...model.network import id_order
 from ...model.observations import Snapshot
 from ...model.site.anchors import frame_problem
+from ...model.site.site import Beacon
+from ...model.robot import motion
+from ..survey.remembering import site_of
 from .swarm import Swarm
 
 CURVE_POINTS = 200
@@ -24,20 +27,24 @@ def estimate_of(swarm: Swarm, snapshot: Snapshot, anchored: bool = True) -> Esti
     """Everyone in the network, and the robots that coast on their odometry."""
     network, d = snapshot.network, swarm.dimension
     coasting = {r for r in snapshot.news.odometry if r in swarm and r not in network.index}
-    ids, parts = sorted({*network.ids, *coasting}, key=id_order), network.components()
+    beacons = swarm.survey.beacons()
+    beacons = {r: b for r, b in beacons.items() if r in network.index or swarm.survey.stands(r)}
+    ids, parts = sorted({*network.ids, *coasting, *beacons}, key=id_order), network.components()
     spare = iter(range(parts.max(initial=-1) + 1, 2 * len(ids)))
-    component = [parts[network.index[r]] if r in network.index else next(spare) for r in ids]
+    own = {radio: int(parts[i]) for radio, i in network.index.items()}
+    component = [own[r] if r in own else 0 if r in beacons else next(spare) for r in ids]
     estimate = Estimate.blank(ids, np.array(component, int), d)
-    estimate.anchored, estimate.calibration = anchored, calibration_of(swarm, swarm.anchors.paths)
+    estimate.anchored, estimate.calibration = anchored, calibration_of(swarm, {*swarm.anchors.paths, *beacons})
     estimate.link_curve = _link_curve(swarm, estimate.calibration)
     linked = {network.ids[i] for i in np.flatnonzero(np.bincount(network.links.ravel())).tolist()}
     times, estimate.stamps = np.reshape([_moment(swarm, snapshot, r) for r in ids], (-1, 2)).T
     followed = [
         i
         for i, r in enumerate(ids)
-        if r in swarm and (r in linked or swarm.belief_of(r).motion_input.path)
+        if r in swarm and r not in beacons and (r in linked or swarm.belief_of(r).motion_input.path)
     ]
     estimate.update(swarm.poses([ids[i] for i in followed], times[followed]))
+    _add_beacons(estimate, beacons, swarm)
     problems: dict[int, Status] = {}
     for i, (robot, placed) in enumerate(zip(ids, estimate.placed.tolist(), strict=True)):
         if robot in snapshot.anchors and robot not in swarm.anchors.suspects:
@@ -56,7 +63,23 @@ def estimate_of(swarm: Swarm, snapshot: Snapshot, anchored: bool = True) -> Esti
                 problem = frame_problem(np.reshape(anchors, (-1, d)))
                 problems[component[i]] = problem or Status.UNRESOLVED
             estimate.status[i] = problems[component[i]]
+    estimate.site = site_of(swarm, estimate)
     return estimate
+
+
+def _add_beacons(estimate: Estimate, beacons: dict[str, Beacon], swarm: Swarm) -> None:
+    if not beacons:
+        return
+    rows, d = [estimate.index[radio] for radio in beacons], swarm.dimension
+    unseen = swarm.noise.unobservable(np.zeros((1, 3)))[0] * motion.free_axes(d)
+    floor = np.array([0, 0, swarm.anchors.floor])
+    for i, (radio, beacon) in zip(rows, beacons.items(), strict=True):
+        own = beacon._replace(place=beacon.place + floor, covariance=beacon.covariance + unseen)
+        estimate.beacons[radio], estimate.positions[i] = own, own.place[:d]
+        estimate.covariances[i] = own.covariance[:d, :d]
+        estimate.status[i] = Status.LOCALIZED if own.settled else Status.AMBIGUOUS
+        if not own.settled:
+            estimate.hypotheses[radio] = swarm.survey.hypotheses(radio)
 
 
 def _moment(swarm: Swarm, snapshot: Snapshot, robot: str) -> tuple[float, ...]:

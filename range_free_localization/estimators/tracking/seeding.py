@@ -17,11 +17,11 @@ from ...model.link_curve import LinkCurve
 from ...model.observations import Snapshot
 from ...model.robot.motion import KNOWN_HEADING, ROTATION, STATE
 from ...model.site.anchors import frame_problem
+from ...model.site.distortions import distortions
 from .swarm import MAX_PARTICLE_FILTERS, Swarm
 
 MAP_EVERY = 5  # updates between attempts to start from a snapshot's map
 BLUR = 0.025  # The least width that a snapshot finds for the edge of a perfect disc.
-BEND, BENDS = 3.0, 32  # link lengths over which a map is straight, and the most ways that it bends
 
 
 def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
@@ -65,7 +65,7 @@ def seed(swarm: Swarm, start: Estimate) -> None:
     swarm.seeded, d, spacing = True, swarm.dimension, swarm.noise.spacing
     own = start.covariances + (0.03 * spacing) ** 2 * np.eye(d)
     usual = np.median(np.trace(own, axis1=1, axis2=2)) / d + variance_added
-    modes = _distortions(start.positions, spacing)
+    modes = distortions(start.positions, spacing)
     for robot in start.ids:
         swarm.particle_filters.pop(robot, None)
     inputs = {robot: swarm.input_for(robot) for robot in start.ids}
@@ -109,19 +109,6 @@ def _seed_rotations(
         factors = np.zeros((len(belief.mean), turns.shape[1]))
         factors[columns[moving]] = np.stack([turns.real, turns.imag], axis=1)[moving]
         belief.covariance.share(factors)
-
-
-def _distortions(points: Array, spacing: float) -> Array:
-    """A map's errors are shared: it may be shifted, turned or stretched as a whole, and a large
-    one bent. Returns each such mode's value at each of the (n, d) points."""
-    centred, extent = points - points.mean(axis=0), np.ptp(points, axis=0) + 1e-9
-    counts = np.minimum(extent // (BEND * spacing), BENDS).astype(int)
-    orders = np.indices(counts + 1).reshape(len(counts), -1).T
-    orders = orders[np.argsort(lengths(orders / extent), kind="stable")][:BENDS]
-    orders = orders[orders.sum(axis=1) > 1]
-    bends = np.cos(np.pi * ((points - points.min(axis=0)) / extent)[:, None] * orders).prod(axis=2)
-    bends /= math.sqrt((bends**2).sum() / len(points)) or 1.0
-    return np.c_[np.ones(len(points)), centred / (centred.std() + 1e-9), bends]
 
 
 def _adopt_curve(swarm: Swarm, curve: LinkCurve) -> None:

@@ -22,6 +22,8 @@ from ...model.geometry import lengths
 from ...model.measurements import Links, Measurements, Reports
 from ...model.robot.motion import POSITION, STATE
 from ..settings import Settings
+from ..survey.remembering import start_from
+from ..survey.survey import Survey
 from .anchors import Anchors
 from .compasses import Compasses
 from .listening import Listening
@@ -38,12 +40,16 @@ IDLE_RADIOS = 100  # whose calibration is kept while they are not heard
 class Swarm(BaseTracker):
     def __init__(self, settings: Settings, time: float) -> None:
         motion = priors.motion_noise(settings.odometry_noise, settings.heading_drift)
-        super().__init__(settings.dimension, motion, time, EXACT, settings.calibration)
+        given = settings.calibration or (settings.site and settings.site.calibration)
+        super().__init__(settings.dimension, motion, time, EXACT, given)
         self._arena = settings.box
         self.anchors, self.listening = Anchors(self.dimension), Listening(settings.listeners)
         self._compasses = Compasses(self)
         self.seeded = False  # Whether it was started from a map.
         self.measured_at: dict[str, float] = {}  # In order of time.
+        self.survey = Survey(self, settings.beacons, self._arena)
+        if settings.site:
+            start_from(self, settings.site)
 
     def update(self, time: float, reports: Reports, alive: Collection[str]) -> bool:
         """Take all that is new up to `time`. Returns False if the whole swarm is lost.
@@ -51,18 +57,20 @@ class Swarm(BaseTracker):
         `alive` are the radios that have reported or been heard of late.
         """
         self.take_paths(reports)
-        ids = sorted({*alive, *self.anchors.paths})
+        ids = sorted({*alive, *self.anchors.paths, *self.filter.robots.beacons})
         measured = reports.measurements.among(ids)
-        self.listening.note(
-            measured.scans(), {*ids, *self.filter.robots.inputs, *self.particle_filters}
-        )
+        self.listening.note(measured.scans(), {*ids, *self.filter.robots.inputs, *self.particle_filters})
         self._note_radios(measured)
-        for rows in self._steps(measured):
+        usable = self.survey.sort(measured)
+        if not self.noise.spacing and len(measured):
+            self._learn_scales(measured, self._spans(measured[measured.linked]), self._fixed())
+        for rows in self._steps(usable):
             self._advance(float(rows.times[-1]))
             if not self._correct(rows, alive):
                 return False
         if time > self.time + STEP:
             self._advance(time)
+        self.survey.update(measured, time)
         self._forget(time)
         return bool(np.isfinite(self.filter.belief.mean).all())
 
@@ -70,6 +78,10 @@ class Swarm(BaseTracker):
         poses = super().poses(robots, times)
         self._compasses.complete(poses, times)
         return poses
+
+    def forget(self, robots: Collection[str]) -> None:
+        self.survey.release(robots)
+        super().forget(robots)
 
     def take_paths(self, reports: Reports) -> None:
         self.anchors.take({anchor: rows[:, :4] for anchor, rows in reports.anchors.items()})
@@ -94,9 +106,9 @@ class Swarm(BaseTracker):
         rows = self._compasses.vetted(rows)
         measured = rows[rows.linked | rows.having(kind for kind in rows.kinds if kind.own)]
         self._hold_anchors(anchors)
-        self._learn_scales(measured, self._spans(scans[scans.linked]), self.anchors.places())
+        self._learn_scales(measured, self._spans(scans[scans.linked]), self._fixed())
         links = self._links(scans, alive)
-        region = self.anchors.region(self._arena)
+        region = self.anchors.region(self._arena, self.survey.places)
         self.filter.correct(measured, links, anchors, region=region if anchors else None)
         if not self._release_lost():
             return False
@@ -109,13 +121,18 @@ class Swarm(BaseTracker):
         self._reinstate_anchors()
         return True
 
+    def _fixed(self) -> Array:
+        return np.vstack([self.anchors.places(), self.survey.places])
+
     def _placed(self, headed: bool) -> dict[str, Neighbour]:
         robots, yaws = [*self.filter.robots.inputs], self.filter.yaws
-        radios = [*robots, *self.anchors.believed]
+        fixed = [*self.anchors.believed, *self.filter.robots.beacons]
+        radios = [*robots, *fixed]
         at, sigma = self.places(radios)
         placed = as_neighbours(radios, at, sigma**2 / self.dimension)
         if headed:
             headings = {anchor: (yaws.get(anchor, 0.0), 0.0) for anchor in self.anchors.believed}
+            headings |= dict.fromkeys(self.filter.robots.beacons, (math.nan, math.nan))
             poses = super().poses(robots, np.full(len(robots), self.time))
             headings |= zip(
                 robots, np.c_[poses.headings, poses.heading_variances].tolist(), strict=True
@@ -135,7 +152,7 @@ class Swarm(BaseTracker):
         }
         accused = worst.intersection(anchors.believed)
         wrong = len(accused | anchors.suspects)
-        if len(worst) > max(LOST_SHARE * len(members), LOST_FEW):
+        if len(worst) > max(LOST_SHARE * (len(members) + len(self.filter.robots.beacons)), LOST_FEW):
             return False
         if accused and wrong > 1 and 2 * wrong >= len(anchors.paths):
             return False
@@ -143,6 +160,7 @@ class Swarm(BaseTracker):
             worst, accused = worst - accused, set()
         anchors.suspects |= accused
         self.particle_filters.lost = {r: self.belief_of(r) for r in worst - accused if r in members}
+        self.survey.release(worst)
         self.filter.remove(worst)
         return True
 

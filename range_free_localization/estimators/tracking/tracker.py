@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +10,15 @@ from ...inference.gaussian.gaussian import Key
 from ...inference.noise import Noise
 from ...inference.tracker import REACH
 from ...model import priors
+from ...model.arrays import Array
 from ...model.estimate import Estimate
 from ...model.observations import Snapshot
-from ...model.site.anchors import frame_problem
+from ...model.site.anchors import floor_level, frame_problem
 from ...model.site.floor_plan import FloorPlan
 from ..settings import Settings
 from ..solve import Mapper
+from ..survey import frame
+from ..survey.start import Start
 from .audit import Audit
 from .initial_poses import InitialPoses
 from .relative.groups import Groups
@@ -44,6 +48,11 @@ class Tracker:
         self._map: tuple[Snapshot, Estimate] | None = None
         self._mapper, self._groups, self._audit = Mapper(settings), Groups(settings), Audit()
         self.initial_poses, self._for_maps = InitialPoses(), settings
+        self._survey, self._site = Start(settings.origin), settings.site
+        self.own_frame = False  # Whether a survey runs in one, and the filter knows no anchors.
+        self.surveyor = ""  # The robot at whose start that frame has its origin,
+        self.lone_anchor: tuple[str, Array] | None = None  # unless it was shifted onto this.
+        self.framed_at = -math.inf  # when a survey's frame last changed
 
     def update(self, snapshot: Snapshot) -> Estimate:
         if snapshot.time < self._time:  # The clock jumped back.
@@ -56,7 +65,8 @@ class Tracker:
         plan = self.plan if snapshot.anchors else None  # It is in their frame.
         if (settings := self.settings.within(plan, snapshot.anchors)) != self._for_maps:
             self._for_maps, self._mapper, self._map = settings, Mapper(settings), None
-        estimate = self._estimate(snapshot).confined(plan)
+        estimate = self._estimate(snapshot)
+        estimate = self._remembered(estimate, snapshot).confined(plan)
         return self.initial_poses.complete(estimate, snapshot.news)
 
     def learned(self, spacing: float) -> tuple[Noise, dict[Key, float]]:
@@ -89,6 +99,9 @@ class Tracker:
         return "; ".join(filter(None, (self._groups.event, waiting))) or self._pinned
 
     def _estimate(self, snapshot: Snapshot) -> Estimate:
+        self._begin_survey(snapshot)
+        if self.own_frame and (estimate := self._surveyed(snapshot)) is not None:
+            return estimate
         if self._groups and self._fix_a_frame(snapshot):
             self._pin(snapshot)
         if self._is_relative(snapshot):
@@ -105,13 +118,61 @@ class Tracker:
                 break
         return self._mapped(snapshot)
 
+    def _begin_survey(self, snapshot: Snapshot) -> None:
+        swarm = self._swarm
+        if self._site and self._site.beacons:
+            self._swarm = swarm or self._start(snapshot)
+        elif self.own_frame or self._groups or self.initial_poses or (swarm and swarm.filter.robots.inputs):
+            return
+        elif robot := self._survey.surveyor(snapshot):
+            self._map, self.own_frame = None, True
+            self._swarm = swarm = self._start(snapshot)
+            swarm.take_paths(snapshot.unanchored().news)
+            if robot in swarm.odometry:
+                frame.start_at_origin(swarm, robot, self._survey.first[robot])
+                self.surveyor, self.lone_anchor, self.framed_at = robot, None, snapshot.time
+                self._pinned = f"the survey has begun, with its origin where {robot!r} started"
+
+    def _surveyed(self, snapshot: Snapshot) -> Estimate | None:
+        """In the survey's own frame. None if that has ended."""
+        swarm, own = self._swarm, snapshot.unanchored()
+        assert swarm is not None
+        if not swarm.filter.robots.beacons and (self._survey.anchored(snapshot) or not swarm.filter.robots.inputs):
+            self._restart()
+            return None
+        floor = floor_level(np.array([*snapshot.heights.values()]))
+        swarm.survey.heights = {a: snapshot.heights.get(a, floor) - floor for a in snapshot.anchors}
+        if not swarm.update(own.time, own.news, own.network.index):
+            self._restart()
+            return None
+        if frame.pin(swarm, snapshot.anchors):
+            self.own_frame, self._pinned = False, "anchors have pinned the map"
+            self.framed_at = snapshot.time
+            swarm.take_paths(snapshot.news)
+            swarm.survey.release(snapshot.anchors)
+            return estimate_of(swarm, snapshot)
+        if not self.lone_anchor and (anchor := frame.shift_onto(swarm, snapshot.anchors)):
+            self.lone_anchor, self.framed_at = anchor, snapshot.time
+            self._pinned = f"the map has moved onto {anchor[0]!r}, but one anchor cannot turn it"
+        estimate = estimate_of(swarm, own, anchored=self.settings.origin is not None)
+        estimate.component[estimate.placed] = 0
+        return estimate
+
+    def _remembered(self, estimate: Estimate, snapshot: Snapshot) -> Estimate:
+        """With its site, which outlasts the filter."""
+        if estimate.site:
+            estimate.site = estimate.site.after(self.settings.site)
+            self._site = estimate.site if estimate.site.beacons else self.settings.site and estimate.site
+        return estimate
+
     def _is_relative(self, snapshot: Snapshot) -> bool:
         unanchored = self._groups or not (snapshot.anchors or self._coasts)
         return bool(unanchored) and len(snapshot.network) <= MAX_ROBOTS
 
     @property
     def _coasts(self) -> bool:
-        return bool(self._swarm and any(robot in self._swarm for robot in self._swarm.odometry))
+        swarm = self._swarm
+        return bool(swarm and (swarm.filter.robots.beacons or any(r in swarm for r in swarm.odometry)))
 
     def _obstacle(self, snapshot: Snapshot) -> str | None:
         """Why the anchored filter cannot run. Once it does, it coasts without anchors."""
@@ -147,6 +208,7 @@ class Tracker:
     def _restart(self, maps: bool = True) -> None:
         """End the filters, and with `maps` also forget how the last map lay."""
         self._swarm, self._groups = None, Groups(self.settings)
+        self.own_frame &= bool(self._site and self._site.beacons)
         if maps:
             self._map, self._mapper = None, Mapper(self._for_maps)
 
@@ -176,13 +238,14 @@ class Tracker:
         """From the last map, if it was one that the robots need."""
         self._unmapped, self._audit = MAP_EVERY, Audit()
         last, self._map = self._map, None
+        settings = replace(self.settings, site=self._site)
         if last and last[0].time <= snapshot.time and self._needs_a_map(last[0]):
-            swarm = Swarm(self.settings, last[0].time)
+            swarm = Swarm(settings, last[0].time)
             for reports in (last[0].news, snapshot.news):
                 swarm.take_paths(reports)
             seed(swarm, last[1])
             return swarm
-        return Swarm(self.settings, snapshot.news.measurements.times.min(initial=snapshot.time))
+        return Swarm(settings, snapshot.news.measurements.times.min(initial=snapshot.time))
 
     def _filtered(self, snapshot: Snapshot) -> Estimate | None:
         """None if the swarm is lost."""
@@ -194,7 +257,7 @@ class Tracker:
             self._unmapped = 0
             if swarm.particle_filters and not (swarm.seeded or swarm.filter.robots.inputs):
                 # They learned a wrong radio.
-                swarm = self._swarm = Swarm(self.settings, swarm.time)
+                swarm = self._swarm = Swarm(replace(self.settings, site=self._site), swarm.time)
                 swarm.keep_to(self.plan)
             swarm.take_paths(news)
             seed(swarm, self._mapper.solve(snapshot.network, snapshot.places))

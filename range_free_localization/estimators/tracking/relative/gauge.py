@@ -27,13 +27,18 @@ def separate(site: Filter) -> Array:
 
     That changes no later estimate. It keeps the covariances relative, and the filter linear.
     """
-    d, columns, mean = site.dimension, site.robots.columns, site.belief.mean
-    directions = np.zeros((len(mean), d + 1))
-    directions[columns[:, POSITION][:, :d]] = motions(mean[columns[:, POSITION][:, :d]])
+    return site.belief.covariance.separate(directions(site))
+
+
+def directions(site: Filter, centre: Array | float = 0.0) -> Array:
+    """(N, d + 1): how a filter's variables move with those shifts, and a turn about `centre`."""
+    d, columns, mean = site.dimension, site.robots.all_columns, site.belief.mean
+    found = np.zeros((len(mean), d + 1))
+    found[columns[:, :d]] = motions(mean[columns[:, :d]] - centre)
     for plane in (columns[:, VELOCITY][:, :2], columns[:, ROTATION]):
-        directions[plane, d] = across(mean[plane])
-    directions[0] = 0.0
-    return site.belief.covariance.separate(directions)
+        found[plane, d] = across(mean[plane])
+    found[0] = 0.0
+    return found
 
 
 def restore_size(site: Filter, seconds: float) -> None:
@@ -43,7 +48,7 @@ def restore_size(site: Filter, seconds: float) -> None:
     measurement alike. Only the priors on those scales tell it apart. A linearized filter mistakes
     its own errors for evidence there, and left to itself drifts by a percent a minute.
     """
-    mean, columns, turns = site.belief.mean, site.robots.columns, site.robots.rotations()
+    mean, columns, turns = site.belief.mean, site.robots.all_columns, site.robots.rotations()
     names = "range_scale", "log_reach", "rssi_level", "path_loss_exponent"
     ranging, reach, level, exponent = site.belief.columns(names, [None])[0]
     if not len(sizes := np.log(np.abs(turns[turns != 0]))):

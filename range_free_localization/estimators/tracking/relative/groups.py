@@ -51,8 +51,7 @@ class Groups:
 
     def update(self, snapshot: Snapshot, mapped: Solver, fresh: Solver) -> Estimate:
         """`mapped` gives the maps of the robots that are in no group, and `fresh` a rough one."""
-        if snapshot.anchors:  # They fix no frame, and so are radios like any other.
-            snapshot = replace(snapshot, anchors={}, reports=replace(snapshot.news, anchors={}))
+        snapshot = snapshot.unanchored()  # They fix no frame.
         network, self._updates = snapshot.network, self._updates + 1
         self._odometry = fresh_paths(self._odometry, snapshot.news.odometry, snapshot.time)
         if self._origin:

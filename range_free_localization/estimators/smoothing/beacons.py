@@ -1,0 +1,66 @@
+"""The places of a window's beacons, as variables of its graph."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...inference.batch.graph import Graph
+from ...inference.batch.groups import Constraints
+from ...model import priors
+from ...model.arrays import Array
+from ...model.site.distortions import split_errors
+from ...model.site.site import Beacon
+from .tracks import STRIDE
+from .window import Window
+
+FREE = 2.0  # link lengths by which a beacon may leave its first guess if nothing else holds it
+
+
+class Beacons:
+    """Those that are `known` have that as their prior. `columns` has a row for every radio."""
+
+    def __init__(self, window: Window, graph: Graph, known: Mapping[str, Beacon]) -> None:
+        self._window, self._graph, d = window, graph, window.dimension
+        self.columns, spacing = np.zeros((len(window.ids), 3), int), graph.noise.spacing
+        given = []
+        for radio, guess in window.beacons.items():
+            k, place = 3 if guess.covariance[2, 2] > priors.ANCHOR_SIGMA**2 else d, window.level(guess.place)
+            variances = guess.covariance.diagonal()[:k]
+            self.columns[radio, :k] = graph.add(place[:k], variances, stride=STRIDE * spacing)
+            free = np.where(np.arange(3) < d, FREE * spacing, priors.VARIABLES["z"].sigma)
+            prior = known.get(window.ids[radio])
+            given.append(prior or Beacon(guess.place, np.diag(free**2), given=True))
+        self.held = any(window.ids[radio] in known for radio in window.beacons)
+        if given:
+            self._add_priors(given)
+
+    @property
+    def asked(self) -> Array:
+        return self.columns[[*self._window.beacons]]
+
+    def solved(self, covariances: Array) -> dict[str, Beacon]:
+        """Given the (n, 3, 3) covariances of `asked`."""
+        window, found = self._window, {}
+        for (radio, guess), covariance in zip(window.beacons.items(), covariances, strict=True):
+            columns = self.columns[radio]
+            change = (self._graph.mean[columns] - window.level(guess.place)) * (columns > 0)
+            found[window.ids[radio]] = guess._replace(place=guess.place + change, covariance=covariance)
+        return found
+
+    def _add_priors(self, given: list[Beacon]) -> None:
+        graph, columns = self._graph, self.asked
+        own, shared = split_errors(given, self._window.dimension, graph.noise.spacing)
+        modes = graph.add(np.zeros(shared.shape[2]), 0.0, np.inf)
+        graph.groups.append(Constraints.linear(modes[:, None], np.ones(1), 0.0, 1.0))
+        whiten = np.linalg.inv(np.linalg.cholesky(own + priors.ANCHOR_SIGMA**2 / 100 * np.eye(3)))
+        places = self._window.level(np.array([beacon.place for beacon in given])) * (columns > 0)
+        graph.groups.append(
+            Constraints.linear(
+                np.c_[columns, np.tile(modes, (len(given), 1))].repeat(3, axis=0),
+                np.concatenate([whiten, -whiten @ shared], axis=2).reshape(3 * len(given), -1),
+                (whiten @ places[..., None]).ravel(),
+                1.0,
+            )
+        )

@@ -1,0 +1,1 @@
+"""Find the radios that stand still, and where."""

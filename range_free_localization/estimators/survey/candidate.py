@@ -1,0 +1,80 @@
+"""A radio without odometry, which may turn out to stand still."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from ...model.geometry import lengths
+from .placement import Placement
+from .sightings import Sightings
+
+PROOF = 5.0  # nats by which one explanation must win
+RESTING = 60.0  # s. A radio that only still peers measure may be a tag at rest, until it is this old.
+GROWTH = 0.25  # of its sightings' travel or age, after which it is placed anew
+SILENT = 2.0  # s without a sighting, after which that is done at once
+STEP = 0.15  # link lengths that its peers must travel, before they show anything new
+
+
+class Candidate:
+    """`stands` is what the user has said, if anything."""
+
+    def __init__(self, stands: bool, time: float) -> None:
+        self.sightings = Sightings()
+        self.placement: Placement | None = None
+        self.since = time  # from when it may have stood where it is
+        self.peers: set[str] = set()
+        self.heard = -math.inf  # when it last had a link
+        self.crowded = False  # Whether it has had enough peers at once to be followed as a robot.
+        self._stands = stands
+        self._tried = 0.0, -math.inf  # Its sightings' travel then, and the time.
+
+    def waits(self, fixed: Collection[str]) -> bool:
+        """Whether it gets no particles, and is only placed if it stands.
+
+        A few passing robots could not follow a radio that moves, but can place one that stands.
+        """
+        followed = self.crowded or any(peer in fixed for peer in self.peers)
+        return self._stands or not followed
+
+    def due(self, time: float, spacing: float) -> bool:
+        seen, (travel, tried) = self.sightings, self._tried
+        if seen.newest <= tried:
+            return False
+        if seen.travel - travel > np.clip(GROWTH * travel, STEP * spacing, spacing):
+            return self._passed(spacing) or self._old(time) and self._grown(time)
+        if time - seen.newest > SILENT and seen.travel > travel + STEP * spacing:
+            return self._passed(spacing)
+        return self._old(time) and self._grown(time)
+
+    def judge(self, placement: Placement | None, time: float, presumed: bool) -> bool:
+        """Take a new placement, and return whether the radio stands there.
+
+        If it is `presumed` to, that needs no proof."""
+        self._tried, self.placement = (self.sightings.travel, time), placement
+        if placement is None or self._stands:
+            return placement is not None
+        if max(-placement.stands, placement.crawls) > PROOF:  # It moved, or its peers were wrong.
+            self.sightings.halve()
+            self.placement, self.since = None, self.since if presumed else self.sightings.first
+            return False
+        return placement.stands > PROOF * (not presumed)
+
+    def _old(self, time: float) -> bool:
+        return self._stands or time - self.sightings.first >= RESTING
+
+    def _grown(self, time: float) -> bool:
+        return time - self._tried[1] > max(GROWTH * (time - self.sightings.first), SILENT)
+
+    def _passed(self, spacing: float) -> bool:
+        """Whether any peer has really travelled, and not only been estimated anew."""
+        rows = self.sightings.rows
+        for peer in set(rows["peer"]):
+            own = rows[rows["peer"] == peer]
+            at = own["reading"][:, 1:4] if own["path"][-1] else own["place"]
+            noise = 0.0 if own["path"][-1] else PROOF * math.sqrt(np.median(own["variance"]))
+            if lengths(np.ptp(at, axis=0)) > max(STEP * spacing, noise):
+                return True
+        return False

@@ -1,0 +1,46 @@
+"""When a survey must begin without anchors, and from which robot."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...model.geometry import lengths
+from ...model.observations import Odometry, Snapshot
+from ...model.site.anchors import frame_problem
+from ..tracking.stillness import STIRRING
+
+GRACE = 3.0  # s for the anchors to be heard
+
+
+class Start:
+    """`origin` is the robot that is to be chosen, if the user has named one."""
+
+    def __init__(self, origin: str | None) -> None:
+        self._origin, self._since = origin, math.nan
+        self._heard: set[str] = set()  # anchors
+        self.first: dict[str, Odometry] = {}  # Each robot's first pose.
+
+    def anchored(self, snapshot: Snapshot) -> bool:
+        """Whether the anchors that have been heard so far fix a frame."""
+        linked = np.flatnonzero(np.bincount(snapshot.network.links.ravel())).tolist()
+        self._heard |= {snapshot.network.ids[i] for i in linked}
+        self._heard &= snapshot.anchors.keys()
+        places = np.array([snapshot.anchors[anchor] for anchor in self._heard])
+        return bool(self._heard) and not frame_problem(places)
+
+    def surveyor(self, snapshot: Snapshot) -> str | None:
+        """A robot that has set off, and hears mostly radios that have no place and no odometry."""
+        network, poses = snapshot.network, snapshot.odometry
+        self._since = min(snapshot.time, self._since) if len(network) else math.nan
+        robots = [robot for robot in poses if self._origin in (None, robot)]
+        self.first = {robot: self.first.get(robot, poses[robot]) for robot in robots}
+        unknown = len(network.index.keys() - poses.keys() - snapshot.anchors.keys())
+        if self.anchored(snapshot) or 2 * unknown < len(network):
+            return None
+        if snapshot.anchors and snapshot.time < self._since + GRACE:
+            return None
+        links = np.bincount(network.links.ravel(), minlength=len(network))
+        moved = [r for r in robots if lengths(poses[r].position - self.first[r].position) > STIRRING]
+        return max(sorted(moved), key=lambda robot: links[network.index[robot]], default=None)

@@ -1,0 +1,203 @@
+"""Which of a swarm's radios are beacons.
+
+A radio without odometry collects sightings, until they show that it stands and where. It then joins
+the Kalman filter as a place that never changes. It leaves again if its measurements contradict that.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...inference.tracker import REACH, VAGUE
+from ...model.arrays import Array
+from ...model.geometry import Similarity
+from ...model.measurements import Measurements
+from ...model.site.region import Region
+from ...model.site.site import Beacon
+from .candidate import PROOF, Candidate
+from .joining import join, load
+from .placement import Placement, place
+from .recording import record
+
+if TYPE_CHECKING:
+    from ..tracking.swarm import Swarm
+
+MAX_BEACONS = 1000  # in the filter; as many more are remembered as candidates
+MOST_PLACED = 4  # in one update, at about 20 ms each
+NARROW = 0.2  # of the distance to its peers: the deviation under which a beacon joins the filter
+# A beacon has moved once its measurements have preferred that by this many nat-seconds, beyond the
+# nat that they are allowed.
+MOVED = 15.0
+CEILING = 2.5  # m. Without anchors, beacons are either level with the robots or about this high.
+
+
+class Survey:
+    """`pattern` is a regular expression for the radios that stand still, if the user knows them."""
+
+    def __init__(self, swarm: Swarm, pattern: str | None, arena: Array | None) -> None:
+        self._swarm, self._pattern = swarm, None if pattern is None else re.compile(pattern)
+        self._arena = None if arena is None else Region.of(arena, arena)
+        self._joined: dict[str, Beacon] = {}  # As each was when it joined.
+        self._candidates: dict[str, Candidate] = {}  # The one that was heard last comes last.
+        self._standing: set[str] = set()  # of the candidates
+        self._against: dict[str, float] = {}  # nat-seconds
+        self._time = swarm.time
+        self.waiting: set[str] = set()
+        self.heights: Mapping[str, float] = {}  # of the anchors that the swarm is not told of
+
+    @property
+    def places(self) -> Array:
+        """(k, d): roughly where the beacons are."""
+        return np.reshape([one.place for one in self._joined.values()], (-1, 3))[:, : self._swarm.dimension]
+
+    def load(self, beacons: Mapping[str, Beacon]) -> None:
+        load(beacons, self._swarm.filter)
+        self._joined |= beacons
+
+    def beacons(self) -> dict[str, Beacon]:
+        """Those in the filter, and the candidates that stand or are presumed to."""
+        site, found = self._swarm.filter, {}
+        columns = site.belief.columns("xyz", self._joined)
+        moments = site.belief.mean[columns], site.belief.blocks(columns)
+        for (radio, beacon), at, covariance in zip(self._joined.items(), *moments, strict=True):
+            found[radio] = beacon._replace(place=at, covariance=covariance)
+        for radio in (r for r in self._candidates if r in self.waiting or r in self._standing):
+            one, sightings = self._candidates[radio].placement, self._candidates[radio].sightings
+            if one and radio not in site:
+                covariance = one.covariance + self._unseen(sightings.rows)
+                vague = np.linalg.eigvalsh(covariance)[-1] > (VAGUE * REACH * site.noise.spacing) ** 2
+                settled = one.compact and radio in self._standing and not vague
+                found[radio] = Beacon(one.mean, covariance, False, self._candidates[radio].since, settled)
+        return found
+
+    def stands(self, radio: str) -> bool:
+        return radio in self._joined or radio in self._standing
+
+    def hypotheses(self, radio: str) -> Array:
+        placement = self._candidates[radio].placement
+        assert placement is not None
+        return placement.places[:, : self._swarm.dimension]
+
+    def sort(self, measured: Measurements) -> Measurements:
+        """Note who has links with whom. Returns the rows without the radios that are `waiting`."""
+        swarm = self._swarm
+        known = swarm.odometry.keys() | swarm.anchors.paths.keys()
+        self.release(known & self._joined.keys())
+        for radio in known & self._candidates.keys():
+            del self._candidates[radio]
+        self._note_links(measured, known | self._joined.keys())
+        fixed = {*swarm.anchors.still, *self._joined}
+        self.waiting = {
+            r for r, one in self._candidates.items() if r not in swarm.filter and one.waits(fixed)
+        }
+        for radio in self.waiting:
+            swarm.particle_filters.pop(radio, None)
+        self._standing &= self._candidates.keys()
+        return measured[measured.between(np.array([r not in self.waiting for r in measured.ids], bool))]
+
+    def update(self, measured: Measurements, time: float) -> None:
+        """After the filter has taken its share of these measurements."""
+        seconds, self._time = time - self._time, time
+        if self._joined:
+            self._check(measured.involved(), min(seconds, 1.0))
+        if self._candidates and (spacing := self._swarm.noise.spacing):
+            record(measured, self._candidates, self._swarm)
+            due = [r for r, one in self._candidates.items() if one.due(time, spacing)]
+            for radio in due[:MOST_PLACED]:
+                self._place(radio, time)
+
+    def release(self, radios: Collection[str]) -> None:
+        """These are beacons no more."""
+        for radio in [radio for radio in radios if radio in self._joined]:
+            del self._joined[radio]
+            self._against.pop(radio, None)
+            self._swarm.filter.remove([radio])
+
+    def move(self, move: Similarity) -> None:
+        """The filter has moved into another frame."""
+        self._joined = {radio: beacon.moved(move) for radio, beacon in self._joined.items()}
+        for candidate in self._candidates.values():
+            candidate.sightings.move(move)
+            candidate.placement = None
+
+    def _note_links(self, measured: Measurements, known: Collection[str]) -> None:
+        ids = measured.ids
+        unknown = np.array([r not in known and self._may_stand(r) for r in ids], bool)
+        if not unknown.any():
+            return
+        radial = ~measured.having(kind for kind in measured.kinds if not kind.radial)
+        pairs = np.unique(np.vstack([ends := measured.ends[measured.linked & radial], ends[:, ::-1]]), axis=0)
+        pairs = pairs[unknown[pairs[:, 0]]]
+        radios, starts = np.unique(pairs[:, 0], return_index=True)
+        for i, peers in zip(radios.tolist(), np.split(pairs[:, 1], starts[1:]), strict=False):
+            told = self._pattern is not None or ids[i] in self.heights
+            one = self._candidates[ids[i]] = self._candidates.pop(ids[i], None) or Candidate(told, self._time)
+            one.heard, one.crowded = self._time, one.crowded or len(peers) > self._swarm.dimension
+            if not one.crowded:
+                one.peers.update(ids[j] for j in peers.tolist())
+        for i in np.unique(measured.radios[~radial]).tolist():  # No sighting could hold these.
+            self._candidates.pop(ids[i], None)
+        for radio in list(self._candidates)[:-MAX_BEACONS]:
+            del self._candidates[radio]
+
+    def _may_stand(self, radio: str) -> bool:
+        return not self._pattern or radio in self.heights or bool(self._pattern.fullmatch(radio))
+
+    def _place(self, radio: str, time: float) -> None:
+        swarm, candidate = self._swarm, self._candidates[radio]
+        rows, best = candidate.sightings.rows, None
+        for height in self._heights(radio, rows):
+            one = place(radio, rows, height, self._arena if swarm.anchors.paths else None, swarm.filter)
+            if one and (best is None or one.evidence > best.evidence + PROOF):
+                best = one
+        self._standing.discard(radio)
+        if not (candidate.judge(best, time, radio in self.waiting) and best):
+            return
+        self._standing.add(radio)
+        if self._may_join(best, rows):
+            swarm.forget([radio])
+            join(radio, best, radio not in self.heights, swarm.filter)
+            self._joined[radio] = Beacon(best.best, best.covariance, since=candidate.since)
+            del self._candidates[radio]
+            self.waiting.discard(radio)
+
+    def _may_join(self, placement: Placement, rows: Array) -> bool:
+        """The filter cannot improve a beacon whose peers all have particles."""
+        swarm, sigma = self._swarm, math.sqrt(np.linalg.eigvalsh(placement.covariance)[-1])
+        useful = any(p in swarm.filter or p in swarm.anchors.paths for p in set(rows["peer"]))
+        narrow = placement.single and sigma < NARROW * placement.distance
+        return narrow and useful and len(self._joined) < MAX_BEACONS
+
+    def _heights(self, radio: str, rows: Array) -> list[float]:
+        """Those at which a beacon in 2D may hang, the likeliest first."""
+        swarm = self._swarm
+        if swarm.dimension == 3:
+            return [0.0]
+        if radio in self.heights:
+            return [self.heights[radio]]
+        if given := [*swarm.anchors.heights, *self.heights.values()]:
+            return [float(np.median(given))]
+        raised = [beacon.place[2] != 0 for beacon in self._joined.values()]
+        both = [CEILING, 0.0] if 2 * sum(raised) > len(raised) else [0.0, CEILING]
+        return both[: 1 + any(kind.polled for kind in set(rows["kind"]))]
+
+    def _unseen(self, rows: Array) -> Array:
+        """The covariance of the error that all of a candidate's peers share."""
+        variances = rows["variance"][np.isfinite(rows["variance"])]
+        return np.diag(np.arange(3) < self._swarm.dimension) * (np.median(variances) if len(variances) else 0.0)
+
+    def _check(self, radios: Collection[str], seconds: float) -> None:
+        """Release the beacons that have moved. If most seem to have, it is a robot that is wrong."""
+        if not (heard := [radio for radio in radios if radio in self._joined]):
+            return
+        found = self._swarm.filter.log_ratios()
+        ratios = np.array([found.get(radio, 0.0) for radio in heard])
+        ratios -= 1 + (np.median(ratios) if len(heard) > 2 else 0.0)
+        for radio, ratio in zip(heard, ratios.tolist(), strict=True):
+            self._against[radio] = max(self._against.get(radio, 0.0) + ratio * seconds, 0.0)
+        self.release([radio for radio in heard if self._against[radio] > MOVED])
