@@ -141,6 +141,7 @@ class Filter:
             correct(self.belief, kinds, self._walls(region) if region and self._travel else []),
         )
         self.robots.carry_size(self.belief.mean - before, rotations)
+        self.robots.carry_turn(self.belief.mean - before)
         self.robots.straighten(rotations)
 
     def hold(self, places: Mapping[str, tuple[Array, float]]) -> None:
@@ -160,6 +161,7 @@ class Filter:
         before, rotations = self.belief.mean.copy(), self.robots.rotations()
         self.belief.observe(columns, jacobian, precision, score)
         self.robots.carry_size(self.belief.mean - before, rotations)
+        self.robots.carry_turn(self.belief.mean - before)
         self.robots.straighten(rotations)
 
     def log_ratios(self) -> dict[str, float]:

@@ -149,7 +149,20 @@ class Robots:
             sized = np.r_[places.ravel(), columns[rotations == 0, ROTATION].ravel()]
             direction = np.zeros(len(shift))  # `straighten` moves the rotations that are known.
             direction[sized] = -shift[sized] / belief.mean[scale]
-            belief.shear(scale, direction)
+            belief.shear(1.0 * (np.arange(len(shift)) == scale), direction)
+
+    def carry_turn(self, shift: Array) -> None:
+        """The same for a turn of a whole map of beacons, which nothing but anchors can see."""
+        if len(self.beacons) < 2:
+            return
+        belief, places = self._belief, self.all_columns[:, :2]
+        beacons, (weights, direction) = places[len(self.inputs) :], np.zeros((2, len(shift)))
+        trust = 1 / belief.variances(beacons).sum(axis=1)
+        levers = belief.mean[beacons] - shift[beacons]
+        levers = motion.across(levers - np.average(levers, 0, trust))
+        weights[beacons] = trust[:, None] * levers / (trust @ (levers**2).sum(axis=1) + 1e-12)
+        direction[places] = motion.across(shift[places])
+        belief.shear(weights, direction)
 
     def straighten(self, before: Array) -> None:
         """After an update, given the `rotations` before it: known ones move along their circle, not

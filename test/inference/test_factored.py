@@ -43,7 +43,7 @@ def test_all_steps_but_an_update_are_exact(seed):
         belief.predict_markov(columns[:, 1], way, 2.0, ("size", "length"))
         belief.age(3.0)
         belief.add([("scale", None)], np.ones(1), np.full((1, 1, 1), 0.3))
-        belief.shear(belief.index["scale", None], np.r_[0, np.arange(9) / 4, 0])
+        belief.shear(np.eye(11)[belief.index["scale", None]], np.r_[0, np.arange(9) / 4, 0])
         spreads.append(belief.covariance.spread(columns.reshape(2, 4), linear))
     assert whole(beliefs[1]) == pytest.approx(whole(beliefs[0]))
     assert spreads[1] == pytest.approx(spreads[0], rel=1e-4, abs=1e-4)

@@ -46,6 +46,8 @@ class Beacons:
         for (radio, guess), covariance in zip(window.beacons.items(), covariances, strict=True):
             columns = self.columns[radio]
             change = (self._graph.mean[columns] - window.level(guess.place)) * (columns > 0)
+            if not guess.settled:  # The graph has seen only one of its places.
+                covariance = guess.covariance + np.outer(change, change)
             found[window.ids[radio]] = guess._replace(place=guess.place + change, covariance=covariance)
         return found
 

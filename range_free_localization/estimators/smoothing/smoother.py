@@ -48,7 +48,7 @@ def smooth(snapshots: Iterable[Snapshot], tracker: Tracker) -> Iterator[tuple[Sn
     for _, run in itertools.groupby(snapshots, _ClockJumps()):
         with TemporaryFile() as first, TemporaryFile() as second:
             log = _tracked(run, tracker, Log(first))
-            if tracker.framed_at > -math.inf:
+            if max(tracker.framed_at, tracker.founded_at) > -math.inf:
                 log = _in_last_frame(log, tracker, Log(second))
             yield from _smoothed(log, tracker)
 
@@ -81,7 +81,7 @@ def _in_last_frame(log: Log, tracker: Tracker, again: Log) -> Log:
     early.own_frame = tracker.own_frame
     for update in log:
         snapshot = update.snapshot.unanchored() if tracker.own_frame else update.snapshot
-        if snapshot.time < tracker.framed_at:
+        if snapshot.time < max(tracker.framed_at, tracker.founded_at):
             update = recorder.record(snapshot, early.update(snapshot))
         again.append(update._replace(snapshot=snapshot))
     again.last = again.last._replace(estimate=log.last.estimate)
@@ -112,7 +112,8 @@ class _Solver:
 
     def __init__(self, tracker: Tracker, last: Estimate, known: Mapping[str, Beacon]) -> None:
         self._tracker, self._site, self._known = tracker, last.site, known
-        self.beacons = {radio: beacon for radio, beacon in last.beacons.items() if beacon.settled}
+        # A signal's strength is too coarse for a wrong place of a beacon to mislead the robots.
+        self.beacons = {r: b for r, b in last.beacons.items() if b.settled or not tracker.ranged}
         self._fixed = False
 
     def fix_beacons(self) -> None:
@@ -126,7 +127,7 @@ class _Solver:
             _log.warning("nothing gives the map a scale in metres, so its poses are not smoothed")
         elif len(window.poses.time) or window.beacons:
             self._smooth(estimates, window)
-        site = self._site and replace(self._site, beacons=self.beacons)
+        site = self._site and replace(self._site, beacons={r: b for r, b in self.beacons.items() if b.settled})
         if site and estimates[-1].calibration:
             site = replace(site, calibration=estimates[-1].calibration)
         site = site and site.after(self._tracker.settings.site)
@@ -162,7 +163,7 @@ def _write_beacons(estimate: Estimate, beacons: Mapping[str, Beacon], time: floa
     d, sure = estimate.positions.shape[1], Status.LOCALIZED if estimate.anchored else Status.RELATIVE
     for radio, beacon in beacons.items():
         if radio in estimate.index and time >= beacon.since:
-            estimate[radio] = Fix(sure, beacon.place[:d], beacon.covariance[:d, :d])
+            estimate[radio] = Fix(sure if beacon.settled else Status.AMBIGUOUS, beacon.place[:d], beacon.covariance[:d, :d])
             estimate.beacons[radio] = beacon
 
 

@@ -204,6 +204,7 @@ def _poses(updates: Sequence[Update], index: dict[str, int]) -> tuple[Poses, Arr
     headed = not updates[-1].snapshot.anchors and np.isfinite(last.headings).any()
     for number, (_, estimate, times, _) in enumerate(updates):
         n, sure = len(estimate), estimate.having(*SURE) & (estimate.anchored == last.anchored)
+        sure &= np.array([radio not in estimate.beacons for radio in estimate.ids], bool)
         if headed:
             sure &= np.isin(estimate.component, estimate.component[np.isfinite(estimate.headings)])
         radios = np.array([index[radio] for radio in estimate.ids], int)

@@ -56,7 +56,8 @@ class Candidate:
         self._tried, self.placement = (self.sightings.travel, time), placement
         if placement is None or self._stands:
             return placement is not None
-        if max(-placement.stands, placement.crawls) > PROOF:  # It moved, or its peers were wrong.
+        if max(-placement.stands, placement.crawls) > PROOF * (1 + presumed):
+            # It has moved, or else its peers were wrong at first.
             self.sightings.halve()
             self.placement, self.since = None, self.since if presumed else self.sightings.first
             return False

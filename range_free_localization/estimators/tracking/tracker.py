@@ -29,6 +29,7 @@ from .swarm import MAX_PARTICLE_FILTERS, Swarm
 
 MAX_ROBOTS = 50_000  # radios in the network, at some 0.3 ms and 0.2 MB each
 MAX_WITHOUT_ODOMETRY = 200  # Past this, what the filter adds to a snapshot is not worth its time.
+FOUNDING = 8  # beacons, with fewer than which a survey's robots may have gone astray
 
 
 class Tracker:
@@ -52,7 +53,8 @@ class Tracker:
         self.own_frame = False  # Whether a survey runs in one, and the filter knows no anchors.
         self.surveyor = ""  # The robot at whose start that frame has its origin,
         self.lone_anchor: tuple[str, Array] | None = None  # unless it was shifted onto this.
-        self.framed_at = -math.inf  # when a survey's frame last changed
+        self.framed_at = -math.inf  # when a survey's frame last changed,
+        self.founded_at = -math.inf  # and when it last gained one of its first beacons
 
     def update(self, snapshot: Snapshot) -> Estimate:
         if snapshot.time < self._time:  # The clock jumped back.
@@ -85,6 +87,10 @@ class Tracker:
         if obstacle and self.settings.method != "auto":
             return f"{self.settings.method} does not use odometry"
         return obstacle and f"odometry is not used {obstacle}"
+
+    @property
+    def ranged(self) -> bool:
+        return bool(self._swarm and self._swarm.ranged)
 
     @property
     def listening(self) -> str | None:
@@ -161,6 +167,8 @@ class Tracker:
     def _remembered(self, estimate: Estimate, snapshot: Snapshot) -> Estimate:
         """With its site, which outlasts the filter."""
         if estimate.site:
+            if len(self._site.beacons if self._site else ()) < min(len(estimate.site.beacons), FOUNDING):
+                self.founded_at = snapshot.time
             estimate.site = estimate.site.after(self.settings.site)
             self._site = estimate.site if estimate.site.beacons else self.settings.site and estimate.site
         return estimate

@@ -52,8 +52,8 @@ class Covariance(Protocol):
     def shrink(self, kept: Array, rate: Array, layers: Sequence[int]) -> None:
         """Multiply variables by (N,) `kept`, whose log has the derivative `rate` in `layers`."""
 
-    def shear(self, column: int, direction: Array) -> None:
-        """The errors gain (N,) `direction` times that of the site's variable in `column`."""
+    def shear(self, weights: Array, direction: Array) -> None:
+        """The errors gain (N,) `direction` times an error of the whole site, Σ weights · errors."""
 
     def retune(self, layer: int, factor: float) -> None:
         """Multiply the part of it that is the derivative in `layer` by `factor`."""

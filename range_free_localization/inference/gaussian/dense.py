@@ -47,10 +47,11 @@ class DenseCovariance:
         self.layers *= kept[:, None] * kept
         self.layers[layers] += (rate[:, None] + rate) * self.layers[0]
 
-    def shear(self, column: int, direction: Array) -> None:
-        moved = np.flatnonzero(direction)
-        for array in (self.layers, self.layers.swapaxes(1, 2)):
-            array[:, moved] += direction[moved, None] * array[:, [column]]
+    def shear(self, weights: Array, direction: Array) -> None:
+        cross = self.layers @ weights
+        cross += np.outer(cross @ weights / 2, direction)
+        pairs = np.stack([cross, np.broadcast_to(direction, cross.shape)], axis=1)
+        self.layers += pairs.swapaxes(1, 2) @ pairs[:, ::-1]
 
     def retune(self, layer: int, factor: float) -> None:
         self.layers[0] += (factor - 1) * self.layers[layer]

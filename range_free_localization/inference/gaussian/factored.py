@@ -94,9 +94,9 @@ class FactoredCovariance:
         self._blocks *= kept[:, :, None] * kept[:, None, :]
         self._blocks[layers] += (rate[:, :, None] + rate[:, None, :]) * self._blocks[0]
 
-    def shear(self, column: int, direction: Array) -> None:
+    def shear(self, weights: Array, direction: Array) -> None:
         self._share_site()
-        self._factors += direction[:, None] * self._factors[column]
+        self._factors += np.outer(direction, weights @ self._factors)
 
     def retune(self, layer: int, factor: float) -> None:
         self._blocks[0] += (factor - 1) * self._blocks[layer]

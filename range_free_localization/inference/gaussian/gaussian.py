@@ -123,10 +123,10 @@ class Gaussian:
         for layer, noise in zip((0, *layers), (fresh, fresh + slower, slower), strict=True):
             self.covariance.add_noise(columns[:, None], noise[:, None, None], layer)
 
-    def shear(self, column: int, direction: Array) -> None:
-        """Add (N,) `direction` times the error of one of the site's variables to all errors."""
-        self._means[1:] += self._means[1:, [column]] * direction
-        self.covariance.shear(column, direction)
+    def shear(self, weights: Array, direction: Array) -> None:
+        """Add (N,) `direction` times an error of the whole site, Σ weights · errors, to all errors."""
+        self._means[1:] += np.outer(self._means[1:] @ weights, direction)
+        self.covariance.shear(weights, direction)
 
     def retune(self, parameter: str, factor: float) -> None:
         """Become, to first order, what it would be had that variance always been `factor` times as
