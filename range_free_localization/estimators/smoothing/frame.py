@@ -9,25 +9,33 @@ from ...inference.batch.graph import Graph
 from ...inference.batch.groups import Constraints
 from ...model.arrays import Array
 from ...model.geometry import rotate
-from .beacons import Beacons
 from .tracks import ANGLE, Tracks
 from .window import Window, groups_of
 
 TIGHT = 1e-4  # link lengths, or radians
 
 
-def fix_frame(window: Window, tracks: Tracks, graph: Graph, origin: str | None) -> None:
-    """The `origin` starts at zero. Else each group lies as the tracker had it, halfway through."""
+def fix_frame(window: Window, tracks: Tracks, beacons: Array, graph: Graph, origin: str | None) -> None:
+    """The `origin` starts at zero. Else each group lies as the tracker had it, halfway through.
+
+    `beacons` are the (n, 3) columns of those that belong to the first group.
+    """
     d, poses, anchored = window.dimension, window.poses, window.updates[-1].estimate.anchored
     path = window.odometry.get(window.ids.index(origin)) if origin in window.ids else None
     if anchored and origin and path is not None and not path[0, paths.MOVING :].any():
-        _fix_start(window, tracks, graph, origin, range(d))
+        knot = tracks.radio.searchsorted(window.ids.index(origin))
+        turn, way = -path[0, paths.YAW], (tracks.guess.reading[knot] - path[0])[paths.POSITION]
+        columns = tracks.columns[knot, [*range(d), ANGLE]]
+        turn += round((graph.mean[columns[-1]] - turn) / (2 * np.pi)) * 2 * np.pi
+        target = np.r_[rotate(way, turn)[:d], turn]
+        graph.groups.append(Constraints.linear(columns[:, None], np.ones(1), target, TIGHT**2))
         return
     sure = np.flatnonzero(poses.sure)
     for _, rows in groups_of(poses.component[sure] * (not anchored)):
         own = poses.take(sure[rows])
         own = own.take(own.update == own.update[len(rows) // 2])
-        columns = tracks.columns[tracks.knots(own.radio, own.time)]
+        columns = np.vstack([tracks.columns[tracks.knots(own.radio, own.time), :3], beacons])
+        beacons = beacons[:0]
         # The tracker's covariances have how far an origin's frame may have drifted.
         drift = anchored * own.covariance.trace(axis1=1, axis2=2).min() / d
         motions = _motions(graph.mean[columns[:, :d]], level=bool(window.odometry))
@@ -35,27 +43,6 @@ def fix_frame(window: Window, tracks: Tracks, graph: Graph, origin: str | None) 
         target = (graph.mean[columns] * motions).sum(axis=1)
         variance = drift + (TIGHT * graph.noise.spacing) ** 2
         graph.groups.append(Constraints.linear(columns, motions, target, variance))
-
-
-def fix_survey_frame(
-    window: Window, tracks: Tracks, beacons: Beacons, graph: Graph, robot: str, anchor: tuple[str, Array] | None
-) -> None:
-    """The robot starts along the x axis. It starts at zero too, unless one anchor has a place."""
-    d = window.dimension
-    _fix_start(window, tracks, graph, robot, range(0 if anchor else d))
-    if anchor:
-        columns = beacons.columns[window.ids.index(anchor[0]), :d, None]
-        graph.groups.append(Constraints.linear(columns, np.ones(1), anchor[1], TIGHT**2))
-
-
-def _fix_start(window: Window, tracks: Tracks, graph: Graph, robot: str, axes: range) -> None:
-    radio = window.ids.index(robot)
-    first, knot = window.odometry[radio][0], tracks.radio.searchsorted(radio)
-    turn, way = -first[paths.YAW], (tracks.guess.reading[knot] - first)[paths.POSITION]
-    columns = tracks.columns[knot, [*axes, ANGLE]]
-    turn += round((graph.mean[columns[-1]] - turn) / (2 * np.pi)) * 2 * np.pi
-    target = np.r_[rotate(way, turn)[: len(axes)], turn]
-    graph.groups.append(Constraints.linear(columns[:, None], np.ones(1), target, TIGHT**2))
 
 
 def _motions(points: Array, level: bool) -> Array:

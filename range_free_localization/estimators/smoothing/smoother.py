@@ -23,11 +23,12 @@ from ...model.errors import InputError
 from ...model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Fix, Status
 from ...model.observations import Snapshot
 from ...model.site.region import Region
+from ..survey.frame import OwnFrame
 from ..tracking.tracker import Tracker
 from ...model.robot.motion import free_axes
 from ...model.site.site import Beacon, Site
 from .beacons import Beacons
-from .frame import fix_frame, fix_survey_frame
+from .frame import fix_frame
 from .log import Log
 from .guess import Guess
 from .measuring import Measuring
@@ -48,7 +49,7 @@ def smooth(snapshots: Iterable[Snapshot], tracker: Tracker) -> Iterator[tuple[Sn
     for _, run in itertools.groupby(snapshots, _ClockJumps()):
         with TemporaryFile() as first, TemporaryFile() as second:
             log = _tracked(run, tracker, Log(first))
-            if max(tracker.framed_at, tracker.founded_at) > -math.inf:
+            if tracker.founded_at > -math.inf:
                 log = _in_last_frame(log, tracker, Log(second))
             yield from _smoothed(log, tracker)
 
@@ -78,10 +79,10 @@ def _tracked(snapshots: Iterable[Snapshot], tracker: Tracker, log: Log) -> Log:
 def _in_last_frame(log: Log, tracker: Tracker, again: Log) -> Log:
     """What came before a survey had its last frame is tracked anew, among the beacons."""
     early, recorder = Tracker(replace(tracker.settings, site=log.last.estimate.site), tracker.plan), Recorder()
-    early.own_frame = tracker.own_frame
+    early.own_frame = tracker.own_frame and OwnFrame(tracker.settings)
     for update in log:
         snapshot = update.snapshot.unanchored() if tracker.own_frame else update.snapshot
-        if snapshot.time < max(tracker.framed_at, tracker.founded_at):
+        if snapshot.time < tracker.founded_at:
             update = recorder.record(snapshot, early.update(snapshot))
         again.append(update._replace(snapshot=snapshot))
     again.last = again.last._replace(estimate=log.last.estimate)
@@ -145,10 +146,8 @@ class _Solver:
         beacons = Beacons(window, graph, known)
         Measuring(window, tracks, beacons, graph, settings.listeners)
         anchors = [*window.updates[-1].snapshot.anchors.values()]
-        if tracker.own_frame and not beacons.held:
-            fix_survey_frame(window, tracks, beacons, graph, tracker.surveyor, tracker.lone_anchor)
-        elif not (beacons.held or (anchors and estimates[-1].anchored)):
-            fix_frame(window, tracks, graph, settings.origin)
+        if not (beacons.held or (anchors and estimates[-1].anchored)):
+            fix_frame(window, tracks, beacons.asked, graph, settings.origin)
         elif tracker.plan:
             tracks.follow_tracker()
         else:

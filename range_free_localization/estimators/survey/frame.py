@@ -9,28 +9,100 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...inference import paths
+from ...inference.filter import Filter
 from ...model import priors
 from ...model.arrays import Array
 from ...model.geometry import Similarity, fit_similarity, fit_turn, lengths, rotate, spans_space
-from ...model.observations import Odometry
-from ...model.robot.motion import POSITION, ROTATION, VELOCITY
+from ...model.observations import Odometry, Snapshot
+from ...model.estimate import Estimate
+from ...model.site.anchors import floor_level
+from ..settings import Settings
+from ..tracking.report import estimate_of
+from ...model.robot.motion import BIAS, POSITION, ROTATION, VELOCITY, across
 from ..tracking.relative import gauge
 from ..tracking.swarm import Swarm
 
 STEADY = math.radians(10)  # The deviation of the turn, under which anchors may pin the map.
+SLACK = 0.1  # The share of a robot's error that stays, so that no covariance is singular.
 LOOSE = 10.0  # times its errors, by which the map may move as the anchors take hold of it
 
 
-def start_at_origin(swarm: Swarm, robot: str, first: Odometry) -> None:
-    """Put a robot into an empty filter, in the frame in which it had this `first` pose at zero."""
-    d, now = swarm.dimension, swarm.odometry[robot].reading(np.array([swarm.time]))[0]
-    way = rotate(now[paths.POSITION][:d] - first.position, -first.yaw)
-    variance = priors.ANCHOR_SIGMA**2 + (priors.ODOMETRY_NOISE * lengths(way)) ** 2
-    swarm.restart(robot, way, variance * np.eye(d))
-    swarm.filter.robots.orient([robot], np.array([-first.yaw]), np.array([priors.DEGREE**2 / 100]))
+class OwnFrame:
+    """Its origin is where a robot started. The filter is told of no anchors, and places them too.
+
+    Covariances are relative to the map, unless the user has named that robot as the `origin`.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._absolute, self._shifted = settings.origin is not None, False
+        self._drift = np.zeros((settings.dimension + 1,) * 2)  # Its covariance, since the start.
+        self.pinned, self.changed_at = False, -math.inf
+        self.event: str | None = None
+
+    def begin(self, swarm: Swarm, snapshot: Snapshot, robot: str, first: Odometry) -> None:
+        """Put a robot into an empty filter, in the frame in which its `first` pose is zero."""
+        swarm.take_paths(snapshot.unanchored().news)
+        d, now = swarm.dimension, swarm.odometry[robot].reading(np.array([swarm.time]))[0]
+        way = rotate(now[paths.POSITION][:d] - first.position, -first.yaw)
+        variance = priors.ANCHOR_SIGMA**2 + (priors.ODOMETRY_NOISE * lengths(way)) ** 2
+        swarm.restart(robot, way, variance * np.eye(d))
+        swarm.filter.robots.orient([robot], np.array([-first.yaw]), np.array([priors.DEGREE**2]))
+        self.note(snapshot, f"a survey has begun, with its origin where {robot!r} started")
+
+    def note(self, snapshot: Snapshot, event: str) -> None:
+        self.changed_at, self.event = snapshot.time, event
+
+    def update(self, swarm: Swarm, snapshot: Snapshot) -> Estimate | None:
+        """None if the robots are lost, and the beacons are too few to find them again."""
+        own, site, anchors = snapshot.unanchored(), swarm.filter, snapshot.anchors
+        floor = floor_level(np.array([*snapshot.heights.values()]))
+        swarm.survey.heights = {a: snapshot.heights.get(a, floor) - floor for a in anchors}
+        if not swarm.update(own.time, own.news, own.network.index):
+            return None
+        if not site.robots.inputs and len(site.robots.beacons) <= swarm.dimension:
+            return None
+        self._drift = self._drift + (gauge.separate(site) if site.robots.beacons else _hold(site))
+        if _pin(swarm, anchors):
+            self.pinned, swarm.survey.heights = True, {}
+            self.note(snapshot, "anchors have pinned the map")
+            swarm.take_paths(snapshot.news)
+            swarm.survey.release(anchors)
+            return estimate_of(swarm, snapshot)
+        if len(anchors) == 1 and not self._shifted and anchors.keys() <= site.robots.beacons.keys():
+            ((anchor, given),), d, self._shifted = anchors.items(), swarm.dimension, True
+            _move_map(swarm, Similarity(np.eye(d), given - swarm.places([anchor])[0][0, :d]))
+            self.note(snapshot, f"the map has moved onto {anchor!r}, but one anchor cannot turn it")
+        estimate = estimate_of(swarm, own, self._absolute)
+        estimate.component[estimate.placed] = 0
+        if self._absolute:
+            jacobian = gauge.motions(estimate.positions)
+            estimate.covariances += jacobian @ self._drift @ jacobian.swapaxes(1, 2)
+            estimate.heading_variances += self._drift[-1, -1] * np.isfinite(estimate.headings)
+        return estimate
 
 
-def pin(swarm: Swarm, anchors: Mapping[str, Array]) -> bool:
+def _hold(site: Filter) -> Array:
+    """Until there is a map, the frame is tied to the robot, whose pose is then exact.
+
+    Returns the covariance of the shift and the turn that this takes out of the filter.
+    """
+    belief, d, columns = site.belief, site.dimension, site.robots.columns[:1]
+    (state,), (covariance,) = belief.mean[columns], belief.blocks(columns)
+    along = state[ROTATION] / (size := lengths(state[ROTATION]) + 1e-9)
+    kept, taken = np.eye(len(state)), np.eye(d + 1, len(state))
+    kept[:d, :d], kept[ROTATION, ROTATION] = SLACK * np.eye(d), np.outer(along, along) * (1 - SLACK)
+    kept[ROTATION, ROTATION] += SLACK * np.eye(2)
+    taken[d] = 0.0
+    taken[d, ROTATION] = across(along) / size
+    taken[:d] -= np.outer(gauge.motions(state[None, :d])[0, :, d], taken[d])
+    belief.transform(columns, state[None], kept[None])
+    # The gyro's bias turns the frame the same way in each update, so those turns add up.
+    reading, turn = site.robots.inputs[next(iter(site.robots.inputs))].reading, np.r_[-gauge.motions(state[None, :d])[0, :, d], 1]
+    lasting = 2 * abs(taken[d] @ covariance[:, BIAS]) * reading[paths.MOVING]
+    return np.asarray((1 - SLACK**2) * taken @ covariance @ taken.T + lasting * np.outer(turn, turn))
+
+
+def _pin(swarm: Swarm, anchors: Mapping[str, Array]) -> bool:
     """Move the map onto the anchors that it has placed as beacons, if those fix its frame.
 
     Odometry tells a map from its mirror image, so with that two anchors are enough.
@@ -48,27 +120,17 @@ def pin(swarm: Swarm, anchors: Mapping[str, Array]) -> bool:
     if not (driven or spans_space(given, STEADY)):
         return False
     move = fit_turn(own[:, :d], given) if driven else fit_similarity(own[:, :d], given, False)
-    move_map(swarm, move)
+    _move_map(swarm, move)
     shift = LOOSE * max(sigma.max(), lengths(move(own[:, :d]) - given).max())
     directions = gauge.directions(site, given.mean(axis=0))
     site.belief.covariance.share(directions * [*[shift] * d, LOOSE * STEADY])
     precision = np.full(columns.size, priors.VARIABLES[priors.SURVEY[0]].sigma ** -2)
     score = precision * (given - site.belief.mean[columns]).ravel()
     site.observe(columns.reshape(-1, 1), np.ones((columns.size, 1)), precision, score)
-    swarm.survey.heights = {}
     return True
 
 
-def shift_onto(swarm: Swarm, anchors: Mapping[str, Array]) -> tuple[str, Array] | None:
-    """If there is just one anchor, shift the map onto it once it is placed. Returns that anchor."""
-    if len(anchors) != 1 or not anchors.keys() <= swarm.filter.robots.beacons.keys():
-        return None
-    ((anchor, given),), d = anchors.items(), swarm.dimension
-    move_map(swarm, Similarity(np.eye(d), given - swarm.places([anchor])[0][0, :d]))
-    return anchor, given
-
-
-def move_map(swarm: Swarm, move: Similarity) -> None:
+def _move_map(swarm: Swarm, move: Similarity) -> None:
     """Particles and the map of shadowing are not moved, but start anew."""
     site, d = swarm.filter, swarm.dimension
     columns = site.robots.all_columns

@@ -65,14 +65,17 @@ def _silences(measured: Measurements, candidates: Mapping[str, Candidate], swarm
 def _whereabouts(peer: str, times: Array, swarm: Swarm) -> tuple[Array, Array]:
     """Its (m, 3) places and their variances per axis, or NaN while it has no one place."""
     particles = swarm.particle_filters.get(peer)
+    nowhere = np.full((len(times), 3), np.nan), np.full(len(times), np.nan)
     if peer in swarm.anchors.paths and peer not in swarm.anchors.suspects:
         places, covariances = swarm.anchors.locate(peer, times)
+    elif peer in swarm.odometry and not (swarm.anchors.paths or swarm.filter.robots.beacons):
+        return nowhere  # Nothing holds the frame, so only its odometry relates two of its places.
     elif peer in swarm.filter.robots.inputs or (particles and particles.resolved):
         places, covariances = swarm.belief_of(peer).locate(times)
     elif peer in swarm.filter:
         (place,), (sigma,) = swarm.places([peer])
         return np.tile(place, (len(times), 1)), np.full(len(times), sigma**2 / swarm.dimension)
     else:
-        return np.full((len(times), 3), np.nan), np.full(len(times), np.nan)
+        return nowhere
     d = swarm.dimension
     return places, covariances[:, :d, :d].trace(axis1=1, axis2=2) / d

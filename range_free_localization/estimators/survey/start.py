@@ -31,13 +31,15 @@ class Start:
         return bool(self._heard) and not frame_problem(places)
 
     def surveyor(self, snapshot: Snapshot) -> str | None:
-        """A robot that has set off, and hears mostly radios that have no place and no odometry."""
+        """A robot that has set off, and hears mostly radios without odometry, not all anchors."""
         network, poses = snapshot.network, snapshot.odometry
         self._since = min(snapshot.time, self._since) if len(network) else math.nan
-        robots = [robot for robot in poses if self._origin in (None, robot)]
-        self.first = {robot: self.first.get(robot, poses[robot]) for robot in robots}
-        unknown = len(network.index.keys() - poses.keys() - snapshot.anchors.keys())
-        if self.anchored(snapshot) or 2 * unknown < len(network):
+        robots = [robot for robot in poses if self._origin in (None, robot) and robot in snapshot.news.odometry]
+        self.first = {robot: self.first.get(robot, pose) for robot, pose in poses.items()}
+        others = network.index.keys() - poses.keys()
+        if self.anchored(snapshot) or 2 * len(others) < len(network):
+            return None
+        if others <= snapshot.anchors.keys():
             return None
         if snapshot.anchors and snapshot.time < self._since + GRACE:
             return None

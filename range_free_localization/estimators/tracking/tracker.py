@@ -17,7 +17,7 @@ from ...model.site.anchors import floor_level, frame_problem
 from ...model.site.floor_plan import FloorPlan
 from ..settings import Settings
 from ..solve import Mapper
-from ..survey import frame
+from ..survey.frame import OwnFrame
 from ..survey.start import Start
 from .audit import Audit
 from .initial_poses import InitialPoses
@@ -50,11 +50,8 @@ class Tracker:
         self._mapper, self._groups, self._audit = Mapper(settings), Groups(settings), Audit()
         self.initial_poses, self._for_maps = InitialPoses(), settings
         self._survey, self._site = Start(settings.origin), settings.site
-        self.own_frame = False  # Whether a survey runs in one, and the filter knows no anchors.
-        self.surveyor = ""  # The robot at whose start that frame has its origin,
-        self.lone_anchor: tuple[str, Array] | None = None  # unless it was shifted onto this.
-        self.framed_at = -math.inf  # when a survey's frame last changed,
-        self.founded_at = -math.inf  # and when it last gained one of its first beacons
+        self.own_frame: OwnFrame | None = None  # while a survey runs without its anchors
+        self.founded_at = -math.inf  # when a survey last changed its frame, or gained an early beacon
 
     def update(self, snapshot: Snapshot) -> Estimate:
         if snapshot.time < self._time:  # The clock jumped back.
@@ -131,37 +128,26 @@ class Tracker:
         elif self.own_frame or self._groups or self.initial_poses or (swarm and swarm.filter.robots.inputs):
             return
         elif robot := self._survey.surveyor(snapshot):
-            self._map, self.own_frame = None, True
-            self._swarm = swarm = self._start(snapshot)
-            swarm.take_paths(snapshot.unanchored().news)
-            if robot in swarm.odometry:
-                frame.start_at_origin(swarm, robot, self._survey.first[robot])
-                self.surveyor, self.lone_anchor, self.framed_at = robot, None, snapshot.time
-                self._pinned = f"the survey has begun, with its origin where {robot!r} started"
+            self._map, self.own_frame = None, OwnFrame(self.settings)
+            self._swarm = self._start(snapshot)
+            self.own_frame.begin(self._swarm, snapshot, robot, self._survey.first[robot])
 
     def _surveyed(self, snapshot: Snapshot) -> Estimate | None:
-        """In the survey's own frame. None if that has ended."""
-        swarm, own = self._swarm, snapshot.unanchored()
-        assert swarm is not None
-        if not swarm.filter.robots.beacons and (self._survey.anchored(snapshot) or not swarm.filter.robots.inputs):
+        """In the survey's own frame, or in the anchors' once it has met them. None if it is lost."""
+        swarm, frame = self._swarm, self.own_frame
+        assert swarm is not None and frame is not None
+        if not swarm.filter.robots.beacons and self._survey.anchored(snapshot):
+            self._pinned = None
             self._restart()
             return None
-        floor = floor_level(np.array([*snapshot.heights.values()]))
-        swarm.survey.heights = {a: snapshot.heights.get(a, floor) - floor for a in snapshot.anchors}
-        if not swarm.update(own.time, own.news, own.network.index):
+        if (estimate := frame.update(swarm, snapshot)) is None:
+            self._site, self._survey = self.settings.site, Start(self.settings.origin)
+            self._pinned = "the survey has lost its robot, and starts anew"
             self._restart()
             return None
-        if frame.pin(swarm, snapshot.anchors):
-            self.own_frame, self._pinned = False, "anchors have pinned the map"
-            self.framed_at = snapshot.time
-            swarm.take_paths(snapshot.news)
-            swarm.survey.release(snapshot.anchors)
-            return estimate_of(swarm, snapshot)
-        if not self.lone_anchor and (anchor := frame.shift_onto(swarm, snapshot.anchors)):
-            self.lone_anchor, self.framed_at = anchor, snapshot.time
-            self._pinned = f"the map has moved onto {anchor[0]!r}, but one anchor cannot turn it"
-        estimate = estimate_of(swarm, own, anchored=self.settings.origin is not None)
-        estimate.component[estimate.placed] = 0
+        self.founded_at, self._pinned = max(self.founded_at, frame.changed_at), frame.event
+        if frame.pinned:
+            self.own_frame = None
         return estimate
 
     def _remembered(self, estimate: Estimate, snapshot: Snapshot) -> Estimate:
@@ -216,7 +202,8 @@ class Tracker:
     def _restart(self, maps: bool = True) -> None:
         """End the filters, and with `maps` also forget how the last map lay."""
         self._swarm, self._groups = None, Groups(self.settings)
-        self.own_frame &= bool(self._site and self._site.beacons)
+        if not (self._site and self._site.beacons):
+            self.own_frame = None
         if maps:
             self._map, self._mapper = None, Mapper(self._for_maps)
 
