@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{scans:,} such scans are past the limit of {MAX_LINKS:,} links in all")
     folder = options.make_folder(args.folder)
     present = {
-        "anchors": bool(world.anchor_ids),
+        "anchors": bool(world.surveyed),
         "odometry": scans > 1 and world.has_odometry.any(),
     }
     paths = {name: folder / f"{name}.csv" for name in TABLES if present.get(name, True)}
@@ -132,9 +132,9 @@ def _write(
     headings = {"heading": number_cells(world.headings)} if timed else {}
     write("truth", pose_columns(world.ids, world.positions) | headings)
     if "anchors" in tables:
-        columns = pose_columns(world.anchor_ids, world.truth(world.anchor_ids))
+        columns = pose_columns(world.surveyed, world.truth(world.surveyed))
         if height := world.scenario.anchor_height:
-            columns["z"] = number_cells([height] * len(world.anchor_ids))
+            columns["z"] = number_cells([height] * len(world.surveyed))
         if world.scenario.anchors_move:
             write("anchors", columns)
         elif scan == 0:

@@ -31,6 +31,7 @@ class Scenario:
     clustering: float = 0.0  # 0 is uniform; at 0.9 the densest places hold 10 times the sparsest
     anchors: str | Sequence[Sequence[float]] = "corners"  # a layout, or positions
     anchor_count: int = 6  # for the random layout
+    surveyed: int = -1  # How many of the anchors have their places given; -1 is all.
     seed: int = 0
 
     radio_range: float = 10.0  # m
@@ -74,6 +75,7 @@ class Scenario:
     def __post_init__(self) -> None:
         require_between("robots", self.robots, 1, MAX_ROBOTS)
         require_between("anchor_count", self.anchor_count, 0, MAX_ROBOTS)
+        require_between("surveyed", self.surveyed, -1, MAX_ROBOTS)
         require_between("seed", self.seed, 0, 2**63 - 1)
         require_choice("dimension", self.dimension, (2, 3))
         require_choice("shape", self.shape, SHAPES)

@@ -38,6 +38,7 @@ class World:
         self.scenario = scenario
         self.time = 0.0
         self.anchor_ids = tuple(f"a{i}" for i in range(len(anchors)))
+        self.surveyed = self.anchor_ids[: None if scenario.surveyed < 0 else scenario.surveyed]
         self.ids = self.anchor_ids + tuple(f"r{i}" for i in range(scenario.robots))
         self.index = {robot: i for i, robot in enumerate(self.ids)}
         n = len(self.ids)
@@ -84,7 +85,7 @@ class World:
             )
         anchors = {
             robot: self.positions[i].copy()
-            for i, robot in enumerate(self.anchor_ids)
+            for i, robot in enumerate(self.surveyed)
             if self.alive[i]
         }
         stamps = {robot: self.time for robot in network.ids if robot not in deaf}

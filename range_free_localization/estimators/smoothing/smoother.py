@@ -126,7 +126,7 @@ class _Solver:
         window = Window(updates, self.beacons)
         if not estimates[-1].metric:
             _log.warning("nothing gives the map a scale in metres, so its poses are not smoothed")
-        elif len(window.poses.time) or window.beacons:
+        elif len(window.poses.time):
             self._smooth(estimates, window)
         site = self._site and replace(self._site, beacons={r: b for r, b in self.beacons.items() if b.settled})
         if site and estimates[-1].calibration:

@@ -21,7 +21,9 @@ from ...model.geometry import lengths
 from ...model.robot.motion import PERSISTENCE
 from ...model.site.region import Region
 from .evidence import Evidence, Linearized
-from .grid import Prior, Sum, search
+from .grid import PLACE, Prior, Sum, parts_of, search
+from .consensus import Consensus, Moments
+from ...model.factors.kind import Kind
 from .peers import locate_peers
 
 FEWEST = 6  # sightings
@@ -46,10 +48,11 @@ class Placement(NamedTuple):
     best: Array  # (3,) the place at which they are linearized,
     lines: list[Linearized]
     excess: Array  # and their noise, as one of `EXCESSES`
+    beliefs: dict[Kind, tuple[Moments, Moments]]  # of the calibration, before and after
 
 
 def place(
-    radio: str, rows: Array, height: float, arena: Region | None, site: Filter
+    radio: str, rows: Array, height: float, arena: Region | None, site: Filter, others: Consensus
 ) -> Placement | None:
     """None if too few of these sightings have a peer with a place. `height` is for 2D."""
     peers, d = locate_peers(rows, site), site.dimension
@@ -59,7 +62,7 @@ def place(
         return None
     around = peers.at.at(site.belief.mean)[heard]
     each = ((kind, known & (rows["kind"] == kind)) for kind in dict.fromkeys(rows["kind"][known]))
-    kinds = [Evidence(radio, kind, rows[own], peers.take(own), site) for kind, own in each]
+    kinds = [Evidence(radio, kind, rows[own], peers.take(own), site, others) for kind, own in each]
     ranges = [np.median(one.values) for one in kinds if one.kind.is_distance]
     centre = np.r_[around[:, :d].mean(axis=0), height][:3]
     prior = Prior(centre, max(site.noise.spacing, around.std(axis=0).max(), *ranges), d, arena)
@@ -67,24 +70,25 @@ def place(
     near, excess = centre + [min(ranges, default=prior.sigma), 0, 0], EXCESSES[0]
     for _ in range(2):
         found = search(kinds, prior, near, excess)
-        lines = [one.linearized(found.best).without_outliers() for one in kinds]
+        lines = [one.linearized(found.best[PLACE]).without_outliers() for one in kinds]
         still = _log_evidence(lines, prior, 0.0)
         if (EXCESSES[still.argmax()] == excess).all():
             break
-        near, excess = found.best, EXCESSES[still.argmax()]
+        near, excess = found.best[PLACE], EXCESSES[still.argmax()]
     usual = priors.VARIABLES["vx"].sigma
     moving, crawling = (_log_evidence(lines, prior, v).max() for v in (usual, CRAWL * usual))
     return Placement(
         *found.moments(),
-        found.means[found.weights.cumsum().searchsorted((np.arange(SHOWN) + 0.5) / SHOWN)],
+        found.means[found.weights.cumsum().searchsorted((np.arange(SHOWN) + 0.5) / SHOWN), PLACE],
         *_shape(found, lines, prior, excess),
-        float(np.median(lengths(around - found.best))),
+        float(np.median(lengths(around - found.best[PLACE]))),
         float(still.max() - moving),
         float(crawling - still.max()),
         float(np.logaddexp.reduce(found.logs)),
-        found.best,
+        found.best[PLACE],
         lines,
         excess,
+        {one.kind: (one.prior, found.moments(part)) for one, part in parts_of(kinds).items()},
     )
 
 

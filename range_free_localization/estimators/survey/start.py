@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ...model.arrays import Array
 from ...model.geometry import lengths
 from ...model.observations import Odometry, Snapshot
 from ...model.site.anchors import frame_problem
@@ -20,7 +21,13 @@ class Start:
     def __init__(self, origin: str | None) -> None:
         self._origin, self._since = origin, math.nan
         self._heard: set[str] = set()  # anchors
+        self._places: dict[str, Array] = {}  # Each anchor's first.
         self.first: dict[str, Odometry] = {}  # Each robot's first pose.
+
+    def travelled(self, snapshot: Snapshot) -> bool:
+        """Whether an anchor has moved, as a GNSS robot does. Its way then fixes a frame."""
+        self._places = {a: self._places.get(a, at) for a, at in snapshot.anchors.items()}
+        return any((at != snapshot.anchors[anchor]).any() for anchor, at in self._places.items())
 
     def anchored(self, snapshot: Snapshot) -> bool:
         """Whether the anchors that have been heard so far fix a frame."""
@@ -28,7 +35,7 @@ class Start:
         self._heard |= {snapshot.network.ids[i] for i in linked}
         self._heard &= snapshot.anchors.keys()
         places = np.array([snapshot.anchors[anchor] for anchor in self._heard])
-        return bool(self._heard) and not frame_problem(places)
+        return self.travelled(snapshot) or (bool(self._heard) and not frame_problem(places))
 
     def surveyor(self, snapshot: Snapshot) -> str | None:
         """A robot that has set off, and hears mostly radios without odometry, not all anchors."""

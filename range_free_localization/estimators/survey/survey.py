@@ -20,6 +20,7 @@ from ...model.measurements import Measurements
 from ...model.site.region import Region
 from ...model.site.site import Beacon
 from .candidate import PROOF, Candidate
+from .consensus import Consensus
 from .joining import join, load
 from .placement import Placement, place
 from .recording import record
@@ -46,7 +47,7 @@ class Survey:
         self._candidates: dict[str, Candidate] = {}  # The one that was heard last comes last.
         self._standing: set[str] = set()  # of the candidates
         self._against: dict[str, float] = {}  # nat-seconds
-        self._time = swarm.time
+        self._time, self._consensus = swarm.time, Consensus()
         self.waiting: set[str] = set()
         self.heights: Mapping[str, float] = {}  # of the anchors that the swarm is not told of
 
@@ -107,6 +108,8 @@ class Survey:
             self._check(measured.involved(), min(seconds, 1.0))
         if self._candidates and (spacing := self._swarm.noise.spacing):
             record(measured, self._candidates, self._swarm)
+            self._consensus.note(measured)
+            self._consensus.keep(self._standing & self._candidates.keys())
             due = [r for r, one in self._candidates.items() if one.due(time, spacing)]
             for radio in due[:MOST_PLACED]:
                 self._place(radio, time)
@@ -152,13 +155,14 @@ class Survey:
         swarm, candidate = self._swarm, self._candidates[radio]
         rows, best = candidate.sightings.rows, None
         for height in self._heights(radio, rows):
-            one = place(radio, rows, height, self._arena if swarm.anchors.paths else None, swarm.filter)
+            one = place(radio, rows, height, self._arena if swarm.anchors.paths else None, swarm.filter, self._consensus)
             if one and (best is None or one.evidence > best.evidence + PROOF):
                 best = one
         self._standing.discard(radio)
         if not (candidate.judge(best, time, radio in self.waiting) and best):
             return
         self._standing.add(radio)
+        self._consensus.send(radio, best.beliefs)
         if self._may_join(best, rows):
             swarm.forget([radio])
             join(radio, best, radio not in self.heights, swarm.filter)

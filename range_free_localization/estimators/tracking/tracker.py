@@ -176,7 +176,7 @@ class Tracker:
             return f"by {self.settings.method}"
         if size > limit:
             return f"past {limit:,} robots; got {size:,}"
-        if self._coasts or (self.initial_poses and len(snapshot.anchors) > 1):
+        if self._coasts or self._survey.travelled(snapshot) or (self.initial_poses and len(snapshot.anchors) > 1):
             return None
         if not snapshot.anchors:
             return "without anchors, until robots' turns tell the map from its mirror image"
