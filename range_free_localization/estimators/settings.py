@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -73,6 +73,10 @@ class Settings:
     def box(self) -> Array | None:
         """The arena's (2, d) corners."""
         return None if self.arena is None else np.reshape(self.arena, (2, -1)).astype(float)
+
+    def standing(self, radios: Iterable[str]) -> set[str]:
+        """Those that the user has not said to move."""
+        return {r for r in radios if self.beacons is None or re.fullmatch(self.beacons, r)}
 
     def within(self, plan: FloorPlan | None, anchors: Mapping[str, Array]) -> Settings:
         """For a still map, whose arena is the plan's outline unless it has been given one.

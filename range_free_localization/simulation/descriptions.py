@@ -35,6 +35,7 @@ DESCRIPTIONS = {
     "packet_loss": "The chance that an agent misses a beacon. For simulation only.",
     "failure_rate": "The chance per second that a robot fails.",
     "downtime": "Seconds until a failed robot restarts; 0 is never.",
+    "surveyed": "How many of the anchors have their places given; -1 is all.",
     "beacons": "Whether the anchors only transmit, and hear nobody.",
     "anchor_height": "How far the anchors are above the robots, in 2D (m).",
     "poll": "How many of its neighbours a robot reports per scan, in turn; 0 is all.",

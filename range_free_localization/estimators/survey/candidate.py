@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -15,6 +15,8 @@ PROOF = 5.0  # nats by which one explanation must win
 RESTING = 60.0  # s. A radio that only still peers measure may be a tag at rest, until it is this old.
 GROWTH = 0.25  # of its sightings' travel or age, after which it is placed anew
 SILENT = 2.0  # s without a sighting, after which that is done at once
+AT_ONCE = 2.0  # s
+MAX_PEERS = 16
 STEP = 0.15  # link lengths that its peers must travel, before they show anything new
 
 
@@ -25,24 +27,35 @@ class Candidate:
         self.sightings = Sightings()
         self.placement: Placement | None = None
         self.since = time  # from when it may have stood where it is
-        self.peers: set[str] = set()
-        self.heard = -math.inf  # when it last had a link
-        self.crowded = False  # Whether it has had enough peers at once to be followed as a robot.
+        self.peers: dict[str, float] = {}  # When each was last heard, the latest last.
+        self._crowded = False  # Whether it has had enough peers at once to be followed as a robot.
+        self._stirred = False  # Whether it has ever seemed to move.
         self._stands = stands
         self._tried = 0.0, -math.inf  # Its sightings' travel then, and the time.
 
-    def waits(self, fixed: Collection[str]) -> bool:
+    def note(self, peers: Iterable[str], time: float, d: int) -> None:
+        self.peers |= dict.fromkeys(peers, time)
+        self.peers = dict(sorted(self.peers.items(), key=lambda item: item[1])[-MAX_PEERS:])
+        self._crowded |= sum(time - heard <= AT_ONCE for heard in self.peers.values()) > d
+
+    def waits(self, anchors: Container[str], beacons: Container[str], exploring: bool) -> bool:
         """Whether it gets no particles, and is only placed if it stands.
 
         A few passing robots could not follow a radio that moves, but can place one that stands.
+        Nor could many radios while a robot is still `exploring` where those are.
+        `anchors` are those that stand.
         """
-        followed = self.crowded or any(peer in fixed for peer in self.peers)
-        return self._stands or not followed
+        passed = any(peer not in beacons for peer in self.peers)
+        held = any(peer in anchors for peer in self.peers)
+        held |= self._crowded and (self._stirred or not exploring)
+        return self._stands or (passed and not held)
 
     def due(self, time: float, spacing: float) -> bool:
         seen, (travel, tried) = self.sightings, self._tried
         if seen.newest <= tried:
             return False
+        if travel == -math.inf:
+            return True
         if seen.travel - travel > np.clip(GROWTH * travel, STEP * spacing, spacing):
             return self._passed(spacing) or self._old(time) and self._grown(time)
         if time - seen.newest > SILENT and seen.travel > travel + STEP * spacing:
@@ -59,9 +72,11 @@ class Candidate:
         if max(-placement.stands, placement.crawls) > PROOF * (1 + presumed):
             # It has moved, or else its peers were wrong at first.
             self.sightings.halve()
+            self._stirred = True
             self.placement, self.since = None, self.since if presumed else self.sightings.first
+            self._tried = (-math.inf, -math.inf) if presumed else self._tried
             return False
-        return placement.stands > PROOF * (not presumed)
+        return placement.stands > (-PROOF / 2 if presumed else PROOF)
 
     def _old(self, time: float) -> bool:
         return self._stands or time - self.sightings.first >= RESTING

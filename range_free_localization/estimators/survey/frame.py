@@ -57,13 +57,14 @@ class OwnFrame:
         own, site, anchors = snapshot.unanchored(), swarm.filter, snapshot.anchors
         floor = floor_level(np.array([*snapshot.heights.values()]))
         swarm.survey.heights = {a: snapshot.heights.get(a, floor) - floor for a in anchors}
+        swarm.survey.exploring = bool(own.odometry)
         if not swarm.update(own.time, own.news, own.network.index):
             return None
         if not site.robots.inputs and len(site.robots.beacons) <= swarm.dimension:
             return None
         self._drift = self._drift + (gauge.separate(site) if site.robots.beacons else _hold(site))
         if _pin(swarm, anchors):
-            self.pinned, swarm.survey.heights = True, {}
+            self.pinned, swarm.survey.heights, swarm.survey.exploring = True, {}, False
             self.note(snapshot, "anchors have pinned the map")
             swarm.take_paths(snapshot.news)
             swarm.survey.release(anchors)

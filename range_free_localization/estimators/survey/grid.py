@@ -61,12 +61,12 @@ def parts_of(kinds: Sequence[Evidence]) -> dict[Evidence, slice]:
 
 
 class Prior(NamedTuple):
-    """A round Gaussian in d dimensions, within any arena."""
+    """A round Gaussian in d dimensions, within a region."""
 
     centre: Array  # (3,)
     sigma: float
     dimension: int
-    arena: Region | None
+    region: Region
 
 
 def search(kinds: Sequence[Evidence], prior: Prior, near: Array, excess: Array) -> Sum:
@@ -82,8 +82,7 @@ def search(kinds: Sequence[Evidence], prior: Prior, near: Array, excess: Array) 
     for _ in range(LEVELS):
         found = _update(kinds, points, (cell / 2) ** 2, d, near, excess)
         found.logs[:] += d * np.log(cell) - (((found.means[:, PLACE] - prior.centre) / prior.sigma) ** 2).sum(1) / 2
-        if prior.arena:
-            found.logs[:] += prior.arena.log_prior(found.means[:, :d], cell**2 / 12)
+        found.logs[:] += prior.region.log_prior(found.means[:, :d], cell**2 / 12)
         kept, near = found.logs > found.logs.max() - NEGLIGIBLE, found.best[PLACE]
         for one, part in parts_of(kinds).items():
             one.calibration = found.best[part]

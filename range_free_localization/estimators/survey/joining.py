@@ -25,9 +25,12 @@ def join(radio: str, placement: Placement, any_height: bool, site: Filter) -> No
     variances = np.full(3, (WIDE * placement.distance) ** 2)
     if site.dimension == 2:
         variances[2] = priors.VARIABLES["z"].sigma ** 2 * (any_height and placement.best[2] != 0)
+    keys = [*site.belief.index]
+    site.remove([radio])  # It may have been followed as a robot.
     load({radio: Beacon(placement.best, np.diag(variances), given=True)}, site)
     own, rows = site.belief.columns("xyz", [radio]), []
-    each = [np.c_[line.columns, own.repeat(len(line.time), axis=0)] for line in placement.lines]
+    now = np.array([site.belief.index.get(key, 0) for key in keys])
+    each = [np.c_[now[line.columns], own.repeat(len(line.time), axis=0)] for line in placement.lines]
     touched = np.unique(np.concatenate([columns.ravel() for columns in each]))
     for line, columns in zip(placement.lines, each, strict=True):
         dense, row = np.zeros((len(columns), len(touched))), np.arange(len(columns))[:, None]

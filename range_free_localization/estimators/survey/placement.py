@@ -7,7 +7,7 @@ whose likelihoods are compared. Each may also explain the sightings by more nois
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -52,9 +52,12 @@ class Placement(NamedTuple):
 
 
 def place(
-    radio: str, rows: Array, height: float, arena: Region | None, site: Filter, others: Consensus
+    radio: str, rows: Array, height: float, region: Callable[[Array], Region], site: Filter, others: Consensus
 ) -> Placement | None:
-    """None if too few of these sightings have a peer with a place. `height` is for 2D."""
+    """None if too few of these sightings have a peer with a place. `height` is for 2D.
+
+    `region` takes the (n, d) places of its peers, and gives the region in which it is likely to be.
+    """
     peers, d = locate_peers(rows, site), site.dimension
     known = np.isfinite(peers.variance)
     heard = known & ((rows["kind"] != links.KIND) | (rows["value"] > 0))
@@ -65,7 +68,7 @@ def place(
     kinds = [Evidence(radio, kind, rows[own], peers.take(own), site, others) for kind, own in each]
     ranges = [np.median(one.values) for one in kinds if one.kind.is_distance]
     centre = np.r_[around[:, :d].mean(axis=0), height][:3]
-    prior = Prior(centre, max(site.noise.spacing, around.std(axis=0).max(), *ranges), d, arena)
+    prior = Prior(centre, max(site.noise.spacing, around.std(axis=0).max(), *ranges), d, region(around[:, :d]))
 
     near, excess = centre + [min(ranges, default=prior.sigma), 0, 0], EXCESSES[0]
     for _ in range(2):

@@ -57,7 +57,7 @@ def _silences(measured: Measurements, candidates: Mapping[str, Candidate], swarm
     scanned = {r for i in np.unique(measured.ends[:, 1]).tolist() if swarm.listening.scans(r := ids[i])}
     linked = {(ids[i], ids[j]) for i, j in measured.ends.tolist()}
     for radio, candidate in candidates.items():
-        for peer in sorted(candidate.peers) if time - candidate.heard < FORGOTTEN else ():
+        for peer in (p for p, heard in candidate.peers.items() if time - heard < FORGOTTEN):
             if {radio, peer} & scanned and not {(radio, peer), (peer, radio)} & linked:
                 yield time, radio, peer, links.KIND, 0.0
 

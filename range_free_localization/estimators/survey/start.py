@@ -10,16 +10,17 @@ from ...model.arrays import Array
 from ...model.geometry import lengths
 from ...model.observations import Odometry, Snapshot
 from ...model.site.anchors import frame_problem
+from ...model.site.site import Site
+from ..settings import Settings
+from .carried import Carried
 from ..tracking.stillness import STIRRING
 
 GRACE = 3.0  # s for the anchors to be heard
 
 
 class Start:
-    """`origin` is the robot that is to be chosen, if the user has named one."""
-
-    def __init__(self, origin: str | None) -> None:
-        self._origin, self._since = origin, math.nan
+    def __init__(self, settings: Settings) -> None:
+        self._origin, self._since, self._carried = settings.origin, math.nan, Carried(settings)
         self._heard: set[str] = set()  # anchors
         self._places: dict[str, Array] = {}  # Each anchor's first.
         self.first: dict[str, Odometry] = {}  # Each robot's first pose.
@@ -53,3 +54,7 @@ class Start:
         links = np.bincount(network.links.ravel(), minlength=len(network))
         moved = [r for r in robots if lengths(poses[r].position - self.first[r].position) > STIRRING]
         return max(sorted(moved), key=lambda robot: links[network.index[robot]], default=None)
+
+    def carried(self, snapshot: Snapshot) -> Site | None:
+        """The first beacons, if a tag without odometry has found them."""
+        return None if snapshot.odometry or self.anchored(snapshot) else self._carried.update(snapshot)

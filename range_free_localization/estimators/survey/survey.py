@@ -18,7 +18,7 @@ from ...model.arrays import Array
 from ...model.geometry import Similarity
 from ...model.measurements import Measurements
 from ...model.site.region import Region
-from ...model.site.site import Beacon
+from ...model.site.site import MAX_BEACONS, Beacon
 from .candidate import PROOF, Candidate
 from .consensus import Consensus
 from .joining import join, load
@@ -28,9 +28,9 @@ from .recording import record
 if TYPE_CHECKING:
     from ..tracking.swarm import Swarm
 
-MAX_BEACONS = 1000  # in the filter; as many more are remembered as candidates
 MOST_PLACED = 4  # in one update, at about 20 ms each
-NARROW = 0.2  # of the distance to its peers: the deviation under which a beacon joins the filter
+# Of the distance to its peers: the deviation under which a beacon joins the filter; with ranges.
+NARROW = {False: 0.1, True: 0.2}
 # A beacon has moved once its measurements have preferred that by this many nat-seconds, beyond the
 # nat that they are allowed.
 MOVED = 15.0
@@ -42,13 +42,14 @@ class Survey:
 
     def __init__(self, swarm: Swarm, pattern: str | None, arena: Array | None) -> None:
         self._swarm, self._pattern = swarm, None if pattern is None else re.compile(pattern)
-        self._arena = None if arena is None else Region.of(arena, arena)
+        self._arena = arena
         self._joined: dict[str, Beacon] = {}  # As each was when it joined.
         self._candidates: dict[str, Candidate] = {}  # The one that was heard last comes last.
         self._standing: set[str] = set()  # of the candidates
         self._against: dict[str, float] = {}  # nat-seconds
         self._time, self._consensus = swarm.time, Consensus()
         self.waiting: set[str] = set()
+        self.exploring = False  # Whether a robot with odometry holds the frame, and no anchor.
         self.heights: Mapping[str, float] = {}  # of the anchors that the swarm is not told of
 
     @property
@@ -77,7 +78,9 @@ class Survey:
         return found
 
     def stands(self, radio: str) -> bool:
-        return radio in self._joined or radio in self._standing
+        """Whether it is to be remembered. A passer-by is gone before its peers have come far."""
+        surveyed = radio in self._standing and self._candidates[radio].sightings.travel > self._swarm.noise.spacing
+        return surveyed or radio in self._joined
 
     def hypotheses(self, radio: str) -> Array:
         placement = self._candidates[radio].placement
@@ -92,9 +95,9 @@ class Survey:
         for radio in known & self._candidates.keys():
             del self._candidates[radio]
         self._note_links(measured, known | self._joined.keys())
-        fixed = {*swarm.anchors.still, *self._joined}
+        fixed = {*swarm.anchors.still}
         self.waiting = {
-            r for r, one in self._candidates.items() if r not in swarm.filter and one.waits(fixed)
+            r for r, one in self._candidates.items() if r not in swarm.filter and one.waits(fixed, self._joined, self.exploring)
         }
         for radio in self.waiting:
             swarm.particle_filters.pop(radio, None)
@@ -140,9 +143,7 @@ class Survey:
         for i, peers in zip(radios.tolist(), np.split(pairs[:, 1], starts[1:]), strict=False):
             told = self._pattern is not None or ids[i] in self.heights
             one = self._candidates[ids[i]] = self._candidates.pop(ids[i], None) or Candidate(told, self._time)
-            one.heard, one.crowded = self._time, one.crowded or len(peers) > self._swarm.dimension
-            if not one.crowded:
-                one.peers.update(ids[j] for j in peers.tolist())
+            one.note((ids[j] for j in peers.tolist()), self._time, self._swarm.dimension)
         for i in np.unique(measured.radios[~radial]).tolist():  # No sighting could hold these.
             self._candidates.pop(ids[i], None)
         for radio in list(self._candidates)[:-MAX_BEACONS]:
@@ -155,7 +156,7 @@ class Survey:
         swarm, candidate = self._swarm, self._candidates[radio]
         rows, best = candidate.sightings.rows, None
         for height in self._heights(radio, rows):
-            one = place(radio, rows, height, self._arena if swarm.anchors.paths else None, swarm.filter, self._consensus)
+            one = place(radio, rows, height, self._region, swarm.filter, self._consensus)
             if one and (best is None or one.evidence > best.evidence + PROOF):
                 best = one
         self._standing.discard(radio)
@@ -164,17 +165,24 @@ class Survey:
         self._standing.add(radio)
         self._consensus.send(radio, best.beliefs)
         if self._may_join(best, rows):
-            swarm.forget([radio])
+            swarm.particle_filters.pop(radio, None)
             join(radio, best, radio not in self.heights, swarm.filter)
             self._joined[radio] = Beacon(best.best, best.covariance, since=candidate.since)
             del self._candidates[radio]
             self.waiting.discard(radio)
+            self._standing.discard(radio)
+
+    def _region(self, peers: Array) -> Region:
+        """Like a robot, a beacon is likely to be among the site's other radios."""
+        anchors, rounds = self._swarm.anchors, peers[:: len(peers) // 16 + 1]
+        known = np.vstack([rounds, peers, anchors.places(), self.places])
+        return Region.of(known, self._arena if anchors.paths else None)
 
     def _may_join(self, placement: Placement, rows: Array) -> bool:
         """The filter cannot improve a beacon whose peers all have particles."""
         swarm, sigma = self._swarm, math.sqrt(np.linalg.eigvalsh(placement.covariance)[-1])
         useful = any(p in swarm.filter or p in swarm.anchors.paths for p in set(rows["peer"]))
-        narrow = placement.single and sigma < NARROW * placement.distance
+        narrow = placement.single and sigma < NARROW[any(k.polled for k in set(rows['kind']))] * placement.distance
         return narrow and useful and len(self._joined) < MAX_BEACONS
 
     def _heights(self, radio: str, rows: Array) -> list[float]:

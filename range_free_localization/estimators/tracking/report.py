@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ...inference.calibrated import averaged
 from ...inference.learned import calibration_of
 from ...inference.tracker import REACH
 from ...model.calibration import Calibration
@@ -24,7 +25,12 @@ CURVE_POINTS = 200
 
 
 def estimate_of(swarm: Swarm, snapshot: Snapshot, anchored: bool = True) -> Estimate:
-    """Everyone in the network, and the robots that coast on their odometry."""
+    """Everyone in the network, the robots that coast on their odometry, and the beacons."""
+    with averaged(swarm.filter):
+        return _estimate_of(swarm, snapshot, anchored)
+
+
+def _estimate_of(swarm: Swarm, snapshot: Snapshot, anchored: bool) -> Estimate:
     network, d = snapshot.network, swarm.dimension
     coasting = {r for r in snapshot.news.odometry if r in swarm and r not in network.index}
     beacons = swarm.survey.beacons()

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...inference import calibrated
 from ...inference.gaussian.gaussian import Key
 from ...inference.noise import Noise
 from ...inference.tracker import REACH
@@ -18,6 +19,8 @@ from ...model.site.floor_plan import FloorPlan
 from ..settings import Settings
 from ..solve import Mapper
 from ..survey.frame import OwnFrame
+from ..survey.maps import site_of_map
+from ..survey.pool import Pool
 from ..survey.start import Start
 from .audit import Audit
 from .initial_poses import InitialPoses
@@ -49,13 +52,14 @@ class Tracker:
         self._map: tuple[Snapshot, Estimate] | None = None
         self._mapper, self._groups, self._audit = Mapper(settings), Groups(settings), Audit()
         self.initial_poses, self._for_maps = InitialPoses(), settings
-        self._survey, self._site = Start(settings.origin), settings.site
+        self._survey, self._site, self._pool = Start(settings), settings.site, Pool()
         self.own_frame: OwnFrame | None = None  # while a survey runs without its anchors
         self.founded_at = -math.inf  # when a survey last changed its frame, or gained an early beacon
 
     def update(self, snapshot: Snapshot) -> Estimate:
         if snapshot.time < self._time:  # The clock jumped back.
             self._restart(maps=bool(self._swarm or self._groups))
+            self._pool = Pool()
         self._time = snapshot.time
         if self.settings.method != "auto":
             return self._mapped(snapshot)
@@ -73,6 +77,9 @@ class Tracker:
         swarm = self._swarm or self._groups.oldest or Swarm(self.settings, self._time)
         noise, belief = copy.deepcopy(swarm.noise), swarm.filter.belief
         noise.variables, noise.measured = priors.VARIABLES | noise.variables, {}
+        doubt = math.sqrt(1 - calibrated.chance_and_shift(swarm.filter)[0] + priors.CALIBRATED[0][1][0][1] ** 2)
+        for name, sigma in calibrated.delays(swarm.filter).items():
+            noise.centre(name, 0.0, min(doubt, 1) * sigma)
         if not noise.spacing:
             noise.spacing = spacing
             noise.centre("log_reach", math.log(REACH * spacing))
@@ -103,6 +110,8 @@ class Tracker:
 
     def _estimate(self, snapshot: Snapshot) -> Estimate:
         self._begin_survey(snapshot)
+        if (estimate := self._slow_mesh(snapshot)) is not None:
+            return estimate
         if self.own_frame and (estimate := self._surveyed(snapshot)) is not None:
             return estimate
         if self._groups and self._fix_a_frame(snapshot):
@@ -122,26 +131,31 @@ class Tracker:
         return self._mapped(snapshot)
 
     def _begin_survey(self, snapshot: Snapshot) -> None:
-        swarm = self._swarm
+        swarm, start = self._swarm, self._survey
         if self._site and self._site.beacons:
             self._swarm = swarm or self._start(snapshot)
         elif self.own_frame or self._groups or self.initial_poses or (swarm and swarm.filter.robots.inputs):
             return
-        elif robot := self._survey.surveyor(snapshot):
+        elif robot := start.surveyor(snapshot):
             self._map, self.own_frame = None, OwnFrame(self.settings)
             self._swarm = self._start(snapshot)
-            self.own_frame.begin(self._swarm, snapshot, robot, self._survey.first[robot])
+            self.own_frame.begin(self._swarm, snapshot, robot, start.first[robot])
+        elif site := start.carried(snapshot):
+            self._map, self._site, self.own_frame = None, site, OwnFrame(self.settings)
+            self._swarm = self._start(snapshot)
+            self.own_frame.note(snapshot, f"a survey has begun, with {len(site.beacons)} beacons")
 
     def _surveyed(self, snapshot: Snapshot) -> Estimate | None:
         """In the survey's own frame, or in the anchors' once it has met them. None if it is lost."""
         swarm, frame = self._swarm, self.own_frame
         assert swarm is not None and frame is not None
-        if not swarm.filter.robots.beacons and self._survey.anchored(snapshot):
-            self._pinned = None
+        # A signal's strength places robots among anchors better than it places those anchors.
+        if not (swarm.filter.robots.beacons and swarm.ranged) and self._survey.anchored(snapshot):
+            self._site, self._pinned = self.settings.site, None
             self._restart()
             return None
         if (estimate := frame.update(swarm, snapshot)) is None:
-            self._site, self._survey = self.settings.site, Start(self.settings.origin)
+            self._site, self._survey = self.settings.site, Start(self.settings)
             self._pinned = "the survey has lost its robot, and starts anew"
             self._restart()
             return None
@@ -151,12 +165,32 @@ class Tracker:
         return estimate
 
     def _remembered(self, estimate: Estimate, snapshot: Snapshot) -> Estimate:
-        """With its site, which outlasts the filter."""
-        if estimate.site:
-            if len(self._site.beacons if self._site else ()) < min(len(estimate.site.beacons), FOUNDING):
-                self.founded_at = snapshot.time
-            estimate.site = estimate.site.after(self.settings.site)
-            self._site = estimate.site if estimate.site.beacons else self.settings.site and estimate.site
+        """With its site. A filter's beacons outlast that filter."""
+        given = self.settings.site
+        if estimate.site is None:
+            still = estimate.index.keys() - self._pool.moved_at.keys() - snapshot.odometry.keys()
+            site = site_of_map(estimate, snapshot.places, self.settings.standing(still))
+            estimate.site = site and site.after(given)
+            return estimate
+        estimate.site, before = estimate.site.after(given), self._site.beacons if self._site else ()
+        if len(before) < min(len(estimate.site.beacons), FOUNDING):
+            self.founded_at = snapshot.time
+        self._site = estimate.site if given or estimate.site.beacons else None
+        return estimate
+
+    def _slow_mesh(self, snapshot: Snapshot) -> Estimate | None:
+        """No filter can follow radios that are seldom sampled, but most of them stand."""
+        if snapshot.odometry or self._site or len(snapshot.network) > MAX_WITHOUT_ODOMETRY:
+            return None
+        if self._swarm and self._pool.fast:
+            return None
+        self._pool.note(snapshot)
+        if not self._pool.slow:
+            return None
+        pooled = replace(snapshot, network=self._pool.network(snapshot))
+        if snapshot.anchors and not self._needs_a_map(pooled):
+            return None
+        self._swarm, estimate = None, self._mapped(pooled)
         return estimate
 
     def _is_relative(self, snapshot: Snapshot) -> bool:

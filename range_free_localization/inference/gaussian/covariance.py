@@ -40,6 +40,9 @@ class Covariance(Protocol):
     def blocks(self, columns: Array) -> Array:
         """The (..., k, k) covariances among (..., k) `columns`."""
 
+    def times(self, vector: Array) -> Array:
+        """Its product with an (N,) vector."""
+
     def spread(self, columns: Array, jacobian: Array) -> Array:
         """The (m, q, q) covariances of linear functions, (m, q, k), of (m, k) `columns`."""
 

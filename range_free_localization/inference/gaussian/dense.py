@@ -32,6 +32,9 @@ class DenseCovariance:
     def blocks(self, columns: Array) -> Array:
         return self.layers[0][columns[..., :, None], columns[..., None, :]]
 
+    def times(self, vector: Array) -> Array:
+        return np.asarray(self.layers[0] @ vector)
+
     def spread(self, columns: Array, jacobian: Array) -> Array:
         return jacobian @ self.blocks(columns) @ jacobian.swapaxes(1, 2)
 

@@ -60,6 +60,10 @@ class FactoredCovariance:
         shared = self._factors[columns]
         return self._layout.gather(self._blocks[0], columns) + shared @ shared.swapaxes(-1, -2)
 
+    def times(self, vector: Array) -> Array:
+        own = self._layout.sparse(self._blocks[0]) @ vector
+        return np.asarray(own + self._factors @ (vector @ self._factors))
+
     def spread(self, columns: Array, jacobian: Array) -> Array:
         (m, q, _), linear = jacobian.shape, np.ascontiguousarray(jacobian.T)
         half = np.zeros((q, q, m))  # The result is this, plus its transpose.

@@ -115,7 +115,7 @@ class ParticleFilters(dict[str, ParticleFilter]):
         statistics = []
         for robot in (r for r in table.radios if r in self):
             statistics += self[robot].correct(table.contacts(robot), neighbours, prior)
-        if len(self) > len(self._site.robots.inputs):
+        if len(self) > len(self._site.robots.inputs) + len(self._site.robots.beacons):
             m_step(self._site, statistics)
 
     def _neighbours(self, table: _Table, placed: Mapping[str, Neighbour]) -> dict[str, Neighbour]:

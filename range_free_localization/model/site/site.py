@@ -17,6 +17,7 @@ from .geodesy import Datum
 # A run may repeat what a site was learned from. Counted twice, that leaves half the variance, so a
 # beacon is only taken to be surer once less than this share is left.
 NEWS = 0.25
+MAX_BEACONS = 1000  # in one site
 
 
 class Beacon(NamedTuple):

@@ -11,6 +11,7 @@ from ....model.factors import PARAMETERS
 from ....model.factors.rssi import DECIBELS
 from ....model.robot.motion import POSITION, ROTATION, VELOCITY, across
 
+LEFT = 1e-3  # link lengths, or radians, of drift that stay in a filter with beacons
 SETTLING = 5.0  # s over which the size is restored, so that it does not jump as robots come and go
 
 
@@ -27,7 +28,11 @@ def separate(site: Filter) -> Array:
 
     That changes no later estimate. It keeps the covariances relative, and the filter linear.
     """
-    return site.belief.covariance.separate(directions(site))
+    along = directions(site)
+    drift = site.belief.covariance.separate(along)
+    if site.robots.beacons:  # Nothing else would keep a still map's covariance from going singular.
+        site.belief.covariance.share(along * np.r_[[site.noise.spacing] * site.dimension, 1] * LEFT)
+    return drift
 
 
 def directions(site: Filter, centre: Array | float = 0.0) -> Array:
