@@ -21,15 +21,18 @@ __all__ = [
     "LinkCurve",
     "Score",
     "Settings",
+    "Site",
     "Snapshot",
     "Status",
     "Tracker",
     "evaluate",
     "localize",
     "plot",
+    "read_site",
     "register",
     "smooth",
     "track",
+    "write_site",
 ]
 
 if TYPE_CHECKING:
@@ -39,17 +42,23 @@ if TYPE_CHECKING:
     from .api.tracking import Tracker, smooth, track
     from .estimators.registry import Estimator, register
     from .estimators.settings import Settings
+    from .files.sites.reading import read_site
+    from .files.sites.writing import write_site
     from .model.calibration import Calibration
     from .model.errors import InputError
     from .model.estimate import Estimate, Fix, Status
     from .model.link_curve import LinkCurve
     from .model.observations import Snapshot
+    from .model.site.site import Site
 else:
     _HOMES = {
         "localize": "api.still",
         **dict.fromkeys(("Tracker", "smooth", "track"), "api.tracking"),
         **dict.fromkeys(("Estimator", "register"), "estimators.registry"),
         "Settings": "estimators.settings",
+        "Site": "model.site.site",
+        "read_site": "files.sites.reading",
+        "write_site": "files.sites.writing",
         "Snapshot": "model.observations",
         **dict.fromkeys(("evaluate", "plot"), "api.scoring"),
         "Score": "analysis.metrics",

@@ -11,6 +11,7 @@ from .agent.settings import MAX_ANCHORS, AgentSettings
 from .agent.settings import METHODS as AGENT_METHODS
 from .estimators.registry import BUILT_IN, Estimator, added
 from .estimators.settings import Settings
+from .estimators.survey.maps import site_of_map
 from .model.arrays import Array
 from .model.calibration import Calibration
 from .model.errors import InputError, require_choice
@@ -19,6 +20,7 @@ from .model.network import Network
 from .model.observations import Snapshot
 from .model.site.anchors import anchor_place
 from .model.site.floor_plan import FloorPlan
+from .model.site.site import Site
 
 TRACKERS = ("auto", "distributed")  # These take each measurement at its own time.
 
@@ -41,6 +43,8 @@ class Method:
     origin: str | None = None
     floor_plan: FloorPlan | None = None
     calibration: Calibration | None = None
+    still: str | None = None
+    site: Site | None = None
 
     def __post_init__(self) -> None:
         if self.name not in BUILT_IN:
@@ -54,7 +58,12 @@ class Method:
             raise InputError("hop-terrain needs the radio range (--radio-range); dv-hop does not")
         self._settings()
 
+    def anchors(self, given: Mapping[str, Array]) -> dict[str, Array]:
+        """The places that it takes as exact: those `given`, and those of its site."""
+        return self.site.exact(given, refining=self.name == "auto") if self.site else dict(given)
+
     def check_anchors(self, anchors: Mapping[str, Array]) -> None:
+        anchors = {**(self.site.places if self.site else {}), **anchors}
         if self.arena is not None and not anchors:
             raise InputError("an arena is in the anchors' frame, so it needs anchors")
         if self.floor_plan:
@@ -70,6 +79,17 @@ class Method:
         self, network: Network, anchors: Mapping[str, Array], progress: Progress | None = None
     ) -> Estimate:
         """A still network."""
+        estimate = self._solve(
+            network, {**(self.site.places if self.site else {}), **anchors}, progress
+        )
+        exact = {a: anchor_place(a, at, self.dimension) for a, at in self.anchors(anchors).items()}
+        still = Settings(still=self.still).standing(estimate.ids)
+        estimate.site = site_of_map(estimate, exact, still, self.site)
+        return estimate
+
+    def _solve(
+        self, network: Network, anchors: Mapping[str, Array], progress: Progress | None
+    ) -> Estimate:
         settings, d = self._settings(), self.dimension
         if isinstance(settings, AgentSettings):
             from .runners.swarm import settle
@@ -82,6 +102,10 @@ class Method:
         from .estimators.solve import solve
 
         estimate = solve(network, anchors, settings.within(self.floor_plan, anchors), progress)
+        if self.site and self.name == "auto":
+            from .estimators.survey.still import loosened
+
+            estimate = loosened(estimate, network, anchors, settings)
         for note in notes(network, anchors, settings, estimate):
             _log.warning(note)
         return estimate.confined(self.floor_plan)
@@ -122,12 +146,22 @@ class Method:
         return smoother.smooth(snapshots, NotingTracker(settings, self.floor_plan))
 
     def _for_auto(self) -> dict[str, Any]:
-        names = ("arena", "odometry_noise", "heading_drift", "listeners", "origin", "calibration")
+        names = (
+            "arena",
+            "odometry_noise",
+            "heading_drift",
+            "listeners",
+            "origin",
+            "calibration",
+            "still",
+        )
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def _settings(self, period: float = 1.0) -> Settings | AgentSettings:
         if self.name not in AGENT_METHODS:
-            return Settings(self.dimension, self.name, self.radio_range, **self._for_auto())
+            return Settings(
+                self.dimension, self.name, self.radio_range, site=self.site, **self._for_auto()
+            )
         published = self.name != "distributed"  # These use every anchor, not only the nearest.
         return AgentSettings(
             self.dimension,

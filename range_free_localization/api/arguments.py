@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ..files.objects import as_positions
+from ..files.objects import as_ids, as_positions
+from ..files.sites.joining import datum_of, joined
+from ..files.sites.reading import read_site
 from ..files.tables.columns import TableFormat
 from ..files.tables.positions import Poses, read_anchors
 from ..files.text import PathLike
@@ -16,6 +18,7 @@ from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.site.anchors import anchor_place
 from ..model.site.geodesy import Datum
+from ..model.site.site import Site
 
 if TYPE_CHECKING:
     from networkx import Graph
@@ -31,12 +34,14 @@ def form_of(
     tag: str | None,
     range_unit: str | None = None,
     datum: Sequence[float] | None = None,
+    site: Site | None = None,
 ) -> TableFormat:
     return TableFormat(
         columns,
         flag="columns",
         purpose="link",
-        datum=Datum.of(datum),
+        datum=datum_of(site, Datum.of(datum)),
+        anchors={*site.places} if site else (),
         range_unit=range_unit,
         tag=tag,
     )
@@ -62,3 +67,25 @@ def places_of(
     places = anchors.last_places().items()
     known = {robot: anchor_place(robot, at, dimension) for robot, at in places}
     return known, form.datum or anchors.datum
+
+
+def site_of(site: Site | PathLike | None) -> Site | None:
+    return site if site is None or isinstance(site, Site) else read_site(site)
+
+
+def with_anchors(
+    site: Site | None,
+    anchors: Poses | dict[str, Array],
+    deviations: Mapping[Any, float] | None,
+    dimension: int,
+) -> Site | None:
+    """With those of the `anchors` that have a deviation, in their file or in `deviations`."""
+    places, own = (
+        (anchors, {})
+        if isinstance(anchors, dict)
+        else (anchors.last_places(), anchors.deviations())
+    )
+    names = as_ids(deviations or {})
+    return joined(
+        site, places, own | {names[a]: s for a, s in (deviations or {}).items()}, dimension
+    )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..files.floor_plans import read_floor_plan
@@ -15,7 +16,8 @@ from ..files.text import PathLike
 from ..methods import Method
 from ..model.calibration import Calibration
 from ..model.estimate import Estimate
-from .arguments import Positions, anchors_of, form_of, places_of
+from ..model.site.site import Site
+from .arguments import Positions, anchors_of, form_of, places_of, site_of, with_anchors
 
 if TYPE_CHECKING:
     from .arguments import Links
@@ -38,6 +40,9 @@ def localize(
     tag: str | None = None,
     datum: Sequence[float] | None = None,
     calibration: Calibration | None = None,
+    site: Site | PathLike | None = None,
+    deviations: Mapping[Any, float] | None = None,
+    still: str | None = None,
 ) -> Estimate:
     """Where every robot of a still network is. Bad input raises `InputError`.
 
@@ -48,7 +53,9 @@ def localize(
     `ids` names a matrix's rows, and `values` says what its entries, or edges' weights, measure.
     `floor_plan` is a Nav2 map's YAML file. `columns`, `range_unit`, `tag` and `datum` say of
     files what the command's options of those names do. `calibration` is that of an earlier
-    estimate, to start from.
+    estimate, to start from. So is `site`, or else the path of a site file. `deviations` gives
+    those of the anchors whose places are rough. `still` is a regular expression for the radios
+    that the estimate's own site is to have as beacons.
     """
     box = None if arena is None else tuple(arena)
     plan = None if floor_plan is None else read_floor_plan(floor_plan)
@@ -60,9 +67,11 @@ def localize(
         listeners=listeners,
         floor_plan=plan,
         calibration=calibration,
+        still=still,
     )
-    form = form_of(columns or values, tag, range_unit, datum)
+    form = form_of(columns or values, tag, range_unit, datum, site := site_of(site))
     given = anchors_of(anchors, dimension, form.datum)
+    chosen = replace(chosen, site=with_anchors(site, given, deviations, dimension))
     if isinstance(links, str | os.PathLike):
         recording = read_recording(links, dimension, form, given)
         network, known, earth = recording.links.network(), recording.last_anchors(), recording.datum
@@ -72,5 +81,5 @@ def localize(
         check_scale("links", network, known, lambda _: "give them in metres", refuse=False)
     chosen.check_anchors(known)
     estimate = chosen.solve(network, known)
-    estimate.datum = earth
+    estimate.place_on_earth(earth)
     return estimate

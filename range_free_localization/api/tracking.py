@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..files.floor_plans import read_floor_plan
 from ..files.objects import as_ids, as_initial_pose, as_item, as_positions
 from ..files.sources import read_recording
-from ..files.tables.positions import read_odometry
+from ..files.tables.positions import Poses, read_odometry
 from ..files.text import PathLike
 from ..methods import TRACKERS, Method
 from ..model.calibration import Calibration
@@ -21,9 +22,10 @@ from ..model.errors import InputError, require_positive
 from ..model.estimate import Estimate
 from ..model.observations import Snapshot
 from ..model.site.anchors import anchor_place
+from ..model.site.site import Site
 from ..runners.items import Item, Items, LateError
 from ..runners.replay import replay
-from .arguments import Positions, anchors_of, form_of, places_of
+from .arguments import Positions, anchors_of, form_of, places_of, site_of, with_anchors
 
 if TYPE_CHECKING:
     from .arguments import Links
@@ -38,7 +40,8 @@ class Tracker:
 
     A call with bad input raises `InputError` and changes nothing, so the program may go on.
     Each link is measured about every `period` seconds. Without anchors, `origin` may name the robot
-    whose first pose is the origin of the map. The other arguments are those of `localize`.
+    whose first pose is the origin of the map. `still` is a regular expression for the radios that
+    stand still, which is otherwise inferred. The other arguments are those of `localize`.
     """
 
     def __init__(
@@ -59,16 +62,21 @@ class Tracker:
         values: str | None = None,
         datum: Sequence[float] | None = None,
         calibration: Calibration | None = None,
+        site: Site | PathLike | None = None,
+        deviations: Mapping[Any, float] | None = None,
+        still: str | None = None,
     ) -> None:
         box = None if arena is None else tuple(arena)
         more = odometry_noise, heading_drift, listeners, None if origin is None else str(origin)
         plan = None if floor_plan is None else read_floor_plan(floor_plan)
-        self._method = Method(method, dimension, radio_range, box, *more, plan, calibration)
+        self._method = Method(method, dimension, radio_range, box, *more, plan, calibration, still)
         self._period, self._ids, self._values = 1.0 if period is None else period, ids, values
         require_positive("period", self._period)
-        form = form_of(None, None, datum=datum)
-        places, self._datum = places_of(anchors_of(anchors, dimension, form.datum), dimension, form)
-        self._method.check_anchors(places)
+        form = form_of(None, None, datum=datum, site=(site := site_of(site)))
+        given = anchors_of(anchors, dimension, form.datum)
+        self._method = replace(self._method, site=with_anchors(site, given, deviations, dimension))
+        places, self._datum = places_of(given, dimension, form)
+        self._method.check_anchors(places := self._method.anchors(places))
         self._items = Items(dimension, self._period, places)
         self.reset()
 
@@ -118,7 +126,7 @@ class Tracker:
     def _completed(self, snapshot: Snapshot, estimate: Estimate) -> Estimate:
         driven = (robot for robot in snapshot.news.odometry if robot not in snapshot.anchors)
         estimate = self._census.complete(estimate.including(driven), snapshot.anchors)
-        estimate.datum = self._datum
+        estimate.place_on_earth(self._datum)
         return estimate
 
 
@@ -172,8 +180,12 @@ def _follow(
             raise InputError("range_unit is for a file; give ranges in memory in metres")
         tracker = Tracker(anchors, **settings)
         return _estimates(tracker, _pushed(tracker, run), smooth)
-    d, form = settings.get("dimension", 2), form_of(columns, tag, range_unit, settings.get("datum"))
-    recording = read_recording(run, d, form, anchors_of(anchors, d, form.datum, timed=True))
+    d, site = settings.get("dimension", 2), site_of(settings.get("site"))
+    form = form_of(columns, tag, range_unit, settings.get("datum"), site)
+    given = anchors_of(anchors, d, form.datum, timed=True)
+    recording, settings["site"] = read_recording(run, d, form, given), site
+    if isinstance(given, Poses):
+        settings["deviations"] = given.deviations() | (settings.get("deviations") or {})
     if odometry is not None:
         recording = recording.with_odometry(read_odometry(odometry, d))
     playback = recording.playback(
@@ -183,7 +195,9 @@ def _follow(
     tracker = Tracker(recording.last_anchors(), **settings)
     recording.check_origin(tracker._method.origin)
     tracker._datum = recording.datum
-    snapshots = replay(playback.updates, playback.period, recording.anchors, d)
+    snapshots = replay(
+        playback.updates, playback.period, tracker._method.anchors(recording.anchors), d
+    )
     return _estimates(tracker, snapshots, smooth)
 
 

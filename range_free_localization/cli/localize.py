@@ -9,6 +9,7 @@ import argparse
 import logging
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from ..files.matching import check_ids
 from ..files.recording import Recording
 from ..files.results import mcap, tum
 from ..files.results.opening import MCAP, TUM, check_result_name, open_result, suffix_of
+from ..files.sites.writing import write_site
 from ..files.tables.positions import Poses
 from ..files.text import STANDARD_STREAM, whole_file
 from ..methods import AGENT_METHODS, TRACKERS, Method, Progress
@@ -53,18 +55,23 @@ def run(args: argparse.Namespace) -> None:
     arena = tuple(args.arena) if args.arena else None
     more = args.odometry_noise, args.heading_drift, args.listeners, args.origin
     plan = read_floor_plan(args.floor_plan) if args.floor_plan else None
-    method = Method(args.method, args.dimension, args.radio_range, arena, *more, plan)
+    method = Method(
+        args.method, args.dimension, args.radio_range, arena, *more, plan, still=args.still
+    )
     if args.smooth and (args.method != "auto" or args.time == "pool"):
         raise InputError(
             "--smooth is for the method auto over time, so not with --time pool or --method"
         )
     inputs = [args.links, args.anchors, args.truth, args.odometry, args.floor_plan]
-    options.check_outputs([args.output, args.plot], inputs)
+    options.check_outputs([args.output, args.plot, args.save_site], inputs)
+    options.check_outputs([args.output, args.plot], [args.site])
     check_result_name(args.output)
     if not _animated(args):
         options.check_plot(args.plot)
     given = read_input(args)
-    recording = given.recording
+    method = replace(method, site=given.site)
+    recording = replace(given.recording, anchors=method.anchors(given.recording.anchors))
+    given = given._replace(recording=recording)
     method.check_anchors(recording.last_anchors())
     recording.check_origin(args.origin)
     truth = None
@@ -83,10 +90,18 @@ def run(args: argparse.Namespace) -> None:
     if suffix_of(args.output) == TUM and solve is _pool:
         raise InputError("a .tum file is a track, so it needs a run over time; write a .csv")
     result = solve(args, method, given, truth)
+    if args.save_site:
+        _save_site(args.save_site, result.frames[-1].estimate, bool(recording.last_anchors()))
     if args.plot:
         _plot(args, result)
     show_notes()
     _report(args, result)
+
+
+def _save_site(path: str, last: Estimate, with_anchors: bool) -> None:
+    write_site(path, last.site)
+    if with_anchors and not last.anchored:
+        _log.warning(f"{path} is not in the anchors' frame, as they have not pinned the survey")
 
 
 def _check_robots(args: argparse.Namespace, given: Input) -> None:
@@ -97,7 +112,7 @@ def _check_robots(args: argparse.Namespace, given: Input) -> None:
     if suffix_of(args.output) == MCAP:
         mcap.check_size(len(robots))
     if suffix_of(args.output) == TUM:
-        anchors = given.recording.last_anchors()
+        anchors = given.recording.last_anchors() | (given.site.places if given.site else {})
         if not (robots := [robot for robot in robots if robot not in anchors]):
             raise InputError("a .tum file holds the track of a robot that is no anchor")
         tum.check_one_robot(robots)
@@ -122,7 +137,7 @@ def _pool(args: argparse.Namespace, method: Method, given: Input, truth: Poses |
     recording, network = given.recording, given.recording.links.network()
     with open_result(args.output) as write, progress("localizing") as report:
         estimate = method.solve(network, recording.last_anchors(), report)
-        estimate.datum = recording.datum
+        estimate.place_on_earth(recording.datum)
         write(None, _chosen(args, estimate), network)
     return _Result([_frame(0.0, estimate, truth, None)], {0: network}, None)
 
@@ -144,7 +159,7 @@ def _follow(args: argparse.Namespace, method: Method, given: Input, truth: Poses
         snapshots = _reporting(snapshots, count, report)
         estimates = method.run(snapshots, period, args.smooth, args.packet_loss)
         for number, (snapshot, estimate) in enumerate(estimates):
-            estimate.datum = recording.datum
+            estimate.place_on_earth(recording.datum)
             unmatched -= {*snapshot.odometry, *snapshot.news.odometry}
             if estimate.stamps is None:
                 latest = max(snapshot.stamps.values(), default=snapshot.time)
@@ -152,6 +167,8 @@ def _follow(args: argparse.Namespace, method: Method, given: Input, truth: Poses
             write(snapshot.time, _chosen(args, estimate), snapshot.network)
             if not (args.truth or args.plot):
                 frames.clear()
+            elif frames:  # A long run could not keep them all.
+                frames[-1].estimate.site = None
             estimate = census.complete(estimate)
             frames.append(_frame(snapshot.time, estimate, truth, estimate.stamps_or(snapshot.time)))
             if not (number - 1 in pictured or (live and _animated(args))):

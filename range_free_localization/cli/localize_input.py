@@ -14,6 +14,8 @@ from ..files.link_log import LinkLog
 from ..files.matching import check_ids
 from ..files.playback import Playback
 from ..files.recording import Recording
+from ..files.sites.joining import datum_of, joined
+from ..files.sites.reading import read_site
 from ..files.sources import is_bag, read_recording
 from ..files.tables.columns import TableFormat
 from ..files.tables.links import read_links
@@ -22,6 +24,7 @@ from ..files.tables.positions import read_anchors, read_odometry
 from ..files.text import STANDARD_STREAM, Opened, PathLike
 from ..model.errors import InputError, require_choice
 from ..model.site.geodesy import Datum
+from ..model.site.site import Site
 from . import options
 from .localize_options import IGNORABLE
 from .notes import progress, show_notes
@@ -32,6 +35,7 @@ _log = logging.getLogger(__name__)
 class Input(NamedTuple):
     recording: Recording  # Of a live log, only the start.
     live: LiveLog | None
+    site: Site | None
 
     def playback(self, period: float | None, tracked: bool) -> Playback:
         if self.live is None:
@@ -42,9 +46,15 @@ class Input(NamedTuple):
 def read_input(args: argparse.Namespace) -> Input:
     for name in args.ignore:
         require_choice("--ignore", name, IGNORABLE)
-    datum = Datum.of(args.datum)
+    site = read_site(args.site) if args.site else None
+    datum = datum_of(site, Datum.of(args.datum))
     form = options.table_format(args, "--anchor-columns", datum)
     anchors = read_anchors(args.anchors, args.dimension, form, timed=True) if args.anchors else None
+    site = joined(
+        site,
+        *((anchors.last_places(), anchors.deviations()) if anchors else ({}, {})),
+        args.dimension,
+    )
     adapter = read_description(args.adapter) if args.adapter else None
     if adapter and not is_bag(args.links):
         raise InputError(f"--adapter reads a bag, and {args.links} is none")
@@ -53,7 +63,10 @@ def read_input(args: argparse.Namespace) -> Input:
     form = replace(form, purpose="link", range_unit=args.range_unit, tag=args.tag)
     # Their zeros still mean no link.
     form = replace(form, ignored={*args.ignore} - {"pdr", "range"})
-    links, live = _open_links(args, replace(form, anchors={*anchors.ids} if anchors else set()))
+    form = replace(
+        form, anchors={*(anchors.ids if anchors else ()), *(site.places if site else ())}
+    )
+    links, live = _open_links(args, form)
     with progress("reading") as report:
         recording = read_recording(
             links, args.dimension, form, anchors, args.format, layout, report
@@ -63,7 +76,7 @@ def read_input(args: argparse.Namespace) -> Input:
         odometry = read_odometry(args.odometry, args.dimension, form)
         check_ids(f"the robots in {args.odometry}", odometry.ids, recording.links.ids)
         recording = recording.with_odometry(odometry)
-    return Input(recording.without(args.ignore), live)
+    return Input(recording.without(args.ignore), live, site)
 
 
 def _open_links(args: argparse.Namespace, form: TableFormat) -> tuple[PathLike, LiveLog | None]:

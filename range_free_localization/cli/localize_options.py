@@ -17,6 +17,7 @@ EXAMPLES = """examples:
   rfl localize log.txt --columns source,target,pdr     a table without a header
   rfl localize links.csv --anchors anchors.csv --odometry odometry.csv -o poses.csv
   rfl localize links.csv --anchors anchors.csv --smooth -o poses.csv    with hindsight
+  rfl localize links.csv --odometry odometry.csv --smooth --save-site site.yaml -o poses.csv
   rfl localize my_bag --truth my_bag -o poses.csv --plot run.gif
   my_driver | rfl localize - --anchors anchors.csv     poses as the links come"""
 IGNORABLE = (*KINDS, "odometry")
@@ -62,6 +63,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=FORMATS, help="what LINKS is (default: told from its content)")
     add("--range-unit", choices=RANGE_UNITS, help="of the ranges in LINKS (default: m)")
     add("--tag", metavar="ID", help="who listens, if no column of LINKS says")
+    add = parser.add_argument_group("a survey").add_argument
+    add("--site", metavar="FILE", help="start from what an earlier run has saved")
+    add("--save-site", metavar="FILE", help="write the beacons, the anchors and the calibration")
+    add("--still", metavar="PATTERN", help="the ids that stand still (default: inferred)")
     add = parser.add_argument_group("a bag's topics").add_argument
     add("--pair-topics", default="", metavar="P", help="such as /uwb/<observer>/<peer>")
     add("--odom-topic", default="odom", metavar="T", help="in a robot's namespace (default: odom)")

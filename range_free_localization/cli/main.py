@@ -17,6 +17,7 @@ from .tuning import tune_process
 
 COMMANDS = {
     "localize": "find positions from a log of who hears whom",
+    "site": "show a surveyed site, or move it into another frame",
     "simulate": "write a simulated network, its anchors and its truth",
     "evaluate": "score an estimate against the truth",
     "plan": "find the radio range and the anchors that reach a wanted error",

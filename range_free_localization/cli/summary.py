@@ -10,11 +10,13 @@ import numpy as np
 
 from ..analysis.metrics import Score
 from ..analysis.runs import RunScore
+from ..analysis.surveys import weak_beacons
 from ..model.calibration import UNITS, Calibration
 from ..model.estimate import Estimate
 from ..model.link_curve import LinkCurve
 from ..model.network import Network
 
+MAX_WEAK = 10  # beacons that are named
 _MEASURES = {  # The label, the unit, and the factor that gives it.
     "rmse": ("RMSE", " m", 1),
     "localized_share": ("share that is localized", "%", 100),
@@ -63,6 +65,9 @@ def describe_estimate(estimate: Estimate) -> str:
         lines.append(f"The network is split: {parts:,} components each have a frame of their own.")
     if not estimate.metric:
         lines.append("Nothing gives a scale, so the unit is one radio range; see --radio-range.")
+    if estimate.beacons:
+        lines.append(f"Of these, {len(estimate.beacons):,} stand still, and are taken for beacons.")
+    lines += describe_weak(estimate)
     curve, unit = estimate.link_curve, "m" if estimate.metric else "radio ranges"
     if curve and curve.learned:
         lines.append(_describe_chance(curve, unit))
@@ -71,6 +76,20 @@ def describe_estimate(estimate: Estimate) -> str:
     elif curve:
         lines += _describe_values(curve, unit)
     return "\n".join(lines)
+
+
+def describe_weak(estimate: Estimate) -> Iterator[str]:
+    if not estimate.beacons:
+        return
+    d, length = estimate.positions.shape[1], estimate.site.link_length if estimate.site else 0.0
+    weak = weak_beacons(estimate.beacons, d, length, np.nanmean(estimate.positions, axis=0))
+    for radio, settled, deviation, visit in weak[:MAX_WEAK]:
+        state = "is weak" if settled else "may be in several places"
+        place = ", ".join(f"{round(value, 1) + 0:.1f}" for value in visit.tolist())
+        spread = f"± {figure(deviation)} m"
+        yield f"Beacon {radio!r} {state} ({spread}). To settle it, pass by ({place})."
+    if len(weak) > MAX_WEAK:
+        yield f"{len(weak) - MAX_WEAK:,} more beacons are weak."
 
 
 def _describe_chance(curve: LinkCurve, unit: str) -> str:

@@ -29,7 +29,7 @@ class Settings:
     radios that report all they hear, so that their silence is evidence. If unset, that is inferred.
     `origin` is the robot whose first pose is the origin of a moving map that has no anchors.
     `calibration` is what an earlier run has learned, which takes the place of the priors.
-    `beacons` is a regular expression for the radios that stand still. If unset, that is inferred.
+    `still` is a regular expression for the radios that stand still. If unset, that is inferred.
     `site` has beacons whose places are roughly known, and whatever else a survey has learned.
     """
 
@@ -42,7 +42,7 @@ class Settings:
     listeners: str | None = None
     origin: str | None = None
     calibration: Calibration | None = field(default=None, metadata={"parameter": False})
-    beacons: str | None = None
+    still: str | None = None
     site: Site | None = field(default=None, metadata={"parameter": False})
 
     def __post_init__(self) -> None:
@@ -53,7 +53,7 @@ class Settings:
         require_positive("heading_drift", self.heading_drift)
         if self.radio_range is not None:
             require_positive("radio_range", self.radio_range)
-        for name in ("listeners", "beacons"):
+        for name in ("listeners", "still"):
             try:
                 re.compile(getattr(self, name) or "")
             except re.error as error:
@@ -74,9 +74,13 @@ class Settings:
         """The arena's (2, d) corners."""
         return None if self.arena is None else np.reshape(self.arena, (2, -1)).astype(float)
 
+    @property
+    def given_calibration(self) -> Calibration | None:
+        return self.calibration or (self.site.calibration if self.site else None)
+
     def standing(self, radios: Iterable[str]) -> set[str]:
         """Those that the user has not said to move."""
-        return {r for r in radios if self.beacons is None or re.fullmatch(self.beacons, r)}
+        return {r for r in radios if self.still is None or re.fullmatch(self.still, r)}
 
     def within(self, plan: FloorPlan | None, anchors: Mapping[str, Array]) -> Settings:
         """For a still map, whose arena is the plan's outline unless it has been given one.

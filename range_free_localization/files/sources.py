@@ -51,7 +51,7 @@ def read_recording(
 
         if form.range_unit:
             raise InputError("a bag's ranges are in metres, unless its adapter has a range_unit")
-        layout = (layout or Layout())._replace(radios={*ids}, datum=form.datum)
+        layout = (layout or Layout())._replace(radios={*ids, *form.anchors}, datum=form.datum)
         recording = read_bag(path, dimension, layout, progress)
     else:
         recording = Recording(read_links(path, replace(form, anchors={*ids, *form.anchors}), kind))
@@ -59,6 +59,8 @@ def read_recording(
     if datum and not form.datum:
         _log.warning(f"x and y are metres east and north of {datum.latitude}, {datum.longitude}")
     check_ids("the anchors", ids, recording.links.ids)
+    if not ids:
+        check_ids("the site's beacons", form.anchors, recording.links.ids)
     recording = replace(recording.with_anchors(anchors or {}), datum=datum)
 
     def cure(unit: str) -> str:

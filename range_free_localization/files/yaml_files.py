@@ -1,4 +1,4 @@
-"""Small YAML files: descriptions and parameters."""
+"""Small YAML files: descriptions, parameters and sites."""
 
 from pathlib import Path
 from typing import Any
@@ -11,16 +11,18 @@ from .text import PathLike
 MAX_BYTES = 1_000_000
 
 
-def read_mapping(path: PathLike) -> dict[Any, Any]:
+def read_mapping(
+    path: PathLike, loader: Any = yaml.SafeLoader, limit: int = MAX_BYTES
+) -> dict[Any, Any]:
     try:
         with Path(path).open("rb") as file:
-            text = file.read(MAX_BYTES + 1)
+            text = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(text) > MAX_BYTES:
-        raise InputError(f"{path} is past the limit of {MAX_BYTES:,} bytes for a YAML file")
+    if len(text) > limit:
+        raise InputError(f"{path} is past the limit of {limit:,} bytes for a YAML file")
     try:
-        content = yaml.safe_load(text)
+        content = yaml.load(text, loader)
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
         where = f", line {mark.line + 1}" if mark else ""

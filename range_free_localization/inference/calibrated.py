@@ -19,15 +19,15 @@ from ..model.priors import CALIBRATED
 from .filter import Filter
 
 
-def delays(site: Filter) -> dict[str, float]:
+def _delays(site: Filter) -> dict[str, float]:
     """The parameters that are added to a distance, and the deviations of their priors."""
     kinds = (kind for kind in site.noise.measured if kind.is_distance)
     return {n: p.sigma for kind in kinds for n, p in kind.parameters.items() if p.unit == "m"}
 
 
-def chance_and_shift(site: Filter) -> tuple[float, Array]:
+def _chance_and_shift(site: Filter) -> tuple[float, Array]:
     """The chance that they are, and the (N,) shift of the filter's mean if so."""
-    belief, wide, ((share, ((_, narrow),)), _) = site.belief, delays(site), CALIBRATED
+    belief, wide, ((share, ((_, narrow),)), _) = site.belief, _delays(site), CALIBRATED
     found = [(column, wide[name]) for (name, _), column in belief.index.items() if name in wide]
     if not (found and site.robots.beacons):
         return 0.0, 0 * belief.mean
@@ -42,9 +42,16 @@ def chance_and_shift(site: Filter) -> tuple[float, Array]:
 @contextmanager
 def averaged(site: Filter) -> Iterator[None]:
     """Meanwhile the filter has the mean over both cases. Its covariance spans them already."""
-    (chance, shift), own = chance_and_shift(site), site.belief.mean.copy()
+    (chance, shift), own = _chance_and_shift(site), site.belief.mean.copy()
     site.belief.mean[:] += chance * shift
     try:
         yield
     finally:
         site.belief.mean[: len(own)] = own
+
+
+def deviations(site: Filter) -> dict[str, float]:
+    """For another solver: each delay's prior, as one Gaussian over both cases."""
+    chance, ((_, ((_, narrow),)), _) = _chance_and_shift(site)[0], CALIBRATED
+    share = math.sqrt(1 - chance + chance * narrow**2)
+    return {name: share * sigma for name, sigma in _delays(site).items()}

@@ -37,7 +37,9 @@ class ShadowMap:
         self._room = max(self._room, SPARE_NODES + NODES_PER_RADIO * len(places))
         points, weights = interpolation(places, self._cell)
         points, which = np.unique(points @ np.array([1, 1j]), return_inverse=True)
-        indices = list(zip(points.real.astype(int).tolist(), points.imag.astype(int).tolist(), strict=True))
+        indices = list(
+            zip(points.real.astype(int).tolist(), points.imag.astype(int).tolist(), strict=True)
+        )
         keys, drift = [_key(*node) for node in indices], self._noise.variables["gain"].drift ** 2
         if saved := [key for key in keys if key in self._saved and key not in self._nodes]:
             mean, sigma = np.transpose([self._saved[key] for key in saved])

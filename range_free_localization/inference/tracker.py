@@ -15,6 +15,7 @@ from ..model.factors import links
 from ..model.factors.links import FAINT, LOSS
 from ..model.geometry import lengths
 from ..model.measurements import Links, Measurements
+from ..model.priors import REACH
 from ..model.robot.motion import STATE
 from ..model.site.floor_plan import FloorPlan
 from ..model.site.region import Region
@@ -34,7 +35,6 @@ FORGOTTEN = 3.0  # link lengths of deviation, past which a robot is no longer fo
 CURVED = 3.0  # times the deviation at which particles hand over; past it, they take over again
 HYSTERESIS = 1.5  # the same for the deviation at which walls begin to matter
 HYPOTHESES = 200  # particles that are shown of a robot
-REACH = 1.5  # link lengths, as in a disc
 VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
 OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
 

@@ -142,7 +142,7 @@ class Estimate:
         if plan is None or not self.anchored:
             return self
         free = [
-            s is not Status.ANCHOR and r not in self.hypotheses
+            s is not Status.ANCHOR and r not in self.hypotheses and r not in self.beacons
             for r, s in zip(self.ids, self.status, strict=True)
         ]
         confined, known = self.copy(), np.isfinite(self.covariances).all(axis=(1, 2))
@@ -151,6 +151,11 @@ class Estimate:
             moments = plan.confine(self.positions[part], self.covariances[part])
             confined.positions[part], confined.covariances[part] = moments
         return confined
+
+    def place_on_earth(self, datum: Datum | None) -> None:
+        self.datum = datum
+        if self.site and self.anchored and datum:
+            self.site = replace(self.site, datum=datum)
 
     def including(self, robots: Iterable[str]) -> Estimate:
         """With these robots too, each unplaced and in a component of its own."""

@@ -85,6 +85,7 @@ VARIABLES = {
     "gyro_bias": Prior(0.0, math.radians(0.5), math.radians(0.002)),  # per second
 }
 ODOMETRY_SCALE = Prior(1.0, 0.06, 5e-4)
+REACH = 1.5  # link lengths, as in a disc
 FLOW = 0.2  # share of their speed by which robots that set off together may move as one
 CREEP = 0.003  # m per root second that a robot may move, whatever its odometry says
 STIRRING = 0.003  # m/s: people and doors change a radio's surroundings, as if it moved

@@ -40,5 +40,5 @@ class PlanSource:
             raise
 
     def _adopt(self, plan: FloorPlan) -> None:
-        plan.check_anchors(np.reshape([at[:2] for at in self._site.anchors.values()], (-1, 2)))
+        plan.check_anchors(np.reshape([at[:2] for at in self._site.places.values()], (-1, 2)))
         self.plan, self._problem = plan, ""

@@ -144,6 +144,8 @@ class RobotSettings:
     robot_id: str = ""
     anchor_position: tuple[float, ...] | None = None
     initial_pose: tuple[float, ...] | None = None
+    still: str | None = None
+    origin: str | None = None
 
 
 @dataclass(frozen=True)
@@ -161,6 +163,7 @@ class SurveySettings:
     """For `central_node` and the agents."""
 
     anchors_file: str = ""
+    site_file: str = ""
     initial_poses_file: str = ""
 
 

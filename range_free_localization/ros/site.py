@@ -1,10 +1,13 @@
 """What a node is told of the place and the robots, before any of them reports."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
 
 from ..files.feed import Habits
+from ..files.sites.joining import datum_of, joined
+from ..files.sites.reading import read_site
 from ..files.tables.columns import TableFormat
 from ..files.tables.positions import read_anchors, read_positions
 from ..model.errors import InputError
@@ -21,13 +24,24 @@ class Site:
         self.settings, self.topics = node.declare(InputSettings), node.declare(TopicSettings)
         files, d = node.declare(SurveySettings), self.settings.dimension
         self.antenna = Antenna(self.settings.antenna_offset, d)
-        self.datum = Datum.of(self.settings.datum)
-        form, surveyed = TableFormat(flag="", datum=self.datum), {}
+        self.file, saved = files.site_file, None
+        if self.file and os.path.lexists(self.file):
+            saved = read_site(self.file)
+        elif self.file:
+            node.get_logger().warning(f"{self.file} does not exist yet; save_site will write it")
+        self.datum = datum_of(saved, Datum.of(self.settings.datum))
+        form, surveyed, deviations = TableFormat(flag="", datum=self.datum), {}, {}
         if files.anchors_file:
             anchors = read_anchors(files.anchors_file, d, form)
-            form, surveyed = replace(form, datum=self.datum or anchors.datum), anchors.last_places()
-        self.anchors = {anchor: self.antenna.above(at) for anchor, at in surveyed.items()}
-        self.habits = Habits(self.antenna, self.settings.neighbor_timeout, self.anchors)
+            form = replace(form, datum=self.datum or anchors.datum)
+            surveyed, deviations = anchors.last_places(), anchors.deviations()
+        given = {anchor: self.antenna.above(at) for anchor, at in surveyed.items()}
+        self.known, self.earth = joined(saved, given, deviations, d), form.datum
+        # Only the tracker refines beacons. All other estimators take them for anchors.
+        self.anchors, self.places = (
+            self.known.exact(given, refining) if self.known else given for refining in (True, False)
+        )
+        self.habits = Habits(self.antenna, self.settings.neighbor_timeout, self.places)
         self.initial_poses: dict[str, Fix] = {}  # Each is taken out when its robot gets it.
         if files.initial_poses_file:
             poses = read_positions(files.initial_poses_file, d, form, timed=False)

@@ -17,7 +17,7 @@ import numpy as np
 from ...inference.filter import Others
 from ...inference.learned import calibration_of
 from ...inference.noise import OTHERS
-from ...inference.tracker import FORGOTTEN, LOST, OBSERVED, REACH, BaseTracker
+from ...inference.tracker import FORGOTTEN, LOST, OBSERVED, BaseTracker
 from ...model import priors
 from ...model.arrays import Array
 from ...model.factors.links import FAINT, LOSS
@@ -25,6 +25,7 @@ from ...model.factors.rssi import DECIBELS
 from ...model.geometry import lengths
 from ...model.losses import DEGREES_OF_FREEDOM
 from ...model.measurements import Links, Measurements
+from ...model.priors import REACH
 from ...model.robot.motion import POSITION, ROTATION, STATE, as_matrix
 from ...model.site.region import Region
 from ..protocol.beacon import RadioParameters

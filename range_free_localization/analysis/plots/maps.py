@@ -17,7 +17,7 @@ from ...model.geometry import CHI2_95, fit_similarity, lengths
 from ...model.link_curve import LinkCurve
 from ...model.network import Network
 from ...model.site.floor_plan import FloorPlan, pooled
-from .figures import BLACK, BLUE, GREY, ORANGE, PURPLE, RED, literal, new_figure, style_chart
+from .figures import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, literal, new_figure, style_chart
 
 # Past these counts, a layer would only blot out the map.
 MAX_LINKS = 30_000
@@ -70,8 +70,13 @@ def draw_map(
         _draw_links(axes, network, estimate, points)
     if truth is not None:
         _draw_truth(axes, points, truth[:, plane], size)
+    still = np.array([r in shown.beacons and shown.beacons[r].settled for r in shown.ids], bool)
+    if still.any():
+        own[still] = to_rgba_array(GREEN)
+        x, y = points[still].T
+        axes.scatter(x, y, max(size, 8), GREEN, marker="s", label="beacon", zorder=5)
     for status, (label, marker, colour, weight) in _STYLES.items():
-        if (chosen := shown.having(status) & shown.placed).any():
+        if (chosen := shown.having(status) & shown.placed & ~still).any():
             usual = label == "estimate"
             dots = axes.scatter(*points[chosen].T, marker=marker, label=label)
             dots.set(sizes=[size if usual else max(size, 15) * weight])

@@ -45,7 +45,7 @@ def run_figure(frames: Sequence[Frame], network: Network | None, title: str) -> 
         len(series) + bool(len(errors)),
         colours,
     )
-    if (~last.estimate.having(Status.ANCHOR)).sum() <= MAX_TRACKS:
+    if (~last.estimate.having(Status.ANCHOR)).sum() - len(last.estimate.beacons) <= MAX_TRACKS:
         _draw_tracks(main, frames, colours)
     else:
         draw_trails(main, frames[-TRAIL:], colours)
@@ -61,6 +61,7 @@ def robot_colours(frames: Sequence[Frame]) -> dict[str, str]:
     """Where there are tracks to tell apart. The colours repeat past nine robots."""
     estimates = [frame.estimate for frame in frames]
     robots = {r for e in estimates for r in itertools.compress(e.ids, ~e.having(Status.ANCHOR))}
+    robots -= estimates[-1].beacons.keys()
     if len(frames) < 2 or len(robots) > MAX_LABELS:
         return {}
     return dict(zip(sorted(robots, key=id_order), itertools.cycle(ROBOTS)))
@@ -143,12 +144,17 @@ def _draw_tracks(axes: Axes, frames: Sequence[Frame], colours: Mapping[str, str]
 def _ways(frames: Sequence[Frame], places: Sequence[Array]) -> dict[str, Array]:
     """The (m, 2) way of each robot through each frame's `places`. It ends with NaN."""
     robots = dict.fromkeys(robot for frame in frames for robot in frame.estimate.ids)
+    beacons = frames[-1].estimate.beacons
     index = {robot: i for i, robot in enumerate(robots)}
     ways = np.full((len(index), len(frames) + 1, 2), np.nan)
     for k, (frame, at) in enumerate(zip(frames, places, strict=True)):
         if frame.estimate.anchored:
             ways[[index[robot] for robot in frame.estimate.ids], k] = at[:, :2]
-    return {robot: ways[i] for robot, i in index.items() if np.isfinite(ways[i]).any()}
+    return {
+        robot: ways[i]
+        for robot, i in index.items()
+        if np.isfinite(ways[i]).any() and robot not in beacons
+    }
 
 
 def _draw_ways(

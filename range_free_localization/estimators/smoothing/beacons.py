@@ -7,10 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...inference.batch.graph import Graph
-from ...inference.batch.groups import Constraints
+from ...inference.batch.places import add_beacon_priors
 from ...model import priors
 from ...model.arrays import Array
-from ...model.site.distortions import split_errors
 from ...model.site.site import Beacon
 from .tracks import STRIDE
 from .window import Window
@@ -26,7 +25,8 @@ class Beacons:
         self.columns, spacing = np.zeros((len(window.ids), 3), int), graph.noise.spacing
         given = []
         for radio, guess in window.beacons.items():
-            k, place = 3 if guess.covariance[2, 2] > priors.ANCHOR_SIGMA**2 else d, window.level(guess.place)
+            k = 3 if guess.covariance[2, 2] > priors.ANCHOR_SIGMA**2 else d
+            place = window.level(guess.place)
             variances = guess.covariance.diagonal()[:k]
             self.columns[radio, :k] = graph.add(place[:k], variances, stride=STRIDE * spacing)
             free = np.where(np.arange(3) < d, FREE * spacing, priors.VARIABLES["z"].sigma)
@@ -34,7 +34,8 @@ class Beacons:
             given.append(prior or Beacon(guess.place, np.diag(free**2), given=True))
         self.held = any(window.ids[radio] in known for radio in window.beacons)
         if given:
-            self._add_priors(given)
+            levelled = [beacon._replace(place=window.level(beacon.place)) for beacon in given]
+            add_beacon_priors(graph, self.asked, levelled, d)
 
     @property
     def asked(self) -> Array:
@@ -48,21 +49,7 @@ class Beacons:
             change = (self._graph.mean[columns] - window.level(guess.place)) * (columns > 0)
             if not guess.settled:  # The graph has seen only one of its places.
                 covariance = guess.covariance + np.outer(change, change)
-            found[window.ids[radio]] = guess._replace(place=guess.place + change, covariance=covariance)
-        return found
-
-    def _add_priors(self, given: list[Beacon]) -> None:
-        graph, columns = self._graph, self.asked
-        own, shared = split_errors(given, self._window.dimension, graph.noise.spacing)
-        modes = graph.add(np.zeros(shared.shape[2]), 0.0, np.inf)
-        graph.groups.append(Constraints.linear(modes[:, None], np.ones(1), 0.0, 1.0))
-        whiten = np.linalg.inv(np.linalg.cholesky(own + priors.ANCHOR_SIGMA**2 / 100 * np.eye(3)))
-        places = self._window.level(np.array([beacon.place for beacon in given])) * (columns > 0)
-        graph.groups.append(
-            Constraints.linear(
-                np.c_[columns, np.tile(modes, (len(given), 1))].repeat(3, axis=0),
-                np.concatenate([whiten, -whiten @ shared], axis=2).reshape(3 * len(given), -1),
-                (whiten @ places[..., None]).ravel(),
-                1.0,
+            found[window.ids[radio]] = guess._replace(
+                place=guess.place + change, covariance=covariance
             )
-        )
+        return found

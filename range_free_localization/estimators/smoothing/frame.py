@@ -15,7 +15,9 @@ from .window import Window, groups_of
 TIGHT = 1e-4  # link lengths, or radians
 
 
-def fix_frame(window: Window, tracks: Tracks, beacons: Array, graph: Graph, origin: str | None) -> None:
+def fix_frame(
+    window: Window, tracks: Tracks, beacons: Array, graph: Graph, origin: str | None
+) -> None:
     """The `origin` starts at zero. Else each group lies as the tracker had it, halfway through.
 
     `beacons` are the (n, 3) columns of those that belong to the first group.

@@ -26,7 +26,9 @@ from .window import MOST_PAIRS, Window, groups_of
 
 
 class Measuring:
-    def __init__(self, window: Window, tracks: Tracks, beacons: Beacons, graph: Graph, listeners: str | None) -> None:
+    def __init__(
+        self, window: Window, tracks: Tracks, beacons: Beacons, graph: Graph, listeners: str | None
+    ) -> None:
         self._beacons = beacons
         self._window, self._tracks, self._graph = window, tracks, graph
         measured, scanned = window.measured, self._links(listeners)

@@ -7,33 +7,20 @@ starts from its track. A log that would not fit in memory is solved in windows t
 from __future__ import annotations
 
 import itertools
-import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from tempfile import TemporaryFile
 
-import numpy as np
-
-from ...inference.batch.graph import Graph
-from ...inference.learned import noise_of
-from ...inference.tracker import OBSERVED, REACH, VAGUE
-from ...model.calibration import Calibration
 from ...model.errors import InputError
-from ...model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Fix, Status
+from ...model.estimate import Estimate
 from ...model.observations import Snapshot
-from ...model.site.region import Region
+from ...model.site.site import Site
 from ..survey.frame import OwnFrame
 from ..tracking.tracker import Tracker
-from ...model.robot.motion import free_axes
-from ...model.site.site import Beacon, Site
-from .beacons import Beacons
-from .frame import fix_frame
 from .log import Log
-from .guess import Guess
-from .measuring import Measuring
-from .tracks import Tracks
-from .window import Recorder, Update, Window, groups_of
+from .solver import Solver
+from .window import Recorder, Update
 
 MAX_ROBOTS = 200  # at one time; the cost of an update grows with the cube of their number
 BUDGET = 60_000_000  # numbers that one window may take to solve, which is about 700 MB
@@ -41,15 +28,13 @@ SURVEY_SHARE = 2  # times less than that, for the thinned log from which beacons
 SHORTEST = 30  # updates in a window
 OVERLAP = 1 / 6  # of a window, at each end, whose poses are taken from its neighbour
 
-_log = logging.getLogger(__name__)
-
 
 def smooth(snapshots: Iterable[Snapshot], tracker: Tracker) -> Iterator[tuple[Snapshot, Estimate]]:
     """Each snapshot with its estimate, once the tracker has gone through all."""
     for _, run in itertools.groupby(snapshots, _ClockJumps()):
         with TemporaryFile() as first, TemporaryFile() as second:
             log = _tracked(run, tracker, Log(first))
-            if tracker.founded_at > -math.inf:
+            if tracker.surveyor.founded_at > -math.inf:
                 log = _in_last_frame(log, tracker, Log(second))
             yield from _smoothed(log, tracker)
 
@@ -78,11 +63,15 @@ def _tracked(snapshots: Iterable[Snapshot], tracker: Tracker, log: Log) -> Log:
 
 def _in_last_frame(log: Log, tracker: Tracker, again: Log) -> Log:
     """What came before a survey had its last frame is tracked anew, among the beacons."""
-    early, recorder = Tracker(replace(tracker.settings, site=log.last.estimate.site), tracker.plan), Recorder()
-    early.own_frame = tracker.own_frame and OwnFrame(tracker.settings)
+    surveyor, site, recorder = tracker.surveyor, log.last.estimate.site or Site(), Recorder()
+    beacons = {
+        r: beacon for r, beacon in site.beacons.items() if beacon.since < surveyor.founded_at
+    }
+    early = Tracker(replace(tracker.settings, site=replace(site, beacons=beacons)), tracker.plan)
+    early.surveyor.frame = surveyor.frame and OwnFrame(tracker.settings)
     for update in log:
-        snapshot = update.snapshot.unanchored() if tracker.own_frame else update.snapshot
-        if snapshot.time < tracker.founded_at:
+        snapshot = update.snapshot.unanchored() if surveyor.frame else update.snapshot
+        if snapshot.time < surveyor.founded_at:
             update = recorder.record(snapshot, early.update(snapshot))
         again.append(update._replace(snapshot=snapshot))
     again.last = again.last._replace(estimate=log.last.estimate)
@@ -92,7 +81,7 @@ def _in_last_frame(log: Log, tracker: Tracker, again: Log) -> Log:
 def _smoothed(log: Log, tracker: Tracker) -> Iterator[tuple[Snapshot, Estimate]]:
     """If the log needs several windows, a thinned copy of it first places the beacons for all."""
     last, known = log.last.estimate, tracker.settings.site or Site()
-    solver = _Solver(tracker, last, known.beacons)
+    solver = Solver(tracker, last, known.beacons)
     if log.cost > BUDGET and solver.beacons:
         solver.solve(log.thinned(math.ceil(SURVEY_SHARE * log.cost / BUDGET)))
         solver.fix_beacons()
@@ -106,113 +95,3 @@ def _smoothed(log: Log, tracker: Tracker) -> Iterator[tuple[Snapshot, Estimate]]
             window, done = window[-2 * margin :], margin
             cost = sum(update.cost for update in window)
     yield from solver.solve(window)[done:]
-
-
-class _Solver:
-    """Solves windows of one run. `last` is the tracker's, and `known` are the beacons' priors."""
-
-    def __init__(self, tracker: Tracker, last: Estimate, known: Mapping[str, Beacon]) -> None:
-        self._tracker, self._site, self._known = tracker, last.site, known
-        # A signal's strength is too coarse for a wrong place of a beacon to mislead the robots.
-        self.beacons = {r: b for r, b in last.beacons.items() if b.settled or not tracker.ranged}
-        self._fixed = False
-
-    def fix_beacons(self) -> None:
-        """From now on each has its present estimate as its prior, and keeps that."""
-        self._known, self._fixed = self.beacons, True
-
-    def solve(self, updates: Sequence[Update]) -> list[tuple[Snapshot, Estimate]]:
-        estimates = [update.estimate.copy() for update in updates]
-        window = Window(updates, self.beacons)
-        if not estimates[-1].metric:
-            _log.warning("nothing gives the map a scale in metres, so its poses are not smoothed")
-        elif len(window.poses.time):
-            self._smooth(estimates, window)
-        site = self._site and replace(self._site, beacons={r: b for r, b in self.beacons.items() if b.settled})
-        if site and estimates[-1].calibration:
-            site = replace(site, calibration=estimates[-1].calibration)
-        site = site and site.after(self._tracker.settings.site)
-        for update, estimate in zip(updates, estimates, strict=True):
-            estimate.site = site
-            _write_beacons(estimate, self.beacons, update.snapshot.time)
-        plan = self._tracker.plan
-        return [(u.snapshot, e.confined(plan)) for u, e in zip(updates, estimates, strict=True)]
-
-    def _smooth(self, estimates: list[Estimate], window: Window) -> None:
-        tracker, d = self._tracker, window.dimension
-        graph, settings = Graph(*tracker.learned(window.spacing)), tracker.settings
-        tracks = Tracks(window, Guess(window, graph.noise.spacing), graph)
-        known = {r: b for r, b in self._known.items() if self._fixed or self.beacons.get(r, b).since == -math.inf}
-        beacons = Beacons(window, graph, known)
-        Measuring(window, tracks, beacons, graph, settings.listeners)
-        anchors = [*window.updates[-1].snapshot.anchors.values()]
-        if not (beacons.held or (anchors and estimates[-1].anchored)):
-            fix_frame(window, tracks, beacons.asked, graph, settings.origin)
-        elif tracker.plan:
-            tracks.follow_tracker()
-        else:
-            places = [*anchors, *(beacon.place[:d] for beacon in self.beacons.values())]
-            tracks.keep_to(Region.of(np.reshape(places, (-1, d)), settings.box))
-        found = _write(estimates, window, tracks, beacons, graph)
-        if not self._fixed:
-            self.beacons = self.beacons | found
-
-
-def _write_beacons(estimate: Estimate, beacons: Mapping[str, Beacon], time: float) -> None:
-    d, sure = estimate.positions.shape[1], Status.LOCALIZED if estimate.anchored else Status.RELATIVE
-    for radio, beacon in beacons.items():
-        if radio in estimate.index and time >= beacon.since:
-            estimate[radio] = Fix(sure if beacon.settled else Status.AMBIGUOUS, beacon.place[:d], beacon.covariance[:d, :d])
-            estimate.beacons[radio] = beacon
-
-
-def _write(estimates: list[Estimate], window: Window, tracks: Tracks, beacons: Beacons, graph: Graph) -> dict[str, Beacon]:
-    """Solve, replace the tracker's poses, and return the beacons."""
-    poses, d, noise = window.poses, window.dimension, graph.noise
-    placed = tracks.at(poses.radio, poses.time)
-    still = np.tile(np.eye(4, 8) * (np.arange(8) < 3), (len(beacons.asked), 1, 1))
-    columns, robots = np.vstack([placed.columns, np.pad(beacons.asked, ((0, 0), (0, 5)))]), len(poses.time)
-    marginals = graph.solve(columns, lambda mean: np.concatenate([placed.pose(mean), still]))
-    unseen = noise.unobservable(np.zeros((1, 3)), shifted=True) * free_axes(d)
-    found = beacons.solved(marginals[robots:, :3, :3] + unseen)
-    marginals = marginals[:robots, [*range(d), 3]][..., [*range(d), 3]]
-    at, ahead = placed.position(graph.mean), placed.forward(graph.mean).at(graph.mean)
-    positions = at.at(graph.mean)[:, :d]
-    unseen = at.covariance + noise.unobservable(placed.velocity(graph.mean), shifted=True)
-    covariances = marginals[:, :d, :d] + unseen[:, :d, :d]
-    oriented = placed.oriented & (marginals[:, d, d] < OBSERVED**2)
-    headings = np.where(oriented, np.arctan2(ahead[:, 1], ahead[:, 0]), np.nan)
-    variances = np.where(oriented, marginals[:, d, d], UNKNOWN_HEADING_VARIANCE)
-    vague = np.linalg.eigvalsh(covariances)[:, -1] > (VAGUE * REACH * noise.spacing) ** 2
-    last, learned = estimates[-1], _calibration(graph)
-    sure = Status.LOCALIZED if last.anchored else Status.RELATIVE
-    # A robot that nothing measures in this window has only what the tracker knew from before.
-    for number, rows in groups_of(np.where(vague & poses.sure, -1, poses.update)):
-        if number < 0:
-            continue
-        estimate, own = estimates[number], poses.row[rows]
-        if not poses.sure[rows].any() and not window.is_anchor[number].any():
-            estimate.positions[:] = estimate.covariances[:] = np.nan  # They are in another frame.
-            estimate.status = [
-                s if s is Status.ISOLATED else Status.UNRESOLVED for s in estimate.status
-            ]
-        estimate.positions[own], estimate.covariances[own] = positions[rows], covariances[rows]
-        estimate.headings[own], estimate.heading_variances[own] = headings[rows], variances[rows]
-        estimate.component[own] = poses.component[rows]
-        for i, unsure in zip(own.tolist(), vague[rows].tolist(), strict=True):
-            if estimate.status[i] is not Status.SUSPECT_ANCHOR:
-                estimate.status[i] = Status.AMBIGUOUS if unsure else sure
-        estimate.anchored, estimate.metric, estimate.hypotheses = last.anchored, True, {}
-        estimate.calibration = learned
-    return found
-
-
-def _calibration(graph: Graph) -> Calibration:
-    found = graph.moments()
-    for name, robot in list(found):
-        if name == "log_scale":
-            mean, sigma = found[name, robot]
-            found["odometry_scale", robot] = np.exp(-mean), sigma
-            found["odometry_noise", robot] = graph.noise.fleet.values[0], np.nan
-            found["heading_drift", robot] = graph.noise.fleet.values[1], np.nan
-    return Calibration.of({**found, **noise_of(graph.noise)})

@@ -12,7 +12,8 @@ from .placement import Placement
 from .sightings import Sightings
 
 PROOF = 5.0  # nats by which one explanation must win
-RESTING = 60.0  # s. A radio that only still peers measure may be a tag at rest, until it is this old.
+# S. A radio that only still peers measure may be a tag at rest, until it is this old.
+RESTING = 60.0
 GROWTH = 0.25  # of its sightings' travel or age, after which it is placed anew
 SILENT = 2.0  # s without a sighting, after which that is done at once
 AT_ONCE = 2.0  # s
@@ -57,7 +58,7 @@ class Candidate:
         if travel == -math.inf:
             return True
         if seen.travel - travel > np.clip(GROWTH * travel, STEP * spacing, spacing):
-            return self._passed(spacing) or self._old(time) and self._grown(time)
+            return self._passed(spacing) or (self._old(time) and self._grown(time))
         if time - seen.newest > SILENT and seen.travel > travel + STEP * spacing:
             return self._passed(spacing)
         return self._old(time) and self._grown(time)

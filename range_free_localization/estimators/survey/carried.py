@@ -83,8 +83,12 @@ class Carried:
     def _surrounded(self, network: Network, estimate: Estimate) -> list[str]:
         """The radios that the tag has measured from all sides, and not only along a line."""
         adjacency, sure = network.adjacency(), estimate.having(Status.RELATIVE)
-        around = ((r, adjacency[i].indices) for i, r in enumerate(network.ids) if not r.startswith(_SCAN))
-        return [r for r, scans in around if spans_space(estimate.positions[scans[sure[scans]]], FLAT)]
+        around = (
+            (r, adjacency[i].indices) for i, r in enumerate(network.ids) if not r.startswith(_SCAN)
+        )
+        return [
+            r for r, scans in around if spans_space(estimate.positions[scans[sure[scans]]], FLAT)
+        ]
 
     def _agreed(self, before: Site, now: Site) -> Site | None:
         """With what the two differ by added to each covariance."""
@@ -93,13 +97,20 @@ class Carried:
             return None
         old, new = (np.array([one.beacons[r].place[:d] for r in common]) for one in (before, now))
         gaps = lengths(fit_similarity(old, new)(old) - new)
-        variances = [before.beacons[r].covariance.trace() + now.beacons[r].covariance.trace() for r in common]
+        variances = [
+            before.beacons[r].covariance.trace() + now.beacons[r].covariance.trace() for r in common
+        ]
         if not spans_space(new, FLAT) or (gaps**2 > AGREEING**2 * np.array(variances)).any():
             return None
-        if np.median(variances) > (SHARP[bool(np.isfinite(self._scans[-1].distances).any())] * now.link_length) ** 2:
+        if (
+            np.median(variances)
+            > (SHARP[bool(np.isfinite(self._scans[-1].distances).any())] * now.link_length) ** 2
+        ):
             return None
         beacons = {
-            radio: now.beacons[radio]._replace(covariance=np.diag(np.arange(3) < d) * (variance + gap**2))
+            radio: now.beacons[radio]._replace(
+                covariance=np.diag(np.arange(3) < d) * (variance + gap**2)
+            )
             for radio, variance, gap in zip(common, variances, gaps, strict=True)
         }
         return Site(d, beacons=beacons, link_length=now.link_length)
@@ -113,6 +124,9 @@ def _on_a_quadric(points: Array) -> bool:
     first, second = np.triu_indices(points.shape[1] + 1)
     if len(points) < len(first):
         return True
-    unit = np.c_[np.linalg.svd(points - points.mean(axis=0), False)[0], np.ones(len(points)) / len(points) ** 0.5]
+    unit = np.c_[
+        np.linalg.svd(points - points.mean(axis=0), False)[0],
+        np.ones(len(points)) / len(points) ** 0.5,
+    ]
     extents = np.linalg.svd(unit[:, first] * unit[:, second], compute_uv=False)
     return bool(extents[-1] < FLAT / 2 * extents[0])

@@ -60,7 +60,7 @@ class Linearized(NamedTuple):
 
 
 class Evidence:
-    """It is linearized at the shared parameters `calibration`, whose belief before it is `prior`."""
+    """It is linearized at the shared parameters `calibration`, whose `prior` is from all else."""
 
     def __init__(
         self, radio: str, kind: Kind, rows: Array, peers: Peers, site: Filter, others: Consensus
@@ -78,7 +78,9 @@ class Evidence:
         if kind is links.KIND:
             sigma, self._length = self._curve.width, max(noise.correlation.length, 1e-3)
         weight, variances = kind.bias.source, belief.variances(self._biases.columns)
-        shadows = kind.shadowed * weight**2 * (noise.local.values[0] ** 2 + noise.place.values[0] ** 2)
+        shadows = (
+            kind.shadowed * weight**2 * (noise.local.values[0] ** 2 + noise.place.values[0] ** 2)
+        )
         self._bias = weight * belief.mean[self._biases.columns].sum(axis=1)
         self._own_bias = weight**2 * variances[0, 0] + shadows
         self._scatter = math.sqrt(TAILS * self._noise**2 + sigma**2 + shadows)
@@ -137,7 +139,9 @@ class Evidence:
             self._correlated,
             np.outer(slope, slope) * self._strayed,
             self._spread_of_biases,
-            jacobian @ (self.prior[1] + np.outer(moved := self.prior[0] - self._filtered, moved)) @ jacobian.T,
+            jacobian
+            @ (self.prior[1] + np.outer(moved := self.prior[0] - self._filtered, moved))
+            @ jacobian.T,
             self._length,
         )
 

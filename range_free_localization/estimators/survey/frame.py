@@ -1,4 +1,4 @@
-"""A survey that starts out of the anchors' reach runs in a frame of its own, until it meets them."""
+"""A survey that starts out of the anchors' reach has a frame of its own, until it meets them."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from ...inference import paths
 from ...inference.filter import Filter
 from ...model import priors
 from ...model.arrays import Array
+from ...model.estimate import Estimate
 from ...model.geometry import Similarity, fit_similarity, fit_turn, lengths, rotate, spans_space
 from ...model.observations import Odometry, Snapshot
-from ...model.estimate import Estimate
+from ...model.robot.motion import BIAS, POSITION, ROTATION, VELOCITY, across
 from ...model.site.anchors import floor_level
 from ..settings import Settings
-from ..tracking.report import estimate_of
-from ...model.robot.motion import BIAS, POSITION, ROTATION, VELOCITY, across
 from ..tracking.relative import gauge
+from ..tracking.report import estimate_of
 from ..tracking.swarm import Swarm
 
 STEADY = math.radians(10)  # The deviation of the turn, under which anchors may pin the map.
@@ -36,6 +36,7 @@ class OwnFrame:
     def __init__(self, settings: Settings) -> None:
         self._absolute, self._shifted = settings.origin is not None, False
         self._drift = np.zeros((settings.dimension + 1,) * 2)  # Its covariance, since the start.
+        self._arena = settings.box
         self.pinned, self.changed_at = False, -math.inf
         self.event: str | None = None
 
@@ -57,7 +58,7 @@ class OwnFrame:
         own, site, anchors = snapshot.unanchored(), swarm.filter, snapshot.anchors
         floor = floor_level(np.array([*snapshot.heights.values()]))
         swarm.survey.heights = {a: snapshot.heights.get(a, floor) - floor for a in anchors}
-        swarm.survey.exploring = bool(own.odometry)
+        swarm.survey.exploring, swarm.arena = bool(own.odometry), None
         if not swarm.update(own.time, own.news, own.network.index):
             return None
         if not site.robots.inputs and len(site.robots.beacons) <= swarm.dimension:
@@ -65,6 +66,7 @@ class OwnFrame:
         self._drift = self._drift + (gauge.separate(site) if site.robots.beacons else _hold(site))
         if _pin(swarm, anchors):
             self.pinned, swarm.survey.heights, swarm.survey.exploring = True, {}, False
+            swarm.arena = self._arena
             self.note(snapshot, "anchors have pinned the map")
             swarm.take_paths(snapshot.news)
             swarm.survey.release(anchors)
@@ -98,9 +100,12 @@ def _hold(site: Filter) -> Array:
     taken[:d] -= np.outer(gauge.motions(state[None, :d])[0, :, d], taken[d])
     belief.transform(columns, state[None], kept[None])
     # The gyro's bias turns the frame the same way in each update, so those turns add up.
-    reading, turn = site.robots.inputs[next(iter(site.robots.inputs))].reading, np.r_[-gauge.motions(state[None, :d])[0, :, d], 1]
+    reading = site.robots.inputs[next(iter(site.robots.inputs))].reading
+    turn = np.r_[-gauge.motions(state[None, :d])[0, :, d], 1]
     lasting = 2 * abs(taken[d] @ covariance[:, BIAS]) * reading[paths.MOVING]
-    return np.asarray((1 - SLACK**2) * taken @ covariance @ taken.T + lasting * np.outer(turn, turn))
+    return np.asarray(
+        (1 - SLACK**2) * taken @ covariance @ taken.T + lasting * np.outer(turn, turn)
+    )
 
 
 def _pin(swarm: Swarm, anchors: Mapping[str, Array]) -> bool:
@@ -136,7 +141,9 @@ def _move_map(swarm: Swarm, move: Similarity) -> None:
     site, d = swarm.filter, swarm.dimension
     columns = site.robots.all_columns
     jacobian = np.eye(columns.shape[1])
-    for start, size in itertools.chain(((p.start, d) for p in (POSITION, VELOCITY)), [(ROTATION.start, 2)]):
+    for start, size in itertools.chain(
+        ((p.start, d) for p in (POSITION, VELOCITY)), [(ROTATION.start, 2)]
+    ):
         jacobian[start : start + size, start : start + size] = move.linear.T[:size, :size]
     mean = site.belief.mean[columns] @ jacobian.T
     mean[:, :d] += move.shift

@@ -81,7 +81,10 @@ def search(kinds: Sequence[Evidence], prior: Prior, near: Array, excess: Array) 
     points = prior.centre + cell * grid(SIDE[d])
     for _ in range(LEVELS):
         found = _update(kinds, points, (cell / 2) ** 2, d, near, excess)
-        found.logs[:] += d * np.log(cell) - (((found.means[:, PLACE] - prior.centre) / prior.sigma) ** 2).sum(1) / 2
+        found.logs[:] += (
+            d * np.log(cell)
+            - (((found.means[:, PLACE] - prior.centre) / prior.sigma) ** 2).sum(1) / 2
+        )
         found.logs[:] += prior.region.log_prior(found.means[:, :d], cell**2 / 12)
         kept, near = found.logs > found.logs.max() - NEGLIGIBLE, found.best[PLACE]
         for one, part in parts_of(kinds).items():
@@ -119,7 +122,10 @@ def _update(
         normal = (weighted := jacobian * weights) @ jacobian.swapaxes(1, 2) + precision
         shift = np.linalg.solve(normal, weighted @ residual.swapaxes(1, 2))[..., 0]
         loss, weights = student(residual - shift[:, None] @ jacobian, 1.0, FREEDOM)
-    logs -= loss.sum(axis=(1, 2)) + (np.linalg.slogdet(normal @ prior)[1] + (shift @ precision * shift).sum(axis=1)) / 2
+    logs -= (
+        loss.sum(axis=(1, 2))
+        + (np.linalg.slogdet(normal @ prior)[1] + (shift @ precision * shift).sum(axis=1)) / 2
+    )
     covariances = np.linalg.inv(normal)
     covariances[:, d:3, d:3] = 0.0
     return Sum(means + shift, covariances, logs)

@@ -30,7 +30,9 @@ def join(radio: str, placement: Placement, any_height: bool, site: Filter) -> No
     load({radio: Beacon(placement.best, np.diag(variances), given=True)}, site)
     own, rows = site.belief.columns("xyz", [radio]), []
     now = np.array([site.belief.index.get(key, 0) for key in keys])
-    each = [np.c_[now[line.columns], own.repeat(len(line.time), axis=0)] for line in placement.lines]
+    each = [
+        np.c_[now[line.columns], own.repeat(len(line.time), axis=0)] for line in placement.lines
+    ]
     touched = np.unique(np.concatenate([columns.ravel() for columns in each]))
     for line, columns in zip(placement.lines, each, strict=True):
         dense, row = np.zeros((len(columns), len(touched))), np.arange(len(columns))[:, None]
@@ -38,7 +40,9 @@ def join(radio: str, placement: Placement, any_height: bool, site: Filter) -> No
         root = np.linalg.cholesky(2 * line.errors(placement.excess))
         rows.append(solve_triangular(root, np.c_[dense * (touched > 0), line.residual], lower=True))
     table = np.vstack(rows)
-    site.observe(np.tile(touched, (len(table), 1)), table[:, :-1], np.ones(len(table)), table[:, -1])
+    site.observe(
+        np.tile(touched, (len(table), 1)), table[:, :-1], np.ones(len(table)), table[:, -1]
+    )
 
 
 def load(beacons: Mapping[str, Beacon], site: Filter) -> None:
@@ -48,7 +52,6 @@ def load(beacons: Mapping[str, Beacon], site: Filter) -> None:
     own, shared = split_errors([*beacons.values()], site.dimension, site.noise.spacing)
     places = np.array([beacon.place for beacon in beacons.values()])
     k = 3 if site.dimension == 3 or places[:, 2].any() else 2
-    own = own + priors.ANCHOR_SIGMA**2 / 100 * np.eye(3)
     keys = [(axis, radio) for radio in beacons for axis in "xyz"[:k]]
     factors = shared[:, :k].reshape(len(keys), -1)
     site.belief.add(keys, places[:, :k].ravel(), own[:, :k, :k], 0.0, factors)

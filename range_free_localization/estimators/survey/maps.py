@@ -6,24 +6,38 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ...inference.tracker import REACH
 from ...model.arrays import Array
 from ...model.calibration import Calibration
 from ...model.estimate import Estimate, Status
+from ...model.priors import REACH
 from ...model.site.site import MAX_BEACONS, Beacon, Site
 
 
-def site_of_map(estimate: Estimate, anchors: Mapping[str, Array], still: Collection[str]) -> Site | None:
-    """Its beacons are those of `still` that have one place. None if the map is not in metres."""
+def site_of_map(
+    estimate: Estimate,
+    anchors: Mapping[str, Array],
+    still: Collection[str],
+    prior: Site | None = None,
+) -> Site | None:
+    """Its beacons are those of `still` that have one place, and the `prior`'s.
+
+    None if the map is not in metres.
+    """
     if not estimate.metric:
         return None
     d, beacons = estimate.positions.shape[1], {}
-    sure = estimate.having(Status.LOCALIZED) | (estimate.having(Status.RELATIVE) & (estimate.component == 0))
+    sure = estimate.having(Status.LOCALIZED) | (
+        estimate.having(Status.RELATIVE) & (estimate.component == 0)
+    )
     sure &= np.isfinite(estimate.covariances).all(axis=(1, 2))
     rows = [i for i in np.flatnonzero(sure).tolist() if estimate.ids[i] in still]
     if len(rows) <= MAX_BEACONS:
         places = np.pad(estimate.positions[rows], ((0, 0), (0, 3 - d)))
         covariances = np.pad(estimate.covariances[rows], ((0, 0), (0, 3 - d), (0, 3 - d)))
-        beacons = dict(zip((estimate.ids[i] for i in rows), map(Beacon, places, covariances), strict=True))
+        beacons = dict(
+            zip((estimate.ids[i] for i in rows), map(Beacon, places, covariances), strict=True)
+        )
     length = estimate.link_curve.reach / REACH if estimate.link_curve else 0.0
-    return Site(d, anchors, beacons, estimate.calibration or Calibration(), length)
+    unheard = {r: b for r, b in (prior.beacons if prior else {}).items() if r not in anchors}
+    site = Site(d, anchors, unheard | beacons, estimate.calibration or Calibration(), length)
+    return site.after(prior)

@@ -17,13 +17,13 @@ from ...inference.filter import Filter
 from ...model import priors
 from ...model.arrays import Array
 from ...model.factors import links
+from ...model.factors.kind import Kind
 from ...model.geometry import lengths
 from ...model.robot.motion import PERSISTENCE
 from ...model.site.region import Region
+from .consensus import Consensus, Moments
 from .evidence import Evidence, Linearized
 from .grid import PLACE, Prior, Sum, parts_of, search
-from .consensus import Consensus, Moments
-from ...model.factors.kind import Kind
 from .peers import locate_peers
 
 FEWEST = 6  # sightings
@@ -52,7 +52,12 @@ class Placement(NamedTuple):
 
 
 def place(
-    radio: str, rows: Array, height: float, region: Callable[[Array], Region], site: Filter, others: Consensus
+    radio: str,
+    rows: Array,
+    height: float,
+    region: Callable[[Array], Region],
+    site: Filter,
+    others: Consensus,
 ) -> Placement | None:
     """None if too few of these sightings have a peer with a place. `height` is for 2D.
 
@@ -68,9 +73,11 @@ def place(
     kinds = [Evidence(radio, kind, rows[own], peers.take(own), site, others) for kind, own in each]
     ranges = [np.median(one.values) for one in kinds if one.kind.is_distance]
     centre = np.r_[around[:, :d].mean(axis=0), height][:3]
-    prior = Prior(centre, max(site.noise.spacing, around.std(axis=0).max(), *ranges), d, region(around[:, :d]))
+    prior = Prior(
+        centre, max(site.noise.spacing, around.std(axis=0).max(), *ranges), d, region(around[:, :d])
+    )
 
-    near, excess = centre + [min(ranges, default=prior.sigma), 0, 0], EXCESSES[0]
+    near, excess = centre + np.eye(3)[0] * min(ranges, default=prior.sigma), EXCESSES[0]
     for _ in range(2):
         found = search(kinds, prior, near, excess)
         lines = [one.linearized(found.best[PLACE]).without_outliers() for one in kinds]
@@ -95,13 +102,17 @@ def place(
     )
 
 
-def _shape(found: Sum, lines: Sequence[Linearized], prior: Prior, excess: Array) -> tuple[bool, bool]:
+def _shape(
+    found: Sum, lines: Sequence[Linearized], prior: Prior, excess: Array
+) -> tuple[bool, bool]:
     """How well the Gaussian at the best place stands for the posterior: `compact`, and `single`."""
     d = prior.dimension
     information = np.eye(d) / prior.sigma**2
     for line in lines:
         gradient = line.gradient[:, :d]
-        information += gradient.T @ np.linalg.solve(line.errors(excess) + line.calibration, gradient)
+        information += gradient.T @ np.linalg.solve(
+            line.errors(excess) + line.calibration, gradient
+        )
     offsets = (found.means - found.best)[:, :d]
     elsewhere = found.weights @ ((offsets @ information * offsets).sum(axis=1) > FAR**2)
     compact = bool(np.trace(found.moments()[1][:d, :d] @ information) < d * COMPACT)

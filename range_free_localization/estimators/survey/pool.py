@@ -52,13 +52,20 @@ class Pool:
     def fast(self) -> bool:
         return len(self._gaps) == RECENT and not self.slow
 
+    @property
+    def valued(self) -> bool:
+        """Whether any link has had a value."""
+        return bool(self._changes)
+
     def note(self, snapshot: Snapshot) -> None:
         news, time = Network.pooled(snapshot.news.measurements), snapshot.time
         kinds = [kind for kind in news.kinds if kind.radial]
         ratios = np.zeros(len(news))
         for kind in kinds:
             rows = news.of(kind)
-            ratios += np.bincount(rows.ends.ravel(), self._add(kind, rows, time).repeat(2), len(news))
+            ratios += np.bincount(
+                rows.ends.ravel(), self._add(kind, rows, time).repeat(2), len(news)
+            )
         for radio, ratio in zip(news.ids, ratios.tolist(), strict=True):
             self._against[radio] = max(self._against.get(radio, 0.0) + ratio, 0.0)
         moved = {r for r in news.ids if self._against[r] > MOVED and r not in snapshot.anchors}
@@ -80,13 +87,18 @@ class Pool:
                 if key[2] is kind and all(r in now.index or r not in self.moved_at for r in key[:2])
             }
             sources, targets = ([pair[end] for pair in own] for end in (0, 1))
-            parts.append(Network.from_links(sources, targets, robots=(), **{kind.name: [*own.values()]}))
+            parts.append(
+                Network.from_links(sources, targets, robots=(), **{kind.name: [*own.values()]})
+            )
         return Network.pooled(Measurements.joined(parts))
 
     def _add(self, kind: Kind, rows: Measurements, time: float) -> Array:
         """By how many nats each row prefers that one of its radios has moved."""
-        changes, recent = np.full(len(rows), np.nan), self._changes.setdefault(kind, deque(maxlen=RECENT))
-        for row, ((i, j), value) in enumerate(zip(rows.ends.tolist(), rows.values[kind.name].tolist(), strict=True)):
+        changes = np.full(len(rows), np.nan)
+        recent = self._changes.setdefault(kind, deque(maxlen=RECENT))
+        for row, ((i, j), value) in enumerate(
+            zip(rows.ends.tolist(), rows.values[kind.name].tolist(), strict=True)
+        ):
             if (link := self._links.pop(key := (rows.ids[i], rows.ids[j], kind), None)) is None:
                 self._links[key] = _Link(value, value, time)
                 continue
@@ -101,7 +113,7 @@ class Pool:
         return np.asarray(np.nan_to_num(np.minimum(ratios, MOST_PER_LINK)))
 
     def _start_over(self, moved: set[str], snapshot: Snapshot) -> None:
-        """Of these radios' links, only the latest samples of those that the snapshot has are kept."""
+        """Of these radios' links, keep only the latest samples of those that the snapshot has."""
         ids = snapshot.network.ids
         present = {(ids[i], ids[j]) for i, j in snapshot.network.ends.tolist()}
         for key in [key for key in self._links if key[0] in moved or key[1] in moved]:

@@ -31,8 +31,10 @@ def record(measured: Measurements, candidates: Mapping[str, Candidate], swarm: S
         places, variances = _whereabouts(peer, times, swarm)
         readings = path.reading(times) if path else np.zeros((len(own), paths.COLUMNS))
         if path or np.isfinite(variances[0]):
-            for (time, radio, *rest), *where in zip(own, places, variances, readings, strict=True):
-                candidates[radio].sightings.add(time, *rest, *where[:2], path, where[2])
+            each = zip(own, places, variances, readings, strict=True)
+            for (time, radio, _, kind, value), place, variance, reading in each:
+                seen_from = place, variance, path, reading
+                candidates[radio].sightings.add(time, peer, kind, value, *seen_from)
 
 
 def _values(measured: Measurements, candidates: Mapping[str, Candidate]) -> Iterator[_Seen]:
@@ -45,16 +47,24 @@ def _values(measured: Measurements, candidates: Mapping[str, Candidate]) -> Iter
     for kind, values in (columns | {links.KIND: plain}).items():
         own = np.flatnonzero(np.isfinite(values))
         own = own[np.unique(np.sort(rows.ends[own]) @ [len(ids), 1], return_index=True)[1]]
-        for time, ends, value in zip(*(a[own].tolist() for a in (rows.times, rows.ends, values)), strict=True):
-            yield from ((time, ids[i], ids[j], kind, value) for i, j in (ends, ends[::-1]) if wanted[i])
+        for time, ends, value in zip(
+            *(a[own].tolist() for a in (rows.times, rows.ends, values)), strict=True
+        ):
+            yield from (
+                (time, ids[i], ids[j], kind, value) for i, j in (ends, ends[::-1]) if wanted[i]
+            )
 
 
-def _silences(measured: Measurements, candidates: Mapping[str, Candidate], swarm: Swarm) -> Iterator[_Seen]:
+def _silences(
+    measured: Measurements, candidates: Mapping[str, Candidate], swarm: Swarm
+) -> Iterator[_Seen]:
     """Of the pairs that had plain links of late, and of which one radio has just scanned."""
     if not len(measured) or measured.kinds:
         return
     ids, time = measured.ids, float(measured.times.max())
-    scanned = {r for i in np.unique(measured.ends[:, 1]).tolist() if swarm.listening.scans(r := ids[i])}
+    scanned = {
+        r for i in np.unique(measured.ends[:, 1]).tolist() if swarm.listening.scans(r := ids[i])
+    }
     linked = {(ids[i], ids[j]) for i, j in measured.ends.tolist()}
     for radio, candidate in candidates.items():
         for peer in (p for p, heard in candidate.peers.items() if time - heard < FORGOTTEN):

@@ -12,8 +12,8 @@ from ...model.observations import Odometry, Snapshot
 from ...model.site.anchors import frame_problem
 from ...model.site.site import Site
 from ..settings import Settings
-from .carried import Carried
 from ..tracking.stillness import STIRRING
+from .carried import Carried
 
 GRACE = 3.0  # s for the anchors to be heard
 
@@ -42,7 +42,11 @@ class Start:
         """A robot that has set off, and hears mostly radios without odometry, not all anchors."""
         network, poses = snapshot.network, snapshot.odometry
         self._since = min(snapshot.time, self._since) if len(network) else math.nan
-        robots = [robot for robot in poses if self._origin in (None, robot) and robot in snapshot.news.odometry]
+        robots = [
+            robot
+            for robot in poses
+            if self._origin in (None, robot) and robot in snapshot.news.odometry
+        ]
         self.first = {robot: self.first.get(robot, pose) for robot, pose in poses.items()}
         others = network.index.keys() - poses.keys()
         if self.anchored(snapshot) or 2 * len(others) < len(network):
@@ -52,9 +56,13 @@ class Start:
         if snapshot.anchors and snapshot.time < self._since + GRACE:
             return None
         links = np.bincount(network.links.ravel(), minlength=len(network))
-        moved = [r for r in robots if lengths(poses[r].position - self.first[r].position) > STIRRING]
+        moved = [
+            r for r in robots if lengths(poses[r].position - self.first[r].position) > STIRRING
+        ]
         return max(sorted(moved), key=lambda robot: links[network.index[robot]], default=None)
 
     def carried(self, snapshot: Snapshot) -> Site | None:
         """The first beacons, if a tag without odometry has found them."""
-        return None if snapshot.odometry or self.anchored(snapshot) else self._carried.update(snapshot)
+        return (
+            None if snapshot.odometry or self.anchored(snapshot) else self._carried.update(snapshot)
+        )

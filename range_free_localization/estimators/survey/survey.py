@@ -1,7 +1,7 @@
 """Which of a swarm's radios are beacons.
 
 A radio without odometry collects sightings, until they show that it stands and where. It then joins
-the Kalman filter as a place that never changes. It leaves again if its measurements contradict that.
+the Kalman filter as a place that never changes. It leaves if its measurements contradict that.
 """
 
 from __future__ import annotations
@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...inference.tracker import REACH, VAGUE
+from ...inference.tracker import VAGUE
 from ...model.arrays import Array
 from ...model.geometry import Similarity
 from ...model.measurements import Measurements
+from ...model.priors import REACH
 from ...model.site.region import Region
 from ...model.site.site import MAX_BEACONS, Beacon
 from .candidate import PROOF, Candidate
@@ -40,9 +41,8 @@ CEILING = 2.5  # m. Without anchors, beacons are either level with the robots or
 class Survey:
     """`pattern` is a regular expression for the radios that stand still, if the user knows them."""
 
-    def __init__(self, swarm: Swarm, pattern: str | None, arena: Array | None) -> None:
+    def __init__(self, swarm: Swarm, pattern: str | None) -> None:
         self._swarm, self._pattern = swarm, None if pattern is None else re.compile(pattern)
-        self._arena = arena
         self._joined: dict[str, Beacon] = {}  # As each was when it joined.
         self._candidates: dict[str, Candidate] = {}  # The one that was heard last comes last.
         self._standing: set[str] = set()  # of the candidates
@@ -55,7 +55,9 @@ class Survey:
     @property
     def places(self) -> Array:
         """(k, d): roughly where the beacons are."""
-        return np.reshape([one.place for one in self._joined.values()], (-1, 3))[:, : self._swarm.dimension]
+        return np.reshape([one.place for one in self._joined.values()], (-1, 3))[
+            :, : self._swarm.dimension
+        ]
 
     def load(self, beacons: Mapping[str, Beacon]) -> None:
         load(beacons, self._swarm.filter)
@@ -72,14 +74,21 @@ class Survey:
             one, sightings = self._candidates[radio].placement, self._candidates[radio].sightings
             if one and radio not in site:
                 covariance = one.covariance + self._unseen(sightings.rows)
-                vague = np.linalg.eigvalsh(covariance)[-1] > (VAGUE * REACH * site.noise.spacing) ** 2
+                vague = (
+                    np.linalg.eigvalsh(covariance)[-1] > (VAGUE * REACH * site.noise.spacing) ** 2
+                )
                 settled = one.compact and radio in self._standing and not vague
-                found[radio] = Beacon(one.mean, covariance, False, self._candidates[radio].since, settled)
+                found[radio] = Beacon(
+                    one.mean, covariance, False, self._candidates[radio].since, settled
+                )
         return found
 
     def stands(self, radio: str) -> bool:
         """Whether it is to be remembered. A passer-by is gone before its peers have come far."""
-        surveyed = radio in self._standing and self._candidates[radio].sightings.travel > self._swarm.noise.spacing
+        surveyed = (
+            radio in self._standing
+            and self._candidates[radio].sightings.travel > self._swarm.noise.spacing
+        )
         return surveyed or radio in self._joined
 
     def hypotheses(self, radio: str) -> Array:
@@ -97,12 +106,16 @@ class Survey:
         self._note_links(measured, known | self._joined.keys())
         fixed = {*swarm.anchors.still}
         self.waiting = {
-            r for r, one in self._candidates.items() if r not in swarm.filter and one.waits(fixed, self._joined, self.exploring)
+            r
+            for r, one in self._candidates.items()
+            if r not in swarm.filter and one.waits(fixed, self._joined, self.exploring)
         }
         for radio in self.waiting:
             swarm.particle_filters.pop(radio, None)
         self._standing &= self._candidates.keys()
-        return measured[measured.between(np.array([r not in self.waiting for r in measured.ids], bool))]
+        return measured[
+            measured.between(np.array([r not in self.waiting for r in measured.ids], bool))
+        ]
 
     def update(self, measured: Measurements, time: float) -> None:
         """After the filter has taken its share of these measurements."""
@@ -137,12 +150,15 @@ class Survey:
         if not unknown.any():
             return
         radial = ~measured.having(kind for kind in measured.kinds if not kind.radial)
-        pairs = np.unique(np.vstack([ends := measured.ends[measured.linked & radial], ends[:, ::-1]]), axis=0)
+        pairs = np.unique(
+            np.vstack([ends := measured.ends[measured.linked & radial], ends[:, ::-1]]), axis=0
+        )
         pairs = pairs[unknown[pairs[:, 0]]]
         radios, starts = np.unique(pairs[:, 0], return_index=True)
         for i, peers in zip(radios.tolist(), np.split(pairs[:, 1], starts[1:]), strict=False):
             told = self._pattern is not None or ids[i] in self.heights
-            one = self._candidates[ids[i]] = self._candidates.pop(ids[i], None) or Candidate(told, self._time)
+            before = self._candidates.pop(ids[i], None)
+            one = self._candidates[ids[i]] = before or Candidate(told, self._time)
             one.note((ids[j] for j in peers.tolist()), self._time, self._swarm.dimension)
         for i in np.unique(measured.radios[~radial]).tolist():  # No sighting could hold these.
             self._candidates.pop(ids[i], None)
@@ -176,13 +192,16 @@ class Survey:
         """Like a robot, a beacon is likely to be among the site's other radios."""
         anchors, rounds = self._swarm.anchors, peers[:: len(peers) // 16 + 1]
         known = np.vstack([rounds, peers, anchors.places(), self.places])
-        return Region.of(known, self._arena if anchors.paths else None)
+        return Region.of(known, self._swarm.arena)
 
     def _may_join(self, placement: Placement, rows: Array) -> bool:
         """The filter cannot improve a beacon whose peers all have particles."""
         swarm, sigma = self._swarm, math.sqrt(np.linalg.eigvalsh(placement.covariance)[-1])
         useful = any(p in swarm.filter or p in swarm.anchors.paths for p in set(rows["peer"]))
-        narrow = placement.single and sigma < NARROW[any(k.polled for k in set(rows['kind']))] * placement.distance
+        narrow = (
+            placement.single
+            and sigma < NARROW[any(k.polled for k in set(rows["kind"]))] * placement.distance
+        )
         return narrow and useful and len(self._joined) < MAX_BEACONS
 
     def _heights(self, radio: str, rows: Array) -> list[float]:
@@ -201,10 +220,12 @@ class Survey:
     def _unseen(self, rows: Array) -> Array:
         """The covariance of the error that all of a candidate's peers share."""
         variances = rows["variance"][np.isfinite(rows["variance"])]
-        return np.diag(np.arange(3) < self._swarm.dimension) * (np.median(variances) if len(variances) else 0.0)
+        return np.diag(np.arange(3) < self._swarm.dimension) * (
+            np.median(variances) if len(variances) else 0.0
+        )
 
     def _check(self, radios: Collection[str], seconds: float) -> None:
-        """Release the beacons that have moved. If most seem to have, it is a robot that is wrong."""
+        """Release the beacons that have moved. If most seem to have, then a robot is wrong."""
         if not (heard := [radio for radio in radios if radio in self._joined]):
             return
         found = self._swarm.filter.log_ratios()

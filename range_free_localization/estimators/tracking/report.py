@@ -8,16 +8,16 @@ import numpy as np
 
 from ...inference.calibrated import averaged
 from ...inference.learned import calibration_of
-from ...inference.tracker import REACH
 from ...model.calibration import Calibration
 from ...model.estimate import Estimate, Status
 from ...model.factors import links
 from ...model.link_curve import LinkCurve
 from ...model.network import id_order
 from ...model.observations import Snapshot
+from ...model.priors import REACH
+from ...model.robot import motion
 from ...model.site.anchors import frame_problem
 from ...model.site.site import Beacon
-from ...model.robot import motion
 from ..survey.remembering import site_of
 from .swarm import Swarm
 
@@ -40,7 +40,8 @@ def _estimate_of(swarm: Swarm, snapshot: Snapshot, anchored: bool) -> Estimate:
     own = {radio: int(parts[i]) for radio, i in network.index.items()}
     component = [own[r] if r in own else 0 if r in beacons else next(spare) for r in ids]
     estimate = Estimate.blank(ids, np.array(component, int), d)
-    estimate.anchored, estimate.calibration = anchored, calibration_of(swarm, {*swarm.anchors.paths, *beacons})
+    estimate.anchored = anchored
+    estimate.calibration = calibration_of(swarm, {*swarm.anchors.paths, *beacons})
     estimate.link_curve = _link_curve(swarm, estimate.calibration)
     linked = {network.ids[i] for i in np.flatnonzero(np.bincount(network.links.ravel())).tolist()}
     times, estimate.stamps = np.reshape([_moment(swarm, snapshot, r) for r in ids], (-1, 2)).T

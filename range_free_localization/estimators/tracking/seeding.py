@@ -12,7 +12,6 @@ from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
 from ...model.factors import links
-from ...model.geometry import lengths
 from ...model.link_curve import LinkCurve
 from ...model.observations import Snapshot
 from ...model.robot.motion import KNOWN_HEADING, ROTATION, STATE

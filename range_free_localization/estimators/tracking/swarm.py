@@ -40,14 +40,13 @@ IDLE_RADIOS = 100  # whose calibration is kept while they are not heard
 class Swarm(BaseTracker):
     def __init__(self, settings: Settings, time: float) -> None:
         motion = priors.motion_noise(settings.odometry_noise, settings.heading_drift)
-        given = settings.calibration or (settings.site and settings.site.calibration)
-        super().__init__(settings.dimension, motion, time, EXACT, given)
-        self._arena = settings.box
+        super().__init__(settings.dimension, motion, time, EXACT, settings.given_calibration)
+        self.arena = settings.box
         self.anchors, self.listening = Anchors(self.dimension), Listening(settings.listeners)
         self._compasses = Compasses(self)
         self.seeded = False  # Whether it was started from a map.
         self.measured_at: dict[str, float] = {}  # In order of time.
-        self.survey = Survey(self, settings.beacons, self._arena)
+        self.survey = Survey(self, settings.still)
         if settings.site:
             start_from(self, settings.site)
 
@@ -59,7 +58,9 @@ class Swarm(BaseTracker):
         self.take_paths(reports)
         ids = sorted({*alive, *self.anchors.paths, *self.filter.robots.beacons})
         measured = reports.measurements.among(ids)
-        self.listening.note(measured.scans(), {*ids, *self.filter.robots.inputs, *self.particle_filters})
+        self.listening.note(
+            measured.scans(), {*ids, *self.filter.robots.inputs, *self.particle_filters}
+        )
         self._note_radios(measured)
         usable = self.survey.sort(measured)
         if not self.noise.spacing and len(measured):
@@ -108,8 +109,10 @@ class Swarm(BaseTracker):
         self._hold_anchors(anchors)
         self._learn_scales(measured, self._spans(scans[scans.linked]), self._fixed())
         links = self._links(scans, alive)
-        region = self.anchors.region(self._arena, self.survey.places)
-        self.filter.correct(measured, links, anchors, region=region if anchors else None)
+        region = self.anchors.region(self.arena, self.survey.places)
+        self.filter.correct(
+            measured, links, anchors, region=region if anchors or region.given else None
+        )
         if not self._release_lost():
             return False
         if self.particle_filters or not all(r in anchors or r in self.filter for r in measured.ids):
@@ -152,7 +155,9 @@ class Swarm(BaseTracker):
         }
         accused = worst.intersection(anchors.believed)
         wrong = len(accused | anchors.suspects)
-        if len(worst) > max(LOST_SHARE * (len(members) + len(self.filter.robots.beacons)), LOST_FEW):
+        if len(worst) > max(
+            LOST_SHARE * (len(members) + len(self.filter.robots.beacons)), LOST_FEW
+        ):
             return False
         if accused and wrong > 1 and 2 * wrong >= len(anchors.paths):
             return False

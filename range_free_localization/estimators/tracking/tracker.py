@@ -9,19 +9,16 @@ import numpy as np
 from ...inference import calibrated
 from ...inference.gaussian.gaussian import Key
 from ...inference.noise import Noise
-from ...inference.tracker import REACH
 from ...model import priors
-from ...model.arrays import Array
 from ...model.estimate import Estimate
 from ...model.observations import Snapshot
-from ...model.site.anchors import floor_level, frame_problem
+from ...model.priors import REACH
+from ...model.site.anchors import frame_problem
 from ...model.site.floor_plan import FloorPlan
 from ..settings import Settings
 from ..solve import Mapper
-from ..survey.frame import OwnFrame
-from ..survey.maps import site_of_map
 from ..survey.pool import Pool
-from ..survey.start import Start
+from ..survey.surveyor import Surveyor
 from .audit import Audit
 from .initial_poses import InitialPoses
 from .relative.groups import Groups
@@ -32,7 +29,6 @@ from .swarm import MAX_PARTICLE_FILTERS, Swarm
 
 MAX_ROBOTS = 50_000  # radios in the network, at some 0.3 ms and 0.2 MB each
 MAX_WITHOUT_ODOMETRY = 200  # Past this, what the filter adds to a snapshot is not worth its time.
-FOUNDING = 8  # beacons, with fewer than which a survey's robots may have gone astray
 
 
 class Tracker:
@@ -52,34 +48,35 @@ class Tracker:
         self._map: tuple[Snapshot, Estimate] | None = None
         self._mapper, self._groups, self._audit = Mapper(settings), Groups(settings), Audit()
         self.initial_poses, self._for_maps = InitialPoses(), settings
-        self._survey, self._site, self._pool = Start(settings), settings.site, Pool()
-        self.own_frame: OwnFrame | None = None  # while a survey runs without its anchors
-        self.founded_at = -math.inf  # when a survey last changed its frame, or gained an early beacon
+        self.surveyor = Surveyor(settings)
 
     def update(self, snapshot: Snapshot) -> Estimate:
         if snapshot.time < self._time:  # The clock jumped back.
             self._restart(maps=bool(self._swarm or self._groups))
-            self._pool = Pool()
+            self.surveyor.pool = Pool()
         self._time = snapshot.time
         if self.settings.method != "auto":
             return self._mapped(snapshot)
         if forgotten := self.initial_poses.take(snapshot.news):
             self._forget(forgotten)
-        plan = self.plan if snapshot.anchors else None  # It is in their frame.
+        framed = snapshot.anchors or self.settings.site
+        plan = self.plan if framed else None  # It is in their frame.
         if (settings := self.settings.within(plan, snapshot.anchors)) != self._for_maps:
             self._for_maps, self._mapper, self._map = settings, Mapper(settings), None
         estimate = self._estimate(snapshot)
-        estimate = self._remembered(estimate, snapshot).confined(plan)
-        return self.initial_poses.complete(estimate, snapshot.news)
+        if self._swarm and estimate.site:
+            self.surveyor.remember(estimate, snapshot)
+        elif not estimate.site:
+            self.surveyor.complete(estimate, snapshot, self._stillness.moved)
+        return self.initial_poses.complete(estimate.confined(plan), snapshot.news)
 
     def learned(self, spacing: float) -> tuple[Noise, dict[Key, float]]:
         """A copy of its noise, and its variables' means. `spacing` stands in if no filter runs."""
         swarm = self._swarm or self._groups.oldest or Swarm(self.settings, self._time)
         noise, belief = copy.deepcopy(swarm.noise), swarm.filter.belief
         noise.variables, noise.measured = priors.VARIABLES | noise.variables, {}
-        doubt = math.sqrt(1 - calibrated.chance_and_shift(swarm.filter)[0] + priors.CALIBRATED[0][1][0][1] ** 2)
-        for name, sigma in calibrated.delays(swarm.filter).items():
-            noise.centre(name, 0.0, min(doubt, 1) * sigma)
+        for name, sigma in calibrated.deviations(swarm.filter).items():
+            noise.centre(name, 0.0, sigma)
         if not noise.spacing:
             noise.spacing = spacing
             noise.centre("log_reach", math.log(REACH * spacing))
@@ -106,13 +103,17 @@ class Tracker:
         """What last happened to the frames of a swarm without anchors."""
         robot = self._groups.awaited if self._groups else None
         waiting = robot and f"the frames stay relative until the origin {robot!r} has a heading"
-        return "; ".join(filter(None, (self._groups.event, waiting))) or self._pinned
+        return (
+            "; ".join(filter(None, (self._groups.event, waiting)))
+            or self._pinned
+            or self.surveyor.event
+        )
 
     def _estimate(self, snapshot: Snapshot) -> Estimate:
-        self._begin_survey(snapshot)
-        if (estimate := self._slow_mesh(snapshot)) is not None:
-            return estimate
-        if self.own_frame and (estimate := self._surveyed(snapshot)) is not None:
+        if (pooled := self._slow_mesh(snapshot)) is not None:
+            self._swarm = None
+            return self._mapped(pooled)
+        if (estimate := self._surveyed(snapshot)) is not None:
             return estimate
         if self._groups and self._fix_a_frame(snapshot):
             self._pin(snapshot)
@@ -130,68 +131,36 @@ class Tracker:
                 break
         return self._mapped(snapshot)
 
-    def _begin_survey(self, snapshot: Snapshot) -> None:
-        swarm, start = self._swarm, self._survey
-        if self._site and self._site.beacons:
-            self._swarm = swarm or self._start(snapshot)
-        elif self.own_frame or self._groups or self.initial_poses or (swarm and swarm.filter.robots.inputs):
-            return
-        elif robot := start.surveyor(snapshot):
-            self._map, self.own_frame = None, OwnFrame(self.settings)
-            self._swarm = self._start(snapshot)
-            self.own_frame.begin(self._swarm, snapshot, robot, start.first[robot])
-        elif site := start.carried(snapshot):
-            self._map, self._site, self.own_frame = None, site, OwnFrame(self.settings)
-            self._swarm = self._start(snapshot)
-            self.own_frame.note(snapshot, f"a survey has begun, with {len(site.beacons)} beacons")
-
     def _surveyed(self, snapshot: Snapshot) -> Estimate | None:
-        """In the survey's own frame, or in the anchors' once it has met them. None if it is lost."""
-        swarm, frame = self._swarm, self.own_frame
-        assert swarm is not None and frame is not None
-        # A signal's strength places robots among anchors better than it places those anchors.
-        if not (swarm.filter.robots.beacons and swarm.ranged) and self._survey.anchored(snapshot):
-            self._site, self._pinned = self.settings.site, None
-            self._restart()
+        """None unless a survey runs in a frame of its own. Known beacons start a filter at once."""
+        surveyor, placed = self.surveyor, self._swarm and self._swarm.filter.robots.inputs
+        if surveyor.has_beacons:
+            self._swarm = self._swarm or self._new_swarm(snapshot)
+        elif not (surveyor.frame or placed or self._groups or self.initial_poses):
+            self._swarm = surveyor.begin(snapshot, lambda: self._new_swarm(snapshot)) or self._swarm
+        if not (self._swarm and surveyor.frame):
+            surveyor.frame = None
             return None
-        if (estimate := frame.update(swarm, snapshot)) is None:
-            self._site, self._survey = self.settings.site, Start(self.settings)
-            self._pinned = "the survey has lost its robot, and starts anew"
+        if (estimate := surveyor.update(self._swarm, snapshot)) is None:
             self._restart()
-            return None
-        self.founded_at, self._pinned = max(self.founded_at, frame.changed_at), frame.event
-        if frame.pinned:
-            self.own_frame = None
         return estimate
 
-    def _remembered(self, estimate: Estimate, snapshot: Snapshot) -> Estimate:
-        """With its site. A filter's beacons outlast that filter."""
-        given = self.settings.site
-        if estimate.site is None:
-            still = estimate.index.keys() - self._pool.moved_at.keys() - snapshot.odometry.keys()
-            site = site_of_map(estimate, snapshot.places, self.settings.standing(still))
-            estimate.site = site and site.after(given)
-            return estimate
-        estimate.site, before = estimate.site.after(given), self._site.beacons if self._site else ()
-        if len(before) < min(len(estimate.site.beacons), FOUNDING):
-            self.founded_at = snapshot.time
-        self._site = estimate.site if given or estimate.site.beacons else None
-        return estimate
+    def _slow_mesh(self, snapshot: Snapshot) -> Snapshot | None:
+        """No filter can follow radios that are seldom sampled. But most of them stand, and their
+        samples can be pooled. Returns the snapshot with those, if this is such a network."""
+        pool, large = self.surveyor.pool, len(snapshot.network) > MAX_WITHOUT_ODOMETRY
+        if snapshot.odometry or large or self.surveyor.has_beacons or (self._swarm and pool.fast):
+            return None
+        pool.note(snapshot)
+        if not pool.slow:
+            return None
+        pooled = replace(snapshot, network=pool.network(snapshot))
+        return pooled if not snapshot.anchors or self._needs_a_map(pooled) else None
 
-    def _slow_mesh(self, snapshot: Snapshot) -> Estimate | None:
-        """No filter can follow radios that are seldom sampled, but most of them stand."""
-        if snapshot.odometry or self._site or len(snapshot.network) > MAX_WITHOUT_ODOMETRY:
-            return None
-        if self._swarm and self._pool.fast:
-            return None
-        self._pool.note(snapshot)
-        if not self._pool.slow:
-            return None
-        pooled = replace(snapshot, network=self._pool.network(snapshot))
-        if snapshot.anchors and not self._needs_a_map(pooled):
-            return None
-        self._swarm, estimate = None, self._mapped(pooled)
-        return estimate
+    def _new_swarm(self, snapshot: Snapshot) -> Swarm:
+        self._unmapped, self._audit, self._map = MAP_EVERY, Audit(), None
+        first = snapshot.news.measurements.times.min(initial=snapshot.time)
+        return Swarm(self.surveyor.settings, first)
 
     def _is_relative(self, snapshot: Snapshot) -> bool:
         unanchored = self._groups or not (snapshot.anchors or self._coasts)
@@ -200,7 +169,9 @@ class Tracker:
     @property
     def _coasts(self) -> bool:
         swarm = self._swarm
-        return bool(swarm and (swarm.filter.robots.beacons or any(r in swarm for r in swarm.odometry)))
+        return bool(
+            swarm and (swarm.filter.robots.beacons or any(r in swarm for r in swarm.odometry))
+        )
 
     def _obstacle(self, snapshot: Snapshot) -> str | None:
         """Why the anchored filter cannot run. Once it does, it coasts without anchors."""
@@ -210,7 +181,11 @@ class Tracker:
             return f"by {self.settings.method}"
         if size > limit:
             return f"past {limit:,} robots; got {size:,}"
-        if self._coasts or self._survey.travelled(snapshot) or (self.initial_poses and len(snapshot.anchors) > 1):
+        if (
+            self._coasts
+            or self.surveyor.start.travelled(snapshot)
+            or (self.initial_poses and len(snapshot.anchors) > 1)
+        ):
             return None
         if not snapshot.anchors:
             return "without anchors, until robots' turns tell the map from its mirror image"
@@ -236,8 +211,6 @@ class Tracker:
     def _restart(self, maps: bool = True) -> None:
         """End the filters, and with `maps` also forget how the last map lay."""
         self._swarm, self._groups = None, Groups(self.settings)
-        if not (self._site and self._site.beacons):
-            self.own_frame = None
         if maps:
             self._map, self._mapper = None, Mapper(self._for_maps)
 
@@ -265,16 +238,13 @@ class Tracker:
 
     def _start(self, snapshot: Snapshot) -> Swarm:
         """From the last map, if it was one that the robots need."""
-        self._unmapped, self._audit = MAP_EVERY, Audit()
-        last, self._map = self._map, None
-        settings = replace(self.settings, site=self._site)
+        last, swarm = self._map, self._new_swarm(snapshot)
         if last and last[0].time <= snapshot.time and self._needs_a_map(last[0]):
-            swarm = Swarm(settings, last[0].time)
+            swarm = Swarm(self.surveyor.settings, last[0].time)
             for reports in (last[0].news, snapshot.news):
                 swarm.take_paths(reports)
             seed(swarm, last[1])
-            return swarm
-        return Swarm(settings, snapshot.news.measurements.times.min(initial=snapshot.time))
+        return swarm
 
     def _filtered(self, snapshot: Snapshot) -> Estimate | None:
         """None if the swarm is lost."""
@@ -286,7 +256,7 @@ class Tracker:
             self._unmapped = 0
             if swarm.particle_filters and not (swarm.seeded or swarm.filter.robots.inputs):
                 # They learned a wrong radio.
-                swarm = self._swarm = Swarm(replace(self.settings, site=self._site), swarm.time)
+                swarm = self._swarm = Swarm(self.surveyor.settings, swarm.time)
                 swarm.keep_to(self.plan)
             swarm.take_paths(news)
             seed(swarm, self._mapper.solve(snapshot.network, snapshot.places))

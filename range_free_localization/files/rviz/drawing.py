@@ -15,6 +15,7 @@ from .shapes import Colour, Shape, dots, labels, lines
 CENTRAL: Colour = (0.0, 0.45, 0.7, 1.0)
 AGENTS: Colour = (0.9, 0.62, 0.0, 1.0)
 ANCHOR: Colour = (0.0, 0.62, 0.45, 1.0)
+BEACON: Colour = (0.34, 0.71, 0.91, 1.0)
 DOUBT: Colour = (0.8, 0.47, 0.65, 1.0)
 INK: Colour = (0.1, 0.1, 0.1, 1.0)
 LINK: Colour = (0.5, 0.5, 0.5, 0.25)
@@ -79,11 +80,23 @@ class MapDrawing:
         return [
             lines("links", first, second, size / 12, LINK),
             dots("anchors", at[estimate.having(Status.ANCHOR)], 1.6 * size, ANCHOR, cubes=True),
+            *beacon_shapes("beacons", estimate, at, size),
             dots("doubtful", at[doubtful], 1.6 * size, DOUBT),
             *self._robots.shapes(estimate, at, size, now),
             specks("central/hypotheses", clouds, CENTRAL),
             *labels("labels", estimate.ids, above, 1.4 * size, INK),
         ]
+
+
+def beacon_shapes(name: str, estimate: Estimate, at: Array, size: float) -> list[Shape]:
+    """The radios that stand still, with their 95% ellipses. `at` is where all robots are drawn."""
+    rows = [estimate.index[radio] for radio in estimate.beacons if radio in estimate.index]
+    rings = at[rows, None] + _ellipses(estimate.covariances[rows])
+    shapes = dots(name, at[rows], 1.2 * size, BEACON, cubes=True)
+    return [
+        shapes,
+        lines(f"{name}/ellipses", rings[:, :-1], rings[:, 1:], size / 6, BEACON),
+    ] * bool(rows)
 
 
 def specks(name: str, clouds: Sequence[Array], colour: Colour) -> Shape:

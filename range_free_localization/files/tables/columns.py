@@ -28,7 +28,7 @@ _BY_UNIT: dict[str, Mapping[str, float]] = {
 # For each role, the factor that takes a unit to metres, dBm, a share, radians or seconds.
 UNITS: dict[str, Mapping[str, float]] = {
     **{name: _BY_UNIT[kind.unit] for name, kind in KINDS.items()},
-    **dict.fromkeys(("x", "y", "z"), _LENGTHS),
+    **dict.fromkeys(("x", "y", "z", "deviation"), _LENGTHS),
     **dict.fromkeys(("time", "stamp", "date"), _TIMES),
     **dict.fromkeys(("latitude", "longitude"), dict.fromkeys(("deg", "degrees", "°", "wgs84"), 1)),
     "heading": _ANGLES,

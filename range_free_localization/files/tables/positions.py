@@ -34,6 +34,7 @@ POSITIONS = Schema(
         "z": "z posz zpos positionz zposition posepositionz zcoord zcoordinate height altitude "
         "alt elevation up",
         "heading": "heading yaw theta",
+        "deviation": "deviation sigma stddev",
         "time": TIME_NAMES,
         "latitude": "latitude lat gpslatitude gpslat",
         "longitude": "longitude lon long lng gpslongitude gpslon",
@@ -86,6 +87,14 @@ class Poses:
     def last_places(self) -> dict[str, Array]:
         places = self.places
         return {robot: places[rows[-1]] for robot, rows in self.rows.items()}
+
+    def deviations(self) -> dict[str, float]:
+        """Those of the robots that have one, and only one place."""
+        sigma, once = self.extra.get("deviation", np.zeros(len(self.robots))), self.times is None
+        own = ((r, rows) for r, rows in self.rows.items() if once or len(rows) == 1)
+        return {
+            robot: float(sigma[rows[-1]]) for robot, rows in own if np.nan_to_num(sigma[rows[-1]])
+        }
 
     def of(self, ids: Sequence[str]) -> Array:
         """The last (n, d) position of each of `ids`, or NaN."""

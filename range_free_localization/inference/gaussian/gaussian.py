@@ -124,7 +124,7 @@ class Gaussian:
             self.covariance.add_noise(columns[:, None], noise[:, None, None], layer)
 
     def shear(self, weights: Array, direction: Array) -> None:
-        """Add (N,) `direction` times an error of the whole site, Σ weights · errors, to all errors."""
+        """Add (N,) `direction` times an error of the whole site, Σ weights · errors, to all."""
         self._means[1:] += np.outer(self._means[1:] @ weights, direction)
         self.covariance.shear(weights, direction)
 

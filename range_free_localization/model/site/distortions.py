@@ -10,6 +10,7 @@ from ..geometry import lengths
 from .site import Beacon
 
 BEND, BENDS = 3.0, 32  # link lengths over which a map is straight, and the most ways that it bends
+LEAST = 1e-3  # m of deviation, which keeps a beacon's covariance regular
 
 
 def distortions(points: Array, spacing: float) -> Array:
@@ -38,4 +39,4 @@ def split_errors(beacons: Sequence[Beacon], d: int, spacing: float) -> tuple[Arr
     factors = (roots[..., None] * (modes / lengths(modes)[:, None])[:, None, None]).reshape(
         len(beacons), 3, -1
     )
-    return (1 - shared) * covariances, factors[..., factors.any(axis=(0, 1))]
+    return (1 - shared) * covariances + LEAST**2 * np.eye(3), factors[..., factors.any(axis=(0, 1))]

@@ -71,8 +71,13 @@ class Site:
         """The x, y, z and yaw of all that stands still, for a method that takes them as exact."""
         return {**{r: np.r_[b.place, 0.0] for r, b in self.beacons.items()}, **self.anchors}
 
+    def exact(self, given: Mapping[str, Array], refining: bool) -> dict[str, Array]:
+        """Its anchors and those `given`; and its beacons, unless a method is `refining` them."""
+        places = {**self.places, **given}.items()
+        return {radio: at for radio, at in places if not (refining and radio in self.beacons)}
+
     def moved(self, move: Similarity) -> Site:
-        """In another frame, which has no datum and to whose axes no map of shadowing is aligned."""
+        """In another frame. That has no datum, and no map of shadowing lies along its axes."""
         anchors = {}
         for anchor, (*place, yaw) in self.anchors.items():
             ahead = np.array([math.cos(yaw), math.sin(yaw)]) @ move.linear[:2, :2]
@@ -82,7 +87,8 @@ class Site:
         return replace(self, anchors=anchors, beacons=beacons, shadowing=None, datum=None)
 
     def after(self, prior: Site | None) -> Site:
-        """This site was learned from a `prior`. It keeps what only that had, and its deviations."""
+        """This site was learned from a `prior`. It keeps that one's deviations, and whatever
+        calibration only that had."""
         if prior is None:
             return self
         beacons = {r: _no_surer(new, prior.beacons.get(r)) for r, new in self.beacons.items()}

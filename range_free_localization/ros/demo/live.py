@@ -40,7 +40,7 @@ def _watch(monitor: Process, signals: list[int]) -> Generator[Moment | None, Non
     """None for each update before the first scan."""
     arguments = processes.ros_arguments(monitor)
     with running(lambda: MonitorNode(log=False), arguments) as (node, executor):
-        links, due, start = Collector(node), [], None
+        links, due, start = Collector(node, refining=True), [], None
         node.each_update(lambda: due.append(node.now()))
         deadline = time.monotonic() + START_TIMEOUT
         while not signals:

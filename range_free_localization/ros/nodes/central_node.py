@@ -3,6 +3,7 @@
 import sys
 import traceback
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -21,6 +22,7 @@ from ..inputs import Inputs
 from ..names import topic_of
 from ..runtime import WARNING_PERIOD, BaseNode, run
 from ..settings import MAX_ROBOTS
+from ..site_saver import offer_saving
 from ..visualization.markers import Canvas
 from .collector import Collector
 from .outlets import Outlets
@@ -34,8 +36,9 @@ class CentralNode(BaseNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("central_node", **options)
         self._settings = self.declare(Settings)
-        self._solver = Solver(self._settings)
-        self._collector = Collector(self)
+        self._collector = Collector(self, refining=self._settings.method == "auto")
+        self._solver = Solver(replace(self._settings, site=self._collector.site.known))
+        offer_saving(self, self._collector.site, lambda: self._solver.surveyed)
         self._outlets = Outlets(self, self._collector.gateway)
         self._plans = PlanSource(self, self._collector.site, self._settings.method == "auto")
         self._drawing, self._canvas = MapDrawing(), Canvas(self)
@@ -141,6 +144,7 @@ def _map_findings(solution: Solution, period: float) -> list[Finding]:
     for status in (Status.AMBIGUOUS, Status.SUSPECT_ANCHOR):
         if robots := [r for r, s in zip(estimate.ids, estimate.status, strict=True) if s is status]:
             findings.append((WARN, f"{status}: {', '.join(robots)}"))
+    findings += [(OK, f"{len(estimate.beacons)} beacons")] * bool(estimate.beacons)
     if solution.unused_odometry:  # A fault only if the swarm has outgrown the filter.
         findings.append((WARN if total > MAX_TRACKED else OK, solution.unused_odometry))
     findings += [(OK, note) for note in (solution.listening, solution.frames) if note]

@@ -21,8 +21,10 @@ class _Source:
 
 
 class Collector:
-    def __init__(self, node: BaseNode) -> None:
+    def __init__(self, node: BaseNode, refining: bool) -> None:
+        """`refining` is whether the estimator takes the site's beacons as such."""
         self.site = site = Site(node)
+        self._anchors = site.anchors if refining else site.places
         self._inbox = inbox = Inbox(site.settings.dimension, site.settings.timeout)
         self.gateway = Gateway(node, inbox, site)
         self.roster = Roster(node, lambda at: _Source(Inputs(node, site, at, inbox)))
@@ -54,7 +56,7 @@ class Collector:
 
     def _pass_anchors(self, now: float) -> None:
         """What a robot publishes outranks the survey, for as long as it holds."""
-        places = dict(self.site.anchors)
+        places = dict(self._anchors)
         for inputs in (source.inputs for source in self.roster if source.inputs.robot):
             track = inputs.anchor_track()
             if (place := inputs.anchor(now)) is not None:

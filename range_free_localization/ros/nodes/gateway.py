@@ -59,7 +59,7 @@ class Gateway:
         self._admit(message.child_frame_id, "child_frame_id").on_odometry(message, arrival)
 
     def _admit(self, frame: str, field: str) -> Feed:
-        if not (name := frame if frame in self._site.anchors else id_in(frame)):
+        if not (name := frame if frame in self._site.places else id_in(frame)):
             raise InputError(f"{field} must be the robot's id; got {frame[:40]!r}")
         if (robot := read_id(name)) not in self.robots:
             if len(self.robots) >= MAX_ROBOTS:

@@ -12,16 +12,20 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from ...agent.agent import Agent
 from ...agent.protocol.survey import Survey
 from ...agent.settings import AgentSettings
+from ...files.names import component_frame
 from ...inference.odometry_buffer import OdometryBuffer
+from ...model.arrays import Array
+from ...model.estimate import Estimate, Fix, Status
 from ...model.measurements import InitialPose
 from ...model.observations import Odometry, Scan
+from ...runners.lone import Lone, better_fix
 from .. import diagnostics
 from ..floor_plans import PlanSource
 from ..inputs import Inputs
 from ..runtime import BaseNode
 from ..site import Site
 from ..tf.broadcaster import Broadcaster
-from ..visualization.markers import HypothesisCanvas
+from ..visualization.markers import AgentCanvas
 from .beacons import Beacons
 from .poses import RobotPoses
 
@@ -37,9 +41,9 @@ class Host(BaseNode):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.site, self.agent_settings = Site(self), self.declare(AgentSettings)
-        self.survey = Survey(self.site.anchors, self.agent_settings.dimension)
+        self.survey = Survey(self.site.places, self.agent_settings.dimension)
         self.plans = PlanSource(self, self.site, self.agent_settings.method == "distributed")
-        self._hypotheses = HypothesisCanvas(self)
+        self.canvas = AgentCanvas(self)
         self.beacons, self.tf = Beacons(self), Broadcaster(self, central=False)
         if self.agent_settings.neighbor_timeout * self.settings.update_rate < MIN_ROUNDS:
             self.get_logger().warning(
@@ -67,7 +71,7 @@ class Host(BaseNode):
             if not self._waiting:
                 agents = [robot.agent for robot in self.robots if robot.agent]
                 self.beacons.tune(agents)
-                self._hypotheses.show([a.hypotheses for a in agents if a.hypotheses is not None])
+                self.canvas.show([a.hypotheses for a in agents if a.hypotheses is not None])
                 self.round_seconds = time.monotonic() - self._began
         if self._waiting or self._due:
             self._resume.reset()
@@ -76,7 +80,10 @@ class Host(BaseNode):
 class HostedRobot:
     """An `Agent` and its topics. There is no agent until the robot's id is known."""
 
-    def __init__(self, host: Host, namespace: str, robot_id: str = "") -> None:
+    def __init__(
+        self, host: Host, namespace: str, robot_id: str = "", lone: Lone | None = None
+    ) -> None:
+        self._lone, self._fix = lone, Fix(Status.STALE)
         self.inputs = Inputs(host, host.site, namespace, self, robot_id)
         self.agent: Agent | None = None
         self._host, self._odometry, self._closed = host, OdometryBuffer(), False
@@ -87,16 +94,22 @@ class HostedRobot:
     def add_scan(self, scan: Scan, now: float) -> None:
         if agent := self._adopt():
             agent.observe(scan, now, new=False)
+        if self._lone:
+            self._lone.inbox.add_scan(scan, now)
 
     def add_detections(self, scan: Scan, now: float) -> None:
         if agent := self._adopt():
             agent.measure(scan, now)
+        if self._lone:
+            self._lone.inbox.add_detections(scan, now)
         self._unheard = None
 
     def add_odometry(self, robot: str, odometry: Odometry, now: float) -> None:
         self._odometry.add(odometry)
         if self.agent:
             self.agent.observe_odometry(odometry, now)
+        if self._lone and self.agent:
+            self._lone.inbox.add_odometry(self.agent.robot_id, odometry, now)
 
     def step(self, now: float) -> None:
         """One round: send a beacon, and publish the pose if there is one."""
@@ -106,17 +119,20 @@ class HostedRobot:
         inputs.feed.flush(now)
         if given := inputs.take_initial_pose():
             agent.set_initial_pose(*given)
+            if self._lone:
+                self._lone.inbox.set_initial_pose(agent.robot_id, given)
             self._poses.frames.expect(given.pose)
             self._unheard = given if inputs.feed.last_scan == -math.inf else None
         place, agent.floor_plan = inputs.anchor(now), host.plans.plan
-        place = host.site.anchors.get(agent.robot_id) if place is None else place
+        place = host.site.places.get(agent.robot_id) if place is None else place
         agent.set_anchor(None if place is None else place[: host.agent_settings.dimension])
         host.beacons.send(agent.robot_id, agent.step(now))
+        self._fix, in_map = better_fix(agent.fix, agent.robot_id, self._survey(agent, place, now))
         fix = (
-            replace(agent.fix, stamp=host.stamp(now)) if math.isnan(agent.fix.stamp) else agent.fix
+            replace(self._fix, stamp=host.stamp(now)) if math.isnan(self._fix.stamp) else self._fix
         )
-        odometry, frame = self._odometry.at(fix.stamp), host.settings.map_frame
-        self._poses.publish(inputs.feed, fix, odometry, agent.measured, frame)
+        frame = host.settings.map_frame if in_map else component_frame(host.settings.map_frame, 0)
+        self._poses.publish(inputs.feed, fix, self._odometry.at(fix.stamp), agent.measured, frame)
 
     def status(self) -> DiagnosticStatus:
         inputs, headings = self.inputs, self._host.agent_settings.method == "distributed"
@@ -139,6 +155,7 @@ class HostedRobot:
                 findings.append((diagnostics.WARN, f"{problem}: {', '.join(robots)}"))
         values = {
             **asdict(report),
+            "status": self._fix.status,
             **self.agent.calibration,
             **inputs.values(),
             "floor_plan": self._host.plans.plan is not None,
@@ -146,12 +163,21 @@ class HostedRobot:
             "beacon_subscriptions": self._host.beacons.subscriptions,
             "broadcasts_tf": self._poses.frames.claim.held,
         }
-        return diagnostics.robot_status(self.agent.robot_id, self.agent.fix, findings, values)
+        return diagnostics.robot_status(self.agent.robot_id, self._fix, findings, values)
 
     def close(self) -> None:
         self._closed = True
         self.inputs.close()
         self._poses.close()
+
+    def _survey(self, agent: Agent, place: Array | None, now: float) -> Estimate | None:
+        if self._lone is None:
+            return None
+        host, robot, alone = self._host, agent.robot_id, not agent.report().beacons
+        anchors = host.site.anchors | ({} if place is None else {robot: place})
+        estimate = self._lone.update(robot, now, anchors, host.plans.plan, alone)
+        host.canvas.show_beacons(estimate)
+        return estimate
 
     def _adopt(self) -> Agent | None:
         robot = self.inputs.robot

@@ -44,6 +44,8 @@ class Outlets:
                 outlet.frames.expect(snapshot.news.initial_poses[robot].pose)
         for i in placed:
             robot, frame = estimate.ids[i], self._frame(estimate, estimate.component[i])
+            if robot in estimate.beacons and robot not in snapshot.network.index:
+                continue  # It is remembered, but may have been switched off.
             fix, odometry = self._dated(snapshot, robot, estimate[robot])
             feed = sources[robot].feed if robot in sources else None
             if robot in self._gateway.robots and not feed:

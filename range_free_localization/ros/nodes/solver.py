@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ class Solver:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self.surveyed: Estimate | None = None  # The last one that had a site.
         self._estimator = self._fresh()
         self._thread = ThreadPoolExecutor(1, "solver")
         self._work: Future[Solution] | None = None
@@ -53,6 +55,8 @@ class Solver:
         work, self._work = self._work, None
         if work.exception():  # It may have been left halfway through an update.
             self._estimator = self._fresh()
+        if (estimate := work.result().estimate).site and estimate.site.places:
+            self.surveyed = estimate
         return work.result()
 
     def _solve(self, snapshot: Snapshot) -> Solution:
@@ -74,5 +78,7 @@ class Solver:
         )
 
     def _fresh(self) -> Estimator:
-        method = self._settings.method
-        return (Tracker if method in BUILT_IN else added()[method])(self._settings)
+        settings, last = self._settings, self.surveyed
+        if last and last.anchored and last.beacons:  # A failure must not lose a survey.
+            settings = replace(settings, site=last.site)
+        return (Tracker if settings.method in BUILT_IN else added()[settings.method])(settings)

@@ -8,9 +8,10 @@ from geometry_msgs.msg import Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ...files.rviz.drawing import AGENTS, specks
+from ...files.rviz.drawing import AGENTS, beacon_shapes, dot_size, specks
 from ...files.rviz.shapes import Scene, Shape
 from ...model.arrays import Array
+from ...model.estimate import Estimate
 from .. import messages
 from ..runtime import BaseNode
 
@@ -39,19 +40,29 @@ class Canvas:
         self._publisher.publish(MarkerArray(markers=markers))
 
 
-class HypothesisCanvas:
-    """Where the agents of one node may be, while particles follow them."""
+class AgentCanvas:
+    """Where the agents of one node may be while particles follow them, and any beacons surveyed."""
 
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._canvas: Canvas | None = None  # Most agents never need one.
         self._id = zlib.crc32(node.get_fully_qualified_name().encode()) >> 1
+        self._surveyed: Estimate | None = None
+
+    def show_beacons(self, estimate: Estimate | None) -> None:
+        """From the next `show` on."""
+        self._surveyed = estimate if estimate and estimate.beacons else None
 
     def show(self, clouds: Sequence[Array]) -> None:
-        if clouds and self._canvas is None:
+        if (clouds or self._surveyed) and self._canvas is None:
             self._canvas = Canvas(self._node)
         if self._canvas and self._canvas.watched:
-            self._canvas.show([specks("agents/hypotheses", clouds, AGENTS)._replace(id=self._id)])
+            shapes = [specks("agents/hypotheses", clouds, AGENTS)]
+            if found := self._surveyed:
+                shapes += beacon_shapes(
+                    "agents/beacons", found, found.positions, dot_size(found.positions)
+                )
+            self._canvas.show([shape._replace(id=self._id) for shape in shapes])
 
 
 def _marker(shape: Shape) -> Marker:

@@ -9,10 +9,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....inference.tracker import REACH
 from ....model.arrays import Array
 from ....model.estimate import Status
 from ....model.geometry import lengths
+from ....model.priors import REACH
 from ...protocol import budget
 from ...protocol.beacon import Filtered, RadioParameters, Route
 from ...settings import AgentSettings

@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....inference.noise import CUT
-from ....inference.tracker import REACH, VAGUE
+from ....inference.tracker import VAGUE
 from ....model import priors
 from ....model.arrays import Array
 from ....model.factors import ranges
 from ....model.geometry import lengths
+from ....model.priors import REACH
 from ....model.robot.motion import PERSISTENCE
 from ...protocol.beacon import RadioParameters
 from ..evidence import Evidence, Pairs

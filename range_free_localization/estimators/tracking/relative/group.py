@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from ....inference.paths import OdometryPath
-from ....inference.tracker import REACH
 from ....model.arrays import Array
 from ....model.estimate import Estimate, Status
 from ....model.geometry import Similarity, fit_similarity, fit_turn, lengths
 from ....model.observations import Snapshot
+from ....model.priors import REACH
 from ...settings import Settings
 from ..audit import Audit
 from ..report import estimate_of

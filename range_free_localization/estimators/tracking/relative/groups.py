@@ -153,6 +153,7 @@ class Groups:
         estimate = Estimate.blank(ids, np.zeros(len(ids), int), self._settings.dimension)
         estimate.stamps, estimate.anchored = np.full(len(ids), np.nan), anchored
         estimate.link_curve, estimate.calibration = oldest.last.link_curve, oldest.last.calibration
+        estimate.site = parts[0].site
         free = np.fromiter(self._free_numbers(), int, others.component.max(initial=0) + 1)
         numbers = [free[others.component], *(group.number for group in self._groups)]
         for part, number in zip((others, *parts), numbers, strict=True):
