@@ -192,10 +192,6 @@ class BaseTracker:
         ]:
             self.filter.admit(robot, self.particle_filters.pop(robot).particles.belief())
 
-    def _resume_particle_filters(self) -> None:
-        for robot in list(self.filter.robots.inputs):
-            self.to_particles_if_vague(robot)
-
     def _horizon(self) -> float:
         """How far a radio is ever heard."""
         belief, key = self.filter.belief, ("log_reach", None)

@@ -266,8 +266,9 @@ class Tracker(BaseTracker):
         belief = self.filter.belief
         if self.placed and not self._place()[1] <= FORGOTTEN * self.noise.spacing:
             self.forget([SELF])
-        if around.reliance <= 0.5 or self.filter.plan:  # Else neighbours hold it in one place.
-            self._resume_particle_filters()
+        held = around.reliance > 0.5 and not self.filter.plan  # in one place, by its neighbours
+        if SELF in self.filter and not held:
+            self.to_particles_if_vague(SELF)
         for anchor in list(self._calibrated)[:-IDLE_ANCHORS]:
             del self._calibrated[anchor]
             self.filter.remove([anchor])

@@ -7,9 +7,12 @@ from collections.abc import Container, Iterable
 
 import numpy as np
 
-from ...model.geometry import lengths
-from .placement import Placement
-from .sightings import Sightings
+from ...inference.tracker import VAGUE
+from ...model.geometry import Similarity, lengths
+from ...model.priors import REACH
+from ...model.site.site import Beacon
+from .placing.placement import Placement
+from .placing.sightings import Sightings
 
 PROOF = 5.0  # nats by which one explanation must win
 # S. A radio that only still peers measure may be a tag at rest, until it is this old.
@@ -26,7 +29,9 @@ class Candidate:
 
     def __init__(self, stands: bool, time: float) -> None:
         self.sightings = Sightings()
-        self.placement: Placement | None = None
+        self.beacon: Beacon | None = None  # What it is if it stands, as last placed,
+        self.places = np.zeros((0, 3))  # and some places at which it may be.
+        self.standing = False
         self.since = time  # from when it may have stood where it is
         self.peers: dict[str, float] = {}  # When each was last heard, the latest last.
         self._crowded = False  # Whether it has had enough peers at once to be followed as a robot.
@@ -63,21 +68,31 @@ class Candidate:
             return self._passed(spacing)
         return self._old(time) and self._grown(time)
 
-    def judge(self, placement: Placement | None, time: float, presumed: bool) -> bool:
-        """Take a new placement, and return whether the radio stands there.
-
-        If it is `presumed` to, that needs no proof."""
-        self._tried, self.placement = (self.sightings.travel, time), placement
-        if placement is None or self._stands:
-            return placement is not None
-        if max(-placement.stands, placement.crawls) > PROOF * (1 + presumed):
+    def judge(self, found: Placement | None, time: float, presumed: bool, spacing: float) -> None:
+        """Take a new placement. A radio that is `presumed` to stand needs no proof of that."""
+        self._tried, self.beacon, self.standing = (self.sightings.travel, time), None, False
+        if found is None:
+            return
+        if not self._stands and max(-found.stands, found.crawls) > PROOF * (1 + presumed):
             # It has moved, or else its peers were wrong at first.
             self.sightings.halve()
             self._stirred = True
-            self.placement, self.since = None, self.since if presumed else self.sightings.first
-            self._tried = (-math.inf, -math.inf) if presumed else self._tried
-            return False
-        return placement.stands > (-PROOF / 2 if presumed else PROOF)
+            if presumed:
+                self._tried = -math.inf, -math.inf
+            else:
+                self.since = self.sightings.first
+            return
+        self.standing = self._stands or found.stands > (-PROOF / 2 if presumed else PROOF)
+        vague = np.linalg.eigvalsh(found.absolute)[-1] > (VAGUE * REACH * spacing) ** 2
+        settled = found.compact and self.standing and not vague
+        self.beacon = Beacon(found.mean, found.absolute, False, self.since, settled)
+        self.places = found.places
+
+    def move(self, move: Similarity) -> None:
+        """Into another frame."""
+        self.sightings.move(move)
+        self.beacon, d = self.beacon and self.beacon.moved(move), len(move.shift)
+        self.places[:, :d] = move(self.places[:, :d])
 
     def _old(self, time: float) -> bool:
         return self._stands or time - self.sightings.first >= RESTING

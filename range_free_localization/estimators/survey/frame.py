@@ -63,6 +63,8 @@ class OwnFrame:
             return None
         if not site.robots.inputs and len(site.robots.beacons) <= swarm.dimension:
             return None
+        if len(site.robots.beacons) <= swarm.dimension and _astray(swarm):
+            swarm.survey.release([*site.robots.beacons])
         self._drift = self._drift + (gauge.separate(site) if site.robots.beacons else _hold(site))
         if _pin(swarm, anchors):
             self.pinned, swarm.survey.heights, swarm.survey.exploring = True, {}, False
@@ -82,6 +84,13 @@ class OwnFrame:
             estimate.covariances += jacobian @ self._drift @ jacobian.swapaxes(1, 2)
             estimate.heading_variances += self._drift[-1, -1] * np.isfinite(estimate.headings)
         return estimate
+
+
+def _astray(swarm: Swarm) -> bool:
+    """Whether a robot's heading against the map is about to be too vague for the filter."""
+    robots = [robot for robot in swarm.filter.robots.inputs if robot in swarm.odometry]
+    poses = swarm.poses(robots, np.full(len(robots), swarm.time))
+    return bool(robots) and bool(np.isnan(poses.headings).all())
 
 
 def _hold(site: Filter) -> Array:

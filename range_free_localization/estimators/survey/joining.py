@@ -11,7 +11,7 @@ from ...inference.filter import Filter
 from ...model import priors
 from ...model.site.distortions import split_errors
 from ...model.site.site import Beacon
-from .placement import Placement
+from .placing.placement import Placement
 
 WIDE = 10.0  # times its distance to its peers: the deviation that it starts with
 

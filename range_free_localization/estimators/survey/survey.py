@@ -6,24 +6,22 @@ the Kalman filter as a place that never changes. It leaves if its measurements c
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...inference.tracker import VAGUE
 from ...model.arrays import Array
 from ...model.geometry import Similarity
 from ...model.measurements import Measurements
-from ...model.priors import REACH
 from ...model.site.region import Region
 from ...model.site.site import MAX_BEACONS, Beacon
 from .candidate import PROOF, Candidate
-from .consensus import Consensus
 from .joining import join, load
-from .placement import Placement, place
+from .placing.consensus import Consensus
+from .placing.placement import place
 from .recording import record
 
 if TYPE_CHECKING:
@@ -45,7 +43,6 @@ class Survey:
         self._swarm, self._pattern = swarm, None if pattern is None else re.compile(pattern)
         self._joined: dict[str, Beacon] = {}  # As each was when it joined.
         self._candidates: dict[str, Candidate] = {}  # The one that was heard last comes last.
-        self._standing: set[str] = set()  # of the candidates
         self._against: dict[str, float] = {}  # nat-seconds
         self._time, self._consensus = swarm.time, Consensus()
         self.waiting: set[str] = set()
@@ -70,31 +67,25 @@ class Survey:
         moments = site.belief.mean[columns], site.belief.blocks(columns)
         for (radio, beacon), at, covariance in zip(self._joined.items(), *moments, strict=True):
             found[radio] = beacon._replace(place=at, covariance=covariance)
-        for radio in (r for r in self._candidates if r in self.waiting or r in self._standing):
-            one, sightings = self._candidates[radio].placement, self._candidates[radio].sightings
-            if one and radio not in site:
-                covariance = one.covariance + self._unseen(sightings.rows)
-                vague = (
-                    np.linalg.eigvalsh(covariance)[-1] > (VAGUE * REACH * site.noise.spacing) ** 2
-                )
-                settled = one.compact and radio in self._standing and not vague
-                found[radio] = Beacon(
-                    one.mean, covariance, False, self._candidates[radio].since, settled
-                )
+        for radio, one in self._candidates.items():
+            if one.beacon and radio not in site and (one.standing or radio in self.waiting):
+                found[radio] = one.beacon
         return found
 
     def stands(self, radio: str) -> bool:
         """Whether it is to be remembered. A passer-by is gone before its peers have come far."""
-        surveyed = (
-            radio in self._standing
-            and self._candidates[radio].sightings.travel > self._swarm.noise.spacing
-        )
-        return surveyed or radio in self._joined
+        if (one := self._candidates.get(radio)) is None:
+            return radio in self._joined
+        return one.standing and one.sightings.travel > self._swarm.noise.spacing
+
+    def surveyors(self, seconds: float) -> set[str]:
+        """The robots that have, in these last seconds, ranged radios that are yet to be placed."""
+        peers = (peer for radio in self.waiting for peer in self._candidates[radio].peers.items())
+        recent = {peer for peer, heard in peers if heard > self._time - seconds}
+        return recent & self._swarm.odometry.keys() if self._swarm.ranged else set()
 
     def hypotheses(self, radio: str) -> Array:
-        placement = self._candidates[radio].placement
-        assert placement is not None
-        return placement.places[:, : self._swarm.dimension]
+        return self._candidates[radio].places[:, : self._swarm.dimension]
 
     def sort(self, measured: Measurements) -> Measurements:
         """Note who has links with whom. Returns the rows without the radios that are `waiting`."""
@@ -112,7 +103,6 @@ class Survey:
         }
         for radio in self.waiting:
             swarm.particle_filters.pop(radio, None)
-        self._standing &= self._candidates.keys()
         return measured[
             measured.between(np.array([r not in self.waiting for r in measured.ids], bool))
         ]
@@ -125,7 +115,7 @@ class Survey:
         if self._candidates and (spacing := self._swarm.noise.spacing):
             record(measured, self._candidates, self._swarm)
             self._consensus.note(measured)
-            self._consensus.keep(self._standing & self._candidates.keys())
+            self._consensus.keep({r for r, one in self._candidates.items() if one.standing})
             due = [r for r, one in self._candidates.items() if one.due(time, spacing)]
             for radio in due[:MOST_PLACED]:
                 self._place(radio, time)
@@ -141,8 +131,7 @@ class Survey:
         """The filter has moved into another frame."""
         self._joined = {radio: beacon.moved(move) for radio, beacon in self._joined.items()}
         for candidate in self._candidates.values():
-            candidate.sightings.move(move)
-            candidate.placement = None
+            candidate.move(move)
 
     def _note_links(self, measured: Measurements, known: Collection[str]) -> None:
         ids = measured.ids
@@ -171,40 +160,36 @@ class Survey:
     def _place(self, radio: str, time: float) -> None:
         swarm, candidate = self._swarm, self._candidates[radio]
         rows, best = candidate.sightings.rows, None
-        for height in self._heights(radio, rows):
-            one = place(radio, rows, height, self._region, swarm.filter, self._consensus)
+        ranged = any(kind.polled for kind in set(rows["kind"]))
+        region = partial(self._region, ranged)
+        for height in self._heights(radio)[: 1 + ranged]:
+            one = place(radio, rows, height, region, swarm.filter, self._consensus)
             if one and (best is None or one.evidence > best.evidence + PROOF):
                 best = one
-        self._standing.discard(radio)
-        if not (candidate.judge(best, time, radio in self.waiting) and best):
+        candidate.judge(best, time, radio in self.waiting, swarm.noise.spacing)
+        if not (candidate.standing and best):
             return
-        self._standing.add(radio)
         self._consensus.send(radio, best.beliefs)
-        if self._may_join(best, rows):
+        # The filter cannot improve a beacon whose peers all have particles.
+        useful = any(p in swarm.filter or p in swarm.anchors.paths for p in set(rows["peer"]))
+        narrow = np.linalg.eigvalsh(best.covariance)[-1] < (NARROW[ranged] * best.distance) ** 2
+        if best.single and narrow and useful and len(self._joined) < MAX_BEACONS:
             swarm.particle_filters.pop(radio, None)
             join(radio, best, radio not in self.heights, swarm.filter)
             self._joined[radio] = Beacon(best.best, best.covariance, since=candidate.since)
             del self._candidates[radio]
             self.waiting.discard(radio)
-            self._standing.discard(radio)
 
-    def _region(self, peers: Array) -> Region:
-        """Like a robot, a beacon is likely to be among the site's other radios."""
-        anchors, rounds = self._swarm.anchors, peers[:: len(peers) // 16 + 1]
-        known = np.vstack([rounds, peers, anchors.places(), self.places])
-        return Region.of(known, self._swarm.arena)
+    def _region(self, ranged: bool, peers: Array) -> Region:
+        """Like a robot, a beacon is likely to be among the site's other radios.
 
-    def _may_join(self, placement: Placement, rows: Array) -> bool:
-        """The filter cannot improve a beacon whose peers all have particles."""
-        swarm, sigma = self._swarm, math.sqrt(np.linalg.eigvalsh(placement.covariance)[-1])
-        useful = any(p in swarm.filter or p in swarm.anchors.paths for p in set(rows["peer"]))
-        narrow = (
-            placement.single
-            and sigma < NARROW[any(k.polled for k in set(rows["kind"]))] * placement.distance
-        )
-        return narrow and useful and len(self._joined) < MAX_BEACONS
+        A signal's strength needs that hint. With ranges it could only pick a mirror image.
+        """
+        swarm, outline = self._swarm, peers[:: len(peers) // 16 + 1]
+        known = np.vstack([outline, peers, swarm.anchors.places(), self.places])
+        return Region.of(known[: 0 if ranged else None], swarm.arena)
 
-    def _heights(self, radio: str, rows: Array) -> list[float]:
+    def _heights(self, radio: str) -> list[float]:
         """Those at which a beacon in 2D may hang, the likeliest first."""
         swarm = self._swarm
         if swarm.dimension == 3:
@@ -214,15 +199,7 @@ class Survey:
         if given := [*swarm.anchors.heights, *self.heights.values()]:
             return [float(np.median(given))]
         raised = [beacon.place[2] != 0 for beacon in self._joined.values()]
-        both = [CEILING, 0.0] if 2 * sum(raised) > len(raised) else [0.0, CEILING]
-        return both[: 1 + any(kind.polled for kind in set(rows["kind"]))]
-
-    def _unseen(self, rows: Array) -> Array:
-        """The covariance of the error that all of a candidate's peers share."""
-        variances = rows["variance"][np.isfinite(rows["variance"])]
-        return np.diag(np.arange(3) < self._swarm.dimension) * (
-            np.median(variances) if len(variances) else 0.0
-        )
+        return [CEILING, 0.0] if 2 * sum(raised) > len(raised) else [0.0, CEILING]
 
     def _check(self, radios: Collection[str], seconds: float) -> None:
         """Release the beacons that have moved. If most seem to have, then a robot is wrong."""

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from ...inference.calibrated import averaged
 from ...inference.learned import calibration_of
 from ...model.calibration import Calibration
 from ...model.estimate import Estimate, Status
@@ -18,6 +17,7 @@ from ...model.priors import REACH
 from ...model.robot import motion
 from ...model.site.anchors import frame_problem
 from ...model.site.site import Beacon
+from ..survey.calibrated import averaged
 from ..survey.remembering import site_of
 from .swarm import Swarm
 

@@ -231,6 +231,9 @@ class Swarm(BaseTracker):
 
     def _forget(self, time: float) -> None:
         followed = [*self.filter.robots.inputs, *self.particle_filters]
+        # A surveyor stays in the filter however vague it is, since the map's errors are its own.
+        surveyors = self.survey.surveyors(ABSENT) & self.filter.robots.inputs.keys()
+        followed = [robot for robot in followed if robot not in surveyors]
         gone = [
             robot
             for robot, sigma in zip(followed, self.places(followed)[1].tolist(), strict=True)
@@ -246,7 +249,8 @@ class Swarm(BaseTracker):
             not self.seeded
             and len(self.filter.robots.inputs) + len(self.particle_filters) <= MAX_PARTICLE_FILTERS
         ):
-            self._resume_particle_filters()
+            for robot in [r for r in self.filter.robots.inputs if r not in surveyors]:
+                self.to_particles_if_vague(robot)
         idle = [r for r, at in self.measured_at.items() if at < time - ABSENT and r not in self]
         for radio in idle[:-IDLE_RADIOS]:
             del self.measured_at[radio]

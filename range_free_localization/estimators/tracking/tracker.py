@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...inference import calibrated
 from ...inference.gaussian.gaussian import Key
 from ...inference.noise import Noise
 from ...model import priors
@@ -17,6 +16,7 @@ from ...model.site.anchors import frame_problem
 from ...model.site.floor_plan import FloorPlan
 from ..settings import Settings
 from ..solve import Mapper
+from ..survey import calibrated
 from ..survey.pool import Pool
 from ..survey.surveyor import Surveyor
 from .audit import Audit

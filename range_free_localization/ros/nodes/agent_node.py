@@ -16,8 +16,8 @@ from .. import messages
 from ..graph import DISCOVERY_PERIOD, Graph
 from ..runtime import LATCHED, run
 from ..settings import RobotSettings
-from ..site_saver import offer_saving
 from .hosting import Host, HostedRobot
+from .site_saver import offer_saving
 
 
 class AgentNode(Host):

@@ -22,10 +22,10 @@ from ..inputs import Inputs
 from ..names import topic_of
 from ..runtime import WARNING_PERIOD, BaseNode, run
 from ..settings import MAX_ROBOTS
-from ..site_saver import offer_saving
 from ..visualization.markers import Canvas
 from .collector import Collector
 from .outlets import Outlets
+from .site_saver import offer_saving
 from .solver import Solution, Solver
 
 POLL_PERIOD = 0.05  # s; rclpy's EventsExecutor has no guard conditions for the solver to trigger

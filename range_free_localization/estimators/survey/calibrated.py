@@ -14,9 +14,9 @@ from contextlib import contextmanager
 import numpy as np
 from scipy.special import expit
 
-from ..model.arrays import Array
-from ..model.priors import CALIBRATED
-from .filter import Filter
+from ...inference.filter import Filter
+from ...model.arrays import Array
+from ...model.priors import CALIBRATED
 
 
 def _delays(site: Filter) -> dict[str, float]:

@@ -7,11 +7,11 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ...inference import paths
-from ...model.arrays import Array
-from ...model.factors.kind import Kind
-from ...model.geometry import Similarity, lengths
-from ...model.priors import STIRRING
+from ....inference import paths
+from ....model.arrays import Array
+from ....model.factors.kind import Kind
+from ....model.geometry import Similarity, lengths
+from ....model.priors import STIRRING
 
 MOST = 96  # that are kept
 SOONEST = 0.2  # s between two of one peer and kind

@@ -15,11 +15,11 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.linalg.lapack import dtrtri
 
-from ...model.arrays import Array
-from ...model.factors import links
-from ...model.geometry import lengths
-from ...model.losses import student
-from ...model.site.region import Region
+from ....model.arrays import Array
+from ....model.factors import links
+from ....model.geometry import lengths
+from ....model.losses import student
+from ....model.site.region import Region
 from .evidence import Evidence
 
 SIDE = {2: 20, 3: 10}  # cells along each side of the first grid, which spans 3 deviations each way

@@ -11,9 +11,9 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.factors.kind import Kind
-from ...model.measurements import Measurements
+from ....model.arrays import Array
+from ....model.factors.kind import Kind
+from ....model.measurements import Measurements
 
 Moments = tuple[Array, Array]  # The mean and the covariance of a kind's shared parameters.
 

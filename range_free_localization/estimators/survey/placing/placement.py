@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
-from ...inference.filter import Filter
-from ...model import priors
-from ...model.arrays import Array
-from ...model.factors import links
-from ...model.factors.kind import Kind
-from ...model.geometry import lengths
-from ...model.robot.motion import PERSISTENCE
-from ...model.site.region import Region
+from ....inference.filter import Filter
+from ....model import priors
+from ....model.arrays import Array
+from ....model.factors import links
+from ....model.factors.kind import Kind
+from ....model.geometry import lengths
+from ....model.robot.motion import PERSISTENCE, free_axes
+from ....model.site.region import Region
 from .consensus import Consensus, Moments
 from .evidence import Evidence, Linearized
 from .grid import PLACE, Prior, Sum, parts_of, search
@@ -38,6 +38,7 @@ CRAWL = 0.1  # of the usual speed
 class Placement(NamedTuple):
     mean: Array  # (3,)
     covariance: Array  # (3, 3) given where the peers are now
+    absolute: Array  # The same with the error that all its peers share.
     places: Array  # (k, 3) equally likely ones, to show
     compact: bool  # Whether that is not much more than the covariance at the best place,
     single: bool  # and whether any other place is all but ruled out.
@@ -87,8 +88,11 @@ def place(
         near, excess = found.best[PLACE], EXCESSES[still.argmax()]
     usual = priors.VARIABLES["vx"].sigma
     moving, crawling = (_log_evidence(lines, prior, v).max() for v in (usual, CRAWL * usual))
+    (mean, covariance), believed = found.moments(), rows["variance"][np.isfinite(rows["variance"])]
     return Placement(
-        *found.moments(),
+        mean,
+        covariance,
+        covariance + (np.median(believed) if len(believed) else 0.0) * free_axes(d),
         found.means[found.weights.cumsum().searchsorted((np.arange(SHOWN) + 0.5) / SHOWN), PLACE],
         *_shape(found, lines, prior, excess),
         float(np.median(lengths(around - found.best[PLACE]))),

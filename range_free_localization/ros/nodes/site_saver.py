@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from std_srvs.srv import Trigger
 
-from ..files.sites.writing import write_site
-from ..model.errors import InputError
-from ..model.estimate import Estimate
-from .runtime import BaseNode
-from .site import Site
+from ...files.sites.writing import write_site
+from ...model.errors import InputError
+from ...model.estimate import Estimate
+from ..runtime import BaseNode
+from ..site import Site
 
 SERVICE = "~/save_site"
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erfcx
 
-from ...inference.filter import Filter
-from ...model import priors
-from ...model.arrays import Array
-from ...model.factors import links
-from ...model.factors.kind import Kind
-from ...model.geometry import lengths
+from ....inference.filter import Filter
+from ....model import priors
+from ....model.arrays import Array
+from ....model.factors import links
+from ....model.factors.kind import Kind
+from ....model.geometry import lengths
 from .consensus import Consensus
 from .peers import Peers
 

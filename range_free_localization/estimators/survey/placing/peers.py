@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...inference import paths
-from ...inference.filter import Filter
-from ...inference.linear import Linear
-from ...inference.motion_input import noises
-from ...model.arrays import Array
-from ...model.geometry import lengths
-from ...model.robot import motion
-from ...model.robot.motion import BIAS, POSITION, ROTATION, STATE
+from ....inference import paths
+from ....inference.filter import Filter
+from ....inference.linear import Linear
+from ....inference.motion_input import noises
+from ....model.arrays import Array
+from ....model.geometry import lengths
+from ....model.robot import motion
+from ....model.robot.motion import BIAS, POSITION, ROTATION, STATE
 
 
 class Peers(NamedTuple):

@@ -1,0 +1,1 @@
+"""Where one radio is if it stands still, from its sightings."""
