@@ -148,7 +148,8 @@ class Robots:
             places = self.all_columns[:, : ROTATION.start]
             sized = np.r_[places.ravel(), columns[rotations == 0, ROTATION].ravel()]
             direction = np.zeros(len(shift))  # `straighten` moves the rotations that are known.
-            direction[sized] = -shift[sized] / belief.mean[scale]
+            direction[sized], direction[scale] = -shift[sized], shift[scale]
+            direction /= belief.mean[scale] - shift[scale]
             belief.shear(1.0 * (np.arange(len(shift)) == scale), direction)
 
     def carry_turn(self, shift: Array) -> None:

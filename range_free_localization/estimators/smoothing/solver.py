@@ -53,7 +53,7 @@ class Solver:
         if site := self._site:
             settled = {radio: beacon for radio, beacon in self.beacons.items() if beacon.settled}
             learned = estimates[-1].calibration or site.calibration
-            site = replace(site, beacons=settled or site.beacons, calibration=learned)
+            site = replace(site, beacons={**site.beacons, **settled}, calibration=learned)
             site = site.after(self._tracker.settings.site)
         for update, estimate in zip(updates, estimates, strict=True):
             estimate.site = site

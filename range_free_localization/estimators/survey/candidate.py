@@ -16,7 +16,8 @@ from .placing.sightings import Sightings
 
 PROOF = 5.0  # nats by which one explanation must win
 # S. A radio that only still peers measure may be a tag at rest, until it is this old.
-RESTING = 60.0
+# Seconds for which a radio may be a tag at rest; if it has been seen to move.
+RESTING = {False: 60.0, True: 300.0}
 GROWTH = 0.25  # of its sightings' travel or age, after which it is placed anew
 SILENT = 2.0  # s without a sighting, after which that is done at once
 AT_ONCE = 2.0  # s
@@ -27,7 +28,7 @@ STEP = 0.15  # link lengths that its peers must travel, before they show anythin
 class Candidate:
     """`stands` is what the user has said, if anything."""
 
-    def __init__(self, stands: bool, time: float) -> None:
+    def __init__(self, stands: bool, time: float, stirred: bool = False) -> None:
         self.sightings = Sightings()
         self.beacon: Beacon | None = None  # What it is if it stands, as last placed,
         self.places = np.zeros((0, 3))  # and some places at which it may be.
@@ -35,7 +36,7 @@ class Candidate:
         self.since = time  # from when it may have stood where it is
         self.peers: dict[str, float] = {}  # When each was last heard, the latest last.
         self._crowded = False  # Whether it has had enough peers at once to be followed as a robot.
-        self._stirred = False  # Whether it has ever seemed to move.
+        self._stirred = stirred  # Whether it has ever seemed to move.
         self._stands = stands
         self._tried = 0.0, -math.inf  # Its sightings' travel then, and the time.
 
@@ -56,17 +57,17 @@ class Candidate:
         held |= self._crowded and (self._stirred or not exploring)
         return self._stands or (passed and not held)
 
-    def due(self, time: float, spacing: float) -> bool:
+    def due(self, time: float, spacing: float, presumed: bool) -> bool:
+        """Whether to place it anew. One that is followed as a robot must first have rested."""
         seen, (travel, tried) = self.sightings, self._tried
-        if seen.newest <= tried:
+        age, resting = time - seen.first, RESTING[self._stirred] * (not self._stands)
+        if seen.newest <= tried or (age < resting and not presumed):
             return False
-        if travel == -math.inf:
+        if age >= resting and time - tried > max(GROWTH * age, SILENT):
             return True
-        if seen.travel - travel > np.clip(GROWTH * travel, STEP * spacing, spacing):
-            return self._passed(spacing) or (self._old(time) and self._grown(time))
-        if time - seen.newest > SILENT and seen.travel > travel + STEP * spacing:
-            return self._passed(spacing)
-        return self._old(time) and self._grown(time)
+        gone = time - seen.newest > SILENT
+        way = STEP * spacing if gone else np.clip(GROWTH * travel, STEP * spacing, spacing)
+        return presumed and seen.travel - travel > way and self._passed(spacing)
 
     def judge(self, found: Placement | None, time: float, presumed: bool, spacing: float) -> None:
         """Take a new placement. A radio that is `presumed` to stand needs no proof of that."""
@@ -93,12 +94,6 @@ class Candidate:
         self.sightings.move(move)
         self.beacon, d = self.beacon and self.beacon.moved(move), len(move.shift)
         self.places[:, :d] = move(self.places[:, :d])
-
-    def _old(self, time: float) -> bool:
-        return self._stands or time - self.sightings.first >= RESTING
-
-    def _grown(self, time: float) -> bool:
-        return time - self._tried[1] > max(GROWTH * (time - self.sightings.first), SILENT)
 
     def _passed(self, spacing: float) -> bool:
         """Whether any peer has really travelled, and not only been estimated anew."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,8 +58,8 @@ class Pool:
         """Whether any link has had a value."""
         return bool(self._changes)
 
-    def note(self, snapshot: Snapshot) -> None:
-        news, time = Network.pooled(snapshot.news.measurements), snapshot.time
+    def note(self, news: Network, time: float, anchors: Container[str], held: Network) -> set[str]:
+        """Take new samples, and return the radios that have moved. `held` has the recent links."""
         kinds = [kind for kind in news.kinds if kind.radial]
         ratios = np.zeros(len(news))
         for kind in kinds:
@@ -68,14 +69,16 @@ class Pool:
             )
         for radio, ratio in zip(news.ids, ratios.tolist(), strict=True):
             self._against[radio] = max(self._against.get(radio, 0.0) + ratio, 0.0)
-        moved = {r for r in news.ids if self._against[r] > MOVED and r not in snapshot.anchors}
+        moved = {r for r in news.ids if self._against[r] > MOVED and r not in anchors}
         if moved:
-            self._start_over(moved, snapshot)
+            self._start_over(moved, held)
+            self.moved_at |= dict.fromkeys(moved, time)
         if len(self._links) > MAX_LINKS:
             self._links = dict(list(self._links.items())[-MAX_LINKS * 9 // 10 :])
         if len(self._against) > 2 * MAX_LINKS:
             self._against = {r: self._against[r] for key in self._links for r in key[:2]}
             self.moved_at = {r: at for r, at in self.moved_at.items() if r in self._against}
+        return moved
 
     def network(self, snapshot: Snapshot) -> Network:
         """The snapshot's radios, and all that have stood since they were last heard."""
@@ -112,14 +115,12 @@ class Pool:
         ratios = (changes / noise) ** 2 * (1 - CHANGE**-2) / 2 - math.log(CHANGE)
         return np.asarray(np.nan_to_num(np.minimum(ratios, MOST_PER_LINK)))
 
-    def _start_over(self, moved: set[str], snapshot: Snapshot) -> None:
-        """Of these radios' links, keep only the latest samples of those that the snapshot has."""
-        ids = snapshot.network.ids
-        present = {(ids[i], ids[j]) for i, j in snapshot.network.ends.tolist()}
+    def _start_over(self, moved: set[str], held: Network) -> None:
+        """Of these radios' links, keep only the latest samples of those that are `held`."""
+        present = {(held.ids[i], held.ids[j]) for i, j in held.ends.tolist()}
         for key in [key for key in self._links if key[0] in moved or key[1] in moved]:
             link = self._links[key]
             link.mean, link.count = link.latest, 1
             if key[:2] not in present:
                 del self._links[key]
         self._against |= dict.fromkeys(moved, 0.0)
-        self.moved_at |= dict.fromkeys(moved, snapshot.time)

@@ -28,7 +28,7 @@ def record(measured: Measurements, candidates: Mapping[str, Candidate], swarm: S
         by_peer.setdefault(one[2], []).append(one)
     for peer, own in by_peer.items():
         times, path = np.array([one[0] for one in own]), swarm.odometry.get(peer)
-        places, variances = _whereabouts(peer, times, swarm)
+        places, variances = whereabouts(peer, times, swarm)
         readings = path.reading(times) if path else np.zeros((len(own), paths.COLUMNS))
         if path or np.isfinite(variances[0]):
             each = zip(own, places, variances, readings, strict=True)
@@ -72,7 +72,7 @@ def _silences(
                 yield time, radio, peer, links.KIND, 0.0
 
 
-def _whereabouts(peer: str, times: Array, swarm: Swarm) -> tuple[Array, Array]:
+def whereabouts(peer: str, times: Array, swarm: Swarm) -> tuple[Array, Array]:
     """Its (m, 3) places and their variances per axis, or NaN while it has no one place."""
     particles = swarm.particle_filters.get(peer)
     nowhere = np.full((len(times), 3), np.nan), np.full(len(times), np.nan)

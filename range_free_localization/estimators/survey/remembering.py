@@ -12,6 +12,7 @@ from ...model.estimate import Estimate
 from ...model.factors import links
 from ...model.site.anchors import floor_level
 from ...model.site.site import Reach, Site
+from .maps import beacons_of
 
 if TYPE_CHECKING:
     from ..tracking.swarm import Swarm
@@ -23,11 +24,12 @@ def site_of(swarm: Swarm, estimate: Estimate) -> Site:
         column = np.array(belief.index["log_reach", None])
         moments = math.exp(belief.mean[column]), math.sqrt(belief.variances(column))
         reach = Reach(*moments, *noise.radio[links.KIND.name].values.tolist())
+    settled = {radio: beacon for radio, beacon in estimate.beacons.items() if beacon.settled}
     yaws = swarm.filter.yaws
     return Site(
         swarm.dimension,
         {a: np.append(swarm.anchors.given(a), yaws.get(a, 0.0)) for a in swarm.anchors.still},
-        {radio: beacon for radio, beacon in estimate.beacons.items() if beacon.settled},
+        beacons_of(estimate, {*swarm.survey.resting()}) | settled,
         estimate.calibration or Calibration(),
         noise.spacing,
         reach,

@@ -6,6 +6,7 @@ the Kalman filter as a place that never changes. It leaves if its measurements c
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Collection, Mapping
 from functools import partial
@@ -18,21 +19,20 @@ from ...model.geometry import Similarity
 from ...model.measurements import Measurements
 from ...model.site.region import Region
 from ...model.site.site import MAX_BEACONS, Beacon
+from . import size
 from .candidate import PROOF, Candidate
 from .joining import join, load
 from .placing.consensus import Consensus
 from .placing.placement import place
 from .recording import record
+from .watch import Watch
 
 if TYPE_CHECKING:
     from ..tracking.swarm import Swarm
 
 MOST_PLACED = 4  # in one update, at about 20 ms each
 # Of the distance to its peers: the deviation under which a beacon joins the filter; with ranges.
-NARROW = {False: 0.1, True: 0.2}
-# A beacon has moved once its measurements have preferred that by this many nat-seconds, beyond the
-# nat that they are allowed.
-MOVED = 15.0
+NARROW = {False: 0.1, True: 0.15}
 CEILING = 2.5  # m. Without anchors, beacons are either level with the robots or about this high.
 
 
@@ -43,7 +43,7 @@ class Survey:
         self._swarm, self._pattern = swarm, None if pattern is None else re.compile(pattern)
         self._joined: dict[str, Beacon] = {}  # As each was when it joined.
         self._candidates: dict[str, Candidate] = {}  # The one that was heard last comes last.
-        self._against: dict[str, float] = {}  # nat-seconds
+        self._watch = Watch(swarm)
         self._time, self._consensus = swarm.time, Consensus()
         self.waiting: set[str] = set()
         self.exploring = False  # Whether a robot with odometry holds the frame, and no anchor.
@@ -68,15 +68,25 @@ class Survey:
         for (radio, beacon), at, covariance in zip(self._joined.items(), *moments, strict=True):
             found[radio] = beacon._replace(place=at, covariance=covariance)
         for radio, one in self._candidates.items():
-            if one.beacon and radio not in site and (one.standing or radio in self.waiting):
+            if one.beacon and radio not in self._swarm and (one.standing or radio in self.waiting):
                 found[radio] = one.beacon
         return found
+
+    def resting(self) -> list[str]:
+        """The radios that stand, but are still followed as robots."""
+        return [r for r, one in self._candidates.items() if one.standing and r in self._swarm]
 
     def stands(self, radio: str) -> bool:
         """Whether it is to be remembered. A passer-by is gone before its peers have come far."""
         if (one := self._candidates.get(radio)) is None:
             return radio in self._joined
         return one.standing and one.sightings.travel > self._swarm.noise.spacing
+
+    def self_made(self, radios: Collection[str]) -> bool:
+        """Whether there are beacons among these radios, and no place that was given."""
+        since = [self._joined[radio].since for radio in radios if radio in self._joined]
+        anchored = any(radio in self._swarm.anchors.paths for radio in radios)
+        return bool(since) and min(since) > -math.inf and not anchored
 
     def surveyors(self, seconds: float) -> set[str]:
         """The robots that have, in these last seconds, ranged radios that are yet to be placed."""
@@ -111,20 +121,25 @@ class Survey:
         """After the filter has taken its share of these measurements."""
         seconds, self._time = time - self._time, time
         if self._joined:
-            self._check(measured.involved(), min(seconds, 1.0))
+            self.release(self._watch.moved(measured, time, min(seconds, 1.0)), moved=True)
         if self._candidates and (spacing := self._swarm.noise.spacing):
             record(measured, self._candidates, self._swarm)
             self._consensus.note(measured)
             self._consensus.keep({r for r, one in self._candidates.items() if one.standing})
-            due = [r for r, one in self._candidates.items() if one.due(time, spacing)]
+            due = [
+                r
+                for r, one in self._candidates.items()
+                if one.due(time, spacing, r in self.waiting)
+            ]
             for radio in due[:MOST_PLACED]:
                 self._place(radio, time)
 
-    def release(self, radios: Collection[str]) -> None:
+    def release(self, radios: Collection[str], moved: bool = False) -> None:
         """These are beacons no more."""
         for radio in [radio for radio in radios if radio in self._joined]:
             del self._joined[radio]
-            self._against.pop(radio, None)
+            if moved:
+                self._candidates[radio] = Candidate(self._told(radio), self._time, stirred=True)
             self._swarm.filter.remove([radio])
 
     def move(self, move: Similarity) -> None:
@@ -145,14 +160,17 @@ class Survey:
         pairs = pairs[unknown[pairs[:, 0]]]
         radios, starts = np.unique(pairs[:, 0], return_index=True)
         for i, peers in zip(radios.tolist(), np.split(pairs[:, 1], starts[1:]), strict=False):
-            told = self._pattern is not None or ids[i] in self.heights
             before = self._candidates.pop(ids[i], None)
-            one = self._candidates[ids[i]] = before or Candidate(told, self._time)
+            one = self._candidates[ids[i]] = before or Candidate(self._told(ids[i]), self._time)
             one.note((ids[j] for j in peers.tolist()), self._time, self._swarm.dimension)
         for i in np.unique(measured.radios[~radial]).tolist():  # No sighting could hold these.
             self._candidates.pop(ids[i], None)
         for radio in list(self._candidates)[:-MAX_BEACONS]:
             del self._candidates[radio]
+
+    def _told(self, radio: str) -> bool:
+        """Whether a radio that may stand is known to."""
+        return self._pattern is not None or radio in self.heights
 
     def _may_stand(self, radio: str) -> bool:
         return not self._pattern or radio in self.heights or bool(self._pattern.fullmatch(radio))
@@ -175,7 +193,8 @@ class Survey:
         narrow = np.linalg.eigvalsh(best.covariance)[-1] < (NARROW[ranged] * best.distance) ** 2
         if best.single and narrow and useful and len(self._joined) < MAX_BEACONS:
             swarm.particle_filters.pop(radio, None)
-            join(radio, best, radio not in self.heights, swarm.filter)
+            with size.held(swarm.filter, True):
+                join(radio, best, radio not in self.heights, swarm.filter)
             self._joined[radio] = Beacon(best.best, best.covariance, since=candidate.since)
             del self._candidates[radio]
             self.waiting.discard(radio)
@@ -200,14 +219,3 @@ class Survey:
             return [float(np.median(given))]
         raised = [beacon.place[2] != 0 for beacon in self._joined.values()]
         return [CEILING, 0.0] if 2 * sum(raised) > len(raised) else [0.0, CEILING]
-
-    def _check(self, radios: Collection[str], seconds: float) -> None:
-        """Release the beacons that have moved. If most seem to have, then a robot is wrong."""
-        if not (heard := [radio for radio in radios if radio in self._joined]):
-            return
-        found = self._swarm.filter.log_ratios()
-        ratios = np.array([found.get(radio, 0.0) for radio in heard])
-        ratios -= 1 + (np.median(ratios) if len(heard) > 2 else 0.0)
-        for radio, ratio in zip(heard, ratios.tolist(), strict=True):
-            self._against[radio] = max(self._against.get(radio, 0.0) + ratio * seconds, 0.0)
-        self.release([radio for radio in heard if self._against[radio] > MOVED])

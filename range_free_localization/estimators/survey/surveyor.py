@@ -66,10 +66,16 @@ class Surveyor:
         """Take a filter's estimate, and complete its site."""
         assert estimate.site is not None
         estimate.site, before = estimate.site.after(self._given.site), self._site
-        early = min(len(estimate.site.beacons), FOUNDING) > len(before.beacons if before else ())
-        if early and snapshot.odometry:
+        beacons = {
+            r: beacon for r, beacon in estimate.site.beacons.items() if r in estimate.beacons
+        }
+        if snapshot.odometry and min(len(beacons), FOUNDING) > len(
+            before.beacons if before else ()
+        ):
             self.founded_at = snapshot.time
-        self._site = estimate.site if self._given.site or estimate.site.beacons else None
+        self._site = (
+            replace(estimate.site, beacons=beacons) if self._given.site or beacons else None
+        )
 
     def complete(self, estimate: Estimate, snapshot: Snapshot, moved: bool) -> None:
         """Give a map its site. If links have `moved`, only their values can tell which radios."""

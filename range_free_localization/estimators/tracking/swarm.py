@@ -22,6 +22,7 @@ from ...model.geometry import lengths
 from ...model.measurements import Links, Measurements, Reports
 from ...model.robot.motion import POSITION, STATE
 from ..settings import Settings
+from ..survey import size
 from ..survey.remembering import start_from
 from ..survey.survey import Survey
 from .anchors import Anchors
@@ -110,9 +111,10 @@ class Swarm(BaseTracker):
         self._learn_scales(measured, self._spans(scans[scans.linked]), self._fixed())
         links = self._links(scans, alive)
         region = self.anchors.region(self.arena, self.survey.places)
-        self.filter.correct(
-            measured, links, anchors, region=region if anchors or region.given else None
-        )
+        with size.held(self.filter, self.survey.self_made(measured.involved())):
+            self.filter.correct(
+                measured, links, anchors, region=region if anchors or region.given else None
+            )
         if not self._release_lost():
             return False
         if self.particle_filters or not all(r in anchors or r in self.filter for r in measured.ids):
@@ -165,7 +167,7 @@ class Swarm(BaseTracker):
             worst, accused = worst - accused, set()
         anchors.suspects |= accused
         self.particle_filters.lost = {r: self.belief_of(r) for r in worst - accused if r in members}
-        self.survey.release(worst)
+        self.survey.release(worst, moved=True)
         self.filter.remove(worst)
         return True
 

@@ -10,6 +10,7 @@ from ...inference.gaussian.gaussian import Key
 from ...inference.noise import Noise
 from ...model import priors
 from ...model.estimate import Estimate
+from ...model.network import Network
 from ...model.observations import Snapshot
 from ...model.priors import REACH
 from ...model.site.anchors import frame_problem
@@ -151,7 +152,8 @@ class Tracker:
         pool, large = self.surveyor.pool, len(snapshot.network) > MAX_WITHOUT_ODOMETRY
         if snapshot.odometry or large or self.surveyor.has_beacons or (self._swarm and pool.fast):
             return None
-        pool.note(snapshot)
+        news = Network.pooled(snapshot.news.measurements)
+        pool.note(news, snapshot.time, snapshot.anchors, snapshot.network)
         if not pool.slow:
             return None
         pooled = replace(snapshot, network=pool.network(snapshot))
