@@ -159,6 +159,20 @@ class Noise:
             shared = shifted * self.spacing * self.place.values[0] / links.LOSS / np.sqrt(2)
         return missed[:, :, None] * missed[:, None] + np.multiply.outer(shared**2, np.eye(3))
 
+    def unsurveyable(self, anchors: int) -> tuple[float, float]:
+        """The variances per axis that a survey by signals cannot lessen: a robot's and a beacon's.
+
+        Walls weaken a radio's signal at the same places on every round, which reads as if that
+        radio stood elsewhere. So each beacon has that error, and the frame has the `anchors`' mean.
+        """
+        signals = [kind for kind in self.measured if kind.shadowed]
+        if any(kind.polled for kind in self.measured) or not signals:
+            return 0.0, 0.0
+        valued = (self.radio[k.name].values[1] / links.LOSS for k in signals if k is not links.KIND)
+        own = (self.spacing * min(valued, default=self.curve.width)) ** 2
+        frame = own / anchors if anchors else 0.0
+        return frame, frame + own
+
     def novelty(self, travel: Array) -> Array:
         """The share of a fresh look that a link is, once its radios have come this far."""
         return travel / np.maximum(travel + 2 * self.correlation.length, CUT * self.spacing)

@@ -108,13 +108,14 @@ def _write(
     columns = np.vstack([placed.columns, np.pad(beacons.asked, ((0, 0), (0, 5)))])
     robots = len(poses.time)
     marginals = graph.solve(columns, lambda mean: np.concatenate([placed.pose(mean), still]))
-    unseen = noise.unobservable(np.zeros((1, 3)), shifted=True) * free_axes(d)
+    of_robots, of_beacons = noise.unsurveyable(len(window.updates[-1].snapshot.anchors))
+    unseen = (noise.unobservable(np.zeros((1, 3)), shifted=True) + of_beacons) * free_axes(d)
     found = beacons.solved(marginals[robots:, :3, :3] + unseen)
     marginals = marginals[:robots, [*range(d), 3]][..., [*range(d), 3]]
     at, ahead = placed.position(graph.mean), placed.forward(graph.mean).at(graph.mean)
     positions = at.at(graph.mean)[:, :d]
     unseen = at.covariance + noise.unobservable(placed.velocity(graph.mean), shifted=True)
-    covariances = marginals[:, :d, :d] + unseen[:, :d, :d]
+    covariances = marginals[:, :d, :d] + unseen[:, :d, :d] + of_robots * np.eye(d) * bool(found)
     oriented = placed.oriented & (marginals[:, d, d] < OBSERVED**2)
     headings = np.where(oriented, np.arctan2(ahead[:, 1], ahead[:, 0]), np.nan)
     variances = np.where(oriented, marginals[:, d, d], UNKNOWN_HEADING_VARIANCE)

@@ -34,9 +34,10 @@ class Update(NamedTuple):
     @property
     def cost(self) -> int:
         """Roughly how many numbers it adds to a graph: its rows, times the width of a front."""
-        network, rows = self.snapshot.network, len(self.snapshot.news.measurements)
-        front = min(len(network.pairs.ends), MOST_PAIRS) + 6 * len(network)
-        return (rows + 3 * (len(self.times) - len(self.estimate.beacons))) * (front + 400)
+        network, measured = self.snapshot.network, self.snapshot.news.measurements
+        front = min(len(network.pairs.ends), MOST_PAIRS) + 6 * len(np.unique(network.links))
+        robots = np.count_nonzero(self.estimate.placed) - len(self.estimate.beacons)
+        return int(np.count_nonzero(measured.linked) + 3 * robots) * (front + 400)
 
 
 class Recorder:

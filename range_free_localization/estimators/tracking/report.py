@@ -79,6 +79,10 @@ def _add_beacons(estimate: Estimate, beacons: dict[str, Beacon], swarm: Swarm) -
         return
     rows, d = [estimate.index[radio] for radio in beacons], swarm.dimension
     unseen = swarm.noise.unobservable(np.zeros((1, 3)))[0] * motion.free_axes(d)
+    of_robots, of_beacons = swarm.noise.unsurveyable(len(swarm.anchors.still))
+    unseen += of_beacons * motion.free_axes(d)
+    if any(beacon.settled for beacon in beacons.values()):
+        estimate.covariances += of_robots * np.eye(d)
     floor = np.array([0, 0, swarm.anchors.floor])
     for i, (radio, beacon) in zip(rows, beacons.items(), strict=True):
         own = beacon._replace(place=beacon.place + floor, covariance=beacon.covariance + unseen)
