@@ -169,7 +169,7 @@ class Noise:
         if any(kind.polled for kind in self.measured) or not signals:
             return 0.0, 0.0
         valued = (self.radio[k.name].values[1] / links.LOSS for k in signals if k is not links.KIND)
-        own = (self.spacing * min(valued, default=self.curve.width)) ** 2
+        own = float(self.spacing * min(valued, default=self.curve.width)) ** 2
         frame = own / anchors if anchors else 0.0
         return frame, frame + own
 

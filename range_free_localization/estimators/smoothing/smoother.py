@@ -24,7 +24,7 @@ from .window import Recorder, Update
 
 MAX_ROBOTS = 200  # at one time; the cost of an update grows with the cube of their number
 BUDGET = 60_000_000  # numbers that one window may take to solve, which is about 700 MB
-SURVEY_SHARE = 2  # times less than that, for the thinned log from which beacons are placed
+SURVEY_SHARE = 4  # times less than that, for the thinned log from which beacons are placed
 SHORTEST = 30  # updates in a window
 OVERLAP = 1 / 6  # of a window, at each end, whose poses are taken from its neighbour
 
@@ -64,9 +64,8 @@ def _tracked(snapshots: Iterable[Snapshot], tracker: Tracker, log: Log) -> Log:
 def _in_last_frame(log: Log, tracker: Tracker, again: Log) -> Log:
     """What came before a survey had its last frame is tracked anew, among the beacons."""
     surveyor, site, recorder = tracker.surveyor, log.last.estimate.site or Site(), Recorder()
-    beacons = {
-        r: beacon for r, beacon in site.beacons.items() if beacon.since < surveyor.founded_at
-    }
+    early_ones = (r for r, beacon in site.beacons.items() if beacon.since < surveyor.founded_at)
+    beacons = {radio: site.beacons[radio] for radio in early_ones if radio not in surveyor.moved}
     early = Tracker(replace(tracker.settings, site=replace(site, beacons=beacons)), tracker.plan)
     early.surveyor.frame = surveyor.frame and OwnFrame(tracker.settings)
     for update in log:

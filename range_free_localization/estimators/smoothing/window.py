@@ -200,12 +200,14 @@ def gathered(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
 
 def _poses(updates: Sequence[Update], index: dict[str, int]) -> tuple[Poses, Array]:
     """Those of all radios, and which of them are an anchor's."""
-    last, parts = updates[-1].estimate, []
+    last, parts, followed = updates[-1].estimate, [], set[str]()  # The last is of robots.
     # Without anchors, a frame is steady only once odometry has given it headings.
     headed = not updates[-1].snapshot.anchors and np.isfinite(last.headings).any()
     for number, (_, estimate, times, _) in enumerate(updates):
         n, sure = len(estimate), estimate.having(*SURE) & (estimate.anchored == last.anchored)
-        sure &= np.array([radio not in estimate.beacons for radio in estimate.ids], bool)
+        still = np.array([radio in estimate.beacons for radio in estimate.ids], bool)
+        followed.update(compress(estimate.ids, sure & ~still))
+        sure &= ~still | np.array([radio in followed for radio in estimate.ids], bool)
         if headed:
             sure &= np.isin(estimate.component, estimate.component[np.isfinite(estimate.headings)])
         radios = np.array([index[radio] for radio in estimate.ids], int)

@@ -16,8 +16,8 @@ from .placing.sightings import Sightings
 
 PROOF = 5.0  # nats by which one explanation must win
 # S. A radio that only still peers measure may be a tag at rest, until it is this old.
-# Seconds for which a radio may be a tag at rest; if it has been seen to move.
-RESTING = {False: 60.0, True: 300.0}
+RESTING = 60.0  # s for which a radio that can be followed may just be a tag at rest
+PATIENCE = 10.0, 300.0  # s that one which has moved must stand: at first, and at most
 GROWTH = 0.25  # of its sightings' travel or age, after which it is placed anew
 SILENT = 2.0  # s without a sighting, after which that is done at once
 AT_ONCE = 2.0  # s
@@ -28,7 +28,7 @@ STEP = 0.15  # link lengths that its peers must travel, before they show anythin
 class Candidate:
     """`stands` is what the user has said, if anything."""
 
-    def __init__(self, stands: bool, time: float, stirred: bool = False) -> None:
+    def __init__(self, stands: bool, time: float, moved: bool = False) -> None:
         self.sightings = Sightings()
         self.beacon: Beacon | None = None  # What it is if it stands, as last placed,
         self.places = np.zeros((0, 3))  # and some places at which it may be.
@@ -36,7 +36,7 @@ class Candidate:
         self.since = time  # from when it may have stood where it is
         self.peers: dict[str, float] = {}  # When each was last heard, the latest last.
         self._crowded = False  # Whether it has had enough peers at once to be followed as a robot.
-        self._stirred = stirred  # Whether it has ever seemed to move.
+        self._patience = PATIENCE[0] * moved  # It doubles each time that the radio seems to move.
         self._stands = stands
         self._tried = 0.0, -math.inf  # Its sightings' travel then, and the time.
 
@@ -54,13 +54,13 @@ class Candidate:
         """
         passed = any(peer not in beacons for peer in self.peers)
         held = any(peer in anchors for peer in self.peers)
-        held |= self._crowded and (self._stirred or not exploring)
+        held |= self._crowded and (self._patience > 0 or not exploring)
         return self._stands or (passed and not held)
 
     def due(self, time: float, spacing: float, presumed: bool) -> bool:
         """Whether to place it anew. One that is followed as a robot must first have rested."""
         seen, (travel, tried) = self.sightings, self._tried
-        age, resting = time - seen.first, RESTING[self._stirred] * (not self._stands)
+        age, resting = time - seen.first, max(RESTING, self._patience) * (not self._stands)
         if seen.newest <= tried or (age < resting and not presumed):
             return False
         if age >= resting and time - tried > max(GROWTH * age, SILENT):
@@ -77,15 +77,18 @@ class Candidate:
         if not self._stands and max(-found.stands, found.crawls) > PROOF * (1 + presumed):
             # It has moved, or else its peers were wrong at first.
             self.sightings.halve()
-            self._stirred = True
+            self._patience = float(np.clip(2 * self._patience, *PATIENCE))
             if presumed:
                 self._tried = -math.inf, -math.inf
             else:
                 self.since = self.sightings.first
             return
-        self.standing = self._stands or found.stands > (-PROOF / 2 if presumed else PROOF)
+        rested = self.sightings.newest - self.sightings.first >= self._patience
+        proof = -PROOF / 2 if presumed else PROOF
+        self.standing = self._stands or (rested and found.stands > proof)
+        seen = self._stands or found.stands > PROOF or self.sightings.travel > spacing
         vague = np.linalg.eigvalsh(found.absolute)[-1] > (VAGUE * REACH * spacing) ** 2
-        settled = found.compact and self.standing and not vague
+        settled = found.compact and self.standing and seen and not vague
         self.beacon = Beacon(found.mean, found.absolute, False, self.since, settled)
         self.places = found.places
 

@@ -12,6 +12,7 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...model.arrays import Array
 from ...model.factors.kind import Kind
@@ -110,8 +111,9 @@ class Pool:
             self._gaps.append(time - link.time)
             count = min(link.count + 1, MAX_SAMPLES)
             self._links[key] = _Link(link.mean + (value - link.mean) / count, value, time, count)
-        # The median of half a Gaussian; and no radio is quite without noise.
-        noise = max(float(np.median(recent or [0.0])) / 0.6745, next(iter(kind.noise.values())).low)
+        # It is at most the usual noise, or else radios that all move would pass for noisy ones.
+        usual = next(iter(kind.noise.values()))
+        noise = np.clip(np.median(recent or [0.0]) / ndtri(0.75), usual.low, usual.start)
         ratios = (changes / noise) ** 2 * (1 - CHANGE**-2) / 2 - math.log(CHANGE)
         return np.asarray(np.nan_to_num(np.minimum(ratios, MOST_PER_LINK)))
 

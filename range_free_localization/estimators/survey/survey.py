@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...inference.particles.particle_filters import SLIP
 from ...model.arrays import Array
 from ...model.geometry import Similarity
 from ...model.measurements import Measurements
@@ -45,7 +46,9 @@ class Survey:
         self._candidates: dict[str, Candidate] = {}  # The one that was heard last comes last.
         self._watch = Watch(swarm)
         self._time, self._consensus = swarm.time, Consensus()
+        self._followed: set[str] = set()  # of the joined: those that were robots before
         self.waiting: set[str] = set()
+        self.moved: set[str] = set()  # The beacons that ever have.
         self.exploring = False  # Whether a robot with odometry holds the frame, and no anchor.
         self.heights: Mapping[str, float] = {}  # of the anchors that the swarm is not told of
 
@@ -135,12 +138,18 @@ class Survey:
                 self._place(radio, time)
 
     def release(self, radios: Collection[str], moved: bool = False) -> None:
-        """These are beacons no more."""
+        """These are beacons no more. One that has `moved` is followed again, if it was before."""
+        swarm, d = self._swarm, self._swarm.dimension
         for radio in [radio for radio in radios if radio in self._joined]:
+            (place,), _ = swarm.places([radio])
             del self._joined[radio]
+            swarm.filter.remove([radio])
             if moved:
-                self._candidates[radio] = Candidate(self._told(radio), self._time, stirred=True)
-            self._swarm.filter.remove([radio])
+                self.moved.add(radio)
+                self._candidates[radio] = Candidate(self._told(radio), self._time, moved)
+            if moved and radio in self._followed:
+                swarm.restart(radio, place[:d], (SLIP * swarm.noise.spacing) ** 2 * np.eye(d))
+            self._followed.discard(radio)
 
     def move(self, move: Similarity) -> None:
         """The filter has moved into another frame."""
@@ -188,10 +197,13 @@ class Survey:
         if not (candidate.standing and best):
             return
         self._consensus.send(radio, best.beliefs)
-        # The filter cannot improve a beacon whose peers all have particles.
-        useful = any(p in swarm.filter or p in swarm.anchors.paths for p in set(rows["peer"]))
+        # As a beacon it helps the filter's other radios, or gains from an anchor that travels.
+        # A tag among still anchors does neither, and would only be late to follow if it set off.
+        peers = set(rows["peer"]).difference(swarm.anchors.still)
+        useful = any(peer in swarm.filter or peer in swarm.anchors.paths for peer in peers)
         narrow = np.linalg.eigvalsh(best.covariance)[-1] < (NARROW[ranged] * best.distance) ** 2
         if best.single and narrow and useful and len(self._joined) < MAX_BEACONS:
+            self._followed |= {radio} - self.waiting
             swarm.particle_filters.pop(radio, None)
             with size.held(swarm.filter, True):
                 join(radio, best, radio not in self.heights, swarm.filter)

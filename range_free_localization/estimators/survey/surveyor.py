@@ -21,7 +21,8 @@ FOUNDING = 8  # beacons, with fewer than which odometry may have led a survey's 
 class Surveyor:
     def __init__(self, settings: Settings) -> None:
         self._given, self._site, self.start = settings, settings.site, Start(settings)
-        self.pool = Pool()
+        self.pool, self._most = Pool(), len(settings.site.beacons if settings.site else ())
+        self.moved: set[str] = set()  # The beacons that ever have.
         self.frame: OwnFrame | None = None  # while it runs without its anchors
         self.event: str | None = None  # The last thing that happened to it.
         self.founded_at = -math.inf  # when it last changed its frame, or gained an early beacon
@@ -62,17 +63,16 @@ class Surveyor:
         self.frame = None if self.frame.pinned else self.frame
         return estimate
 
-    def remember(self, estimate: Estimate, snapshot: Snapshot) -> None:
+    def remember(self, swarm: Swarm, estimate: Estimate, snapshot: Snapshot) -> None:
         """Take a filter's estimate, and complete its site."""
         assert estimate.site is not None
-        estimate.site, before = estimate.site.after(self._given.site), self._site
+        estimate.site = estimate.site.after(self._given.site)
+        self.moved |= swarm.survey.moved
         beacons = {
             r: beacon for r, beacon in estimate.site.beacons.items() if r in estimate.beacons
         }
-        if snapshot.odometry and min(len(beacons), FOUNDING) > len(
-            before.beacons if before else ()
-        ):
-            self.founded_at = snapshot.time
+        if snapshot.odometry and min(len(beacons), FOUNDING) > self._most:
+            self.founded_at, self._most = snapshot.time, len(beacons)
         self._site = (
             replace(estimate.site, beacons=beacons) if self._given.site or beacons else None
         )

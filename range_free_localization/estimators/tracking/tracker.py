@@ -66,7 +66,7 @@ class Tracker:
             self._for_maps, self._mapper, self._map = settings, Mapper(settings), None
         estimate = self._estimate(snapshot)
         if self._swarm and estimate.site:
-            self.surveyor.remember(estimate, snapshot)
+            self.surveyor.remember(self._swarm, estimate, snapshot)
         elif not estimate.site:
             self.surveyor.complete(estimate, snapshot, self._stillness.moved)
         return self.initial_poses.complete(estimate.confined(plan), snapshot.news)
@@ -157,7 +157,8 @@ class Tracker:
         if not pool.slow:
             return None
         pooled = replace(snapshot, network=pool.network(snapshot))
-        return pooled if not snapshot.anchors or self._needs_a_map(pooled) else None
+        free = np.array([radio not in snapshot.anchors for radio in pooled.network.ids], bool)
+        return pooled if pooled.network.between(free).any() else None
 
     def _new_swarm(self, snapshot: Snapshot) -> Swarm:
         self._unmapped, self._audit, self._map = MAP_EVERY, Audit(), None

@@ -12,6 +12,7 @@ from ....inference.linear import Linear
 from ....inference.motion_input import noises
 from ....model.arrays import Array
 from ....model.geometry import lengths
+from ....model.priors import ANCHOR_SIGMA
 from ....model.robot import motion
 from ....model.robot.motion import BIAS, POSITION, ROTATION, STATE
 
@@ -44,7 +45,23 @@ def locate_peers(rows: Array, site: Filter) -> Peers:
             own, way = own[better], back[better, paths.POSITION]
             at.jacobian[own] = motion.position_jacobian(way, np.zeros(len(own)))
             at.constant[own], variance[own], reckoned[own] = way * [0, 0, 1], strayed[better], True
+    known = np.isfinite(variance)
+    if known.any():
+        at.constant[known, : site.dimension] -= _wiggles(
+            at.at(mean)[known, : site.dimension], variance[known]
+        )
     return Peers(at, variance, reckoned)
+
+
+def _wiggles(places: Array, variances: Array) -> Array:
+    """How far (n, d) places are off their line, or their plane in 3D, if their errors explain that.
+
+    Taken for real, those errors would pick one of two mirror images at random.
+    """
+    weights = 1 / (variances + ANCHOR_SIGMA**2)
+    centred = places - np.average(places, 0, weights)
+    squares, axes = np.linalg.eigh(centred.T * weights @ centred / len(places))
+    return np.outer(centred @ axes[:, 0], axes[:, 0]) * (squares[0] < 1)
 
 
 def _strayed(change: Array, noise: Array, bias: float) -> Array:
