@@ -56,7 +56,7 @@ class Status(str, Enum):
 _MEANINGS = {
     Status.ANCHOR: "at its given position",
     Status.LOCALIZED: "placed in the anchors' frame",
-    Status.RELATIVE: "placed in its component's own frame, as no anchors were given",
+    Status.RELATIVE: "placed in its component's own frame, which no anchors fix",
     Status.AMBIGUOUS: "the links fit more than one place; the covariance spans them",
     Status.SUSPECT_ANCHOR: "its given position contradicts the links; placed by the links",
     Status.ISOLATED: "no position: it has no link",

@@ -80,6 +80,17 @@ def test_one_robot_among_beacons(rfl):
     assert all(row["heading"] for row in rfl.rows("agent.csv")[-50:] if row["id"] == "r0")
 
 
+def test_beacons_with_no_tape_measure(rfl):
+    _, survey, listed, _ = follow(rfl, "no-tape-measure")
+    assert "8 stand still" in survey and "Beacon" not in listed
+    truth = {row["id"]: complex(*place(row)) for row in rfl.rows("hall/truth.csv")}
+    ahead, rows = truth["a2"] - truth["a0"], rfl.rows("again.csv")
+    assert all(row["status"] == "localized" for row in rows[27:])
+    for row in rows[-9:]:
+        expected = (truth[row["id"]] - truth["a0"]) * abs(ahead) / ahead
+        assert abs(complex(*place(row)) - expected) < 0.1 + 0.02 * abs(expected)
+
+
 def test_replacing_amcl(rfl):
     assert follow(rfl, "replacing-amcl") == ["demo", "demo"]
 

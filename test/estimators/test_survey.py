@@ -190,10 +190,10 @@ def test_a_tag_that_has_rested_is_followed_as_closely_as_ever_once_it_moves(foll
     def path(time):
         return loop(max(time - 90, 0) * speed)
 
-    estimates = dict(follow(items(path, SQUARE, np.arange(0, 120, 0.5), odometry=False), SQUARE))
-    assert follow is rfl.smooth or "r" in estimates[89.0].site.beacons
-    errors = [miss(estimates[t], "r", (path(t).real, path(t).imag)) for t in estimates if t > 5]
-    assert max(errors) < 0.3
+    run = [*items(path, SQUARE, np.arange(0, 120, 0.5), odometry=False)]
+    inferred, told = (dict(follow(run, SQUARE, still=still)) for still in (None, "none"))
+    assert follow is rfl.smooth or "r" in inferred[89.0].site.beacons
+    assert max(miss(inferred[time], "r", told[time]["r"].position) for time in told) < 0.01
 
 
 @pytest.mark.parametrize("speed", [0.1, 1.0])

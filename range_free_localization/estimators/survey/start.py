@@ -38,8 +38,14 @@ class Start:
         places = np.array([snapshot.anchors[anchor] for anchor in self._heard])
         return self.travelled(snapshot) or (bool(self._heard) and not frame_problem(places))
 
+    def awaits(self, snapshot: Snapshot) -> bool:
+        """Whether most radios have no odometry, not all of them anchors, and no frame is fixed."""
+        others = snapshot.network.index.keys() - snapshot.odometry.keys()
+        most = 2 * len(others) >= len(snapshot.network) and others - snapshot.anchors.keys()
+        return not self.anchored(snapshot) and bool(most)
+
     def surveyor(self, snapshot: Snapshot) -> str | None:
-        """A robot that has set off, and hears mostly radios without odometry, not all anchors."""
+        """A robot that has set off, if a survey `awaits` one."""
         network, poses = snapshot.network, snapshot.odometry
         self._since = min(snapshot.time, self._since) if len(network) else math.nan
         robots = [
@@ -48,10 +54,7 @@ class Start:
             if self._origin in (None, robot) and robot in snapshot.news.odometry
         ]
         self.first = {robot: self.first.get(robot, pose) for robot, pose in poses.items()}
-        others = network.index.keys() - poses.keys()
-        if self.anchored(snapshot) or 2 * len(others) < len(network):
-            return None
-        if others <= snapshot.anchors.keys():
+        if not self.awaits(snapshot):
             return None
         if snapshot.anchors and snapshot.time < self._since + GRACE:
             return None

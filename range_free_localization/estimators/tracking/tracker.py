@@ -88,7 +88,9 @@ class Tracker:
         obstacle = self._obstacle(snapshot) if snapshot.odometry and not self._groups else None
         if obstacle and self.settings.method != "auto":
             return f"{self.settings.method} does not use odometry"
-        return obstacle and f"odometry is not used {obstacle}"
+        if not obstacle or self.surveyor.start.awaits(snapshot):
+            return None
+        return f"odometry is not used {obstacle}"
 
     @property
     def ranged(self) -> bool:
