@@ -186,9 +186,6 @@ def _obstacle(
         problem := frame_problem(anchors.positions, settings.box is not None, oriented)
     ):
         return problem
-    star = len(pairs.links) == n - 1 == np.bincount(pairs.links.ravel()).max() > 2
-    if star and not (anchored or oriented):  # Each radio may be in any direction from the hub.
-        return Status.UNRESOLVED
     if (
         2 * len(pairs.links) < n * (n - 1)
         or (pairs.distances > 0).any()

@@ -105,6 +105,12 @@ class Network(Measurements):
         }
         return Network(self.ids, np.column_stack(np.divmod(keys, max(n, 1))), values)
 
+    @property
+    def hub(self) -> str | None:
+        """The radio that is in every link, if there is one and it has three or more."""
+        links = np.bincount(self.pairs.ends.ravel(), minlength=1)
+        return self.ids[links.argmax()] if links.max() == len(self.pairs.ends) > 2 else None
+
     def adjacency(self, weights: Array | None = None) -> csr_matrix:
         """The symmetric (n, n) matrix of `pairs`, holding ones or a weight per pair."""
         first, second = self.pairs.ends.T

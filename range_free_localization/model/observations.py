@@ -180,6 +180,13 @@ class Snapshot:
             },
         )
 
+    @property
+    def latest_odometry(self) -> dict[str, Odometry]:
+        """That of every radio in the network that has any, even if it only transmits."""
+        moments = self.news.moments.items()
+        newest = {r: m.odometry for r, m in moments if m.odometry and r in self.network.index}
+        return {**self.odometry, **newest}
+
     def estimate(self, dimension: int) -> Estimate:
         """One for its radios, in which only the anchors are placed yet."""
         estimate = Estimate.blank(self.network.ids, self.network.components(), dimension)

@@ -58,9 +58,9 @@ def test_without_anchors_the_whole_run_is_in_one_frame(origin):
 def test_windows_leave_no_step_in_the_error_or_the_coverage(monkeypatch):
     runs = [record(world_of(**LONE, seed=seed), 150) for seed in SEEDS]
     whole = [misses(*run, "smoother") for run in runs]
-    solved, solve = [], smoother._solved
+    solved, solve = [], smoother.Solver.solve
     monkeypatch.setattr(smoother, "BUDGET", runs[0][1].size * 1000)
-    monkeypatch.setattr(smoother, "_solved", lambda *a: solved.append(len(a[0])) or solve(*a))
+    monkeypatch.setattr(smoother.Solver, "solve", lambda *a: solved.append(len(a[1])) or solve(*a))
     parts = [misses(*run, "smoother") for run in runs]
     assert len(solved) >= 3 * len(runs) and max(solved) < 100
     assert_below(1.3, [part.rmse / one.rmse for part, one in zip(parts, whole, strict=True)])

@@ -67,6 +67,7 @@ def _in_last_frame(log: Log, tracker: Tracker, again: Log) -> Log:
     early_ones = (r for r, beacon in site.beacons.items() if beacon.since < surveyor.founded_at)
     beacons = {radio: site.beacons[radio] for radio in early_ones if radio not in surveyor.moved}
     early = Tracker(replace(tracker.settings, site=replace(site, beacons=beacons)), tracker.plan)
+    early.surveyor.may_begin = False
     early.surveyor.frame = surveyor.frame and OwnFrame(tracker.settings)
     for update in log:
         snapshot = update.snapshot.unanchored() if surveyor.frame else update.snapshot

@@ -87,9 +87,9 @@ class Candidate:
         proof = -PROOF / 2 if presumed else PROOF
         self.standing = self._stands or (rested and found.stands > proof)
         seen = self._stands or found.stands > PROOF or self.sightings.travel > spacing
-        vague = np.linalg.eigvalsh(found.absolute)[-1] > (VAGUE * REACH * spacing) ** 2
+        vague = np.linalg.eigvalsh(found.covariance)[-1] > (VAGUE * REACH * spacing) ** 2
         settled = found.compact and self.standing and seen and not vague
-        self.beacon = Beacon(found.mean, found.absolute, False, self.since, settled)
+        self.beacon = Beacon(found.mean, found.covariance, False, self.since, settled)
         self.places = found.places
 
     def move(self, move: Similarity) -> None:

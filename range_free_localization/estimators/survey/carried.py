@@ -43,9 +43,7 @@ class Carried:
     def update(self, snapshot: Snapshot) -> Site | None:
         """The beacons, once two maps agree on them."""
         network, time = snapshot.network, snapshot.time
-        links = np.bincount(network.pairs.ends.ravel(), minlength=1)
-        hub = network.ids[links.argmax()] if links.max() > self._settings.dimension else None
-        if hub is None or links.max() < len(network.pairs.ends) or hub in snapshot.anchors:
+        if (hub := network.hub) is None or hub in snapshot.anchors:
             return None
         if network.index.keys() <= {hub, *snapshot.anchors}:
             return None
@@ -93,7 +91,7 @@ class Carried:
     def _agreed(self, before: Site, now: Site) -> Site | None:
         """With what the two differ by added to each covariance."""
         d, common = now.dimension, [radio for radio in now.beacons if radio in before.beacons]
-        if len(common) <= d or 2 * len(common) < len(now.beacons):
+        if len(common) <= max(d + 1, len({r for scan in self._scans for r in scan.ids}) // 2):
             return None
         old, new = (np.array([one.beacons[r].place[:d] for r in common]) for one in (before, now))
         gaps = lengths(fit_similarity(old, new)(old) - new)

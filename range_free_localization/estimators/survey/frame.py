@@ -58,14 +58,15 @@ class OwnFrame:
         own, site, anchors = snapshot.unanchored(), swarm.filter, snapshot.anchors
         floor = floor_level(np.array([*snapshot.heights.values()]))
         swarm.survey.heights = {a: snapshot.heights.get(a, floor) - floor for a in anchors}
-        swarm.survey.exploring, swarm.arena = bool(own.odometry), None
+        swarm.survey.exploring, swarm.arena = bool(swarm.odometry), None
         if not swarm.update(own.time, own.news, own.network.index):
             return None
         if not site.robots.inputs and len(site.robots.beacons) <= swarm.dimension:
             return None
         if len(site.robots.beacons) <= swarm.dimension and _astray(swarm):
             swarm.survey.release([*site.robots.beacons])
-        self._drift = self._drift + (gauge.separate(site) if site.robots.beacons else _hold(site))
+        alone = len(site.robots.inputs) == 1 and not site.robots.beacons
+        self._drift = self._drift + (_hold(site) if alone else gauge.separate(site))
         if _pin(swarm, anchors):
             self.pinned, swarm.survey.heights, swarm.survey.exploring = True, {}, False
             swarm.arena = self._arena

@@ -40,13 +40,13 @@ class Start:
 
     def awaits(self, snapshot: Snapshot) -> bool:
         """Whether most radios have no odometry, not all of them anchors, and no frame is fixed."""
-        others = snapshot.network.index.keys() - snapshot.odometry.keys()
+        others = snapshot.network.index.keys() - snapshot.latest_odometry.keys()
         most = 2 * len(others) >= len(snapshot.network) and others - snapshot.anchors.keys()
         return not self.anchored(snapshot) and bool(most)
 
     def surveyor(self, snapshot: Snapshot) -> str | None:
         """A robot that has set off, if a survey `awaits` one."""
-        network, poses = snapshot.network, snapshot.odometry
+        network, poses = snapshot.network, snapshot.latest_odometry
         self._since = min(snapshot.time, self._since) if len(network) else math.nan
         robots = [
             robot
@@ -67,5 +67,7 @@ class Start:
     def carried(self, snapshot: Snapshot) -> Site | None:
         """The first beacons, if a tag without odometry has found them."""
         return (
-            None if snapshot.odometry or self.anchored(snapshot) else self._carried.update(snapshot)
+            None
+            if snapshot.latest_odometry or self.anchored(snapshot)
+            else self._carried.update(snapshot)
         )

@@ -201,7 +201,7 @@ class Survey:
         # A tag among still anchors does neither, and would only be late to follow if it set off.
         peers = set(rows["peer"]).difference(swarm.anchors.still)
         useful = any(peer in swarm.filter or peer in swarm.anchors.paths for peer in peers)
-        narrow = np.linalg.eigvalsh(best.covariance)[-1] < (NARROW[ranged] * best.distance) ** 2
+        narrow = np.linalg.eigvalsh(best.own)[-1] < (NARROW[ranged] * best.distance) ** 2
         if best.single and narrow and useful and len(self._joined) < MAX_BEACONS:
             self._followed |= {radio} - self.waiting
             swarm.particle_filters.pop(radio, None)

@@ -22,6 +22,7 @@ class Surveyor:
     def __init__(self, settings: Settings) -> None:
         self._given, self._site, self.start = settings, settings.site, Start(settings)
         self.pool, self._most = Pool(), len(settings.site.beacons if settings.site else ())
+        self.may_begin = True  # in a frame of its own
         self.moved: set[str] = set()  # The beacons that ever have.
         self.frame: OwnFrame | None = None  # while it runs without its anchors
         self.event: str | None = None  # The last thing that happened to it.
@@ -38,6 +39,8 @@ class Surveyor:
 
     def begin(self, snapshot: Snapshot, new_swarm: Callable[[], Swarm]) -> Swarm | None:
         """The filter of a survey in a frame of its own, if no anchors place anyone and one can."""
+        if not self.may_begin:
+            return None
         if robot := self.start.surveyor(snapshot):
             self.frame, swarm = OwnFrame(self._given), new_swarm()
             self.frame.begin(swarm, snapshot, robot, self.start.first[robot])
@@ -54,6 +57,7 @@ class Surveyor:
         # A signal's strength places robots among anchors better than it places those anchors.
         if not (swarm.filter.robots.beacons and swarm.ranged) and self.start.anchored(snapshot):
             self.frame, self._site, self.event = None, self._given.site, None
+            self.founded_at = snapshot.time
             return None
         if (estimate := self.frame.update(swarm, snapshot)) is None:
             self.frame, self._site, self.start = None, self._given.site, Start(self._given)
@@ -71,7 +75,7 @@ class Surveyor:
         beacons = {
             r: beacon for r, beacon in estimate.site.beacons.items() if r in estimate.beacons
         }
-        if snapshot.odometry and min(len(beacons), FOUNDING) > self._most:
+        if swarm.odometry and min(len(beacons), FOUNDING) > self._most:
             self.founded_at, self._most = snapshot.time, len(beacons)
         self._site = (
             replace(estimate.site, beacons=beacons) if self._given.site or beacons else None
@@ -79,6 +83,8 @@ class Surveyor:
 
     def complete(self, estimate: Estimate, snapshot: Snapshot, moved: bool) -> None:
         """Give a map its site. If links have `moved`, only their values can tell which radios."""
-        unmoved = estimate.index.keys() - self.pool.moved_at.keys() - snapshot.odometry.keys()
+        unmoved = (
+            estimate.index.keys() - self.pool.moved_at.keys() - snapshot.latest_odometry.keys()
+        )
         still = self._given.standing(() if moved and not self.pool.valued else unmoved)
         estimate.site = site_of_map(estimate, snapshot.places, still, self._given.site)

@@ -122,6 +122,13 @@ class Tracker:
             self._pin(snapshot)
         if self._is_relative(snapshot):
             self._swarm = None
+            if (
+                not self._groups
+                and snapshot.network.hub
+                and all(k.radial for k in snapshot.network.kinds)
+            ):
+                # Each radio may be in any direction from the hub, until a survey has placed it.
+                return snapshot.unanchored().estimate(self.settings.dimension)
             return self._groups.update(snapshot, self._mapped, self._fresh_map)
         if self._obstacle(snapshot) or self._still(snapshot):
             self._swarm = None
@@ -152,7 +159,13 @@ class Tracker:
         """No filter can follow radios that are seldom sampled. But most of them stand, and their
         samples can be pooled. Returns the snapshot with those, if this is such a network."""
         pool, large = self.surveyor.pool, len(snapshot.network) > MAX_WITHOUT_ODOMETRY
-        if snapshot.odometry or large or self.surveyor.has_beacons or (self._swarm and pool.fast):
+        if (
+            snapshot.odometry
+            or snapshot.news.odometry
+            or large
+            or self.surveyor.has_beacons
+            or (self._swarm and pool.fast)
+        ):
             return None
         news = Network.pooled(snapshot.news.measurements)
         pool.note(news, snapshot.time, snapshot.anchors, snapshot.network)

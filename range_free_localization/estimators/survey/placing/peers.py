@@ -16,6 +16,8 @@ from ....model.priors import ANCHOR_SIGMA
 from ....model.robot import motion
 from ....model.robot.motion import BIAS, POSITION, ROTATION, STATE
 
+WIGGLE = 1.5  # deviations by which a peer may seem to leave a straight line that it has kept to
+
 
 class Peers(NamedTuple):
     at: Linear  # in the filter's present variables
@@ -60,8 +62,9 @@ def _wiggles(places: Array, variances: Array) -> Array:
     """
     weights = 1 / (variances + ANCHOR_SIGMA**2)
     centred = places - np.average(places, 0, weights)
-    squares, axes = np.linalg.eigh(centred.T * weights @ centred / len(places))
-    return np.outer(centred @ axes[:, 0], axes[:, 0]) * (squares[0] < 1)
+    normal = np.linalg.eigh(centred.T * weights @ centred)[1][:, 0]
+    explained = (weights * (centred @ normal) ** 2 < WIGGLE**2).all()
+    return np.asarray(np.outer(centred @ normal, normal) * explained)
 
 
 def _strayed(change: Array, noise: Array, bias: float) -> Array:

@@ -37,8 +37,8 @@ CRAWL = 0.1  # of the usual speed
 
 class Placement(NamedTuple):
     mean: Array  # (3,)
-    covariance: Array  # (3, 3) given where the peers are now
-    absolute: Array  # The same with the error that all its peers share.
+    covariance: Array  # (3, 3)
+    own: Array  # The same, were the calibration and the peers' present places known.
     places: Array  # (k, 3) equally likely ones, to show
     compact: bool  # Whether that is not much more than the covariance at the best place,
     single: bool  # and whether any other place is all but ruled out.
@@ -89,10 +89,11 @@ def place(
     usual = priors.VARIABLES["vx"].sigma
     moving, crawling = (_log_evidence(lines, prior, v).max() for v in (usual, CRAWL * usual))
     (mean, covariance), believed = found.moments(), rows["variance"][np.isfinite(rows["variance"])]
+    joint = found.moments(slice(None))[1]
     return Placement(
         mean,
-        covariance,
         covariance + (np.median(believed) if len(believed) else 0.0) * free_axes(d),
+        covariance - joint[PLACE, 3:] @ np.linalg.solve(joint[3:, 3:], joint[3:, PLACE]),
         found.means[found.weights.cumsum().searchsorted((np.arange(SHOWN) + 0.5) / SHOWN), PLACE],
         *_shape(found, lines, prior, excess),
         float(np.median(lengths(around - found.best[PLACE]))),
