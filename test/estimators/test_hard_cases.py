@@ -142,3 +142,8 @@ def test_any_input_gets_a_status_that_matches_its_numbers(links, name, dimension
 def test_bad_settings_are_refused_by_name(given_settings, cause):
     with pytest.raises(InputError, match=cause):
         Settings(**given_settings)
+
+
+def test_a_star_with_signal_strengths_is_about_as_large_as_its_radio_range():
+    star = Network.from_links(list("abcde"), ["hub"] * 5, rssi=[-50, -60, -70, -65, -55])
+    assert np.abs(solve(star, {}, Settings(radio_range=14)).positions).max() < 2 * 14

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from itertools import takewhile
 
 import numpy as np
 
@@ -11,10 +13,30 @@ from ...inference.batch.places import add_beacon_priors
 from ...model import priors
 from ...model.arrays import Array
 from ...model.site.site import Beacon
+from .log import Log
 from .tracks import STRIDE
-from .window import Window
+from .window import SURE, Window
 
+ELSEWHERE = 5.0  # deviations
 FREE = 2.0  # link lengths by which a beacon may leave its first guess if nothing else holds it
+
+
+def backdated(beacons: Mapping[str, Beacon], updates: Log) -> dict[str, Beacon]:
+    """A beacon that the tracker never had clearly elsewhere has stood there from the start."""
+    moved, last = set(), max(beacon.since for beacon in beacons.values())
+    first = next(iter(updates)).snapshot.time
+    for snapshot, estimate, *_ in takewhile(lambda update: update.snapshot.time < last, updates):
+        for radio in (r for r in snapshot.network.ids if r in beacons and r in estimate):
+            fix, beacon = estimate[radio], beacons[radio]
+            if fix.position is not None and fix.status in SURE and snapshot.time < beacon.since:
+                miss = math.dist(fix.position, beacon.place[: len(fix.position)])
+                if miss > ELSEWHERE * math.sqrt(
+                    fix.sigma**2 + beacon.covariance[:2, :2].trace() / 2
+                ):
+                    moved.add(radio)
+    return {
+        r: b if r in moved else b._replace(since=min(b.since, first)) for r, b in beacons.items()
+    }
 
 
 class Beacons:

@@ -33,6 +33,7 @@ def fix_frame(
         graph.groups.append(Constraints.linear(columns[:, None], np.ones(1), target, TIGHT**2))
         return
     sure = np.flatnonzero(poses.sure)
+    scaled = bool(window.odometry) or any(kind.polled for kind in window.measured.kinds)
     for _, rows in groups_of(poses.component[sure] * (not anchored)):
         own = poses.take(sure[rows])
         own = own.take(own.update == own.update[len(rows) // 2])
@@ -40,18 +41,22 @@ def fix_frame(
         beacons = beacons[:0]
         # The tracker's covariances have how far an origin's frame may have drifted.
         drift = anchored * own.covariance.trace(axis1=1, axis2=2).min() / d
-        motions = _motions(graph.mean[columns[:, :d]], level=bool(window.odometry))
+        motions = _motions(graph.mean[columns[:, :d]], bool(window.odometry), scaled)
         columns = np.tile(columns[:, :d].ravel(), (len(motions), 1))
         target = (graph.mean[columns] * motions).sum(axis=1)
         variance = drift + (TIGHT * graph.noise.spacing) ** 2
         graph.groups.append(Constraints.linear(columns, motions, target, variance))
 
 
-def _motions(points: Array, level: bool) -> Array:
-    """(k, n·d) maps to the mean shift of (n, d) points and to their turns, each in metres."""
+def _motions(points: Array, level: bool, scaled: bool) -> Array:
+    """(k, n·d) maps to the mean shift of (n, d) points and to their turns, each in metres.
+
+    Unless measurements have `scaled` the map, its growth is one too.
+    """
     (n, d), centred = points.shape, points - points.mean(axis=0)
     motions = [np.tile(axis, n) / n for axis in np.eye(d)]
-    for a, b in itertools.combinations(np.eye(d)[: 2 if level else d], 2):
-        turn = (centred @ (np.outer(a, b) - np.outer(b, a))).ravel()
-        motions.append(turn / (np.linalg.norm(turn) * np.sqrt(n) + 1e-9))
+    planes = itertools.combinations(np.eye(d)[: 2 if level else d], 2)
+    for linear in [np.outer(a, b) - np.outer(b, a) for a, b in planes] + [np.eye(d)] * (not scaled):
+        move = (centred @ linear).ravel()
+        motions.append(move / (np.linalg.norm(move) * np.sqrt(n) + 1e-9))
     return np.array(motions)

@@ -18,6 +18,7 @@ from ...model.observations import Snapshot
 from ...model.site.site import Site
 from ..survey.frame import OwnFrame
 from ..tracking.tracker import Tracker
+from .beacons import backdated
 from .log import Log
 from .solver import Solver
 from .window import Recorder, Update
@@ -82,6 +83,8 @@ def _smoothed(log: Log, tracker: Tracker) -> Iterator[tuple[Snapshot, Estimate]]
     """If the log needs several windows, a thinned copy of it first places the beacons for all."""
     last, known = log.last.estimate, tracker.settings.site or Site()
     solver = Solver(tracker, last, known.beacons)
+    if tracker.ranged and solver.beacons:
+        solver.beacons = backdated(solver.beacons, log)
     if log.cost > BUDGET and solver.beacons:
         solver.solve(log.thinned(math.ceil(SURVEY_SHARE * log.cost / BUDGET)))
         solver.fix_beacons()

@@ -35,8 +35,9 @@ class Solver:
 
     def __init__(self, tracker: Tracker, last: Estimate, known: Mapping[str, Beacon]) -> None:
         self._tracker, self._site, self._known = tracker, last.site, known
+        still = last.site.beacons if last.site and tracker.surveyor.pool.slow else last.beacons
         # A signal's strength is too coarse for a wrong place of a beacon to mislead the robots.
-        self.beacons = {r: b for r, b in last.beacons.items() if b.settled or not tracker.ranged}
+        self.beacons = {r: b for r, b in still.items() if b.settled or not tracker.ranged}
         self._fixed = False
 
     def fix_beacons(self) -> None:

@@ -106,7 +106,8 @@ class Graph:
             if step > 1:  # Aitken's relaxation, which shortens steps that swing to and fro.
                 swing = moves - last
                 pace = float(np.clip(-pace * (last @ swing) / (swing @ swing + 1e-30), SLOWEST, 1))
-            self.mean = self.mean + change * min(pace, 1 / (np.abs(change / stride).max() + 1e-30))
+            share = min(pace, max(1 / (np.abs(change / stride).max() + 1e-30), SLOWEST))
+            self.mean = self.mean + np.clip(share * change, -stride, stride)
             if step >= FEWEST_STEPS and pace * moves.std() < SETTLED:
                 break
             maps, last = [group.linearize(self.mean) for group in groups], moves

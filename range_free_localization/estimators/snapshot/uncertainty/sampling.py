@@ -51,9 +51,9 @@ def sample(fit: Fit, blocks: int) -> Samples:
         states, velocity = _run_block(posterior, state, velocity, rng)
         if not posterior.pinned.any():
             states = [_aligned(state, fit) for state in states]
-        state = states[-1].copy()
-        drift = state[-1].mean() - fit.state[-1].mean()
-        state[-1] -= drift - np.clip(drift, -MAX_DRIFT, MAX_DRIFT)
+        for state in states:
+            drift = state[-1].mean() - fit.state[-1].mean()
+            state[-1] -= drift - np.clip(drift, -MAX_DRIFT, MAX_DRIFT)
         if learning:
             counts = np.mean([posterior.histogram(posterior.geometry(s)) for s in states[::2]], 0)
             state = posterior.learn_curves(state, counts, SHARPENING * posterior.sharpest_edge, 1)
