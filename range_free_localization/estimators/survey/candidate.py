@@ -15,12 +15,12 @@ from .placing.placement import Placement
 from .placing.sightings import Sightings
 
 PROOF = 5.0  # nats by which one explanation must win
-# S. A radio that only still peers measure may be a tag at rest, until it is this old.
 RESTING = 60.0  # s for which a radio that can be followed may just be a tag at rest
 PATIENCE = 10.0, 300.0  # s that one which has moved must stand: at first, and at most
 GROWTH = 0.25  # of its sightings' travel or age, after which it is placed anew
 SILENT = 2.0  # s without a sighting, after which that is done at once
 AT_ONCE = 2.0  # s
+WIDER = 1.5  # times its variance, past which a settled place is in question again
 MAX_PEERS = 16
 STEP = 0.15  # link lengths that its peers must travel, before they show anything new
 
@@ -71,6 +71,7 @@ class Candidate:
 
     def judge(self, found: Placement | None, time: float, presumed: bool, spacing: float) -> None:
         """Take a new placement. A radio that is `presumed` to stand needs no proof of that."""
+        before = self.beacon.covariance.trace() if self.beacon and self.beacon.settled else 0.0
         self._tried, self.beacon, self.standing = (self.sightings.travel, time), None, False
         if found is None:
             return
@@ -88,7 +89,9 @@ class Candidate:
         self.standing = self._stands or (rested and found.stands > proof)
         seen = self._stands or found.stands > PROOF or self.sightings.travel > spacing
         vague = np.linalg.eigvalsh(found.covariance)[-1] > (VAGUE * REACH * spacing) ** 2
-        settled = found.compact and self.standing and seen and not vague
+        # A place that has won stays so as it sharpens, whatever shape it takes.
+        single = found.compact or found.covariance.trace() < WIDER * before
+        settled = single and self.standing and seen and not vague
         self.beacon = Beacon(found.mean, found.covariance, False, self.since, settled)
         self.places = found.places
 
