@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.estimate import Fix, Status
+from ..model.health import Health
 from ..model.observations import Odometry, Scan
 from ..model.robot.initial_pose import checked_pose
 from ..model.site.anchors import anchor_position
@@ -92,6 +93,11 @@ class Agent:
     def calibration(self) -> dict[str, float]:
         """What its filter has learned of the radios and its odometry, by the names in `UNITS`."""
         return self._distributed.calibration if self._distributed else {}
+
+    @property
+    def health(self) -> Health:
+        """What it has found to be broken, and how its anchors and its odometry are doing."""
+        return self._distributed.health(self.robot_id) if self._distributed else Health()
 
     @property
     def hypotheses(self) -> Array | None:

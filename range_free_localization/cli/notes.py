@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from ..model.faults import LOGGER as FAULTS
+
 PATIENCE = 1.0  # s of work before progress shows on a terminal
 REDRAW = 0.2  # s
 LOG_INTERVAL = 10.0  # s between lines of progress in a log file
@@ -25,7 +27,7 @@ class _HeldNotes(logging.Handler):
         self.shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.notes[record.getMessage()] = None
+        self.notes[f"{'warning' if record.name == FAULTS else 'note'}: {record.getMessage()}"] = None
 
 
 def show_notes(once: bool = False) -> None:
@@ -34,8 +36,8 @@ def show_notes(once: bool = False) -> None:
         if isinstance(handler, _HeldNotes):
             for note in handler.notes:
                 if (gist := _PARTICULARS.sub("", note)) not in handler.shown:
-                    print(f"note: {note}", file=sys.stderr)
-                if once:
+                    print(note, file=sys.stderr)
+                if once and note.startswith("note"):
                     handler.shown.add(gist)
             handler.notes.clear()
 

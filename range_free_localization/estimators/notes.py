@@ -12,6 +12,7 @@ from ..model.network import Network
 from ..model.observations import Snapshot
 from ..model.site.anchors import mirror_normal
 from ..model.site.floor_plan import FloorPlan
+from .faults import Warner
 from .settings import Settings
 from .tracking.tracker import Tracker
 
@@ -24,6 +25,7 @@ class NotingTracker(Tracker):
     def __init__(self, settings: Settings, plan: FloorPlan | None) -> None:
         super().__init__(settings, plan)
         self._noted: set[int] = set()
+        self._warn = Warner()
 
     def update(self, snapshot: Snapshot) -> Estimate:
         before, frames, estimate = self.listening, self.frames, super().update(snapshot)
@@ -34,6 +36,7 @@ class NotingTracker(Tracker):
             if note and sort not in self._noted:
                 _log.warning(f"at {snapshot.time:.1f} s: {note}")
                 self._noted.add(sort)
+        self._warn(estimate.health, snapshot.time)
         return estimate
 
 

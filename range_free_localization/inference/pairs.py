@@ -19,7 +19,8 @@ _FIELDS = [
     ("travel", float),  # of both radios, since the pair was last measured
     ("age", float),
     ("residuals", float),  # the recent ones, integrated over the way
-    ("reading", float),  # the last one of a signal's strength
+    ("reading", float),  # the last value
+    ("changes", float, 2),  # the last one of that, and how much more it was than the one before
     ("log_ratio", float, 2),  # nats by which it prefers that a radio slipped, or is anywhere
 ]
 

@@ -31,6 +31,7 @@ STEP = 0.25  # s of measurements that update the filter together, each still at 
 ROBOTS_PER_STEP = 25  # A larger swarm takes longer steps, since each one costs more.
 OLDEST = 5.0  # s by which a measurement may lie behind the filter
 LOST = 8.0  # The log-likelihood ratio at which a radio is lost: more than two pairs can give.
+SURPRISING = 0.5  # The same, at which it is worth asking why.
 FORGOTTEN = 3.0  # link lengths of deviation, past which a robot is no longer followed
 CURVED = 3.0  # times the deviation at which particles hand over; past it, they take over again
 HYSTERESIS = 1.5  # the same for the deviation at which walls begin to matter
@@ -59,6 +60,7 @@ class BaseTracker:
         self.filter = Filter(self.noise, dimension, time, Gaussian(exact))
         self.particle_filters = ParticleFilters(self.filter)
         self.odometry: dict[str, OdometryPath] = {}
+        self._surprised: set[str] = set()
 
     @property
     def time(self) -> float:
@@ -71,6 +73,11 @@ class BaseTracker:
 
     def __contains__(self, robot: object) -> bool:
         return robot in self.filter or robot in self.particle_filters
+
+    def surprised(self) -> set[str]:
+        """The radios whose measurements were not as expected, since this was last asked."""
+        found, self._surprised = self._surprised, set()
+        return found
 
     def belief_of(self, robot: str) -> Belief:
         if robot in self.particle_filters:
@@ -165,6 +172,12 @@ class BaseTracker:
         travel = self.filter.predict(self.time + seconds, self.odometry, travel)
         return self.particle_filters.predict(seconds, self.odometry, travel)
 
+    def _log_ratios(self) -> dict[str, float]:
+        """The filter's, after an update."""
+        log_ratios = self.filter.log_ratios()
+        self._surprised.update(radio for radio, nats in log_ratios.items() if nats > SURPRISING)
+        return log_ratios
+
     def _correct_particles(
         self,
         measured: Measurements,
@@ -177,6 +190,8 @@ class BaseTracker:
             if self.particle_filters.start(measured, placed, self.odometry):
                 links = relink()
             self.particle_filters.correct(measured, links, placed, prior)
+            each = self.particle_filters.items()
+            self._surprised.update(robot for robot, own in each if own.log_ratio > SURPRISING)
             if not (
                 failed := [
                     r

@@ -16,6 +16,7 @@ import numpy as np
 from .arrays import Array
 from .calibration import Calibration
 from .geometry import Similarity, wrap_angle
+from .health import Health
 from .link_curve import LinkCurve
 from .network import Network
 from .site.floor_plan import FloorPlan
@@ -23,6 +24,7 @@ from .site.geodesy import Datum
 from .site.site import Beacon, Site
 
 UNKNOWN_HEADING_VARIANCE = math.pi**2 / 3  # That of a uniform angle.
+_SHARED = "floor_plan", "datum", "site", "health"  # Nothing changes these, so copies share them.
 _POSES = "positions", "covariances", "headings", "heading_variances"
 
 
@@ -112,6 +114,7 @@ class Estimate:
     datum: Datum | None = None  # Where on Earth the origin is, if the anchors were in degrees.
     beacons: dict[str, Beacon] = field(default_factory=dict)  # The radios that stand still.
     site: Site | None = None  # All that a later run may start from.
+    health: Health = field(default_factory=Health)
 
     @classmethod
     def blank(cls, ids: Sequence[str], component: Array, dimension: int) -> Estimate:
@@ -128,7 +131,7 @@ class Estimate:
         )
 
     def copy(self) -> Estimate:
-        own = (one.name for one in fields(self) if one.name not in ("floor_plan", "datum", "site"))
+        own = (one.name for one in fields(self) if one.name not in _SHARED)
         return replace(self, **{name: copy.copy(getattr(self, name)) for name in own})
 
     def subset(self, rows: Sequence[int] | Array) -> Estimate:

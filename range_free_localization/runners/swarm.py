@@ -13,10 +13,12 @@ from ..agent.agent import Agent
 from ..agent.protocol.beacon import MAX_HOPS
 from ..agent.protocol.survey import Survey
 from ..agent.settings import AgentSettings
+from ..estimators.faults import Warner, with_health
 from ..model.arrays import Array
 from ..model.calibration import Calibration
 from ..model.errors import InputError, require_between
 from ..model.estimate import Estimate, Fix, Status
+from ..model.health import Health
 from ..model.measurements import InitialPose
 from ..model.network import Network, id_order
 from ..model.observations import Snapshot
@@ -52,6 +54,7 @@ class Swarm:
         self._rng = np.random.default_rng(seed)
         self._places: dict[str, list[float]] = {}
         self._survey = Survey({}, settings.dimension)
+        self._warn = Warner()
         self._time, self._unused = -math.inf, set[str]()
         self._initial_poses: dict[str, InitialPose] = {}  # Each waits for its robot's agent.
 
@@ -93,6 +96,9 @@ class Swarm:
         learned = {robot: own for robot, a in self.agents.items() if (own := a.calibration)}
         estimate.calibration = Calibration(radios=learned) if learned else None
         self._deliver(network, now)
+        health = Health.merged(agent.health for agent in self.agents.values())
+        estimate = with_health(estimate, snapshot, health)
+        self._warn(estimate.health, now)
         return estimate
 
     def _alive(self, snapshot: Snapshot) -> Sequence[str]:

@@ -15,12 +15,14 @@ from ...inference.noise import OTHERS
 from ...inference.pose_prior import PosePrior
 from ...model.arrays import Array
 from ...model.estimate import Fix, Status
+from ...model.health import Health
 from ...model.observations import Odometry
 from ..protocol.beacon import Filtered, Whereabouts
 from ..protocol.codec import MAX_REACH, MIN_REACH
 from ..settings import AgentSettings
 from . import hypotheses
 from .anchoring import Found
+from .checkup import Checkup
 from .frame import REACH_PER_HOP, Frame, hop_size, metres_per_cost
 from .journal import Journal
 from .landmarks import CROWD, SELF, Landmarks
@@ -43,6 +45,7 @@ class Distributed:
         self._key, self._settings = key, settings
         self._peers = Peers(key, d, patience, PEERS_PER_NEIGHBOR * settings.max_neighbors)
         self.journal = Journal(key, d, timeout)
+        self._checkup = Checkup(d)
         self.registrar = Registrar(key, settings)
         self._refiner: Refiner | None = None
         self._tracker: Tracker | None = None
@@ -60,6 +63,9 @@ class Distributed:
     @property
     def calibration(self) -> dict[str, float]:
         return self._tracker.calibration if self._tracker else {}
+
+    def health(self, robot: str) -> Health:
+        return self._checkup.health(robot, self._tracker)
 
     def set_initial_pose(self, pose: Fix | None, odometry: Odometry | None) -> None:
         self.prior = PosePrior(pose, odometry or self.journal.odometry) if pose else None
@@ -113,11 +119,13 @@ class Distributed:
         self._refiner = None
         if tracker := self._tracker:
             around = self._landmarks(this)
-            tracker.odometry = {SELF: self.journal.path} if self.journal.path else {}
+            believed = SELF not in self._checkup.monitor.corrections.undriven
+            tracker.odometry = {SELF: self.journal.path} if self.journal.path and believed else {}
             tracker.keep_to(this.plan)
             if self.prior:
                 self.prior.steer(tracker, SELF)
-            tracker.update(rows, self.journal.habit.scans, around, now)
+            measured = self._checkup.vetted(around.measurements(rows), around, self.journal, this)
+            tracker.update(measured, self.journal.habit.scans, around, now)
             tracker.agree(this.radios)
             unheard = this.problem in (Status.STALE, Status.ISOLATED)
             if not tracker.placed:
@@ -125,8 +133,9 @@ class Distributed:
             elif self.journal.driven(now) or not (
                 unheard or (this.problem and tracker.particle_filters)
             ):
+                self._checkup.review(tracker, around, self.journal, this)
                 self.found = self._follow_map(tracker, around, this)
-                return self._fix_of(tracker, around, self.found)
+                return self._checkup.monitor.corrected(SELF, self._fix_of(tracker, around, self.found))
         return Fix(this.problem or Status.UNRESOLVED, stamp=this.seen.stamp)
 
     def _begin(self, this: Round) -> None:
@@ -258,7 +267,7 @@ class Distributed:
 
     def _landmarks(self, this: Round) -> Landmarks:
         table = self._peers.with_survey(this.survey, this.seen.heard, this.routes, this.now)
-        return Landmarks(self._key, this.now, table, this.seen.heard)
+        return Landmarks(self._key, this.now, table, this.seen.heard, self._checkup.monitor.corrections)
 
     def _frame_of(self, this: Round) -> Frame | None:
         routes, given = this.routes, self._settings.radio_range

@@ -30,6 +30,7 @@ class Journal:
         self._scanned = self._drove = -math.inf, math.nan  # The newest time and stamp of each.
         self.path: OdometryPath | None = None
         self.odometry: Odometry | None = None  # The newest, whose `moment` it is.
+        self.poses = np.zeros((0, 5))  # Those that were last taken.
         self.habit = Habit()
 
     def add_scan(self, scan: Scan, now: float) -> None:
@@ -64,9 +65,10 @@ class Journal:
 
         A row whose transmitter is this robot says only that it listened.
         """
+        self.poses = np.reshape(sorted(self._poses), (-1, 5))
         if self._poses:
             self.path = self.path or OdometryPath()
-            self.path.extend(np.array(sorted(self._poses)))
+            self.path.extend(self.poses)
         rows = np.reshape(self._rows, (-1, 5))
         self._rows, self._poses = [], []
         ranges = rows[rows[:, 1] != self._owner, 2]

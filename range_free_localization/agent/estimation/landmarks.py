@@ -7,12 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from ...inference.diagnosis.monitor import Around
 from ...inference.filter import Locator, Others
 from ...inference.noise import OTHERS
 from ...inference.particles.direct import Neighbour
 from ...inference.particles.particle_filters import as_neighbours
 from ...inference.paths import SWERVE
 from ...model.arrays import Array
+from ...model.faults import Corrections
 from ...model.geometry import lengths
 from ...model.measurements import Measurements
 from ...model.robot.motion import free_axes
@@ -24,10 +26,10 @@ SELF = ""  # A robot's id in its own filter.
 class Landmarks:
     """Radio 0 is the robot itself, and the rest are the rows of `Peers.with_survey` at `time`.
 
-    `heard` are the keys of those that it hears.
+    `heard` are the keys of those that it hears. Anchors are corrected `by` their faults.
     """
 
-    def __init__(self, owner: int, time: float, table: Array, heard: Collection[int]) -> None:
+    def __init__(self, owner: int, time: float, table: Array, heard: Collection[int], by: Corrections) -> None:
         self._owner, self._keys, self._time = owner, table[:, 0], time
         self._d = d = (table.shape[1] - 6) // 2
         keys = self._keys.astype(int).tolist()
@@ -36,6 +38,9 @@ class Landmarks:
         self._position, self._velocity = np.zeros((2, len(table), 3))
         self._position[:, 2], self.raised = height, bool(height.any())
         self._position[:, :d], self._velocity[:, :d] = table[:, 2 : 2 + d], table[:, 2 + d : -4]
+        for i, radio in enumerate(self._ids if by else ()):
+            self._position[i] += by.shifts.get(radio, 0.0)
+            self.audible[i] *= radio not in by.ignored
         self._speed, self._robot = lengths(self._velocity), table[:, 1] > 0
         self._variance = table[:, 1] ** 2 + age**3 * (SWERVE * self._speed) ** 2 / d
         told = self._robot & (log_reach == log_reach)
@@ -44,6 +49,7 @@ class Landmarks:
         self.robots = {self._ids[i] for i in self._robot.nonzero()[0].tolist()}
         fixed = (~self._robot).nonzero()[0][1:].tolist()
         self.anchors: dict[str, Locator] = {self._ids[i]: partial(self._locate, i) for i in fixed}
+        self.standing = {self._ids[i]: self._position[i] for i in fixed if not self._speed[i]}
         near = np.array([False, *(key in heard for key in keys)])
         variances = np.sort(self._variance[near & self._robot])
         self.neighbours = len(variances)
@@ -64,6 +70,10 @@ class Landmarks:
     def others(self, time: float) -> Others:
         position = self._position + (time - self._time) * self._velocity
         return Others(self._robot, position, self._velocity, self._variance)
+
+    def present(self) -> Around:
+        standing = np.array([radio in self.standing for radio in self._ids])
+        return Around(self._time, self._position, self._velocity, self._variance, standing)
 
     def placed(self, time: float) -> dict[str, Neighbour]:
         return as_neighbours(self._ids[1:], self.others(time).position[1:], self._variance[1:])

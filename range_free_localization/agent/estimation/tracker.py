@@ -80,8 +80,8 @@ class Tracker(BaseTracker):
         self.restart(SELF, position, covariance)
         self._inherit_shared_error(around)
 
-    def update(self, rows: Array, scanning: bool, around: Landmarks, now: float) -> None:
-        """Take a round's `rows`, as `Journal.take` gives them."""
+    def update(self, rows: Measurements, scanning: bool, around: Landmarks, now: float) -> None:
+        """Take a round's `rows`, as `Landmarks.measurements` gives them."""
         if around.raised:
             self.noise.variables["z"] = self._height
         self.noise.others = around.robots
@@ -90,8 +90,8 @@ class Tracker(BaseTracker):
             # What is left is the link's luck, which a radio with a sharp edge does not have.
             self.noise.correlation.limit(REACH * self.noise.spacing * float(self.noise.curve.width))
         if around.reliance > 0.5 and scanning:  # Among robots, older scans add only to the cost.
-            rows = rows[rows[:, 0] > rows[:, 0].max(initial=-np.inf) - RECENT]
-        for measured in self._steps(around.measurements(rows)):
+            rows = rows[rows.times > rows.times.max(initial=-np.inf) - RECENT]
+        for measured in self._steps(rows):
             self._advance(float(measured.times[-1]), around)
             self._correct(measured, scanning, around)
         if now > self.time + RECENT:
@@ -205,7 +205,7 @@ class Tracker(BaseTracker):
             self.filter.correct(measured, links, anchors, others)
             if around.reliance > 0.5:
                 self._swerve.check(heading)
-            if self.filter.log_ratios().get(SELF, 0.0) <= LOST:
+            if self._log_ratios().get(SELF, 0.0) <= LOST:
                 return
             self.particle_filters.lost = {SELF: self.belief_of(SELF)}
             self.filter.remove([SELF])

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from tempfile import TemporaryFile
 
@@ -16,9 +17,11 @@ from ...model.errors import InputError
 from ...model.estimate import Estimate
 from ...model.observations import Snapshot
 from ...model.site.site import Site
+from ..faults import corrected, with_health
 from ..survey.frame import OwnFrame
 from ..tracking.tracker import Tracker
 from .beacons import backdated
+from .hindsight import Hindsight
 from .log import Log
 from .solver import Solver
 from .window import Recorder, Update
@@ -33,11 +36,27 @@ OVERLAP = 1 / 6  # of a window, at each end, whose poses are taken from its neig
 def smooth(snapshots: Iterable[Snapshot], tracker: Tracker) -> Iterator[tuple[Snapshot, Estimate]]:
     """Each snapshot with its estimate, once the tracker has gone through all."""
     for _, run in itertools.groupby(snapshots, _ClockJumps()):
-        with TemporaryFile() as first, TemporaryFile() as second:
-            log = _tracked(run, tracker, Log(first))
-            if tracker.surveyor.founded_at > -math.inf:
-                log = _in_last_frame(log, tracker, Log(second))
-            yield from _smoothed(log, tracker)
+        with ExitStack() as files:
+            yield from _smoothed_run(run, tracker, lambda: Log(files.enter_context(TemporaryFile())))
+
+
+def _smoothed_run(
+    run: Iterable[Snapshot], tracker: Tracker, new_log: Callable[[], Log]
+) -> Iterator[tuple[Snapshot, Estimate]]:
+    """If faults are found, the run is tracked again without them."""
+    log = given = _tracked(run, tracker, new_log())
+    if faults := Hindsight(given):
+        tracker = Tracker(tracker.settings, tracker.plan)
+        sound = (corrected(u.snapshot, faults.corrections(u.snapshot.time)) for u in given)
+        log = _tracked(sound, tracker, new_log())
+    if tracker.surveyor.founded_at > -math.inf:
+        log = _in_last_frame(log, tracker, new_log())
+    if not faults:
+        yield from _smoothed(log, tracker)
+        return
+    for (snapshot, first, *_), (_, estimate) in zip(given, _smoothed(log, tracker), strict=True):
+        health = replace(first.health, faults=tuple(faults.faults(snapshot.time)))
+        yield snapshot, with_health(estimate, snapshot, health)
 
 
 class _ClockJumps:
@@ -58,7 +77,7 @@ def _tracked(snapshots: Iterable[Snapshot], tracker: Tracker, log: Log) -> Log:
         fixed = snapshot.anchors.keys() | estimate.beacons.keys()
         if (robots := len(snapshot.network.index.keys() - fixed)) > MAX_ROBOTS:
             raise InputError(f"smoothing takes up to {MAX_ROBOTS} robots at a time; got {robots:,}")
-        log.append(recorder.record(snapshot, estimate))
+        log.append(recorder.record(tracker.checkup.fresh or snapshot, estimate))
     return log
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import numpy as np
@@ -62,6 +62,14 @@ class Anchors:
         self._places = {anchor: rows[-1, 1:] for anchor, rows in given.items()}
         if first and given and self._dimension == 2:
             self.level(floor_level(np.array([at[2] for at in self._places.values()])))
+
+    def forget(self, anchors: Collection[str]) -> None:
+        """Their next places are their first."""
+        for anchor in anchors:
+            self.paths.pop(anchor, None)
+            self._places.pop(anchor, None)
+        self.suspects -= {*anchors}
+        self._moved -= {*anchors}
 
     def level(self, floor: float) -> None:
         self._floor[2] = floor

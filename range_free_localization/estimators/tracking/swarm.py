@@ -147,7 +147,7 @@ class Swarm(BaseTracker):
 
     def _release_lost(self) -> bool:
         """Take the radios that fit worst out of the filter. False if there are too many."""
-        log_ratios = self.filter.log_ratios()
+        log_ratios = self._log_ratios()
         failing = {radio for radio, log_ratio in log_ratios.items() if log_ratio > LOST}
         if not failing:
             return True

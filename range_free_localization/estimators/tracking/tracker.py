@@ -21,6 +21,7 @@ from ..survey import calibrated
 from ..survey.pool import Pool
 from ..survey.surveyor import Surveyor
 from .audit import Audit
+from .checkup import Checkup
 from .initial_poses import InitialPoses
 from .relative.groups import Groups
 from .report import estimate_of
@@ -49,15 +50,16 @@ class Tracker:
         self._map: tuple[Snapshot, Estimate] | None = None
         self._mapper, self._groups, self._audit = Mapper(settings), Groups(settings), Audit()
         self.initial_poses, self._for_maps = InitialPoses(), settings
-        self.surveyor = Surveyor(settings)
+        self.surveyor, self.checkup = Surveyor(settings), Checkup(settings)
 
     def update(self, snapshot: Snapshot) -> Estimate:
         if snapshot.time < self._time:  # The clock jumped back.
             self._restart(maps=bool(self._swarm or self._groups))
-            self.surveyor.pool = Pool()
+            self.surveyor.pool, self.checkup = Pool(), Checkup(self.settings)
         self._time = snapshot.time
         if self.settings.method != "auto":
             return self._mapped(snapshot)
+        snapshot = self.checkup.vetted(snapshot, self._swarm)
         if forgotten := self.initial_poses.take(snapshot.news):
             self._forget(forgotten)
         framed = snapshot.anchors or self.settings.site
@@ -69,6 +71,7 @@ class Tracker:
             self.surveyor.remember(self._swarm, estimate, snapshot)
         elif not estimate.site:
             self.surveyor.complete(estimate, snapshot, self._stillness.moved)
+        estimate = self.checkup.review(self._swarm, estimate)
         return self.initial_poses.complete(estimate.confined(plan), snapshot.news)
 
     def learned(self, spacing: float) -> tuple[Noise, dict[Key, float]]:

@@ -1,0 +1,90 @@
+"""What known faults do to a snapshot, and to its estimate."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..model import priors
+from ..model.arrays import Array
+from ..model.estimate import Estimate, Fix, Status
+from ..model.faults import LOGGER, Cause, Corrections, Fault
+from ..model.health import Health
+from ..model.observations import Snapshot
+
+
+def corrected(snapshot: Snapshot, by: Corrections) -> Snapshot:
+    """The snapshot that a site without these faults would have given."""
+    if not by:
+        return snapshot
+    network, news, unused = snapshot.network, snapshot.news, by.undriven | by.ignored
+    network = network.subset(np.flatnonzero([radio not in by.ignored for radio in network.ids]))
+    kept = np.array([radio not in by.ignored for radio in news.measurements.ids], bool)
+    anchors = (anchor for anchor in snapshot.anchors if anchor not in by.ignored)
+    shifts = {anchor: np.r_[0.0, by.shifts.get(anchor, np.zeros(3)), 0.0] for anchor in anchors}
+    reports = replace(
+        news,
+        measurements=by.rescaled(news.measurements[news.measurements.between(kept)]),
+        odometry={r: poses for r, poses in news.odometry.items() if r not in by.undriven},
+        anchors={anchor: news.anchors[anchor] + shift for anchor, shift in shifts.items()},
+        moments={r: m._replace(odometry=None) if r in by.undriven else m for r, m in news.moments.items()},
+    )
+    return Snapshot.at(
+        snapshot.time,
+        by.rescaled(network),
+        {anchor: snapshot.place(anchor) + shift[1:] for anchor, shift in shifts.items()},
+        max(map(len, snapshot.anchors.values()), default=0),
+        odometry={r: pose for r, pose in snapshot.odometry.items() if r not in unused},
+        stamps={r: stamp for r, stamp in snapshot.stamps.items() if r not in by.ignored},
+        reports=reports,
+    )
+
+
+def with_health(estimate: Estimate, given: Snapshot, health: Health) -> Estimate:
+    """Of an estimate that was made from the `given` snapshot, once that was `corrected`.
+
+    An anchor that is set aside has no place.
+    """
+    ignored, d = Corrections(health.faults).ignored, estimate.positions.shape[1]
+    if missing := (ignored & given.network.index.keys()) - estimate.index.keys():
+        estimate = estimate.including(sorted(missing))
+    own = {fault.radio for fault in health.faults if fault.cause is Cause.MISPLACED} | ignored
+    rejected = [fault for fault in suspects(estimate, given.anchors) if fault.radio not in own]
+    for fault in (f for f in health.faults if f.radio in given.anchors and f.radio in estimate):
+        if fault.radio in ignored:
+            estimate[fault.radio] = Fix(Status.SUSPECT_ANCHOR)
+        elif fault.cause is Cause.MISPLACED:
+            sigma = math.hypot(fault.deviation, priors.VARIABLES[priors.SURVEY[0]].sigma)
+            place = given.anchors[fault.radio] + fault.shift[:d]
+            estimate[fault.radio] = Fix(Status.SUSPECT_ANCHOR, place, sigma**2 * np.eye(d))
+    estimate.health = replace(health, faults=(*health.faults, *rejected))
+    return estimate
+
+
+def suspects(estimate: Estimate, anchors: Mapping[str, Array]) -> list[Fault]:
+    """A fault for each anchor that an estimator has placed by its links."""
+    found, d = [], estimate.positions.shape[1]
+    for anchor in (a for a in anchors if a in estimate.index):
+        if estimate.status[estimate.index[anchor]] is Status.SUSPECT_ANCHOR:
+            if (fix := estimate[anchor]).position is None:
+                found.append(Fault(Cause.INCONSISTENT, anchor, corrected=False))
+                continue
+            shift = np.pad(fix.position - anchors[anchor][:d], (0, 3 - d))
+            found.append(Fault(Cause.MISPLACED, anchor, shift=shift, deviation=fix.sigma, corrected=False))
+    return found
+
+
+class Warner:
+    """Logs each fault once, to a logger of its own."""
+
+    def __init__(self) -> None:
+        self._warned: set[tuple[Cause, str]] = set()
+
+    def __call__(self, health: Health, time: float | None = None) -> None:
+        for fault in (fault for fault in health.faults if fault.key not in self._warned):
+            self._warned |= {fault.key, (fault.cause, fault.partner or fault.radio)}
+            logging.getLogger(LOGGER).warning(("" if time is None else f"at {time:.1f} s: ") + str(fault))

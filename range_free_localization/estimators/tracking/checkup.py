@@ -1,0 +1,118 @@
+"""The central tracker's monitor: it corrects each snapshot, and reviews each estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...inference.diagnosis.handover import hand_over
+from ...inference.diagnosis.monitor import Around, Monitor, Robot
+from ...inference.diagnosis.report import health_of
+from ...inference.paths import OdometryPath
+from ...model import priors
+from ...model.arrays import Array
+from ...model.estimate import Estimate, Status
+from ...model.faults import Cause
+from ...model.observations import Snapshot
+from ..faults import corrected, with_health
+from ..settings import Settings
+from .swarm import Swarm, fresh_paths
+
+SURE = Status.LOCALIZED, Status.ANCHOR
+
+
+class Checkup:
+    def __init__(self, settings: Settings) -> None:
+        motion = priors.motion_noise(settings.odometry_noise, settings.heading_drift)
+        self.fresh: Snapshot | None = None  # The last one, without the readings of stuck radios.
+        self.monitor = Monitor(settings.dimension, motion, settings.given_calibration)
+        self._d = settings.dimension
+        self._paths: dict[str, OdometryPath] = {}  # of the robots that are observed
+        self._given: Mapping[str, Array] = {}
+        self._shifts: Mapping[str, Array] = {}  # as the swarm last had them
+
+    def vetted(self, snapshot: Snapshot, swarm: Swarm | None) -> Snapshot:
+        """With the corrections for all known faults."""
+        news, monitor = snapshot.news, self.monitor
+        given = {anchor: rows[-1, 1:4] for anchor, rows in news.anchors.items()}
+        changed = {a for a, at in self._given.items() if a not in given or (at != given[a]).any()}
+        monitor.forget(changed & {radio for _, radio in monitor.faults})
+        self._given = given
+        if not (fresh := monitor.fresh(news.measurements, news.odometry, given, snapshot.time)).all():
+            snapshot = replace(snapshot, reports=replace(news, measurements=news.measurements[fresh]))
+        shifts = monitor.corrections.shifts
+        if swarm:  # They have not travelled there.
+            swarm.anchors.forget({a for a in {*shifts, *self._shifts} if shifts.get(a) is not self._shifts.get(a)})
+        self._shifts, self.fresh = shifts, snapshot
+        return corrected(snapshot, monitor.corrections)
+
+    def review(self, swarm: Swarm | None, estimate: Estimate) -> Estimate:
+        """Of the estimate that was made from the last `vetted` snapshot, by `swarm` or by a map."""
+        assert self.fresh is not None
+        monitor, snapshot, news = self.monitor, self.fresh, self.fresh.news
+        if swarm and estimate.anchored:
+            surprised = swarm.surprised()
+            robots = [r for r in estimate.ids if r not in snapshot.anchors and r not in estimate.beacons]
+            watched = monitor.admit(robots, surprised)
+            poses = {r: news.odometry[r] for r in watched if r in news.odometry}
+            self._paths = fresh_paths({r: p for r, p in self._paths.items() if r in watched}, poses, snapshot.time)
+            each = {
+                r: Robot(estimate[r], _time_of(r, snapshot), self._paths.get(r))
+                for r in watched
+                if r in estimate
+            }
+            places = self._places(swarm)
+            rows = monitor.corrections.rescaled(news.measurements)
+            around = self._around(snapshot, swarm, estimate, places)
+            for robot, handover in monitor.update(rows, around, each, places, surprised).items():
+                if hand_over(swarm, robot, handover):
+                    estimate[robot] = swarm.poses([robot], np.array([each[robot].time]))[robot]
+            for robot in each:
+                estimate[robot] = monitor.corrected(robot, estimate[robot])
+            sure = estimate.positions[estimate.having(Status.LOCALIZED)]
+            monitor.attendance.check(places, sure, snapshot.time)
+        else:
+            monitor.patients.clear()
+        return with_health(estimate, snapshot, health_of(monitor, swarm))
+
+    def _places(self, swarm: Swarm) -> dict[str, Array]:
+        """Of the anchors that stand, from the floor and with their corrections."""
+        travelling, shifts = swarm.anchors.paths.keys() - swarm.anchors.still, self.monitor.corrections.shifts
+        floor = np.array([0, 0, swarm.anchors.floor])
+        return {a: at - floor + shifts.get(a, 0.0) for a, at in self._given.items() if a not in travelling}
+
+    def _around(self, snapshot: Snapshot, swarm: Swarm, estimate: Estimate, places: Mapping[str, Array]) -> Around:
+        ids, d = snapshot.news.measurements.ids, self._d
+        at, variance = np.zeros((len(ids), 3)), np.full(len(ids), np.nan)
+        velocity, anchor = np.zeros((len(ids), 3)), np.array([radio in places for radio in ids], bool)
+        rows = snapshot.news.measurements
+        own = np.array([radio in self.monitor.patients or radio in self._paths for radio in ids], bool)
+        needed = np.unique(rows.ends[own[rows.ends].any(axis=1)] if len(self.monitor.patients) > 15 else rows.ends).tolist()
+        now, robots = np.array([snapshot.time]), []
+        for i in needed:
+            if (radio := ids[i]) in places:
+                at[i], variance[i] = places[radio], self._deviation(radio) ** 2
+            elif radio in swarm.anchors.paths:
+                at[i], variance[i] = swarm.anchors.locate(radio, now)[0][0], 0.0
+                velocity[i] = swarm.anchors.paths[radio].velocity
+            elif radio in swarm.filter.robots.inputs and radio in estimate and estimate[radio].status in SURE:
+                robots.append(i)
+            elif (beacon := estimate.beacons.get(radio)) and beacon.settled:
+                at[i] = beacon.place - [0, 0, swarm.anchors.floor]
+                variance[i] = beacon.covariance[:d, :d].trace() / d
+        if robots:
+            beliefs = swarm.beliefs_of([ids[i] for i in robots])
+            at[robots], covariance = beliefs.locate(np.arange(len(robots)), now.repeat(len(robots)))
+            velocity[robots], variance[robots] = beliefs.velocities(), covariance[:, :d, :d].trace(axis1=1, axis2=2) / d
+        return Around(snapshot.time, at, velocity, variance, anchor)
+
+    def _deviation(self, anchor: str) -> float:
+        fault = self.monitor.faults.get((Cause.MISPLACED, anchor))
+        return fault.deviation if fault else 0.0
+
+
+def _time_of(robot: str, snapshot: Snapshot) -> float:
+    moment = snapshot.news.moments.get(robot)
+    return moment.time if moment else snapshot.time

@@ -1,0 +1,72 @@
+"""Let a tracker go on from a fit, once a fault has been found or a robot was lost."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...model import priors
+from ...model.faults import Cause
+from ...model.geometry import spans_space
+from .. import paths
+from ..reckoning import deviations_apart
+from ..tracker import OBSERVED, BaseTracker
+from .explanations import BRIEF
+from .fit import CORRELATED, SHARED, WHITE
+from .monitor import Handover
+from .verdict import OF_AN_ANCHOR
+
+ASTRAY = 3.0  # deviations between the two poses, past which the tracker's is replaced
+CAUTION = 2.0  # times a fit's variances, since the tracker goes on with much the same errors
+
+
+def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
+    """False if there is no need, as no fault was found and the tracker has the robot right."""
+    (fit, pose, faults), belief, noise = handover, tracker.filter.belief, tracker.noise
+    if not (faults or _astray(tracker, robot, handover)):
+        return False
+    assert pose.position is not None and pose.covariance is not None
+    kind, others = fit.setting.kind, {*tracker.filter.robots.inputs, *tracker.particle_filters} - {robot}
+    if any(fault.partner or fault.cause is Cause.UNIT for fault in faults):
+        tracker.forget(others)  # They are all in wrong places.
+        others = set()
+    if not others:  # All that was learned meanwhile may be wrong too.
+        noise.spacing = fit.setting.spacing
+        noise.radio[kind.name].start_at([*np.sqrt(fit.variances[[WHITE, CORRELATED]]), fit.setting.length])
+        noise.fleet.start_at(fit.setting.motion.tolist())
+    if faults and not others:
+        spoiled = {*kind.parameters, *priors.SURVEY}
+        belief.remove([key for key in belief.index if key[0] in spoiled])
+        for name, mean, sigma in zip(kind.shared, *fit.moments(SHARED), strict=True):
+            noise.expect((name, None), mean, min(math.sqrt(CAUTION) * sigma, noise.variables[name].sigma))
+        noise.require(belief, [(name, None) for name in kind.shared])
+    for fault in (fault for fault in faults if fault.cause in OF_AN_ANCHOR):
+        tracker.forget([fault.radio])
+        belief.remove([(name, fault.radio) for name in (kind.bias.name, *priors.SURVEY)])
+        for axis in priors.SURVEY[: tracker.dimension]:
+            noise.expect((axis, fault.radio), 0.0, math.hypot(fault.deviation, noise.variables[axis].sigma))
+    if any(fault.key == (Cause.ODOMETRY, robot) for fault in faults):
+        tracker.odometry.pop(robot, None)
+    tracker.restart(robot, pose.position, CAUTION * pose.covariance)
+    if (path := tracker.filter.robots.inputs[robot].path) and pose.heading_variance < OBSERVED**2:
+        angle = pose.heading - path.reading(np.array([tracker.time]))[:, paths.YAW]
+        tracker.filter.robots.orient([robot], angle, np.array([CAUTION * pose.heading_variance]))
+    return True
+
+
+def _astray(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
+    """Whether it has the robot elsewhere than a fit that has just seen it from enough sides.
+
+    A tracker that has taken its own error for noise does not know how wrong it is.
+    """
+    fit, pose, _ = handover
+    recent = fit.rows[(fit.rows["time"] > tracker.time - BRIEF) & ~fit.rows["inconsistent"]]
+    if robot not in tracker.filter or not spans_space(recent["place"][:, : tracker.dimension]):
+        return False
+    tracked = tracker.poses([robot], np.array([tracker.time]))[robot]
+    learned = tracker.noise.radio[fit.setting.kind.name].values[:2] ** 2
+    if learned.sum() > (ASTRAY * fit.noise) ** 2:
+        tracked = replace(tracked, covariance=pose.covariance)
+    return deviations_apart(tracked, pose) > ASTRAY

@@ -1,0 +1,145 @@
+"""One robot under observation: its window, and when that is next judged."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Set
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.estimate import UNKNOWN_HEADING_VARIANCE, Fix, Status
+from ...model.factors.kind import Kind
+from ...model.geometry import fit_turn, lengths, rotate
+from ...model.health import summarized
+from ...model.robot.motion import free_axes
+from ...model.robot.resets import MAX_GAP
+from .. import paths
+from ..paths import OdometryPath
+from . import window
+from .fit import Fit
+from .verdict import DECISIVE, Verdict
+
+FEWEST = 12  # rows
+ROUTINE = 0.3, 3.0, 30.0  # of the time since the last verdict; and at least and at most, in s
+DOUBT = 0.15, 0.4, 8.0  # The same of the time in doubt.
+CLOSE = 5.0  # s, while a fault is not far from winning
+RECENT = 30.0  # s of odometry that are compared with the track
+SWERVE = 1.0  # m/s at which a robot without odometry may have moved since its last row
+APART = 2.0  # deviations between two poses, past which they disagree
+
+
+class Patient:
+    def __init__(self, name: str, kind: Kind, time: float) -> None:
+        self._name, self._surprised = name, False
+        self.kind, self.rows = kind, np.zeros(0, window.FIELDS)
+        self.variances: Array | None = None  # This and the next two are of the last fit.
+        self.residuals: dict[str, tuple[float, float, str]] = {}  # of each anchor
+        self.drift = math.nan
+        self.judged = self.began = time
+        self.doubted: Collection[str] = ()  # anchors
+        self._path: OdometryPath | None = None
+        self._reading = np.zeros(paths.COLUMNS)  # of that path, at the last row
+        self._due, self._doubted = time + ROUTINE[1], math.inf
+        self._wait = DOUBT[1]  # s for which a surprise must wait, since the last ones meant nothing
+        self._correction: tuple[Array, Array, bool] | None = None
+
+    @property
+    def in_doubt(self) -> bool:
+        return self._doubted < math.inf
+
+    def add(self, rows: Array, path: OdometryPath | None, believed: bool) -> None:
+        """New rows, in order of time. Their steps are read from the odometry's `path`."""
+        rows = rows[rows["time"] >= self.rows["time"][-1:].max(initial=-math.inf)]
+        if path and len(rows):
+            readings = path.reading(rows["time"])
+            rows["step"] = np.diff(readings, axis=0, prepend=self._reading[None])
+            rows["recorded"] = rows["time"] <= path.end + path.patience
+            rows["recorded"][0] &= path is self._path and len(self.rows) > 0
+            gaps = np.diff(path.rows[:, paths.TIME])
+            rows["recorded"][0] &= gaps.max(initial=0) <= MAX_GAP
+            rows["step"] *= rows["recorded"][:, None]
+            rows["driven"], self._reading = rows["recorded"] & believed, readings[-1]
+            self._path = path if rows["time"][-1] <= path.end + path.patience else None
+        elif len(rows):
+            self._path = None
+        self.rows = np.concatenate([self.rows, rows])
+        if len(self.rows) > 2 * window.MOST:
+            self.rows = window.thinned(self.rows)
+
+    def urgency(self, time: float, surprised: Set[str]) -> float:
+        """Positive if it is to be judged now. `surprised` are radios, as the tracker says."""
+        new = self.rows["peer"][self.rows["time"] > self.judged]
+        self._surprised |= not surprised.isdisjoint([self._name, *new])
+        if len(self.rows) < FEWEST or not len(new):
+            return 0.0
+        late = time - (min(self._due, self.judged + self._wait) if self._surprised else self._due)
+        return (late >= 0) * (1 + late + window.HORIZON * (self._surprised or self.in_doubt))
+
+    def note(self, verdict: Verdict, time: float) -> None:
+        """Keep the best track as the next first guess, and set the next time."""
+        best = verdict.accepted or verdict.usual
+        self.variances, self.rows = best.fit.variances, best.fit.rows.copy()
+        peers, errors = self.rows["peer"], best.fit.residuals
+        anchors = {*peers[self.rows["anchor"]]}
+        self.residuals = {a: summarized(errors[peers == a], self.kind) for a in anchors}
+        self.drift = _drift(best.fit)
+        self.rows["track"], self.doubted = best.fit.track, verdict.doubted
+        quiet, self.judged, self._surprised = time - self.judged, time, False
+        self.began = time if verdict.accepted else self.began
+        doubtful = verdict.margin < DECISIVE / 2 and not verdict.accepted
+        self._doubted = min(self._doubted, time) if doubtful else math.inf
+        share, least, most = DOUBT if doubtful else ROUTINE
+        wait = np.clip(share * (time - (self._doubted if doubtful else self.began)), least, most)
+        self._due = time + min(wait, CLOSE if verdict.margin < 2 * DECISIVE else wait)
+        forgiven = self._wait * math.exp(-quiet / ROUTINE[2])
+        self._wait = wait if doubtful else float(np.clip(1.3 * forgiven, DOUBT[1], CLOSE))
+
+    def pose(self, fit: Fit, time: float, d: int) -> Fix:
+        """Where a fit has the robot at a time near its last row."""
+        position, covariance, angle, variance = fit.pose()
+        lag, heading = time - fit.rows["time"][-1], math.nan
+        if self._path and fit.rows["driven"][-1]:
+            reading = self._path.reading(np.array([time]))[0]
+            way = rotate((reading - self._reading)[paths.POSITION], angle)
+            position, heading = position + way, angle + reading[paths.YAW]
+            covariance = covariance + (way @ way) * min(variance + 0.01, 1) * free_axes(d)
+        else:
+            covariance, variance = covariance + (SWERVE * lag) ** 2 * free_axes(d), UNKNOWN_HEADING_VARIANCE
+        return Fix(Status.LOCALIZED, position[:d], covariance[:d, :d], heading, variance)
+
+    def weigh(self, verdict: Verdict, tracked: Fix, time: float) -> None:
+        """While in doubt, the pose is the mixture over the explanations. In the usual one, the
+        robot is where the tracker has it."""
+        self._correction = None
+        if not self.in_doubt or tracked.position is None or tracked.covariance is None:
+            return
+        d, each = len(tracked.position), zip(verdict.explanations, verdict.chances, strict=True)
+        kept = [(one, chance) for one, chance in each if chance > 0.01]
+        fixes = [tracked if one is verdict.usual else self.pose(one.fit, time, d) for one, _ in kept]
+        chances = np.array([chance for _, chance in kept]) / sum(chance for _, chance in kept)
+        offsets = np.array([fix.position for fix in fixes]) - tracked.position
+        mean, within = chances @ offsets, np.tensordot(chances, [f.covariance for f in fixes], 1)
+        between = (offsets - mean).T * chances @ (offsets - mean)
+        moved = np.trace(np.linalg.solve(tracked.covariance, between + np.outer(mean, mean)))
+        if moved > APART**2:
+            split = np.trace(np.linalg.solve(within, between)) > APART**2
+            self._correction = mean, within + between, bool(split)
+
+    def corrected(self, tracked: Fix) -> Fix:
+        """The tracker's heading is not to be trusted while its position needs correcting."""
+        if self._correction is None or tracked.position is None:
+            return tracked
+        offset, covariance, split = self._correction
+        status = Status.AMBIGUOUS if split else tracked.status
+        fix = Fix(status, tracked.position + offset, covariance)
+        return replace(fix, stamp=tracked.stamp)
+
+
+def _drift(fit: Fit) -> float:
+    recent = fit.rows["time"] > fit.rows["time"][-1] - RECENT
+    if not fit.rows["recorded"][recent][1:].all():
+        return math.nan
+    path, track = fit.rows["step"][recent, paths.POSITION].cumsum(axis=0), fit.track[recent]
+    return float(np.sqrt(np.mean(lengths(fit_turn(path, track)(path) - track) ** 2)))

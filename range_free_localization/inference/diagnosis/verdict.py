@@ -1,0 +1,184 @@
+"""What one window shows: which faults have begun or ended, and where the robot is meanwhile."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.faults import Cause, Fault
+from ...model.geometry import fit_turn, lengths, rotate
+from .. import paths
+from .explanations import FEWEST, RARE, Explanation, Explanations, brief_until, relocations, swaps
+from .fit import Fit, Setting
+
+DECISIVE = 5.0  # nats by which an explanation must beat each that blames something else
+SHARP = 0.1  # link lengths of deviation, under which an anchor is used at its new place
+# The least errors that are faults: in link lengths, or else in deviations of the links' noise.
+MATERIAL, GROSS, CLEAR = 0.25, 10.0, 4.5  # The last is for an anchor that was seen from many places.
+OF_AN_ANCHOR = Cause.INCONSISTENT, Cause.MISPLACED, Cause.GAIN
+RETRIED = 1, 2, 4  # times the patience, since which something may have agreed again
+SETTLED = 2.0  # s after a brief upset, from which it is taken for a fact
+
+
+class Verdict(NamedTuple):
+    explanations: Sequence[Explanation]  # The likeliest first.
+    usual: Explanation  # The one in which nothing new has happened.
+    accepted: Explanation | None = None  # One that has won, and whose rows are now the window's.
+    ended: tuple[Cause, str] | None = None  # The key of a fault that is over.
+    doubted: Collection[str] = ()  # The anchors that fit worse than the others.
+
+    @property
+    def chances(self) -> Array:
+        logs = np.array([one.log_posterior for one in self.explanations])
+        return np.asarray(np.exp(logs - np.logaddexp.reduce(logs)))
+
+    @property
+    def margin(self) -> float:
+        """The nats by which the usual explanation leads all others."""
+        others = (one.log_posterior for one in self.explanations if one is not self.usual)
+        return self.usual.log_posterior - max(others, default=-math.inf)
+
+
+def judge(
+    robot: str,
+    rows: Array,
+    setting: Setting,
+    anchors: Mapping[str, Array],
+    variances: Array | None,
+    retried: Collection[tuple[Fault, float]],
+) -> Verdict:
+    """`retried` are the faults that may be over, each with the time since which it would be."""
+    usual = Explanation(Fit(rows, setting, variances))
+    for fault, since in retried:
+        if verdict := _retry(fault, since, usual, setting, anchors):
+            return verdict
+    others = Explanations(robot, usual.fit, setting, anchors)
+    found = sorted(others, key=_worst_last)
+    if found and found[0].log_posterior > usual.log_posterior:
+        usual = min(usual, _polished(usual.fit, found[0].fit, setting), key=_worst_last)
+    found = sorted([usual, *found], key=_worst_last)
+    doubted = [anchor for anchor, (gain, _) in others.suspects.items() if gain > DECISIVE / 2]
+    return Verdict(found, usual, _winner(found, usual, rows["time"][-1], setting), None, doubted)
+
+
+def _worst_last(explanation: Explanation) -> float:
+    return -explanation.log_posterior
+
+
+def _polished(usual: Fit, better: Fit, setting: Setting) -> Explanation:
+    """A fault must not win only because its fit has escaped from a local optimum."""
+    rows = usual.rows.copy()
+    rows["track"] = better.track
+    return Explanation(Fit(rows, setting, better.variances))
+
+
+def _winner(
+    found: Sequence[Explanation], usual: Explanation, now: float, setting: Setting
+) -> Explanation | None:
+    best = found[0]
+    plausible = [one for one in found if one.log_posterior > best.log_posterior - DECISIVE]
+    if any(one is usual for one in plausible):
+        return None
+    if not best.faults:
+        return best if best.ended < now - SETTLED and not any(o.faults for o in plausible) else None
+    rows = best.fit.rows
+    if brief_until(rows[rows["time"] > best.faults[0].since], setting.dimension) >= now:
+        return None
+    if best.faults[0].cause is Cause.ODOMETRY and not _has_strayed(best.fit, best.faults[0].since):
+        return None
+    blamed = [{_culprit(fault) for fault in one.faults} for one in plausible]
+    if not (common := set.intersection(*blamed)):
+        return None
+    if best.faults[0].cause not in OF_AN_ANCHOR:
+        return best
+    wrong = next((o for o in found if len(o.faults) == 1 and o.faults[0].key in common), None)
+    if len(common) > 1 or wrong is None:  # A swap.
+        return best if lengths(best.faults[0].shift) > _least(best.fit) else None
+    (fault,), rows = wrong.faults, wrong.fit.rows
+    own = (rows["peer"] == fault.radio) & rows["inconsistent"]
+    errors, least = wrong.fit.residuals[own], _least(wrong.fit, fault.radio)
+    if np.quantile(np.abs(errors / wrong.fit.slope[own]), 0.8) < least:
+        return wrong._replace(faults=())
+    if moved := _located(wrong, found, setting):
+        return moved
+    if setting.kind.shadowed and errors.std() < min(1.5 * wrong.fit.noise, abs(errors.mean()) / 2):
+        return wrong._replace(faults=(replace(fault, cause=Cause.GAIN, size=float(errors.mean())),))
+    return wrong
+
+
+def _culprit(fault: Fault) -> tuple[Cause, str]:
+    return Cause.INCONSISTENT if fault.cause in OF_AN_ANCHOR else fault.cause, fault.radio
+
+
+def _least(fit: Fit, anchor: str = "") -> float:
+    """The metres under which an error is one that sound links have too, if only rarely."""
+    spacing, own = fit.setting.spacing, fit.track[fit.rows["peer"] == anchor]
+    deviations = CLEAR if len(own) and lengths(np.ptp(own, axis=0)) > spacing / 2 else GROSS
+    return min(MATERIAL * spacing, deviations * fit.noise / float(np.median(np.abs(fit.slope))))
+
+
+def _has_strayed(undriven: Fit, since: float) -> bool:
+    """Whether the links would have to be far off, for the odometry to be right `since` a time.
+
+    Their errors can look like a little motion, but do not grow without end as those of odometry do.
+    """
+    rows, track, first = undriven.rows, undriven.track, int((undriven.rows["time"] > since).argmax())
+    if rows["driven"][first:].any():  # It is mirrored.
+        return True
+    way = rows["step"][first:, paths.POSITION].cumsum(axis=0)
+    if first:
+        way = track[first - 1] + rotate(way, undriven.angles[first - 1])
+    else:
+        way = fit_turn(way, track)(way)
+    misses = ((way - track[first:]) * undriven.gradient[first:]).sum(axis=1) / undriven.slope[first:]
+    return bool(np.quantile(np.abs(misses), 0.9) > _least(undriven))
+
+
+def _located(
+    inconsistent: Explanation, found: Sequence[Explanation], setting: Setting
+) -> Explanation | None:
+    """The one other place of an anchor, if that explains its rows better than an error does."""
+    anchor = inconsistent.faults[0].radio
+    places = [
+        (one, fault)
+        for one in sorted(found, key=_worst_last)
+        for fault in one.faults
+        if fault.key == (Cause.MISPLACED, anchor)
+    ]
+    if not places or places[0][0].log_posterior < inconsistent.log_posterior + 1:
+        return None
+    (best, fault), sharp = places[0], SHARP * setting.spacing
+    rivals = (f for one, f in places if one.log_posterior > best.log_posterior - DECISIVE)
+    alone = all(lengths(f.shift - fault.shift) < max(sharp, 3 * f.deviation) for f in rivals)
+    far = lengths(fault.shift) > _least(best.fit, anchor)
+    return best if alone and far and fault.deviation < sharp else None
+
+
+def _retry(
+    fault: Fault, since: float, usual: Explanation, setting: Setting, anchors: Mapping[str, Array]
+) -> Verdict | None:
+    """Whether something that is set aside agrees again, or an anchor can now be located."""
+    now, found = usual.fit.rows["time"][-1], []
+    for time in {max(now - times * (now - since), fault.since) for times in RETRIED if since < now}:
+        rows = usual.fit.rows.copy()
+        rows["track"], recent = usual.fit.track, rows["time"] > time
+        if fault.cause is Cause.ODOMETRY:
+            rows["driven"] |= (again := recent & rows["recorded"])
+        else:
+            rows["inconsistent"] &= ~(again := recent & (rows["peer"] == fault.radio))
+        if again.sum() >= FEWEST:
+            found.append(Explanation(Fit(rows, setting, usual.fit.variances)))
+    well = min([usual, *found], key=_worst_last)
+    if well.log_posterior > usual.log_posterior + DECISIVE and well.fit.noise < 1.5 * usual.fit.noise:
+        return Verdict([well], usual, well, fault.key)
+    if fault.cause is Cause.INCONSISTENT:
+        places = [*relocations(fault, usual.fit, setting), *swaps(fault, usual.fit, setting, anchors)]
+        if moved := _located(Explanation(well.fit, (fault,), -RARE), places, setting):
+            faults = tuple(replace(one, since=fault.since) for one in moved.faults)
+            return Verdict([moved], usual, moved._replace(faults=faults), fault.key)
+    return None

@@ -1,0 +1,71 @@
+"""A site's health: what is broken, and how each anchor and each odometry is doing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .factors.kind import Kind
+from .faults import Cause, Fault
+
+OK = "ok"
+
+
+class AnchorHealth(NamedTuple):
+    heard: int  # measurements so far
+    rate: float = math.nan  # of those per second, of late
+    residual: float = math.nan  # the median of measured less expected,
+    scatter: float = math.nan  # and the deviation about that
+    unit: str = ""  # of those two
+
+
+class OdometryHealth(NamedTuple):
+    rate: float  # poses per second, of late
+    residual: float = math.nan  # m between its recent path and the track, once it is laid onto that
+
+
+@dataclass(frozen=True)
+class Health:
+    faults: tuple[Fault, ...] = ()
+    anchors: Mapping[str, AnchorHealth] = field(default_factory=dict)
+    odometry: Mapping[str, OdometryHealth] = field(default_factory=dict)
+
+    @classmethod
+    def merged(cls, parts: Iterable[Health]) -> Health:
+        """From several robots' own reports. An anchor's is that of the robot which heard it most."""
+        faults: dict[tuple[Cause, str], Fault] = {}
+        anchors: dict[str, AnchorHealth] = {}
+        odometry: dict[str, OdometryHealth] = {}
+        for part in parts:
+            faults |= {fault.key: fault for fault in part.faults}
+            anchors |= {a: max(one, anchors.get(a, one)) for a, one in part.anchors.items()}
+            odometry |= part.odometry
+        return cls(tuple(faults.values()), anchors, odometry)
+
+    def verdict(self, anchor: str) -> str:
+        """`ok`, or the cause of its fault."""
+        return next((str(f.cause) for f in self.of(anchor) if f.cause is not Cause.ODOMETRY), OK)
+
+    def odometry_verdict(self, robot: str) -> str:
+        return "set aside" if any(f.cause is Cause.ODOMETRY for f in self.of(robot)) else OK
+
+    def of(self, radio: str) -> list[Fault]:
+        return [fault for fault in self.faults if fault.radio == radio]
+
+    @property
+    def warnings(self) -> list[str]:
+        """One for each fault. A swap is a fault of two anchors, and has one."""
+        return [*dict.fromkeys(map(str, self.faults))]
+
+
+def summarized(residuals: Array, kind: Kind) -> tuple[float, float, str]:
+    """The last three fields of an `AnchorHealth`."""
+    median = float(np.median(residuals))
+    scatter = float(np.median(np.abs(residuals - median))) / NormalDist().inv_cdf(0.75)
+    return median, scatter, kind.unit.replace("dBm", "dB")
