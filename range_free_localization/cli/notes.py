@@ -27,7 +27,9 @@ class _HeldNotes(logging.Handler):
         self.shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.notes[f"{'warning' if record.name == FAULTS else 'note'}: {record.getMessage()}"] = None
+        self.notes[f"{'warning' if record.name == FAULTS else 'note'}: {record.getMessage()}"] = (
+            None
+        )
 
 
 def show_notes(once: bool = False) -> None:

@@ -31,7 +31,9 @@ def corrected(snapshot: Snapshot, by: Corrections) -> Snapshot:
         measurements=by.rescaled(news.measurements[news.measurements.between(kept)]),
         odometry={r: poses for r, poses in news.odometry.items() if r not in by.undriven},
         anchors={anchor: news.anchors[anchor] + shift for anchor, shift in shifts.items()},
-        moments={r: m._replace(odometry=None) if r in by.undriven else m for r, m in news.moments.items()},
+        moments={
+            r: m._replace(odometry=None) if r in by.undriven else m for r, m in news.moments.items()
+        },
     )
     return Snapshot.at(
         snapshot.time,
@@ -74,7 +76,9 @@ def suspects(estimate: Estimate, anchors: Mapping[str, Array]) -> list[Fault]:
                 found.append(Fault(Cause.INCONSISTENT, anchor, corrected=False))
                 continue
             shift = np.pad(fix.position - anchors[anchor][:d], (0, 3 - d))
-            found.append(Fault(Cause.MISPLACED, anchor, shift=shift, deviation=fix.sigma, corrected=False))
+            found.append(
+                Fault(Cause.MISPLACED, anchor, shift=shift, deviation=fix.sigma, corrected=False)
+            )
     return found
 
 
@@ -87,4 +91,6 @@ class Warner:
     def __call__(self, health: Health, time: float | None = None) -> None:
         for fault in (fault for fault in health.faults if fault.key not in self._warned):
             self._warned |= {fault.key, (fault.cause, fault.partner or fault.radio)}
-            logging.getLogger(LOGGER).warning(("" if time is None else f"at {time:.1f} s: ") + str(fault))
+            logging.getLogger(LOGGER).warning(
+                ("" if time is None else f"at {time:.1f} s: ") + str(fault)
+            )

@@ -61,7 +61,10 @@ class Fault:
             )
         if cause is Cause.MISPLACED and self.partner:
             both = " and ".join(map(repr, sorted((self.radio, self.partner))))
-            return f"anchors {both} are each at the other's given place, and are used there; swap their labels"
+            return (
+                f"anchors {both} are each at the other's given place, and are used there; swap "
+                "their labels"
+            )
         if cause is Cause.MISPLACED:
             shift = ", ".join(f"{round(value, 2) + 0:+.2f}" for value in self.shift.tolist()[:2])
             return (
@@ -134,7 +137,9 @@ class Corrections:
         values = dict(rows.values)
         for kind in rows.kinds:
             if kind.is_distance:
-                values[kind.name] = levelled(values[kind.name] / self.unit, np.diff(heights)[:, 0] ** 2)
+                values[kind.name] = levelled(
+                    values[kind.name] / self.unit, np.diff(heights)[:, 0] ** 2
+                )
             elif kind.shadowed:
                 values[kind.name] = values[kind.name] - gains.sum(axis=1)
         return replace(rows, values=values)

@@ -38,7 +38,7 @@ class Health:
 
     @classmethod
     def merged(cls, parts: Iterable[Health]) -> Health:
-        """From several robots' own reports. An anchor's is that of the robot which heard it most."""
+        """Of several robots' reports. An anchor's is that of the robot which heard it most."""
         faults: dict[tuple[Cause, str], Fault] = {}
         anchors: dict[str, AnchorHealth] = {}
         odometry: dict[str, OdometryHealth] = {}

@@ -31,12 +31,19 @@ class Checkup:
         self._fresh: Measurements | None = None
         self._survey: Mapping[int, Array] = {}
 
-    def vetted(self, rows: Measurements, around: Landmarks, journal: Journal, this: Round) -> Measurements:
+    def vetted(
+        self, rows: Measurements, around: Landmarks, journal: Journal, this: Round
+    ) -> Measurements:
         """With the corrections for all known faults."""
-        monitor, known = self.monitor, {*around.anchors, *(radio for _, radio in self.monitor.faults)}
+        monitor, known = (
+            self.monitor,
+            {*around.anchors, *(radio for _, radio in self.monitor.faults)},
+        )
         if this.survey.places is not self._survey:
             before, self._survey = self._survey, this.survey.places
-            changed = (k for k, at in before.items() if not np.array_equal(at, self._survey.get(k, ())))
+            changed = (
+                k for k, at in before.items() if not np.array_equal(at, self._survey.get(k, ()))
+            )
             monitor.forget({*map(str, changed)})
         self._names |= {str(key): name for key, (_, name, _) in this.seen.heard.items()}
         self._names = {radio: name for radio, name in self._names.items() if radio in known}
@@ -44,7 +51,11 @@ class Checkup:
         rows = rows[monitor.fresh(rows, poses, around.standing, this.now)]
         self._fresh = rows = monitor.corrections.rescaled(rows)
         ignored = monitor.corrections.ignored
-        return rows[rows.between(np.array([radio not in ignored for radio in rows.ids]))] if ignored else rows
+        return (
+            rows[rows.between(np.array([radio not in ignored for radio in rows.ids]))]
+            if ignored
+            else rows
+        )
 
     def review(self, tracker: Tracker, around: Landmarks, journal: Journal, this: Round) -> None:
         """After the tracker has taken the `vetted` rows."""
@@ -65,6 +76,9 @@ class Checkup:
             return self._names.get(radio) or (key_name(int(radio)) if radio else robot)
 
         own = health_of(self.monitor, tracker)
-        faults = (replace(f, radio=name(f.radio), partner=f.partner and name(f.partner)) for f in own.faults)
+        faults = (
+            replace(f, radio=name(f.radio), partner=f.partner and name(f.partner))
+            for f in own.faults
+        )
         anchors = {name(anchor): one for anchor, one in own.anchors.items()}
-        return Health(tuple(faults), anchors, {robot: one for one in own.odometry.values()})
+        return Health(tuple(faults), anchors, {robot: own.odometry[SELF]} if own.odometry else {})

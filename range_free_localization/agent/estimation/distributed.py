@@ -135,7 +135,9 @@ class Distributed:
             ):
                 self._checkup.review(tracker, around, self.journal, this)
                 self.found = self._follow_map(tracker, around, this)
-                return self._checkup.monitor.corrected(SELF, self._fix_of(tracker, around, self.found))
+                return self._checkup.monitor.corrected(
+                    SELF, self._fix_of(tracker, around, self.found)
+                )
         return Fix(this.problem or Status.UNRESOLVED, stamp=this.seen.stamp)
 
     def _begin(self, this: Round) -> None:
@@ -267,7 +269,9 @@ class Distributed:
 
     def _landmarks(self, this: Round) -> Landmarks:
         table = self._peers.with_survey(this.survey, this.seen.heard, this.routes, this.now)
-        return Landmarks(self._key, this.now, table, this.seen.heard, self._checkup.monitor.corrections)
+        return Landmarks(
+            self._key, this.now, table, this.seen.heard, self._checkup.monitor.corrections
+        )
 
     def _frame_of(self, this: Round) -> Frame | None:
         routes, given = this.routes, self._settings.radio_range

@@ -29,7 +29,9 @@ class Landmarks:
     `heard` are the keys of those that it hears. Anchors are corrected `by` their faults.
     """
 
-    def __init__(self, owner: int, time: float, table: Array, heard: Collection[int], by: Corrections) -> None:
+    def __init__(
+        self, owner: int, time: float, table: Array, heard: Collection[int], by: Corrections
+    ) -> None:
         self._owner, self._keys, self._time = owner, table[:, 0], time
         self._d = d = (table.shape[1] - 6) // 2
         keys = self._keys.astype(int).tolist()

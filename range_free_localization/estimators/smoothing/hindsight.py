@@ -19,7 +19,9 @@ class Hindsight:
             for key in current.keys() - now.keys():
                 if (Cause.MISPLACED, key[1]) not in now:  # Or else that is what it was all along.
                     self._spells.append((current[key], snapshot.time))
-            current = {k: replace(f, since=min(f.since, current.get(k, f).since)) for k, f in now.items()}
+            current = {
+                k: replace(f, since=min(f.since, current.get(k, f).since)) for k, f in now.items()
+            }
         self._spells += [(fault, math.inf) for fault in current.values()]
 
     def __bool__(self) -> bool:

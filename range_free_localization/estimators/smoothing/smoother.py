@@ -37,7 +37,9 @@ def smooth(snapshots: Iterable[Snapshot], tracker: Tracker) -> Iterator[tuple[Sn
     """Each snapshot with its estimate, once the tracker has gone through all."""
     for _, run in itertools.groupby(snapshots, _ClockJumps()):
         with ExitStack() as files:
-            yield from _smoothed_run(run, tracker, lambda: Log(files.enter_context(TemporaryFile())))
+            yield from _smoothed_run(
+                run, tracker, lambda: Log(files.enter_context(TemporaryFile()))
+            )
 
 
 def _smoothed_run(

@@ -40,11 +40,17 @@ class Checkup:
         changed = {a for a, at in self._given.items() if a not in given or (at != given[a]).any()}
         monitor.forget(changed & {radio for _, radio in monitor.faults})
         self._given = given
-        if not (fresh := monitor.fresh(news.measurements, news.odometry, given, snapshot.time)).all():
-            snapshot = replace(snapshot, reports=replace(news, measurements=news.measurements[fresh]))
+        if not (
+            fresh := monitor.fresh(news.measurements, news.odometry, given, snapshot.time)
+        ).all():
+            snapshot = replace(
+                snapshot, reports=replace(news, measurements=news.measurements[fresh])
+            )
         shifts = monitor.corrections.shifts
         if swarm:  # They have not travelled there.
-            swarm.anchors.forget({a for a in {*shifts, *self._shifts} if shifts.get(a) is not self._shifts.get(a)})
+            swarm.anchors.forget(
+                {a for a in {*shifts, *self._shifts} if shifts.get(a) is not self._shifts.get(a)}
+            )
         self._shifts, self.fresh = shifts, snapshot
         return corrected(snapshot, monitor.corrections)
 
@@ -54,10 +60,14 @@ class Checkup:
         monitor, snapshot, news = self.monitor, self.fresh, self.fresh.news
         if swarm and estimate.anchored:
             surprised = swarm.surprised()
-            robots = [r for r in estimate.ids if r not in snapshot.anchors and r not in estimate.beacons]
+            robots = [
+                r for r in estimate.ids if r not in snapshot.anchors and r not in estimate.beacons
+            ]
             watched = monitor.admit(robots, surprised)
             poses = {r: news.odometry[r] for r in watched if r in news.odometry}
-            self._paths = fresh_paths({r: p for r, p in self._paths.items() if r in watched}, poses, snapshot.time)
+            self._paths = fresh_paths(
+                {r: p for r, p in self._paths.items() if r in watched}, poses, snapshot.time
+            )
             each = {
                 r: Robot(estimate[r], _time_of(r, snapshot), self._paths.get(r))
                 for r in watched
@@ -79,17 +89,33 @@ class Checkup:
 
     def _places(self, swarm: Swarm) -> dict[str, Array]:
         """Of the anchors that stand, from the floor and with their corrections."""
-        travelling, shifts = swarm.anchors.paths.keys() - swarm.anchors.still, self.monitor.corrections.shifts
+        travelling, shifts = (
+            swarm.anchors.paths.keys() - swarm.anchors.still,
+            self.monitor.corrections.shifts,
+        )
         floor = np.array([0, 0, swarm.anchors.floor])
-        return {a: at - floor + shifts.get(a, 0.0) for a, at in self._given.items() if a not in travelling}
+        return {
+            a: at - floor + shifts.get(a, 0.0)
+            for a, at in self._given.items()
+            if a not in travelling
+        }
 
-    def _around(self, snapshot: Snapshot, swarm: Swarm, estimate: Estimate, places: Mapping[str, Array]) -> Around:
+    def _around(
+        self, snapshot: Snapshot, swarm: Swarm, estimate: Estimate, places: Mapping[str, Array]
+    ) -> Around:
         ids, d = snapshot.news.measurements.ids, self._d
         at, variance = np.zeros((len(ids), 3)), np.full(len(ids), np.nan)
-        velocity, anchor = np.zeros((len(ids), 3)), np.array([radio in places for radio in ids], bool)
+        velocity, anchor = (
+            np.zeros((len(ids), 3)),
+            np.array([radio in places for radio in ids], bool),
+        )
         rows = snapshot.news.measurements
-        own = np.array([radio in self.monitor.patients or radio in self._paths for radio in ids], bool)
-        needed = np.unique(rows.ends[own[rows.ends].any(axis=1)] if len(self.monitor.patients) > 15 else rows.ends).tolist()
+        own = np.array(
+            [radio in self.monitor.patients or radio in self._paths for radio in ids], bool
+        )
+        needed = np.unique(
+            rows.ends[own[rows.ends].any(axis=1)] if len(self.monitor.patients) > 15 else rows.ends
+        ).tolist()
         now, robots = np.array([snapshot.time]), []
         for i in needed:
             if (radio := ids[i]) in places:
@@ -97,7 +123,11 @@ class Checkup:
             elif radio in swarm.anchors.paths:
                 at[i], variance[i] = swarm.anchors.locate(radio, now)[0][0], 0.0
                 velocity[i] = swarm.anchors.paths[radio].velocity
-            elif radio in swarm.filter.robots.inputs and radio in estimate and estimate[radio].status in SURE:
+            elif (
+                radio in swarm.filter.robots.inputs
+                and radio in estimate
+                and estimate[radio].status in SURE
+            ):
                 robots.append(i)
             elif (beacon := estimate.beacons.get(radio)) and beacon.settled:
                 at[i] = beacon.place - [0, 0, swarm.anchors.floor]
@@ -105,7 +135,10 @@ class Checkup:
         if robots:
             beliefs = swarm.beliefs_of([ids[i] for i in robots])
             at[robots], covariance = beliefs.locate(np.arange(len(robots)), now.repeat(len(robots)))
-            velocity[robots], variance[robots] = beliefs.velocities(), covariance[:, :d, :d].trace(axis1=1, axis2=2) / d
+            velocity[robots], variance[robots] = (
+                beliefs.velocities(),
+                covariance[:, :d, :d].trace(axis1=1, axis2=2) / d,
+            )
         return Around(snapshot.time, at, velocity, variance, anchor)
 
     def _deviation(self, anchor: str) -> float:

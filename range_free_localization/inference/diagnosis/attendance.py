@@ -31,7 +31,9 @@ class Rates:
         """`counts` has every radio that is still of interest."""
         kept = math.exp(-seconds / RECENT)
         self._seconds = kept * self._seconds + seconds
-        self._recent = {r: kept * self._recent.get(r, 0.0) + n * (seconds > 0) for r, n in counts.items()}
+        self._recent = {
+            r: kept * self._recent.get(r, 0.0) + n * (seconds > 0) for r, n in counts.items()
+        }
         self.totals = Counter({radio: self.totals[radio] + n for radio, n in counts.items()})
 
     def __getitem__(self, radio: str) -> float:
@@ -54,7 +56,7 @@ class Attendance:
         self.silent = {a: since for a, since in self.silent.items() if counts.get(a) == 0}
 
     def check(self, anchors: Mapping[str, Array], robots: Array, time: float) -> None:
-        """Given the places of the anchors that stand, and the (n, d) of the robots that have one."""
+        """Given the places of the anchors that stand, and the (n, d) of the localized robots."""
         if time < self._began + PERIOD:
             return
         if self._heard and anchors and len(robots):
@@ -64,7 +66,9 @@ class Attendance:
                 missed, self._last[anchor] = self._missed.pop(anchor, []), distances[anchor]
                 self._record += [*((one, False) for one in missed), (distances[anchor], True)]
             for anchor in anchors.keys() - self._heard:
-                self._missed[anchor] = [*self._missed.get(anchor, []), distances[anchor]][-2 * MISSED :]
+                self._missed[anchor] = [*self._missed.get(anchor, []), distances[anchor]][
+                    -2 * MISSED :
+                ]
                 if self._unexpected(anchor):
                     self.silent.setdefault(anchor, time - MISSED * PERIOD)
         self._began, self._heard = time, set()

@@ -67,7 +67,9 @@ class Explanations:
         if onset:
             yield self._noisier(onset)
         least = -math.inf if noisy else max(PROMISING, best / 3)
-        suspects = [anchor for anchor, (gain, _) in self.suspects.items() if gain > least][:SUSPECTS]
+        suspects = [anchor for anchor, (gain, _) in self.suspects.items() if gain > least][
+            :SUSPECTS
+        ]
         variants = [Variant(), *(Variant((anchor,)) for anchor in suspects)]
         anew, *without = self._laterated(variants) if noisy else [self._rows] * len(variants)
         if noisy:
@@ -162,7 +164,9 @@ class Explanations:
     def _noisier(self, onset: int) -> Explanation:
         rows = self._rows.copy()
         rows["noisier"][onset:] = True
-        return Explanation(self._fit(rows), (), -UNUSUAL, brief_until(rows[onset:], self._setting.dimension))
+        return Explanation(
+            self._fit(rows), (), -UNUSUAL, brief_until(rows[onset:], self._setting.dimension)
+        )
 
     def _brief(self, lasting: Explanation, column: str) -> Explanation:
         """The same, were the fault only brief."""
@@ -191,9 +195,11 @@ class Explanations:
     def _raised(self, onset: int) -> Explanation:
         rows = self._rows.copy()
         rows["raised"][onset:] = True
-        squared, sigma = (fit := self._fit(rows)).moments(HEIGHT)
-        height = math.sqrt(abs(squared)) * np.sign(squared)
-        return Explanation(fit, (Fault(Cause.HEIGHT, self._robot, self._since(onset), height),), -RARE)
+        squared = float((fit := self._fit(rows)).moments(HEIGHT)[0])
+        height = math.copysign(math.sqrt(abs(squared)), squared)
+        return Explanation(
+            fit, (Fault(Cause.HEIGHT, self._robot, self._since(onset), height),), -RARE
+        )
 
     def _inconsistent(self, anchor: str, onset: int, rows: Array) -> Explanation:
         rows = rows.copy()
@@ -205,7 +211,9 @@ class Explanations:
     def _relabelled(self, suspects: list[str]) -> Iterator[Explanation]:
         """The swaps and the units with which single moments fit best."""
         rows, places, kind = self._rows, self._anchors, self._setting.kind
-        pairs = ((a, b) for a in suspects[:3] for b in _partners(a, rows, kind, self._shared, places))
+        pairs = (
+            (a, b) for a in suspects[:3] for b in _partners(a, rows, kind, self._shared, places)
+        )
         distinct = sorted({tuple(sorted(pair)) for pair in pairs})
         variants = [Variant(), *(Variant(moved=_swap(a, b, places)) for a, b in distinct)]
         if self._setting.kind.is_distance:

@@ -33,7 +33,9 @@ DISTINCT = 3.0  # times the usual error, by which that of an inconsistent radio 
 SHARED_SHADOWING = 0.3  # of a link's, in variance, which all of a robot's links have in common
 ROUGHEST = 3.0  # times its usual noise, past which odometry is not noisy but wrong
 ARM = 0.15  # m by which an antenna may be off the point that the odometry follows
-WHITE, CORRELATED, NOISIER, INCONSISTENT, COASTING, ROLLING, TURNING = range(7)  # The learned variances.
+WHITE, CORRELATED, NOISIER, INCONSISTENT, COASTING, ROLLING, TURNING = range(
+    7
+)  # The learned variances.
 LOG_SCALE, BIAS, HEIGHT = range(3)  # The parameters.
 MOUNT, SHIFT, SHARED = slice(3, 5), slice(5, 8), slice(8, None)
 
@@ -53,7 +55,9 @@ class Setting(NamedTuple):
     def of(cls, kind: Kind, usual: Noise, dimension: int, spacing: float, values: Array) -> Setting:
         centres, noise = kind.centres(values, spacing), usual.radio[kind.name].values
         shared = np.transpose([usual.prior((name, None))[:2] for name in kind.shared])
-        shared[0] = [centres.get(name, mean) for name, mean in zip(kind.shared, shared[0], strict=True)]
+        shared[0] = [
+            centres.get(name, mean) for name, mean in zip(kind.shared, shared[0], strict=True)
+        ]
         return cls(kind, dimension, spacing, shared, noise[:2], noise[2], usual.fleet.values)
 
 
@@ -68,7 +72,9 @@ class Fit:
     ) -> None:
         self.rows, self.setting = rows, setting
         wrong = DISTINCT * math.hypot(*setting.noise)
-        self._usual = np.array([*setting.noise, wrong / 2, wrong, _acceleration(rows, setting), 1, 1]) ** 2
+        self._usual = (
+            np.array([*setting.noise, wrong / 2, wrong, _acceleration(rows, setting), 1, 1]) ** 2
+        )
         self.variances = self._usual.copy()
         self.variances[:2] = self._usual[:2] if variances is None else variances[:2]
         self._peer = np.unique(rows["peer"].astype(str), return_inverse=True)[1]
@@ -97,7 +103,9 @@ class Fit:
     @property
     def excess(self) -> float:
         """How many times as large as usual the errors are that last."""
-        return math.sqrt(self.variances[CORRELATED] / max(self._usual[CORRELATED], self.variances[WHITE]))
+        return math.sqrt(
+            self.variances[CORRELATED] / max(self._usual[CORRELATED], self.variances[WHITE])
+        )
 
     def pose(self) -> tuple[Array, Array, float, float]:
         """At the last row: the position and its covariance, and the angle from odometry to the map
@@ -152,7 +160,9 @@ class Fit:
         self._skidded = steps[:, paths.SKID] + UNKNOWN_HEADING_VARIANCE * ~driven
         self._yaws = rows["step"][:, paths.YAW].cumsum()
         stretch = (~driven).cumsum() - 1
-        own, guess = (at[:, :2] @ np.array([1, 1j]) for at in (self._steps.cumsum(0), rows["track"]))
+        own, guess = (
+            at[:, :2] @ np.array([1, 1j]) for at in (self._steps.cumsum(0), rows["track"])
+        )
         agreement = np.zeros(stretch[-1] + 1, complex)
         np.add.at(agreement, stretch, _centred(guess, stretch) * _centred(own, stretch).conj())
         self._first_turns = np.diff(np.angle(agreement)[stretch], prepend=0)
@@ -251,7 +261,7 @@ class Fit:
         clock = rows["time"] * ~rows["anchor"] / PERSISTENCE  # An anchor's error stays.
         lasting = np.exp(-np.abs(clock[:, None] - clock))
         self._known = self._same * alike * np.outer(sigma, sigma) * lasting
-        self._known += (1 + self._same) * kind.bias.prior.sigma ** 2
+        self._known += (1 + self._same) * kind.bias.prior.sigma**2
         offset = rows["inconsistent"] * kind.span(spacing) / 4
         self._known += self._same * np.outer(offset, offset)
         return kernels
@@ -297,7 +307,10 @@ class Fit:
         squares = (white * forces) ** 2
         sums = {WHITE: (self._weights @ squares, told.sum())}
         for i, kernel in self._kernels.items():
-            sums[i] = variances[i] ** 2 * (forces @ kernel @ forces), variances[i] * np.vdot(precision, kernel)
+            sums[i] = (
+                variances[i] ** 2 * (forces @ kernel @ forces),
+                variances[i] * np.vdot(precision, kernel),
+            )
         for i, (total, count) in sums.items():
             variances[i] = (total + self._usual[i]) / (max(count, 0) + 1)
         variances[ROLLING:] = np.minimum(variances[ROLLING:], ROUGHEST**2)

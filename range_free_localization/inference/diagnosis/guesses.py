@@ -29,19 +29,32 @@ class Variant(NamedTuple):
 def laterated(
     rows: Array, times: Array, variants: list[Variant], setting: Setting, shared: Array
 ) -> tuple[Array, Array]:
-    """For each of h variants, the (h, t, 3) places that fit each time best, and their total loss."""
+    """For each of h variants, the (h, t, 3) places that fit each time best, and their loss."""
     kind, d, spacing, *_ = setting
     peers, (values, places, fresh) = _moments(rows, times)
     values = values / np.array([one.unit for one in variants])[:, None, None]
-    shifts = [[sum((f.shift for f in one.moved if f.radio == peer), np.zeros(3)) for peer in peers] for one in variants]
+    shifts = [
+        [sum((f.shift for f in one.moved if f.radio == peer), np.zeros(3)) for peer in peers]
+        for one in variants
+    ]
     places = places + np.array(shifts)[:, None]
-    used = fresh & np.array([[peer not in one.without for peer in peers] for one in variants])[:, None]
+    used = (
+        fresh & np.array([[peer not in one.without for peer in peers] for one in variants])[:, None]
+    )
     nearest = np.where(used, values if kind.is_distance else -values, np.inf).argmin(axis=2)
     centre = np.take_along_axis(places, nearest[..., None, None], 2) * (np.arange(3) < d)
     radius = np.take_along_axis(values, nearest[..., None], 2) if kind.is_distance else spacing
-    ring = np.pad(np.vstack([np.eye(d), -np.eye(d)]) @ np.linalg.qr(np.tri(d))[0], ((0, 0), (0, 3 - d)))
+    ring = np.pad(
+        np.vstack([np.eye(d), -np.eye(d)]) @ np.linalg.qr(np.tri(d))[0], ((0, 0), (0, 3 - d))
+    )
     guess = np.transpose([np.interp(times, rows["time"], axis) for axis in rows["track"].T])
-    at = np.concatenate([guess[:, None] + 0 * centre, centre + np.multiply.outer(radius + 0 * nearest[..., None], ring)[:, :, 0]], axis=2)
+    at = np.concatenate(
+        [
+            guess[:, None] + 0 * centre,
+            centre + np.multiply.outer(radius + 0 * nearest[..., None], ring)[:, :, 0],
+        ],
+        axis=2,
+    )
     scale = np.hypot(*setting.noise) + ROUGH * kind.span(spacing)
     for step in range(STEPS + 1):
         offsets = at[..., None, :] - places[:, :, None]
@@ -62,7 +75,7 @@ def laterated(
 
 
 def _moments(rows: Array, times: Array) -> tuple[list[str], tuple[Array, Array, Array]]:
-    """The p peers; and their (t, p) values, their (t, p, 3) places, and which of those are fresh."""
+    """The p peers; and their (t, p) values, their (t, p, 3) places, and which are fresh."""
     peers, tables = sorted({*rows["peer"][~rows["inconsistent"]]}), []
     for own in (rows[(rows["peer"] == peer) & ~rows["inconsistent"]] for peer in peers):
         columns = [np.interp(times, own["time"], one) for one in (own["value"], *own["place"].T)]
@@ -78,7 +91,9 @@ def shifts_of(fit: Fit, own: Array, setting: Setting) -> list[Array]:
     kind, d, spacing, *_ = setting
     rows, shared = fit.rows[own], fit.moments(SHARED)[0]
     relative = fit.track[own] - rows["place"]
-    reach = 1.2 * (np.median(rows["value"]) if kind.is_distance else spacing) + relative.std(0).sum()
+    reach = (
+        1.2 * (np.median(rows["value"]) if kind.is_distance else spacing) + relative.std(0).sum()
+    )
     steps = np.array([*itertools.product(np.linspace(-reach, reach, SIDE[d]), repeat=d)])
     shifts = np.pad(relative[:, :d].mean(axis=0) + steps, ((0, 0), (0, 3 - d)))
     expected = kind.predict([lengths(relative - shifts[:, None])], shared).value

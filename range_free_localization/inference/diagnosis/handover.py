@@ -28,25 +28,34 @@ def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
     if not (faults or _astray(tracker, robot, handover)):
         return False
     assert pose.position is not None and pose.covariance is not None
-    kind, others = fit.setting.kind, {*tracker.filter.robots.inputs, *tracker.particle_filters} - {robot}
+    kind, others = (
+        fit.setting.kind,
+        {*tracker.filter.robots.inputs, *tracker.particle_filters} - {robot},
+    )
     if any(fault.partner or fault.cause is Cause.UNIT for fault in faults):
         tracker.forget(others)  # They are all in wrong places.
         others = set()
     if not others:  # All that was learned meanwhile may be wrong too.
         noise.spacing = fit.setting.spacing
-        noise.radio[kind.name].start_at([*np.sqrt(fit.variances[[WHITE, CORRELATED]]), fit.setting.length])
+        noise.radio[kind.name].start_at(
+            [*np.sqrt(fit.variances[[WHITE, CORRELATED]]), fit.setting.length]
+        )
         noise.fleet.start_at(fit.setting.motion.tolist())
     if faults and not others:
         spoiled = {*kind.parameters, *priors.SURVEY}
         belief.remove([key for key in belief.index if key[0] in spoiled])
         for name, mean, sigma in zip(kind.shared, *fit.moments(SHARED), strict=True):
-            noise.expect((name, None), mean, min(math.sqrt(CAUTION) * sigma, noise.variables[name].sigma))
+            noise.expect(
+                (name, None), mean, min(math.sqrt(CAUTION) * sigma, noise.variables[name].sigma)
+            )
         noise.require(belief, [(name, None) for name in kind.shared])
     for fault in (fault for fault in faults if fault.cause in OF_AN_ANCHOR):
         tracker.forget([fault.radio])
         belief.remove([(name, fault.radio) for name in (kind.bias.name, *priors.SURVEY)])
         for axis in priors.SURVEY[: tracker.dimension]:
-            noise.expect((axis, fault.radio), 0.0, math.hypot(fault.deviation, noise.variables[axis].sigma))
+            noise.expect(
+                (axis, fault.radio), 0.0, math.hypot(fault.deviation, noise.variables[axis].sigma)
+            )
     if any(fault.key == (Cause.ODOMETRY, robot) for fault in faults):
         tracker.odometry.pop(robot, None)
     tracker.restart(robot, pose.position, CAUTION * pose.covariance)

@@ -64,7 +64,10 @@ class Handover(NamedTuple):
 
 class Monitor:
     def __init__(
-        self, dimension: int, motion: tuple[priors.NoisePrior, ...], given: Calibration | None = None
+        self,
+        dimension: int,
+        motion: tuple[priors.NoisePrior, ...],
+        given: Calibration | None = None,
     ) -> None:
         self._dimension, self._noise = dimension, Noise(motion, given)
         self.faults: dict[Key, Fault] = {}
@@ -78,14 +81,23 @@ class Monitor:
         self._time, self._spacing = -math.inf, 1.0
 
     def fresh(
-        self, rows: Measurements, odometry: Mapping[str, Array], anchors: Collection[str], time: float
+        self,
+        rows: Measurements,
+        odometry: Mapping[str, Array],
+        anchors: Collection[str],
+        time: float,
     ) -> Array:
         """Take an update's raw rows and (k, 5) poses. Returns which rows are no stuck radio's."""
-        seconds, self._time = min(time - self._time, window.HORIZON) * (self._time > -math.inf), time
+        seconds, self._time = (
+            min(time - self._time, window.HORIZON) * (self._time > -math.inf),
+            time,
+        )
         heard = np.bincount(rows.hearings.ravel(), minlength=len(rows.ids)).tolist()
         counts = dict(zip(rows.ids, heard, strict=True))
         self.attendance.count({anchor: counts.get(anchor, 0) for anchor in anchors}, seconds)
-        idle = {robot: 0 for robot in self.poses.totals if not self.poses[robot] < 1 / window.HORIZON}
+        idle = {
+            robot: 0 for robot in self.poses.totals if not self.poses[robot] < 1 / window.HORIZON
+        }
         self.poses.add(idle | {robot: len(poses) for robot, poses in odometry.items()}, seconds)
         before, self._odometers = self._odometers, {r: own[-1, 1:4] for r, own in odometry.items()}
         travel = {r: math.dist(at, before.get(r, at)) for r, at in self._odometers.items()}
@@ -99,18 +111,24 @@ class Monitor:
         known = {radio for cause, radio in self.faults if cause is Cause.STUCK}
         if known != stuck.keys():
             self._end({(Cause.STUCK, radio) for radio in known - stuck.keys()})
-            self._begin([Fault(Cause.STUCK, r, since) for r, since in stuck.items() if r not in known])
+            self._begin(
+                [Fault(Cause.STUCK, r, since) for r, since in stuck.items() if r not in known]
+            )
         return kept
 
     def admit(self, robots: Collection[str], surprised: Collection[str]) -> list[str]:
         """Which of these robots to observe. One that has had its turn makes room for another."""
-        own = self.patients = {r: one for r, one in self.patients.items() if r in robots or self._held(r)}
+        own = self.patients = {
+            r: one for r, one in self.patients.items() if r in robots or self._held(r)
+        }
         waiting = [r for r in robots if r not in own]
         if len(own) + len(waiting) > MAX_PATIENTS:
             urgent = [r for r in waiting if r in surprised or (Cause.ODOMETRY, r) in self.faults]
             idle = [r for r in own if not (own[r].in_doubt or r in surprised or self._held(r))]
             done = [r for r in idle if self._time - own[r].began > window.HORIZON / 2]
-            for robot in dict.fromkeys([*done, *idle[: max(len(own) + len(urgent[:2]) - MAX_PATIENTS, 0)]]):
+            for robot in dict.fromkeys(
+                [*done, *idle[: max(len(own) + len(urgent[:2]) - MAX_PATIENTS, 0)]]
+            ):
                 del own[robot]
             turn = int(self._time) % len(waiting) if waiting else 0
             waiting = [*dict.fromkeys([*urgent, *waiting[turn:], *waiting[:turn]])]
@@ -124,7 +142,7 @@ class Monitor:
         anchors: Mapping[str, Array],
         surprised: Set[str],
     ) -> dict[str, Handover]:
-        """Take an update's `fresh` rows once they are rescaled, and judge those robots that are due.
+        """Take an update's `fresh` rows once they are rescaled, and judge the robots that are due.
 
         `anchors` has the (3,) places of all that stand, with their corrections.
         """
@@ -135,7 +153,9 @@ class Monitor:
         urgency = {r: self.patients[r].urgency(around.time, surprised) for r in observed}
         found = {}
         for name in sorted(urgency, key=lambda r: (-urgency[r], r))[:MOST_JUDGED]:
-            if urgency[name] and (handover := self._judge(name, robots[name], around.time, anchors)):
+            if urgency[name] and (
+                handover := self._judge(name, robots[name], around.time, anchors)
+            ):
                 found[name] = handover
                 if handover.faults:  # The places in this update are now out of date.
                     break
@@ -154,7 +174,9 @@ class Monitor:
         recent = self.patients[robot].rows["time"][-1:].max(initial=-math.inf)
         return (Cause.ODOMETRY, robot) in self.faults and recent > self._time - window.HORIZON
 
-    def _record(self, name: str, own: int, rows: Measurements, around: Around, robot: Robot) -> None:
+    def _record(
+        self, name: str, own: int, rows: Measurements, around: Around, robot: Robot
+    ) -> None:
         rows = rows[(rows.ends == own).any(axis=1) & rows.linked]
         peer = rows.ends.sum(axis=1) - own
         known = np.isfinite(around.variance[peer])
@@ -167,7 +189,11 @@ class Monitor:
         usable = np.flatnonzero(rows.having([patient.kind]))
         usable = usable[np.unique(rows.times[usable] // SOONEST + 1j * peer[usable], True)[1]]
         usable = usable[np.argsort(rows.times[usable], kind="stable")]
-        new, peer, lag = np.zeros(len(usable), window.FIELDS), peer[usable], rows.times[usable] - around.time
+        new, peer, lag = (
+            np.zeros(len(usable), window.FIELDS),
+            peer[usable],
+            rows.times[usable] - around.time,
+        )
         new["time"], new["value"] = rows.times[usable], rows.values[patient.kind.name][usable]
         new["peer"], new["anchor"] = [rows.ids[i] for i in peer.tolist()], around.anchor[peer]
         way = lag[:, None] * around.velocity[peer]
@@ -183,13 +209,19 @@ class Monitor:
     ) -> Handover | None:
         patient, d = self.patients[name], self._dimension
         rows = patient.rows = window.thinned(patient.rows)
-        spans = rows["value"] if patient.kind.is_distance else lengths(rows["track"] - rows["place"])
+        spans = (
+            rows["value"] if patient.kind.is_distance else lengths(rows["track"] - rows["place"])
+        )
         self._spacing = max(float(np.median(spans)), 0.01)
         setting = Setting.of(patient.kind, self._noise, d, self._spacing, rows["value"])
         aside = [(Cause.ODOMETRY, name), *((Cause.INCONSISTENT, r) for r in {*rows["peer"]})]
         aside = sorted(key for key in aside if key in self.faults)
-        retried = [(self.faults[k], max(time - self._patience[k], self._set_aside[k])) for k in aside]
-        retried = [(f, since if since > self._set_aside[f.key] else math.inf) for f, since in retried]
+        retried = [
+            (self.faults[k], max(time - self._patience[k], self._set_aside[k])) for k in aside
+        ]
+        retried = [
+            (f, since if since > self._set_aside[f.key] else math.inf) for f, since in retried
+        ]
         verdict = judge(name, rows, setting, anchors, patient.variances, retried)
         patient.note(verdict, time)
         patient.weigh(verdict, robot.fix, robot.time)
@@ -198,7 +230,10 @@ class Monitor:
         best = verdict.accepted or verdict.usual
         pose, faults = patient.pose(best.fit, robot.time, d), best.faults
         if faults and not verdict.ended and self._outvoted(faults, name):
-            patient.rows, faults = window.taken(rows, ~np.isin(rows["peer"], [f.radio for f in faults])), ()
+            patient.rows, faults = (
+                window.taken(rows, ~np.isin(rows["peer"], [f.radio for f in faults])),
+                (),
+            )
         elif verdict.accepted:
             self._apply(verdict, name)
         return Handover(best.fit, pose, faults)
@@ -208,7 +243,9 @@ class Monitor:
         votes = 1
         for name, patient in self.patients.items():
             for fault in (f for f in faults if name != robot and f.cause in OF_AN_ANCHOR):
-                rows = patient.rows[patient.rows["time"] > max(fault.since, self._time - window.HORIZON / 4)]
+                rows = patient.rows[
+                    patient.rows["time"] > max(fault.since, self._time - window.HORIZON / 4)
+                ]
                 able = len({*rows["peer"][rows["anchor"]]}) > self._dimension + 1
                 if able and np.count_nonzero(rows["peer"] == fault.radio) >= FEWEST:
                     votes += 1 if fault.radio in patient.doubted else -1
@@ -221,7 +258,12 @@ class Monitor:
         for fault, (name, patient) in itertools.product(faults, self.patients.items()):
             patient.rows = corrected(patient.rows, fault, name == robot)
         news = [combined(self.faults.get(fault.key), fault, self._spacing) for fault in faults]
-        self._end({verdict.ended, *(key for f in faults for key in (f.key, (Cause.INCONSISTENT, f.radio)))})
+        self._end(
+            {
+                verdict.ended,
+                *(key for f in faults for key in (f.key, (Cause.INCONSISTENT, f.radio))),
+            }
+        )
         self._begin([*filter(None, news)])
 
     def _begin(self, faults: Collection[Fault]) -> None:

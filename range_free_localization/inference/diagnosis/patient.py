@@ -106,7 +106,10 @@ class Patient:
             position, heading = position + way, angle + reading[paths.YAW]
             covariance = covariance + (way @ way) * min(variance + 0.01, 1) * free_axes(d)
         else:
-            covariance, variance = covariance + (SWERVE * lag) ** 2 * free_axes(d), UNKNOWN_HEADING_VARIANCE
+            covariance, variance = (
+                covariance + (SWERVE * lag) ** 2 * free_axes(d),
+                UNKNOWN_HEADING_VARIANCE,
+            )
         return Fix(Status.LOCALIZED, position[:d], covariance[:d, :d], heading, variance)
 
     def weigh(self, verdict: Verdict, tracked: Fix, time: float) -> None:
@@ -117,7 +120,9 @@ class Patient:
             return
         d, each = len(tracked.position), zip(verdict.explanations, verdict.chances, strict=True)
         kept = [(one, chance) for one, chance in each if chance > 0.01]
-        fixes = [tracked if one is verdict.usual else self.pose(one.fit, time, d) for one, _ in kept]
+        fixes = [
+            tracked if one is verdict.usual else self.pose(one.fit, time, d) for one, _ in kept
+        ]
         chances = np.array([chance for _, chance in kept]) / sum(chance for _, chance in kept)
         offsets = np.array([fix.position for fix in fixes]) - tracked.position
         mean, within = chances @ offsets, np.tensordot(chances, [f.covariance for f in fixes], 1)

@@ -18,11 +18,17 @@ def health_of(monitor: Monitor, tracker: BaseTracker | None) -> Health:
     patients = monitor.patients
     rates, silent = monitor.attendance.rates, monitor.attendance.silent
     faults = [_refined(fault, tracker) for fault in monitor.faults.values()]
-    faults += [Fault(Cause.SILENT, anchor, since, corrected=False) for anchor, since in silent.items()]
-    residuals = {anchor: one for patient in patients.values() for anchor, one in patient.residuals.items()}
+    faults += [
+        Fault(Cause.SILENT, anchor, since, corrected=False) for anchor, since in silent.items()
+    ]
+    residuals = {
+        anchor: one for patient in patients.values() for anchor, one in patient.residuals.items()
+    }
     anchors = {a: AnchorHealth(n, rates[a], *residuals.get(a, ())) for a, n in rates.totals.items()}
     odometry = {
-        robot: OdometryHealth(monitor.poses[robot], patients[robot].drift if robot in patients else math.nan)
+        robot: OdometryHealth(
+            monitor.poses[robot], patients[robot].drift if robot in patients else math.nan
+        )
         for robot in monitor.poses.totals
     }
     return Health(tuple(faults), anchors, odometry)

@@ -19,7 +19,11 @@ from .fit import Fit, Setting
 DECISIVE = 5.0  # nats by which an explanation must beat each that blames something else
 SHARP = 0.1  # link lengths of deviation, under which an anchor is used at its new place
 # The least errors that are faults: in link lengths, or else in deviations of the links' noise.
-MATERIAL, GROSS, CLEAR = 0.25, 10.0, 4.5  # The last is for an anchor that was seen from many places.
+MATERIAL, GROSS, CLEAR = (
+    0.25,
+    10.0,
+    4.5,
+)  # The last is for an anchor that was seen from many places.
 OF_AN_ANCHOR = Cause.INCONSISTENT, Cause.MISPLACED, Cause.GAIN
 RETRIED = 1, 2, 4  # times the patience, since which something may have agreed again
 SETTLED = 2.0  # s after a brief upset, from which it is taken for a fact
@@ -127,7 +131,11 @@ def _has_strayed(undriven: Fit, since: float) -> bool:
 
     Their errors can look like a little motion, but do not grow without end as those of odometry do.
     """
-    rows, track, first = undriven.rows, undriven.track, int((undriven.rows["time"] > since).argmax())
+    rows, track, first = (
+        undriven.rows,
+        undriven.track,
+        int((undriven.rows["time"] > since).argmax()),
+    )
     if rows["driven"][first:].any():  # It is mirrored.
         return True
     way = rows["step"][first:, paths.POSITION].cumsum(axis=0)
@@ -135,7 +143,9 @@ def _has_strayed(undriven: Fit, since: float) -> bool:
         way = track[first - 1] + rotate(way, undriven.angles[first - 1])
     else:
         way = fit_turn(way, track)(way)
-    misses = ((way - track[first:]) * undriven.gradient[first:]).sum(axis=1) / undriven.slope[first:]
+    misses = ((way - track[first:]) * undriven.gradient[first:]).sum(axis=1) / undriven.slope[
+        first:
+    ]
     return bool(np.quantile(np.abs(misses), 0.9) > _least(undriven))
 
 
@@ -174,10 +184,16 @@ def _retry(
         if again.sum() >= FEWEST:
             found.append(Explanation(Fit(rows, setting, usual.fit.variances)))
     well = min([usual, *found], key=_worst_last)
-    if well.log_posterior > usual.log_posterior + DECISIVE and well.fit.noise < 1.5 * usual.fit.noise:
+    if (
+        well.log_posterior > usual.log_posterior + DECISIVE
+        and well.fit.noise < 1.5 * usual.fit.noise
+    ):
         return Verdict([well], usual, well, fault.key)
     if fault.cause is Cause.INCONSISTENT:
-        places = [*relocations(fault, usual.fit, setting), *swaps(fault, usual.fit, setting, anchors)]
+        places = [
+            *relocations(fault, usual.fit, setting),
+            *swaps(fault, usual.fit, setting, anchors),
+        ]
         if moved := _located(Explanation(well.fit, (fault,), -RARE), places, setting):
             faults = tuple(replace(one, since=fault.since) for one in moved.faults)
             return Verdict([moved], usual, moved._replace(faults=faults), fault.key)
