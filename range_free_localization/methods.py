@@ -79,9 +79,12 @@ class Method:
         self, network: Network, anchors: Mapping[str, Array], progress: Progress | None = None
     ) -> Estimate:
         """A still network."""
-        estimate = self._solve(
-            network, {**(self.site.places if self.site else {}), **anchors}, progress
-        )
+        from .estimators.faults import Warner, health_of_map
+
+        places = {**(self.site.places if self.site else {}), **anchors}
+        estimate = self._solve(network, places, progress)
+        estimate.health = health_of_map(estimate, network, places)
+        Warner()(estimate.health)
         exact = {a: anchor_place(a, at, self.dimension) for a, at in self.anchors(anchors).items()}
         still = Settings(still=self.still).standing(estimate.ids)
         estimate.site = site_of_map(estimate, exact, still, self.site)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.runs import Frame, score_run
+from ..estimators.motion import shows_motion
 from ..files.floor_plans import read_floor_plan
 from ..files.matching import check_ids
 from ..files.recording import Recording
@@ -123,9 +124,11 @@ def _is_run(args: argparse.Namespace, recording: Recording) -> bool:
         return bool(args.time == "follow")
     if args.period is not None or recording.odometry_robots():
         return True
+    if recording.has_moving_anchors() and recording.links.time is not None:
+        return True
     if suffix_of(args.output) == TUM and recording.links.time is not None:
         return True
-    if recording.shows_motion():
+    if shows_motion(recording.moments()):
         _log.warning("the links show motion, so this follows it; --time pool gives one map of all")
         return True
     if recording.links.time is not None:

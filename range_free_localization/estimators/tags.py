@@ -108,7 +108,7 @@ def _completed(
         given,
     )
     vet = bool(known.pinned[placed].all())
-    placements, belief = laterate(site, mounts[:, 0], vet, progress or (lambda share: None))
+    placements, belief, gains = laterate(site, mounts[:, 0], vet, progress or (lambda share: None))
 
     robots = list(placements)
     means, covariances, known.ambiguous[robots], headings = zip(*placements.values(), strict=True)
@@ -118,4 +118,5 @@ def _completed(
     known.covariances[robots], known.pinned[robots] = np.array(covariances) / unit**2, False
     longest = lengths(np.subtract(*known.positions[network.links.T])).max()
     curve = report.link_curve(belief, float(longest) or 1.0)
-    return replace(known, link_curve=curve, calibration=report.calibration(belief))
+    learned = report.calibration(belief, {network.ids[i]: gain for i, gain in gains.items()})
+    return replace(known, link_curve=curve, calibration=learned)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Container
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
+from ..model import derived
 from ..model.errors import InputError
 from ..model.estimate import Fix
 from ..model.factors import KINDS, TOPICS
@@ -51,6 +52,7 @@ class Feed:
         self.odom_frame = self.sonar = ""  # The second is the frame of ranges that are ignored.
         self.on_reset: Callable[[], None] | None = None  # of the odometry
         self._stamp, self._polled, self._resets = math.nan, False, Resets()
+        self._derived = derived.Derived()
         self._own: dict[str, tuple[float, float]] = {}  # By kind: when it came, and its value.
 
     def scanning(self, now: float) -> bool:
@@ -75,6 +77,10 @@ class Feed:
             heard = {peer: found.without(own) for peer, found in heard.items()}
             if not heard:
                 return
+        for peer, found in heard.items():
+            self._derived.add(peer, *(found.get(kind) or math.nan for kind in ("rssi", "range")))
+        if self._derived.found:
+            heard = {peer: found.without(["range"]) for peer, found in heard.items()}
         scan, first = replace(scan, heard=heard), next(iter(heard.items()), None)
         if first and len(heard) == 1 and first[1].polled:
             self.hearing.add_poll(*first, arrival.time)
@@ -121,7 +127,8 @@ class Feed:
         """What it does about its drivers' habits."""
         sonar = f"ranges from {self.sonar!r} are taken for an obstacle sensor's, and ignored"
         skew = f"scans are stamped on another clock than odometry, {self.stamps.skew:.1f} s behind"
-        return [sonar] * bool(self.sonar) + [f"{skew}; that is corrected"] * bool(self.stamps.skew)
+        notes = [sonar] * bool(self.sonar) + [derived.NOTE] * self._derived.found
+        return notes + [f"{skew}; that is corrected"] * bool(self.stamps.skew)
 
     def flush(self, now: float) -> None:
         """Before an update: pass on the ranges since the last as one scan, and repeat a slow

@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..model import derived
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.factors import KINDS, ranges
@@ -94,6 +95,9 @@ class LinkLog(Measurements):
                     raise refusal(row, f"a {role} needs a third radio in the column reference")
         if "rssi" in measured:
             measured["rssi"] = _without_placeholders(name, measured["rssi"])
+        if _is_derived(log):
+            _log.warning(f"{name}: {derived.NOTE}")
+            measured["range"] = np.where(np.isfinite(measured["rssi"]), math.nan, measured["range"])
         return replace(log, values=measured)
 
     def without_failed_ranges(self, name: str) -> LinkLog:
@@ -153,6 +157,16 @@ def _without_placeholders(name: str, rssi: Array) -> Array:
     if (rssi > 0).sum() > (rssi < 0).sum():
         _log.warning(f"{name}: the RSSI is positive; a larger value must mean a stronger signal")
     return rssi
+
+
+def _is_derived(log: LinkLog) -> bool:
+    """As the rows of some of its radios show."""
+    if not {"range", "rssi"} <= log.values.keys():
+        return False
+    rows, test = log[np.argsort(log.ends[:, 1], kind="stable")[: derived.MOST]], derived.Derived()
+    for ends, *values in zip(rows.ends.tolist(), rows.values["rssi"], rows.values["range"], strict=True):
+        test.add(tuple(ends), *values)
+    return test.found
 
 
 def _is_percent(ratios: Array) -> bool:

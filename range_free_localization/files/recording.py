@@ -18,7 +18,6 @@ from ..model.errors import InputError, require_positive
 from ..model.measurements import Measurements
 from ..model.observations import Odometry, Scan
 from ..model.site.geodesy import Datum
-from .change import shows_motion
 from .hearing import ROUNDS
 from .link_log import LinkLog
 from .playback import Backlog, Playback, Report, Scans, live_rounds
@@ -28,6 +27,8 @@ from .tables.positions import Poses
 MAX_UPDATES = 1_000_000  # Eleven days at 1 Hz.
 SAMPLED = 2_000_000  # rows from which the period is told
 MAX_PER_SCAN = 4  # updates of a tracker in the time that it takes to sample every link
+SHORTEST, POOLED = 0.09, 0.2  # s. Rounds that come faster than the first share an update.
+MOMENTS = 96  # at most, and at least half as many
 DATED = 1e8  # s; a later time is a date, since nothing runs for three years
 
 _log = logging.getLogger(__name__)
@@ -92,21 +93,29 @@ class Recording:
         reported = {r.robot for r in self.reports if isinstance(r.content, Odometry)}
         return reported.union(self.odometry.ids if self.odometry else ())
 
+    def has_moving_anchors(self) -> bool:
+        places = {(r.robot, r.content.tobytes()) for r in self.reports if isinstance(r.content, np.ndarray)}
+        return len(places) > len({robot for robot, _ in places})
+
     def check_origin(self, robot: str | None) -> None:
         if robot is not None and robot not in self.odometry_robots():
             raise InputError(
                 f"the origin must be a robot with odometry, and {robot[:40]!r} has none"
             )
 
-    def shows_motion(self) -> bool:
-        """Each part of a long log is compared with the first."""
+    def moments(self) -> list[list[LinkLog]]:
+        """Rounds of scans from all over a timed log, each with the two after it."""
         if self.links.time is None or not len(self.links):
-            return False
-        period, first = self._usual_period()[0], self._first
-        end, parts = first.times[-1], self.links.in_order_of_time()
-        later = (part for part in parts if part.times[0] > end)
-        logs = itertools.chain([first], (LinkLog.joined([first, part]) for part in later))
-        return any(shows_motion(log, self._rounds(log, period)) for log in logs)
+            return []
+        found, stride = list[list[LinkLog]](), 1
+        for number, rows in enumerate(self._each_round(self._usual_period()[0])):
+            for moment in (moment for moment in found[-2:] if len(moment) < 3):
+                moment.append(rows[np.arange(len(rows))])  # A copy lets go of the rest.
+            if len(found) == MOMENTS and number % (2 * stride) == 0:
+                found, stride = found[::2], 2 * stride
+            if number % stride == 0:
+                found.append([rows[np.arange(len(rows))]])
+        return found
 
     def playback(self, period: float | None = None, tracked: bool = False) -> Playback:
         """An update per `period`, or per scan.
@@ -145,14 +154,16 @@ class Recording:
     def _usual_period(self) -> tuple[float, bool]:
         """The time from one sample of a link to its next, and whether all robots share rounds.
 
-        If they do not, it is at least a second.
+        If they do not, it is at least a second. Fast rounds are taken several at a time.
         """
         times, links = self._first.times[:SAMPLED], self._first.ends[:SAMPLED]
         order = np.lexsort((times, *links.T))
         gaps = np.diff(times[order])[~np.diff(links[order], axis=0).any(axis=1)]
         gap = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
         in_rounds = len(np.unique(times)) <= 1.5 * (np.ptp(times) / gap + 1)
-        return (gap if in_rounds and not self._has_scans() else max(round(gap, 1), 1.0)), in_rounds
+        if in_rounds and not self._has_scans():
+            return gap if gap >= SHORTEST else gap * round(POOLED / gap), True
+        return max(round(gap, 1), 1.0), in_rounds
 
     def _update_times(self, period: float, coasting: bool) -> Array:
         """When to estimate: in each period with a link or, if `coasting`, with odometry."""

@@ -16,6 +16,7 @@ from ..model.priors import SITE_LOOKS, SURVEY
 from ..model.robot.motion import NOISES, POSITION, STATE, free_axes
 from ..model.site.floor_plan import MOST_WALLS, FloorPlan
 from ..model.site.region import Region
+from .diagnosis.mirrors import Mirrors
 from .factors import Factors, correct, site
 from .gaussian.covariance import Innovation, Sites, quadratic
 from .gaussian.gaussian import Gaussian
@@ -51,6 +52,7 @@ class Filter:
         self.plan: FloorPlan | None = None
         self.robots = Robots(self.belief, noise, dimension)
         self.local = Surroundings(self.belief, noise)
+        self.mirrors = Mirrors(self.belief, noise, dimension)
         self._links = LinkSensor(self.belief, noise, self.local)
         self._sensors: dict[Kind, Sensor] = {hearing.KIND: self._links}
         self._travel: Mapping[str, float] = {}  # of each robot in the last prediction
@@ -75,6 +77,7 @@ class Filter:
         """Forget where these are, and their pairs. Their calibration stays."""
         self.robots.remove(radios)
         self.local.forget(radios)
+        self.mirrors.forget(radios)
         for sensor in self._sensors.values():
             sensor.forget(sensor.pairs.of(radios))
 
@@ -124,10 +127,14 @@ class Filter:
         aimless = self.robots.release_headings(
             {r.ids[i] for r in turned for i in r.ends[:, 1].tolist()}
         )
-        kinds = [
-            s.factors(rows, *self._geometry(s.kind, rows, anchors, others))
-            for s, rows in taken.items()
-        ]
+        geometry = [self._geometry(s.kind, rows, anchors, others) for s, rows in taken.items()]
+        # Any other kind would tell a robot from its image.
+        radial = all(sensor.kind.radial for sensor in taken)
+        self.mirrors.keep([r for r, own in self.robots.inputs.items() if radial and not own.path])
+        for (sensor, rows), (_, places) in zip(taken.items(), geometry, strict=True):
+            if sensor.kind.is_distance:
+                self.mirrors.update(sensor.kind, rows, places, region)
+        kinds = [s.factors(rows, *one) for (s, rows), one in zip(taken.items(), geometry, strict=True)]
         rotations = self.robots.rotations()
         if aimless:
             angles = self._suggested_rotations(aimless, kinds, [*taken.values()])

@@ -37,6 +37,7 @@ CURVED = 3.0  # times the deviation at which particles hand over; past it, they 
 HYSTERESIS = 1.5  # the same for the deviation at which walls begin to matter
 HYPOTHESES = 200  # particles that are shown of a robot
 VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
+APART = 0.2  # link lengths of deviation that a mirror image must add, to do so
 OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
 
 
@@ -138,11 +139,13 @@ class BaseTracker:
         unmapped = np.array([robot in self.particle_filters for robot in robots])
         unmapped &= self.filter.local.map.deviation is not None
         covariance = covariance + self.noise.unobservable(beliefs.velocities(), unmapped)
-        covariance = covariance[:, :d, :d]
+        images = np.array([*map(self.filter.mirrors.spread, robots, position)])
+        covariance = (covariance + images)[:, :d, :d]
         vague = np.linalg.eigvalsh(covariance)[:, -1] > (VAGUE * REACH * self.noise.spacing) ** 2
         split = [
             r in self.particle_filters and not self.particle_filters[r].resolved for r in robots
         ]
+        vague |= images.trace(axis1=1, axis2=2) > (APART * self.noise.spacing) ** 2
         poses.status = [
             Status.AMBIGUOUS if a else Status.LOCALIZED for a in (vague | split).tolist()
         ]

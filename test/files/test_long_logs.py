@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from range_free_localization.estimators.motion import shows_motion
 from range_free_localization.files import spool, text
 from range_free_localization.files.recording import Recording
 from range_free_localization.files.spool import Spool
@@ -109,7 +110,7 @@ def test_motion_that_starts_in_a_late_part_is_seen(tmp_path, monkeypatch, speed)
     in_parts(monkeypatch)
     rows = [(t, a, "r", 5 + speed * max(t - 150, 0)) for t in range(200) for a in "abcd"]
     log = read_links(written(tmp_path / "links.csv", "time,source,target,range", rows))
-    assert Recording(log).shows_motion() == bool(speed)
+    assert shows_motion(Recording(log).moments()) == bool(speed)
 
 
 def test_memory_does_not_grow_with_the_length_of_a_log(tmp_path, monkeypatch):

@@ -28,6 +28,7 @@ from ...model.measurements import Links, Measurements
 from ...model.priors import REACH
 from ...model.robot.motion import POSITION, ROTATION, STATE, as_matrix
 from ...model.site.region import Region
+from ...model.sweeps import Sweeps
 from ..protocol.beacon import RadioParameters
 from ..protocol.codec import MAX_REACH, MIN_REACH
 from .landmarks import SELF, Landmarks
@@ -52,6 +53,7 @@ class Tracker(BaseTracker):
         super().__init__(anchors.shape[1], motion, time)
         self.anchors, self._swerve = anchors, Swerve(self.filter)
         self._shared = [(axis, OTHERS) for axis in priors.SURVEY[: self.dimension]]
+        self._sweeps = Sweeps()
         self._calibrated: dict[str, None] = {}  # Anchors, the longest unheard first.
 
     @property
@@ -193,6 +195,7 @@ class Tracker(BaseTracker):
         self._learn_scales(measured, self._spans(measured, others), self.anchors)
         if scanning and not self.ranged and ("log_reach", None) in self.filter.belief.index:
             self.noise.spacing = self.radio.reach / REACH
+        scans = self._sweeps.completed(scans, lambda _: scanning)
         relink = partial(self._links, scans, scanning, around, others)
         links = relink()
         for i in np.unique(measured.ends[:, 0]).tolist():
@@ -245,10 +248,10 @@ class Tracker(BaseTracker):
         self, scans: Measurements, scanning: bool, around: Landmarks, others: Others
     ) -> Links:
         """A row for each radio that was heard, and for each near enough that it might have been."""
-        if not (scanning and self.placed):
+        if not (scanning and self.placed and len(scans)):
             return Links(scans[:0], np.zeros(0))
         n, (place, sigma) = len(scans.ids), self._place()
-        heard, times = np.zeros(n), np.full(n, scans.times[-1])
+        heard, times = np.zeros(n), np.full(n, scans.times.max())
         np.maximum.at(heard, scans.ends[:, 0], scans.heard)
         times[scans.ends[:, 0]] = scans.times
         margin = self._horizon() + FAINT * np.sqrt(sigma**2 + self.dimension * others.variance)

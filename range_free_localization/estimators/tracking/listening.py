@@ -13,6 +13,7 @@ from ...model.factors.links import FAINT, KIND
 from ...model.geometry import lengths
 from ...model.listening import STILL_ON, Habit, describe
 from ...model.measurements import Links, Measurements
+from ...model.sweeps import Sweeps
 
 
 class Listening:
@@ -21,6 +22,7 @@ class Listening:
         self._given = None if listeners is None else re.compile(listeners)
         self.transmitters: set[str] = set()
         self._habits: dict[str, Habit] = {}
+        self._sweeps = Sweeps()
 
     def scans(self, radio: str) -> bool:
         if self._given:
@@ -39,7 +41,12 @@ class Listening:
             self._habits[ids[i]] = self._habits.get(ids[i], Habit()).after(plain[i], totals[i])
         self.transmitters.update(compress(ids, np.bincount(transmitter[heard])))
         self.transmitters.intersection_update(present)
+        self._sweeps.keep(present)
         self._habits = {radio: h for radio, h in self._habits.items() if radio in present}
+
+    def whole(self, measured: Measurements) -> Measurements:
+        """A step's rows as whole scans."""
+        return self._sweeps.completed(measured, self.scans)
 
     def links(
         self,

@@ -109,6 +109,7 @@ class Swarm(BaseTracker):
         measured = rows[rows.linked | rows.having(kind for kind in rows.kinds if kind.own)]
         self._hold_anchors(anchors)
         self._learn_scales(measured, self._spans(scans[scans.linked]), self._fixed())
+        scans = self.listening.whole(scans)
         links = self._links(scans, alive)
         region = self.anchors.region(self.arena, self.survey.places)
         with size.held(self.filter, self.survey.self_made(measured.involved())):

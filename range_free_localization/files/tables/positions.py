@@ -20,6 +20,7 @@ from .columns import TIME_NAMES, Schema, TableFormat
 from .degrees import check_metres, in_metres
 from .formats.opening import open_text
 from .table import Table, parse_table
+from .yaws import factor_of
 
 AXES = "xyz"
 COVARIANCES = {f"cov_{AXES[i]}{AXES[j]}": (i, j) for j in range(3) for i in range(j + 1)}
@@ -162,13 +163,15 @@ def read_odometry(path: PathLike, dimension: int, form: TableFormat | None = Non
     form = form or TableFormat(flag="")
 
     def parts(tables: Iterator[Table]) -> Iterator[tuple[Sequence[str], Columns]]:
-        datum = form.datum
+        datum, factor = form.datum, 0.0
         for table in tables:
             table, datum = in_metres(table, datum)
             poses = _poses(table, dimension, datum, timed=True, gaps=False)
             if poses.times is None or np.isnan(poses.headings).any():
                 raise InputError(f"{path} needs a time and a yaw in every row: time,id,x,y[,z],yaw")
             columns = {"time": poses.times, "position": poses.positions, "yaw": poses.headings}
+            factor = factor or factor_of(str(path), poses.robots, *columns.values())
+            columns["yaw"] = factor * poses.headings
             yield poses.ids, {"radios": poses.robots, **columns}
 
     with open_text(path, POSITIONS, form) as text:

@@ -85,4 +85,6 @@ class Attendance:
             return False
         farthest = max(missed[-MISSED * (2 - known) :])
         near = farthest <= max(reach, 1.05 * self._last.get(anchor, 0.0))
-        return bool(near and heard[distances <= 1.3 * max(farthest, reach)].mean() >= RELIABLE)
+        alike = heard[distances <= 1.3 * max(farthest, reach)]
+        unlucky = 2 * (not heard.all())  # Where some come and go, a short record proves little.
+        return bool(near and alike.sum() >= RELIABLE * (len(alike) + unlucky))

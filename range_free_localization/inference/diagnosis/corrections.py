@@ -8,13 +8,12 @@ from dataclasses import replace
 from ...model import priors
 from ...model.arrays import Array
 from ...model.factors import PARAMETERS
-from ...model.faults import Cause, Fault, levelled
+from ...model.faults import LOUD, Cause, Fault, levelled
 from ...model.geometry import lengths
 from . import window
 
 SAME_PLACE = 3.0  # deviations
 LOW = 0.1  # link lengths, under which a height is none
-FAINT = 3.0  # deviations of its prior, under which a gain is an ordinary one
 
 
 def corrected(rows: Array, fault: Fault, judged: bool) -> Array:
@@ -52,8 +51,7 @@ def combined(old: Fault | None, new: Fault, spacing: float) -> Fault | None:
         height = math.sqrt(max(new.size * abs(new.size) + size**2, 0.0))
         return replace(new, size=height) if height > LOW * spacing else None
     if new.cause is Cause.GAIN:
-        usual = FAINT * PARAMETERS["gain"].sigma
-        return replace(new, size=size + new.size) if abs(size + new.size) > usual else None
+        return replace(new, size=size + new.size) if abs(size + new.size) > LOUD else None
     if new.cause is Cause.UNIT:
         return replace(new, size=(size or 1.0) * new.size)
     if new.cause is Cause.MISPLACED:

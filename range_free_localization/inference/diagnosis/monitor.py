@@ -229,23 +229,20 @@ class Monitor:
             return None
         best = verdict.accepted or verdict.usual
         pose, faults = patient.pose(best.fit, robot.time, d), best.faults
-        if faults and not verdict.ended and self._outvoted(faults, name):
-            patient.rows, faults = (
-                window.taken(rows, ~np.isin(rows["peer"], [f.radio for f in faults])),
-                (),
-            )
+        if faults and self._outvoted(faults, name):
+            accused = np.isin(rows["peer"], [fault.radio for fault in faults])
+            patient.rows, faults = window.taken(rows, ~accused), ()
         elif verdict.accepted:
             self._apply(verdict, name)
         return Handover(best.fit, pose, faults)
 
     def _outvoted(self, faults: Collection[Fault], robot: str) -> bool:
-        """Whether most robots that have measured these anchors find no fault with them."""
-        votes = 1
-        for name, patient in self.patients.items():
-            for fault in (f for f in faults if name != robot and f.cause in OF_AN_ANCHOR):
-                rows = patient.rows[
-                    patient.rows["time"] > max(fault.since, self._time - window.HORIZON / 4)
-                ]
+        """Whether most robots that measured these anchors meanwhile find no fault with them."""
+        votes, own = 1, self.patients[robot].rows
+        for fault in (fault for fault in faults if fault.cause in OF_AN_ANCHOR):
+            times = own["time"][(own["peer"] == fault.radio) & (own["time"] > fault.since)]
+            for patient in (one for name, one in self.patients.items() if name != robot):
+                rows = patient.rows[patient.rows["time"] >= times.min(initial=self._time)]
                 able = len({*rows["peer"][rows["anchor"]]}) > self._dimension + 1
                 if able and np.count_nonzero(rows["peer"] == fault.radio) >= FEWEST:
                     votes += 1 if fault.radio in patient.doubted else -1

@@ -27,6 +27,7 @@ DOUBT = 0.15, 0.4, 8.0  # The same of the time in doubt.
 CLOSE = 5.0  # s, while a fault is not far from winning
 RECENT = 30.0  # s of odometry that are compared with the track
 SWERVE = 1.0  # m/s at which a robot without odometry may have moved since its last row
+NEGLIGIBLE = 0.01  # The chance under which an explanation plays no part.
 APART = 2.0  # deviations between two poses, past which they disagree
 
 
@@ -92,6 +93,10 @@ class Patient:
         self._doubted = min(self._doubted, time) if doubtful else math.inf
         share, least, most = DOUBT if doubtful else ROUTINE
         wait = np.clip(share * (time - (self._doubted if doubtful else self.began)), least, most)
+        each = zip(verdict.explanations, verdict.chances, strict=True)
+        live = (one for one, chance in each if chance > NEGLIGIBLE)
+        if doubtful and not any(one.faults or one.ended > time - CLOSE for one in live):
+            wait = max(wait, ROUTINE[1])  # Whichever it was, it is over.
         self._due = time + min(wait, CLOSE if verdict.margin < 2 * DECISIVE else wait)
         forgiven = self._wait * math.exp(-quiet / ROUTINE[2])
         self._wait = wait if doubtful else float(np.clip(1.3 * forgiven, DOUBT[1], CLOSE))
@@ -119,7 +124,7 @@ class Patient:
         if not self.in_doubt or tracked.position is None or tracked.covariance is None:
             return
         d, each = len(tracked.position), zip(verdict.explanations, verdict.chances, strict=True)
-        kept = [(one, chance) for one, chance in each if chance > 0.01]
+        kept = [(one, chance) for one, chance in each if chance > NEGLIGIBLE]
         fixes = [
             tracked if one is verdict.usual else self.pose(one.fit, time, d) for one, _ in kept
         ]

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....model.arrays import Array
+from ....model.faults import Cause, Corrections, Fault
+from .gains import further_gains
 from .calibration import Belief
 from .contacts import Contacts, Site
 from .posterior import TagPosterior
@@ -16,25 +18,36 @@ from .summary import Placement
 from .vetting import wrong_anchor
 
 MAX_SUSPECTS = 4
+GAIN_ROUNDS, SETTLED = 4, 1.0  # The most that are made, and the dB of change at which they end.
 
 
 class Laterated(NamedTuple):
     placements: dict[int, Placement]  # Of the tags, and of the anchors that were not believed.
     belief: Belief
+    gains: dict[int, float]  # Of the fixed radios that clearly have one.
 
 
 def laterate(site: Site, heights: Array, vet: bool, progress: Callable[[float], None]) -> Laterated:
     """`heights` are those of all n radios in 2D. If `vet`, the fixed radios may be wrong."""
-    allowed = min(MAX_SUSPECTS, (len(site.fixed) - 1) // 2) * vet
+    allowed, gains = min(MAX_SUSPECTS, (len(site.fixed) - 1) // 2) * vet, dict[int, float]()
+    rounds, signal = GAIN_ROUNDS * vet, next((k for k in site.network.kinds if k.shadowed), None)
     while True:
         tags = _within_reach(site, heights)
         posterior, placements = TagPosterior(site, tags), {}
         for number, tag in tags.items():
             placements[number] = posterior.place(tag)
             progress(len(placements) / len(site.network))
-        if not allowed or (wrong := wrong_anchor(site, posterior, tags, placements)) is None:
+        if allowed and (wrong := wrong_anchor(site, posterior, tags, placements)) is not None:
+            site, allowed = site.without([wrong]), allowed - 1
+            continue
+        if not (rounds and signal and signal in posterior.belief.guess.kinds):
             break
-        site, allowed = site.without([wrong]), allowed - 1
+        steps = further_gains(signal, posterior, tags, placements, gains)
+        if max(map(abs, steps.values()), default=0.0) < SETTLED:
+            break
+        gains |= {radio: gains.get(radio, 0.0) + step for radio, step in steps.items()}
+        faults = (Fault(Cause.GAIN, site.network.ids[i], size=step) for i, step in steps.items())
+        site, rounds = replace(site, network=Corrections(faults).rescaled(site.network)), rounds - 1
     site = _with_placed(site, placements, heights)
     for number, tag in tags.items():  # One pass of belief propagation: nothing comes back round.
         contacts = site.contacts_of(number)
@@ -44,7 +57,7 @@ def laterate(site: Site, heights: Array, vet: bool, progress: Callable[[float], 
     while tags := _within_reach(site, heights):  # Suspects, and then whoever hears only those.
         placements |= {number: posterior.place(tag) for number, tag in tags.items()}
         site = _with_placed(site, placements, heights)
-    return Laterated(placements, posterior.belief)
+    return Laterated(placements, posterior.belief, gains)
 
 
 def _bounded(placed: Placement, alone: float, peers: Array) -> Placement:

@@ -1,5 +1,7 @@
 """The learned calibration, as a user reads it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ....inference.gaussian.gaussian import Key
@@ -10,13 +12,13 @@ from .calibration import Belief
 from .likelihood import Calibrations
 
 
-def calibration(belief: Belief) -> Calibration:
+def calibration(belief: Belief, gains: Mapping[str, float]) -> Calibration:
     moments: dict[Key, tuple[float, float]] = {
         (name, None): (value, belief.deviations[name]) for name, value in belief.medians.items()
     }
     if fading := moments.pop(("fading", None), None):  # In one moment, nearly all of it stays.
         moments["shadowing", None] = fading
-    return Calibration.of(moments)
+    return Calibration.of(moments | {("gain", r): (gain, np.nan) for r, gain in gains.items()})
 
 
 def link_curve(belief: Belief, longest: float) -> LinkCurve:

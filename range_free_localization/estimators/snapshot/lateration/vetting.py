@@ -11,7 +11,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....model.geometry import spans_space
+from ....model.geometry import lengths, spans_space
+from ....model.network import merge
+from .calibration import Belief
 from .cells import cover
 from .contacts import Contacts, Site
 from .likelihood import log_likelihood
@@ -20,6 +22,7 @@ from .summary import Placement
 
 PROOF = math.log(1e4)  # One anchor in a hundred is wrong, and a verdict must be 99% sure.
 HINT = 8.0  # nats of gain that are always worth a test
+REMOTE = 4.0  # times as far as the usual anchor
 TRIED = 3  # anchors, worst first, since tags shift some of one's error onto the others
 
 
@@ -40,9 +43,21 @@ def wrong_anchor(
             witnesses[anchor] = seen = spread_over(seen)
             hints[anchor] = _hint(site, posterior, anchor, seen, at)
     tried = sorted((a for a in hints if hints[a] > 1), key=lambda a: -hints[a])[:TRIED]
-    verdicts = [(_log_bayes_factor(site, posterior, a, witnesses[a]), a) for a in tried]
+    verdicts = [(_log_bayes_factor(site, posterior.belief, a, witnesses[a]), a) for a in tried]
+    if (remote := _most_remote(site, tags)) in hints:  # It would have spoiled all that was learned.
+        verdicts.append((_log_bayes_factor(site, None, remote, witnesses[remote]), remote))
     evidence, anchor = max(verdicts, default=(0.0, -1))
     return anchor if evidence > PROOF else None
+
+
+def _most_remote(site: Site, tags: Mapping[int, Contacts]) -> int:
+    """The anchor that is far farther than usual from those which share its tags, or else -1."""
+    heard = [tag.linked for tag in tags.values() if len(tag.linked.peers) > 2]
+    if not heard:
+        return -1
+    apart = np.concatenate([lengths(one.places - np.median(one.places, axis=0)) for one in heard])
+    each = merge(apart, np.concatenate([one.peers for one in heard]), len(site.places), median=True)
+    return int(np.nanargmax(each)) if np.nanmax(each) > REMOTE * np.nanmedian(each) else -1
 
 
 def _hint(
@@ -70,11 +85,11 @@ def _hint(
 
 
 def _log_bayes_factor(
-    site: Site, posterior: TagPosterior, anchor: int, tags: Mapping[int, Contacts]
+    site: Site, start: Belief | None, anchor: int, tags: Mapping[int, Contacts]
 ) -> float:
     rest = {number: tag.where(tag.peers != anchor) for number, tag in tags.items()}
-    free = TagPosterior(site.without([anchor]), rest, posterior.belief)
-    fixed = TagPosterior(site, tags, posterior.belief, free.region)
+    free = TagPosterior(site.without([anchor]), rest, start)
+    fixed = TagPosterior(site, tags, start, free.region)
     contacts = _seen_by(site, anchor, tags, {n: free.place(tag) for n, tag in rest.items()})
     anywhere = free.log_evidence_of(contacts) - site.dimension * math.log(free.region.size)
     return free.belief.log_evidence + anywhere - fixed.belief.log_evidence

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from range_free_localization.estimators.motion import shows_motion
 from range_free_localization.files.link_log import LinkLog
 from range_free_localization.files.recording import Recording
 from range_free_localization.simulation.scenario import Scenario
@@ -37,7 +38,7 @@ def logged(scans, **scenario):
     ],
 )
 def test_motion_is_noticed(scans, scenario):
-    assert Recording(logged(scans, motion="waypoint", **scenario)).shows_motion()
+    assert shows_motion(Recording(logged(scans, motion="waypoint", **scenario)).moments())
 
 
 @pytest.mark.parametrize("scans", [1, 3, 5, 40])
@@ -46,7 +47,7 @@ def test_motion_is_noticed(scans, scenario):
     [{}, {"flicker": 0.2}, {"flicker": 0.8}, {"measure": ("range",), "range_noise": 1.0}],
 )
 def test_noise_is_not_motion(scans, scenario):
-    assert not Recording(logged(scans, **scenario)).shows_motion()
+    assert not shows_motion(Recording(logged(scans, **scenario)).moments())
 
 
 @pytest.mark.parametrize("order", ["by sender", "by listener", "shuffled"])
@@ -57,7 +58,7 @@ def test_a_survey_of_one_link_after_another_is_not_motion(order, samples):
     if key is None:
         key = np.random.default_rng(0).random(len(log.ends))
     links = np.repeat(log.ends[np.argsort(key, kind="stable")], samples, axis=0)
-    assert not Recording(LinkLog(log.ids, links, {}, 0.1 * np.arange(len(links)))).shows_motion()
+    assert not shows_motion(Recording(LinkLog(log.ids, links, {}, 0.1 * np.arange(len(links)))).moments())
 
 
 @pytest.mark.parametrize("name", ["range", "rssi"])
@@ -70,4 +71,4 @@ def test_one_tag_that_walks_among_many_still_ones_is_motion(name, walks):
     distance = abs(at - corners[anchor])
     values = {"range": rng.normal(distance, 0.1), "rssi": rng.normal(-30 * np.log10(distance), 1)}
     log = LinkLog(tuple(map(str, range(34))), np.c_[anchor, 4 + tag], {name: values[name]}, time)
-    assert Recording(log).shows_motion() == walks
+    assert shows_motion(Recording(log).moments()) == walks
