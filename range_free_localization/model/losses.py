@@ -70,3 +70,12 @@ def student_likelihood(residual: Array, variance: Array | float, noise: float) -
     return Likelihood(
         peak + np.log(total), gradient, information, score[..., None], fisher[..., None]
     )
+
+
+def log_survival(z: Array, dof: Array | float) -> Array:
+    """The log of the chance that it exceeds `z` scales, by a bound on Mills's ratio that is exact
+    at zero and far out."""
+    size, peak = np.abs(z), np.exp(log_peak(np.asarray(dof))).astype(z.dtype)
+    ratio = 2 * peak * (1 + z**2 / dof) / (size + np.sqrt(z**2 + 16 * peak**2))
+    beyond = np.log(ratio) - student_loss(z, 1.0, dof)
+    return np.where(z > 0, beyond, np.log1p(-np.exp(beyond)))

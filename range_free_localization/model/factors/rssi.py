@@ -19,6 +19,7 @@ from .kind import Bias, Kind, Prediction
 DECIBELS = 10 / np.log(10)  # per unit of natural logarithm
 NEAR_FIELD = 0.3  # m; within a few wavelengths, and a robot's own size, a signal stops growing
 LQI_SPAN = -100.0, -20.0  # dBm: from a receiver's sensitivity to where it saturates
+MANY = 100  # readings
 EXPONENT = Prior(2.5, 0.7, 1e-3)
 
 
@@ -35,6 +36,15 @@ def predict(features: Sequence[Array], shared: Array) -> Prediction:
     jacobian = np.ones((*value.shape, 2))
     jacobian[..., 0] = -loss
     return Prediction(value, [-DECIBELS * exponent * distance / squared], jacobian)
+
+
+def sensitivity(readings: Array) -> float:
+    """The level under which nothing is heard, if the readings pile up against one, or else -inf."""
+    readings = readings[np.isfinite(readings)]
+    if len(readings) < MANY:
+        return -math.inf
+    lowest, low, usual = np.quantile(readings, [0.005, 0.2, 0.7])
+    return float(lowest - 0.5) if low - lowest < (usual - low) / 2 else -math.inf
 
 
 def centres(readings: Array, length: float) -> dict[str, float]:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..arrays import Array
-from ..geometry import rotate
+from ..geometry import lengths, rotate
 from ..losses import Likelihood
 
 # Each part of a wall: its share, and its width as a share of the box's diagonal.
@@ -23,6 +23,8 @@ ANCHORS = np.array([[1.0, 0.025], [0.02, 0.25], [0.002, 2.5], [1e-5, 1e6]])
 CLEAR = 3.0  # deviations
 ROOM = 10.0  # m. Anchors that are closer together are on a dock or a vehicle, and mark no site.
 THIN = 0.05  # of the diagonal. Anchors in a narrower box hang on one wall of a wider room.
+REMOTE = 4.0  # times as far from the middle as most anchors, past which one marks no wall
+CROWDING = 1.5  # A corner is this many nats less likely than the middle.
 HEADROOM = 3.0  # m above and below the anchors, which say little of a room's height
 
 
@@ -41,6 +43,9 @@ class Region(NamedTuple):
             return cls._around(arena, np.eye(d), ARENA, 0.0)
         if not len(anchors):
             return cls(np.zeros((0, d)), np.zeros(0), ANCHORS, ROOM, np.zeros(d))
+        apart = lengths(anchors - np.median(anchors, axis=0))
+        if len(anchors) > d + 2 and (usual := np.quantile(apart, 0.75)):
+            anchors = anchors[apart <= max(REMOTE * usual, ROOM)]
         angles = np.arctan2(*(anchors - anchors[:, None])[:32, :32, 1::-1].reshape(-1, 2).T)
         frames = rotate(np.eye(d), angles[:, None])
         sides = np.ptp(frames[:, :2] @ anchors.T, axis=2)
@@ -78,6 +83,15 @@ class Region(NamedTuple):
 
     def log_prior(self, places: Array, variance: float = 0.0) -> Array:
         return self._parts(self.depths(places), np.array(variance))[0].sum(axis=-1)
+
+    def log_crowding(self, places: Array) -> Array:
+        """Anchors are put round what they serve, so more of that is in the middle of their box than
+        at its walls. An arena says nothing of the kind."""
+        if self.given or not len(self.offsets):
+            return np.zeros(len(places))
+        ahead, behind = np.split(self.depths(places), 2, axis=1)
+        squared = (((ahead - behind) / (ahead + behind))[:, :2] ** 2).sum(axis=1)
+        return -CROWDING * squared / (1 + squared / 2)
 
     def likelihood(self, depths: Array, variance: Array) -> Likelihood:
         """Of each wall, for a robot whose depth behind it has this mean and `variance`."""

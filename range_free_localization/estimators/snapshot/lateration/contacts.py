@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 from ....inference.direct import Sightings
 from ....model.arrays import Array
 from ....model.calibration import Moments
-from ....model.factors import links
+from ....model.factors import links, rssi
 from ....model.factors.features import HEADING
 from ....model.factors.kind import Kind
 from ....model.listening import Roles
@@ -33,6 +33,7 @@ class Contacts(NamedTuple):
     variance: Array  # (k,) of each place, per axis
     values: Mapping[Kind, Array]  # of the kinds that depend on the distance alone
     sightings: Sequence[Sightings] = ()  # of the other kinds
+    sensitivity: float = -np.inf  # under which no signal is heard
 
     @classmethod
     def joined(cls, parts: Sequence[Contacts]) -> Contacts:
@@ -41,7 +42,7 @@ class Contacts(NamedTuple):
             kind: np.concatenate([one.values[kind] for one in parts]) for kind in parts[0].values
         }
         peers, places, variance = map(np.concatenate, zip(*(one[:3] for one in parts), strict=True))
-        return cls(peers, places, variance, values)
+        return cls(peers, places, variance, values, (), parts[0].sensitivity)
 
     @property
     def heard(self) -> Array:
@@ -65,7 +66,9 @@ class Contacts(NamedTuple):
         distances = [values for kind, values in self.values.items() if kind.is_distance]
         ranged = np.isfinite(distances).any(axis=0) | (self.heard == 0)
         flat = ranged.all() and not region.given
-        return np.zeros(len(points)) if flat else region.log_prior(points, blur)
+        if flat:
+            return np.zeros(len(points))
+        return region.log_prior(points, blur) + region.log_crowding(points)
 
     def with_heard(self, heard: Array) -> Contacts:
         return self._replace(values={**self.values, links.KIND: heard})
@@ -79,7 +82,8 @@ class Contacts(NamedTuple):
     def where(self, rows: Array) -> Contacts:
         """Without the sightings."""
         values = {kind: column[rows] for kind, column in self.values.items()}
-        return Contacts(self.peers[rows], self.places[rows], self.variance[rows], values)
+        own = self.peers[rows], self.places[rows], self.variance[rows]
+        return Contacts(*own, values, (), self.sensitivity)
 
     @property
     def linked(self) -> Contacts:
@@ -139,7 +143,7 @@ class Site:
         values = {kind: pairs.values[kind.name][pair] for kind in pairs.kinds} | {
             links.KIND: pairs[pair].heard
         }
-        found = Contacts(peers, self.places[peers], self.variance[peers], values)
+        found = Contacts(peers, self.places[peers], self.variance[peers], values, (), self._sensitivity)
         return found.where(np.isfinite(found.places[:, 0]))
 
     def _sightings(self, radio: int, kind: Kind, rows: Measurements) -> Sightings | None:
@@ -159,6 +163,10 @@ class Site:
             0 * heading,
         )
         return Sightings(kind, *(column[usable] for column in columns)) if usable.any() else None
+
+    @cached_property
+    def _sensitivity(self) -> float:
+        return rssi.sensitivity(self.network.pairs.column(rssi.KIND.name))
 
     @cached_property
     def _shares(self) -> dict[Kind, Measurements]:

@@ -19,7 +19,7 @@ from ....model.factors import KINDS, links
 from ....model.factors.features import HEADING
 from ....model.factors.kind import Kind, Prediction
 from ....model.geometry import lengths
-from ....model.losses import log_peak, student, student_loss
+from ....model.losses import log_peak, log_survival, student, student_loss
 from ....model.priors import Mixture
 from .contacts import Contacts
 
@@ -100,7 +100,9 @@ def log_likelihood(
             apart = np.sqrt(apart**2 + variance)
         value, (slope,), jacobian = kind.predict([apart], calibrations.shared(kind)[0])
         variance = (slope if kind.shadowed else slope[:, :1]) ** 2 * variance
-        total += _of_residuals(kind, measured - value, variance, jacobian, calibrations)
+        cut = kind.shadowed and contacts.sensitivity > -math.inf
+        margin = (measured - contacts.sensitivity).clip(0) if cut else None
+        total += _of_residuals(kind, measured - value, variance, jacobian, calibrations, margin)
     if contacts.sightings:
         _, turning, found = _sighted(contacts.sightings, points, blur, calibrations)
         total += sum(_of_residuals(*one, calibrations) for one in found) + np.log(turning) / 2
@@ -178,9 +180,12 @@ def _of_links(heard: Array, distance: Array, blur: Array, calibrations: Calibrat
 
 
 def _of_residuals(
-    kind: Kind, residual: Array, variance: Array, jacobian: Array, calibrations: Calibrations
+    kind: Kind, residual: Array, variance: Array, jacobian: Array, calibrations: Calibrations, margin: Array | None = None
 ) -> Array:
-    """From the (k, n) residuals under the first calibration."""
+    """From the (k, n) residuals under the first calibration.
+
+    A signal that is a `margin` above the sensitivity is one of the few that were strong enough.
+    """
     shared, (scale, dof) = calibrations.shared(kind), calibrations.noise(kind)
     if kind.name in calibrations.covariance:
         spread = jacobian @ calibrations.covariance[kind.name][:, None] * jacobian
@@ -195,6 +200,8 @@ def _of_residuals(
         normalizer += np.log(kept[:, 0])
     variance = noise + _single(variance)
     cost = student_loss(residual, variance, dof).sum(axis=1) + np.log(variance).sum(axis=1) / 2
+    if margin is not None:
+        cost += log_survival((residual - _single(margin)) / np.sqrt(variance), dof).sum(axis=1)
     return np.asarray(normalizer - cost)
 
 

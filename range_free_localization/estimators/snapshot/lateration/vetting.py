@@ -13,6 +13,7 @@ import numpy as np
 
 from ....model.geometry import lengths, spans_space
 from ....model.network import merge
+from ....model.site.region import REMOTE
 from .calibration import Belief
 from .cells import cover
 from .contacts import Contacts, Site
@@ -22,7 +23,6 @@ from .summary import Placement
 
 PROOF = math.log(1e4)  # One anchor in a hundred is wrong, and a verdict must be 99% sure.
 HINT = 8.0  # nats of gain that are always worth a test
-REMOTE = 4.0  # times as far as the usual anchor
 TRIED = 3  # anchors, worst first, since tags shift some of one's error onto the others
 
 
@@ -44,20 +44,22 @@ def wrong_anchor(
             hints[anchor] = _hint(site, posterior, anchor, seen, at)
     tried = sorted((a for a in hints if hints[a] > 1), key=lambda a: -hints[a])[:TRIED]
     verdicts = [(_log_bayes_factor(site, posterior.belief, a, witnesses[a]), a) for a in tried]
-    if (remote := _most_remote(site, tags)) in hints:  # It would have spoiled all that was learned.
-        verdicts.append((_log_bayes_factor(site, None, remote, witnesses[remote]), remote))
+    remote, excess = _most_remote(site, tags)
+    if excess > 1 and remote in hints:  # Few sites have such an anchor, and it spoils what is learned.
+        evidence = _log_bayes_factor(site, None, remote, witnesses[remote])
+        verdicts.append((evidence + d * math.log(excess), remote))
     evidence, anchor = max(verdicts, default=(0.0, -1))
     return anchor if evidence > PROOF else None
 
 
-def _most_remote(site: Site, tags: Mapping[int, Contacts]) -> int:
-    """The anchor that is far farther than usual from those which share its tags, or else -1."""
+def _most_remote(site: Site, tags: Mapping[int, Contacts]) -> tuple[int, float]:
+    """The anchor that is farthest from those which share its tags, and that over `REMOTE` usual."""
     heard = [tag.linked for tag in tags.values() if len(tag.linked.peers) > 2]
     if not heard:
-        return -1
+        return -1, 0.0
     apart = np.concatenate([lengths(one.places - np.median(one.places, axis=0)) for one in heard])
     each = merge(apart, np.concatenate([one.peers for one in heard]), len(site.places), median=True)
-    return int(np.nanargmax(each)) if np.nanmax(each) > REMOTE * np.nanmedian(each) else -1
+    return int(np.nanargmax(each)), float(np.nanmax(each) / (REMOTE * np.nanmedian(each) or np.inf))
 
 
 def _hint(
