@@ -18,16 +18,16 @@ from ..model.factors import links
 from ..model.factors.kind import Kind
 from ..model.listening import STILL_ON
 from ..model.losses import student_loss
-from ..model.losses import DEGREES_OF_FREEDOM
 from ..model.measurements import Measurements
 from ..model.network import merge, merge_kind
 from ..model.priors import STIRRING
 
 DECISIVE = 4.0  # nats, which any one of n radios has with a prior of 1 / n
-# A short way and a long one: by what share of its span a value changes, and how many links last
-WAYS, LASTING = np.array([[0.03], [0.2]]), np.array([[0.7], [0.1]])
+# A short way and a long one: by what share of its span a value changes, what share of its
+# correlated error is new, and what share of the links lasts
+WAYS, RENEWED, LASTING = np.array([[0.03, 0.2], [0.3, 1.0], [0.7, 0.1]])[..., None]
 SHARES = 0.5, 0.05  # of the comparisons, in which a radio that moves has done so
-QUARTILE = 0.765  # of Student's t, in its scale
+TAIL, QUARTILE = 10.0, 0.7  # The degrees of freedom of a change, and its quartile in scales.
 KNOWN = 4.0  # links, which is what a steadiness is worth before a radio's own has been seen
 
 
@@ -41,6 +41,7 @@ class _Round:
         self.codes, first, link = np.unique(codes, True, True)
         self.ends, kinds = rows.ends[first], (kind for kind in rows.kinds if kind is not links.KIND)
         self.values = {k: merge_kind(k, rows.values[k.name], link, len(first)) for k in kinds}
+        self.repeats = len(rows) / max(len(first), 1)
         self.sent, self.heard = (np.bincount(end, minlength=self.size) for end in self.ends.T)
 
     def changes(self, kind: Kind, *later: _Round) -> tuple[Array, Array]:
@@ -74,11 +75,11 @@ def shows_motion(moments: Sequence[Sequence[Measurements]]) -> bool:
     # Half the log apart; and from its ends inwards, so that a circling robot meets every lag.
     n, half = len(rounds), len(rounds) // 2
     numbers = {(i, j) for i in range(half) for j in (i + n - half, n - 1 - i)}
-    pairs = [(rounds[i][0], rounds[j][0]) for i, j in sorted(numbers)]
+    pooled = [_Round(Measurements.joined(moment[: min(n // 6, 2) + 1])) for moment in moments]
     totals = np.zeros((len(SHARES), 1 + size))
-    for first, second in pairs:
-        ratios = _link_ratios(first, second, steadiness)
-        ratios += sum(_value_ratios(first, second, kind, noise) for kind, noise in noises.items())
+    for i, j in numbers:
+        ratios = _link_ratios(rounds[i][0], rounds[j][0], steadiness)
+        ratios += sum(_value_ratios(pooled[i], pooled[j], *one) for one in noises.items())
         moved = np.logaddexp.reduce(ratios - np.log(len(WAYS)))
         totals += [np.logaddexp(np.log(share) + moved, np.log1p(-share)) for share in SHARES]
     totals[:, 1:] -= np.log(size)
@@ -96,7 +97,7 @@ def _steadiness(successive: Sequence[tuple[_Round, _Round]], size: int) -> Array
 
 
 def _noise(moments: Sequence[Sequence[_Round]], kind: Kind, size: int) -> Array:
-    """The scale of a change in each radio's values, by second differences, which leave out motion.
+    """The scale of a change in each radio's single readings, by second differences, which leave out motion.
 
     Drivers repeat a reading until they have a new one, so no change says nothing.
     """
@@ -108,7 +109,8 @@ def _noise(moments: Sequence[Sequence[_Round]], kind: Kind, size: int) -> Array:
         return np.full(size, np.sqrt(2) * usual.start)
     bends = np.abs(far - 2 * near)[fresh] / (np.sqrt(3) * QUARTILE)
     own = merge(bends.repeat(2), ends[fresh].ravel(), size, median=True)
-    return np.fmax(own, max(np.median(bends), np.sqrt(2) * usual.low))
+    repeats = np.mean([one[0].repeats for one in moments])
+    return np.fmax(own * np.sqrt(repeats), max(np.median(bends) * np.sqrt(repeats), np.sqrt(2) * usual.low))
 
 
 def _link_ratios(first: _Round, second: _Round, steadiness: Array) -> Array:
@@ -128,10 +130,10 @@ def _value_ratios(first: _Round, second: _Round, kind: Kind, noise: Array) -> Ar
         return np.zeros((len(WAYS), 1 + first.size))
     _, correlated, length = (prior.start for prior in kind.noise.values())
     stirred = -np.expm1(-2 * STIRRING * abs(second.time - first.time) / length)
-    still = noise[ends].max(axis=1) ** 2 + 2 * correlated**2 * stirred
+    still = noise[ends].max(axis=1) ** 2 / min(first.repeats, second.repeats) + 2 * correlated**2 * stirred
     span = kind.span(float(np.nanmedian(np.abs(first.values[kind]))))
-    moved = still + np.maximum(2 * correlated**2 + (WAYS * span) ** 2, still)
-    losses = (student_loss(change, v, DEGREES_OF_FREEDOM) + np.log(v) / 2 for v in (still, moved))
+    moved = still + np.maximum(2 * RENEWED * correlated**2 + (WAYS * span) ** 2, still)
+    losses = (student_loss(change, v, TAIL) + np.log(v) / 2 for v in (still, moved))
     return _summed(np.minimum(np.subtract(*losses), MOST_PER_PAIR), ends, first.size)
 
 

@@ -45,6 +45,12 @@ class Learned:
     def start_at(self, values: Sequence[float]) -> None:
         self.shift(np.log(np.maximum(values, 1e-300)) * self._powers - self._logs)
 
+    def enlarge(self, factors: Sequence[float]) -> None:
+        """Start that many times as high, and allow that much more."""
+        step = np.log(factors) * self._powers
+        self._high = self._high + step
+        self.shift(step)
+
     def learn(self, score: Array, fisher: Array) -> Array:
         """Take a step, and return it. None is longer than the deviation of what has been learned,
         or a robot that is lost would pass for noise before it is found out."""
@@ -124,6 +130,23 @@ class Noise:
         for name, learned in (("local_shadowing", self.local), ("place_shadowing", self.place)):
             if given_noise := self._given.pop((name, None), None):
                 learned.start_at([given_noise[0], *learned.values[1:]])
+
+    def suit(self, scale: float) -> None:
+        """Before anything is learned, at a site of this `priors.scale_of`."""
+        if scale == 1:
+            return
+        self.fleet.enlarge([1, 1, 1, scale**0.5])
+        self.local.enlarge([1, scale])
+        lengths = [*priors.SURVEY]
+        for kind in (kind for kind in KINDS.values() if kind is not links.KIND):
+            own = scale if kind.polled and kind.unit == "m" else 1.0
+            learned, known = self.radio[kind.name], self.radio[kind.name].values
+            learned.enlarge([own, own, scale])
+            given = [(name, None) in self._given for name in kind.noise]
+            learned.start_at(np.where(given, known, learned.values).tolist())
+            lengths += [kind.bias.name] * (own > 1)
+        for name in lengths:
+            self.centre(name, (prior := self.variables[name]).mean, scale * prior.sigma)
 
     def prior(self, key: Key) -> Prior:
         usual = self.variables[key[0]]

@@ -221,8 +221,8 @@ class BaseTracker:
     def _learn_scales(self, measured: Measurements, spans: Array, anchors: Array) -> None:
         """The usual length of a link, from these `spans` and at first from the (k, d) `anchors`;
         and the priors that depend on a kind's unit."""
-        noise = self.noise
-        if not noise.spacing and not len(spans):
+        noise, first = self.noise, not self.noise.spacing
+        if first and not len(spans):
             apart = np.sort(lengths(anchors[:, None] - anchors), axis=1)[:, 1:4]
             noise.spacing = (
                 float(np.median(apart))
@@ -233,6 +233,8 @@ class BaseTracker:
         if len(spans):
             share = 1 - 0.99 ** len(spans) if noise.spacing else 1.0
             noise.spacing += share * (max(float(np.median(spans)), 0.01) - noise.spacing)
+        if first:
+            noise.suit(priors.scale_of(noise.spacing, anchors))
         for kind in (kind for kind in measured.kinds if kind not in noise.measured):
             for name, mean in kind.centres(
                 measured.of(kind).values[kind.name], noise.spacing

@@ -85,6 +85,7 @@ VARIABLES = {
     "gyro_bias": Prior(0.0, math.radians(0.5), math.radians(0.002)),  # per second
 }
 ODOMETRY_SCALE = Prior(1.0, 0.06, 5e-4)
+ROOMY = 30.0  # m: the longest usual link of the sites that these priors describe
 REACH = 1.5  # link lengths, as in a disc
 FLOW = 0.2  # share of their speed by which robots that set off together may move as one
 CREEP = 0.003  # m per root second that a robot may move, whatever its odometry says
@@ -105,6 +106,15 @@ LOCAL_SHADOWING = NoisePrior(1.0, 0.01, 10), NoisePrior(4.0, 1.0, 10)
 PLACE_SHADOWING = NoisePrior(1.0, 0.01, 10)  # The same for what every radio meets at one place.
 SHADOW_CELL = 0.45  # link lengths between its nodes; indoors, the 3 m for which shadowing lasts
 DEPARTURES = (NoisePrior(1.0, 0.3, 2.0),) * 4  # of one robot's motion noise from its fleet's
+
+
+def scale_of(spacing: float, anchors: Array) -> float:
+    """By what factor the lengths in these priors grow, for a usual link and (k, d) anchors.
+
+    Anchors that are close together make a small site, however far from them a robot is.
+    """
+    extent = math.hypot(*np.ptp(anchors, axis=0)) if len(anchors) > 1 else math.inf
+    return max(min(spacing, extent) / ROOMY, 1.0)
 
 
 def motion_noise(odometry_noise: float, heading_drift: float) -> tuple[NoisePrior, ...]:

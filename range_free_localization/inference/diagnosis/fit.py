@@ -257,11 +257,12 @@ class Fit:
             wrong, far, long = rows["inconsistent"], way / spacing, self._apart / SMOOTH
             smooth = (1 + far) * (1 + long) * np.exp(-far - long)
             kernels[INCONSISTENT] = self._same * np.outer(wrong, wrong) * smooth
-        sigma = np.sqrt(rows["variance"] + priors.VARIABLES[priors.SURVEY[0]].sigma ** 2)
+        scale = priors.scale_of(spacing, rows["place"])
+        sigma = np.sqrt(rows["variance"] + (scale * priors.VARIABLES[priors.SURVEY[0]].sigma) ** 2)
         clock = rows["time"] * ~rows["anchor"] / PERSISTENCE  # An anchor's error stays.
         lasting = np.exp(-np.abs(clock[:, None] - clock))
         self._known = self._same * alike * np.outer(sigma, sigma) * lasting
-        self._known += (1 + self._same) * kind.bias.prior.sigma**2
+        self._known += (1 + self._same) * (kind.bias.prior.sigma * scale**kind.is_distance) ** 2
         offset = rows["inconsistent"] * kind.span(spacing) / 4
         self._known += self._same * np.outer(offset, offset)
         return kernels

@@ -69,7 +69,7 @@ class Monitor:
         motion: tuple[priors.NoisePrior, ...],
         given: Calibration | None = None,
     ) -> None:
-        self._dimension, self._noise = dimension, Noise(motion, given)
+        self._dimension, self._usual = dimension, (motion, given)
         self.faults: dict[Key, Fault] = {}
         self.corrections = Corrections()
         self.patients: dict[str, Patient] = {}
@@ -213,7 +213,8 @@ class Monitor:
             rows["value"] if patient.kind.is_distance else lengths(rows["track"] - rows["place"])
         )
         self._spacing = max(float(np.median(spans)), 0.01)
-        setting = Setting.of(patient.kind, self._noise, d, self._spacing, rows["value"])
+        (usual := Noise(*self._usual)).suit(priors.scale_of(self._spacing, rows["place"]))
+        setting = Setting.of(patient.kind, usual, d, self._spacing, rows["value"])
         aside = [(Cause.ODOMETRY, name), *((Cause.INCONSISTENT, r) for r in {*rows["peer"]})]
         aside = sorted(key for key in aside if key in self.faults)
         retried = [
