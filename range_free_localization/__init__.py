@@ -16,7 +16,9 @@ __all__ = [
     "Calibration",
     "Estimate",
     "Estimator",
+    "Fault",
     "Fix",
+    "Health",
     "InputError",
     "LinkCurve",
     "Score",
@@ -47,6 +49,8 @@ if TYPE_CHECKING:
     from .model.calibration import Calibration
     from .model.errors import InputError
     from .model.estimate import Estimate, Fix, Status
+    from .model.faults import Fault
+    from .model.health import Health
     from .model.link_curve import LinkCurve
     from .model.observations import Snapshot
     from .model.site.site import Site
@@ -64,6 +68,8 @@ else:
         "Score": "analysis.metrics",
         "Calibration": "model.calibration",
         "InputError": "model.errors",
+        "Fault": "model.faults",
+        "Health": "model.health",
         "LinkCurve": "model.link_curve",
         **dict.fromkeys(("Estimate", "Fix", "Status"), "model.estimate"),
     }

@@ -149,6 +149,7 @@ def _follow(args: argparse.Namespace, method: Method, given: Input, truth: Poses
     from ..runners.replay import replay
 
     recording, live = given.recording, given.live is not None
+    recording.check_time_unit()
     updates, count, period = given.playback(args.period, tracked=method.name in TRACKERS)
     snapshots, census = replay(updates, period, recording.anchors, args.dimension), Census()
     unmatched, pictured = recording.odometry_robots(), set[int]()

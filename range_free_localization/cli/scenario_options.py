@@ -15,6 +15,7 @@ GROUPS = {
     "motion": "motion and failures",
     "beacons": "the habits of real devices",
     "floor_plan": "a building",
+    "mishap": "a mishap",
 }
 FIELDS = tuple(field.name for field in fields(Scenario))
 

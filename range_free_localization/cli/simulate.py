@@ -132,7 +132,7 @@ def _write(
     headings = {"heading": number_cells(world.headings)} if timed else {}
     write("truth", pose_columns(world.ids, world.positions) | headings)
     if "anchors" in tables:
-        columns = pose_columns(world.surveyed, world.truth(world.surveyed))
+        columns = pose_columns(world.surveyed, world.given())
         if height := world.scenario.anchor_height:
             columns["z"] = number_cells([height] * len(world.surveyed))
         if world.scenario.anchors_move:

@@ -13,10 +13,12 @@ from ..analysis.runs import RunScore
 from ..analysis.surveys import weak_beacons
 from ..model.calibration import UNITS, Calibration
 from ..model.estimate import Estimate
+from ..model.health import Health
 from ..model.link_curve import LinkCurve
-from ..model.network import Network
+from ..model.network import Network, id_order
 
 MAX_WEAK = 10  # beacons that are named
+MAX_LISTED = 8  # anchors, and robots with odometry
 _MEASURES = {  # The label, the unit, and the factor that gives it.
     "rmse": ("RMSE", " m", 1),
     "localized_share": ("share that is localized", "%", 100),
@@ -75,7 +77,34 @@ def describe_estimate(estimate: Estimate) -> str:
         lines += _describe_calibration(estimate.calibration)
     elif curve:
         lines += _describe_values(curve, unit)
+    lines += describe_health(estimate.health)
     return "\n".join(lines)
+
+
+def describe_health(health: Health) -> Iterator[str]:
+    """The worst of the anchors, and of the robots' odometry."""
+    rows = [["Anchor", "heard", "per second", "residual", "verdict"]]
+    for anchor in sorted(health.worst_first()[:MAX_LISTED], key=id_order):
+        heard, rate, residual, scatter, unit = health.anchors[anchor]
+        fit = f"{round(residual, 2) + 0:+.2f} ± {scatter:.2f} {unit}" if unit else "-"
+        rows.append([f"  {anchor}", f"{heard:,}", figure(rate), fit, health.verdict(anchor)])
+    yield from _listed(rows, len(health.anchors))
+    rows = [["Odometry", "per second", "residual", "verdict"]]
+    for robot in sorted(health.odometry, key=lambda r: (not health.sets_aside(r), id_order(r)))[
+        :MAX_LISTED
+    ]:
+        rate, residual = health.odometry[robot]
+        fit = f"{residual:.2f} m" if math.isfinite(residual) else "-"
+        rows.append([f"  {robot}", figure(rate), fit, health.odometry_verdict(robot)])
+    yield from _listed(rows, len(health.odometry))
+
+
+def _listed(rows: list[list[str]], total: int) -> Iterator[str]:
+    """Without the columns that say nothing."""
+    if total:
+        yield table([*zip(*(c for c in zip(*rows, strict=True) if {*c[1:]} != {"-"}), strict=True)])
+    if total > MAX_LISTED:
+        yield f"  and {total - MAX_LISTED:,} more, none of them worse"
 
 
 def describe_weak(estimate: Estimate) -> Iterator[str]:

@@ -13,8 +13,8 @@ from ..model import priors
 from ..model.arrays import Array
 from ..model.estimate import Estimate, Fix, Status
 from ..model.faults import LOGGER, LOUD, Cause, Corrections, Fault
-from ..model.health import AnchorHealth, Health, summarized
 from ..model.geometry import lengths
+from ..model.health import AnchorHealth, Health, summarized
 from ..model.network import Network
 from ..model.observations import Snapshot
 
@@ -71,9 +71,14 @@ def with_health(estimate: Estimate, given: Snapshot, health: Health) -> Estimate
 
 def suspects(estimate: Estimate, anchors: Mapping[str, Array]) -> list[Fault]:
     """A fault for each anchor that an estimator has placed by its links, or found too loud."""
-    radios, d = estimate.calibration.radios if estimate.calibration else {}, estimate.positions.shape[1]
+    radios, d = (
+        estimate.calibration.radios if estimate.calibration else {},
+        estimate.positions.shape[1],
+    )
     gains = ((a, radios[a].get("gain", 0.0)) for a in anchors if a in radios)
-    found = [Fault(Cause.GAIN, a, size=gain, corrected=False) for a, gain in gains if abs(gain) > LOUD]
+    found = [
+        Fault(Cause.GAIN, a, size=gain, corrected=False) for a, gain in gains if abs(gain) > LOUD
+    ]
     for anchor in (a for a in anchors if a in estimate.index):
         if estimate.status[estimate.index[anchor]] is Status.SUSPECT_ANCHOR:
             if (fix := estimate[anchor]).position is None:
@@ -87,17 +92,22 @@ def suspects(estimate: Estimate, anchors: Mapping[str, Array]) -> list[Fault]:
 
 
 def health_of_map(estimate: Estimate, network: Network, anchors: Mapping[str, Array]) -> Health:
-    """Residuals are of the kind that says most of a distance, and are by the learned calibration."""
+    """Residuals are of the kind that says most of a distance, by the learned calibration."""
     counts = np.bincount(network.hearings.ravel(), minlength=len(network))
     learned = estimate.calibration.site if estimate.calibration else {}
     kinds = [k for k in network.kinds if k.radial and k.shared.keys() <= learned.keys()]
     places, residuals = np.zeros((len(network), 3)), np.zeros(0)
-    places[:, : estimate.positions.shape[1]] = estimate.positions[[estimate.index[r] for r in network.ids]]
+    places[:, : estimate.positions.shape[1]] = estimate.positions[
+        [estimate.index[r] for r in network.ids]
+    ]
     given = {network.index[a]: np.r_[at, 0][:3] for a, at in anchors.items() if a in network.index}
     for i, at in given.items():
         places[i] = at
     if kind := min(kinds, key=lambda kind: not kind.is_distance, default=None):
-        distance, shared = lengths(np.subtract(*places[network.ends.T])), [*map(learned.get, kind.shared)]
+        distance, shared = (
+            lengths(np.subtract(*places[network.ends.T])),
+            [*map(learned.get, kind.shared)],
+        )
         residuals = network.values[kind.name] - kind.predict([distance], np.array(shared)).value
     rows = np.argsort(ends := network.ends.ravel(), kind="stable")
     bounds = ends[rows].searchsorted(np.arange(len(network) + 1))

@@ -97,7 +97,7 @@ def _steadiness(successive: Sequence[tuple[_Round, _Round]], size: int) -> Array
 
 
 def _noise(moments: Sequence[Sequence[_Round]], kind: Kind, size: int) -> Array:
-    """The scale of a change in each radio's single readings, by second differences, which leave out motion.
+    """The scale of a change in each radio's readings. Second differences leave out motion.
 
     Drivers repeat a reading until they have a new one, so no change says nothing.
     """
@@ -110,7 +110,9 @@ def _noise(moments: Sequence[Sequence[_Round]], kind: Kind, size: int) -> Array:
     bends = np.abs(far - 2 * near)[fresh] / (np.sqrt(3) * QUARTILE)
     own = merge(bends.repeat(2), ends[fresh].ravel(), size, median=True)
     repeats = np.mean([one[0].repeats for one in moments])
-    return np.fmax(own * np.sqrt(repeats), max(np.median(bends) * np.sqrt(repeats), np.sqrt(2) * usual.low))
+    return np.fmax(
+        own * np.sqrt(repeats), max(np.median(bends) * np.sqrt(repeats), np.sqrt(2) * usual.low)
+    )
 
 
 def _link_ratios(first: _Round, second: _Round, steadiness: Array) -> Array:
@@ -130,7 +132,10 @@ def _value_ratios(first: _Round, second: _Round, kind: Kind, noise: Array) -> Ar
         return np.zeros((len(WAYS), 1 + first.size))
     _, correlated, length = (prior.start for prior in kind.noise.values())
     stirred = -np.expm1(-2 * STIRRING * abs(second.time - first.time) / length)
-    still = noise[ends].max(axis=1) ** 2 / min(first.repeats, second.repeats) + 2 * correlated**2 * stirred
+    still = (
+        noise[ends].max(axis=1) ** 2 / min(first.repeats, second.repeats)
+        + 2 * correlated**2 * stirred
+    )
     span = kind.span(float(np.nanmedian(np.abs(first.values[kind]))))
     moved = still + np.maximum(2 * RENEWED * correlated**2 + (WAYS * span) ** 2, still)
     losses = (student_loss(change, v, TAIL) + np.log(v) / 2 for v in (still, moved))

@@ -164,7 +164,9 @@ def _is_derived(log: LinkLog) -> bool:
     if not {"range", "rssi"} <= log.values.keys():
         return False
     rows, test = log[np.argsort(log.ends[:, 1], kind="stable")[: derived.MOST]], derived.Derived()
-    for ends, *values in zip(rows.ends.tolist(), rows.values["rssi"], rows.values["range"], strict=True):
+    for ends, *values in zip(
+        rows.ends.tolist(), rows.values["rssi"], rows.values["range"], strict=True
+    ):
         test.add(tuple(ends), *values)
     return test.found
 

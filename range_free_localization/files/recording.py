@@ -15,6 +15,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError, require_positive
+from ..model.faults import LOGGER
 from ..model.measurements import Measurements
 from ..model.observations import Odometry, Scan
 from ..model.site.geodesy import Datum
@@ -29,6 +30,7 @@ SAMPLED = 2_000_000  # rows from which the period is told
 MAX_PER_SCAN = 4  # updates of a tracker in the time that it takes to sample every link
 SHORTEST, POOLED = 0.09, 0.2  # s. Rounds that come faster than the first share an update.
 MOMENTS = 96  # at most, and at least half as many
+SLOW, NEAR = 10.0, 100.0  # s between two ranges, and the metres under which that is odd
 DATED = 1e8  # s; a later time is a date, since nothing runs for three years
 
 _log = logging.getLogger(__name__)
@@ -94,8 +96,24 @@ class Recording:
         return reported.union(self.odometry.ids if self.odometry else ())
 
     def has_moving_anchors(self) -> bool:
-        places = {(r.robot, r.content.tobytes()) for r in self.reports if isinstance(r.content, np.ndarray)}
+        places = {
+            (r.robot, r.content.tobytes())
+            for r in self.reports
+            if isinstance(r.content, np.ndarray)
+        }
         return len(places) > len({robot for robot, _ in places})
+
+    def check_time_unit(self) -> None:
+        """Of a log that moves. Rangers are quick, so slow samples at whole times are suspect."""
+        times = self.links.time
+        if times is None or (times % 1).any() or not 0 < np.nanmax(times, initial=0) < DATED:
+            return
+        period = self._usual_period()[0]
+        if period >= SLOW and np.median(self.links.distances) < NEAR:
+            logging.getLogger(LOGGER).warning(
+                f"ranges come only every {period:g} s, so the times may be in another unit; if "
+                "they are milliseconds, call the column time_ms"
+            )
 
     def check_origin(self, robot: str | None) -> None:
         if robot is not None and robot not in self.odometry_robots():

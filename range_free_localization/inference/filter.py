@@ -134,7 +134,9 @@ class Filter:
         for (sensor, rows), (_, places) in zip(taken.items(), geometry, strict=True):
             if sensor.kind.is_distance:
                 self.mirrors.update(sensor.kind, rows, places, region)
-        kinds = [s.factors(rows, *one) for (s, rows), one in zip(taken.items(), geometry, strict=True)]
+        kinds = [
+            s.factors(rows, *one) for (s, rows), one in zip(taken.items(), geometry, strict=True)
+        ]
         rotations = self.robots.rotations()
         if aimless:
             angles = self._suggested_rotations(aimless, kinds, [*taken.values()])

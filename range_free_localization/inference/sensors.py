@@ -141,7 +141,7 @@ class ValueSensor(Sensor):
         )
 
     def learn(self, factors: Factors, scores: Scores) -> None:
-        """The error of linearization is only bounded, so where it is large, the rest seems small."""
+        """The error of linearization is only bounded, so where it is large, noise seems small."""
         white = factors.fit.score.sum(), factors.fit.fisher.sum()
         correlated = (scores.get(name, (0, 0)) for name in self._parameters)
         score, fisher = np.transpose([white, *correlated])

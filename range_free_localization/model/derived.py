@@ -26,10 +26,20 @@ class Derived:
 
     def add(self, link: Hashable, signal: float, distance: float) -> None:
         """Readings in order of time. They are judged each time that their number has doubled."""
-        if self.found or len(self._rows) >= MOST or not (np.isfinite(signal) and 0 < distance < np.inf):
+        if (
+            self.found
+            or len(self._rows) >= MOST
+            or not (np.isfinite(signal) and 0 < distance < np.inf)
+        ):
             return
-        self._rows.append((self._links.setdefault(link, len(self._links)), signal, np.log(distance)))
-        if (count := len(self._rows)) >= FEWEST and (count // FEWEST).bit_count() == 1 and not count % FEWEST:
+        self._rows.append(
+            (self._links.setdefault(link, len(self._links)), signal, np.log(distance))
+        )
+        if (
+            (count := len(self._rows)) >= FEWEST
+            and (count // FEWEST).bit_count() == 1
+            and not count % FEWEST
+        ):
             table = np.array(sorted(self._rows, key=lambda row: row[0]))
             self.found = _jitter_alike(table) or _on_one_line(*table.T[1:])
 

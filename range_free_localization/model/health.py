@@ -53,7 +53,17 @@ class Health:
         return next((str(f.cause) for f in self.of(anchor) if f.cause is not Cause.ODOMETRY), OK)
 
     def odometry_verdict(self, robot: str) -> str:
-        return "set aside" if any(f.cause is Cause.ODOMETRY for f in self.of(robot)) else OK
+        return "set aside" if self.sets_aside(robot) else OK
+
+    def sets_aside(self, robot: str) -> bool:
+        """Whether its odometry is."""
+        return any(fault.cause is Cause.ODOMETRY for fault in self.of(robot))
+
+    def worst_first(self) -> list[str]:
+        """The anchors: those with a fault, and then by the size of their residuals."""
+        faulty = {fault.radio for fault in self.faults}
+        sizes = {a: np.nan_to_num(np.hypot(h.residual, h.scatter)) for a, h in self.anchors.items()}
+        return sorted(sizes, key=lambda anchor: (anchor not in faulty, -sizes[anchor]))
 
     def of(self, radio: str) -> list[Fault]:
         return [fault for fault in self.faults if fault.radio == radio]

@@ -50,13 +50,18 @@ class Sweeps:
         """New rows, in order of time, as whole scans. There are none before a first sweep ends."""
         ids, (source, listener) = rows.ids, rows.ends.T
         _, scan = np.unique(listener + 1j * rows.times, return_inverse=True)
-        votes = np.bincount(listener, np.where(np.bincount(scan, rows.linked)[scan] > 1, 1, -1) * rows.linked)
+        votes = np.bincount(
+            listener, np.where(np.bincount(scan, rows.linked)[scan] > 1, 1, -1) * rows.linked
+        )
         kept, held, index = np.ones(len(rows), bool), [], {r: i for i, r in enumerate(ids)}
         for i in (i for i in np.unique(listener).tolist() if scans(ids[i])):
             self._whole[ids[i]] = min(max(self._whole.get(ids[i], 0) + votes[i], -GAPS), GAPS)
             if self._whole[ids[i]] >= 0:
                 continue
-            one, own = self._listeners.setdefault(ids[i], _Listener()), (listener == i) & rows.linked
+            one, own = (
+                self._listeners.setdefault(ids[i], _Listener()),
+                (listener == i) & rows.linked,
+            )
             for j, time, share in zip(source[own], rows.times[own], rows.heard[own], strict=True):
                 one.add(ids[j], float(time), float(share))
             now = float(rows.times[listener == i][-1])

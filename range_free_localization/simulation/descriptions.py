@@ -1,6 +1,7 @@
 """One line per setting of a `Scenario`, for `--help` and for ROS parameters."""
 
 from ..model.factors import KINDS
+from .scenario import MISHAPS
 
 DESCRIPTIONS = {
     "robots": "How many robots there are, besides the anchors.",
@@ -46,4 +47,6 @@ DESCRIPTIONS = {
     "gyro_bias": "The spread of the odometers' turning biases, in degrees per second of motion.",
     "floor_plan": "A Nav2 map's YAML file, whose walls robots keep to; or the shipped office.",
     "wall_loss": "What each wall of the floor plan takes from a simulated signal (dB).",
+    "mishap": f"What goes wrong with r0, or with a0 and a1: {', '.join(MISHAPS)}.",
+    "mishap_time": "When it does, unless it is a fault of the installation (s).",
 }

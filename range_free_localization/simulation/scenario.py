@@ -13,6 +13,12 @@ from ..model.network import MAX_ROBOTS
 ANCHOR_LAYOUTS = ("none", "random", "unit", "corners")
 SHAPES = ("box", "c", "ring", "l")
 MOTIONS = ("still", "waypoint", "flocking")
+MISHAPS = (
+    "none",
+    *("odometry_frozen", "wheels_spin", "odometry_mirrored", "tag_stuck", "ranges_in_feet"),
+    *("anchors_swapped", "anchor_mistyped", "anchor_moved"),
+    *("anchor_silent", "anchor_stuck", "anchor_loud"),
+)
 
 
 def paper_range(c: float, robots: int, dimension: int = 2) -> float:
@@ -72,6 +78,9 @@ class Scenario:
     floor_plan: str = ""  # which takes the place of side, shape and clustering
     wall_loss: float = 5.0  # dB per wall between two radios
 
+    mishap: str = "none"
+    mishap_time: float = 30.0  # s
+
     def __post_init__(self) -> None:
         require_between("robots", self.robots, 1, MAX_ROBOTS)
         require_between("anchor_count", self.anchor_count, 0, MAX_ROBOTS)
@@ -80,6 +89,8 @@ class Scenario:
         require_choice("dimension", self.dimension, (2, 3))
         require_choice("shape", self.shape, SHAPES)
         require_choice("motion", self.motion, MOTIONS)
+        require_choice("mishap", self.mishap, MISHAPS)
+        require_between("mishap_time", self.mishap_time, 0)
         if isinstance(self.anchors, str):
             require_choice("anchors", self.anchors, ANCHOR_LAYOUTS)
         for name in self.measure:

@@ -15,6 +15,7 @@ from .building import Building, Tours
 from .channel import Channel
 from .drivers import Drivers
 from .instruments import Instruments
+from .mishaps import Mishap
 from .motion import Motion, Odometers
 from .scenario import Scenario
 
@@ -35,7 +36,9 @@ class World:
             np.random.default_rng, np.random.SeedSequence(scenario.seed).spawn(7)
         )
         anchors = arena.place_anchors(scenario, placing, building)
-        self.scenario = scenario
+        if "anchor" in scenario.mishap and len(anchors) < 2:
+            raise InputError(f"the mishap {scenario.mishap} needs two anchors or more")
+        self.scenario, self._mishap = scenario, Mishap(scenario, len(anchors))
         self.time = 0.0
         self.anchor_ids = tuple(f"a{i}" for i in range(len(anchors)))
         self.surveyed = self.anchor_ids[: None if scenario.surveyed < 0 else scenario.surveyed]
@@ -66,6 +69,10 @@ class World:
         """The true positions of `ids`, such as those of an estimate."""
         return self.positions[[self.index[robot] for robot in ids]]
 
+    def given(self) -> Array:
+        """The places that are given for the `surveyed` anchors, which a mishap may make wrong."""
+        return self._mishap.given(self.positions[: len(self.anchor_ids)])[: len(self.surveyed)]
+
     def snapshot(self) -> Snapshot:
         """What the living robots report now."""
         s, antennas = self.scenario, self.positions
@@ -83,11 +90,9 @@ class World:
             network = self.instruments.measure(
                 network, radios, places[:, :3], headings, ~self._is_anchor
             )
-        anchors = {
-            robot: self.positions[i].copy()
-            for i, robot in enumerate(self.surveyed)
-            if self.alive[i]
-        }
+        network, silent = self._mishap.reported(network, self.time), s.mishap == "anchor_silent"
+        each = zip(self.surveyed, self.given(), self.alive, strict=False)
+        anchors = {robot: at for robot, at, alive in each if alive or silent}
         stamps = {robot: self.time for robot in network.ids if robot not in deaf}
         heights = dict.fromkeys(anchors if s.anchor_height else (), s.anchor_height)
         return Snapshot(self.time, network, anchors, self.odometry(), stamps, heights=heights)
@@ -114,8 +119,10 @@ class World:
         self.headings = wrap_angle(self.headings + turns)
         self.positions = self.positions + steps
         self._travelled += lengths(steps)
-        self.odometers.advance(rotate(steps, -self.headings), turns, dt)
+        driven = self._mishap.driven(rotate(steps, -self.headings), turns, dt, self.time)
+        self.odometers.advance(*driven, dt)
         self._fail_and_restart(dt)
+        self._mishap.strike(self.positions, self.alive, self.time)
 
     def _fail_and_restart(self, dt: float) -> None:
         s = self.scenario

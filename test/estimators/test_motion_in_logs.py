@@ -58,7 +58,9 @@ def test_a_survey_of_one_link_after_another_is_not_motion(order, samples):
     if key is None:
         key = np.random.default_rng(0).random(len(log.ends))
     links = np.repeat(log.ends[np.argsort(key, kind="stable")], samples, axis=0)
-    assert not shows_motion(Recording(LinkLog(log.ids, links, {}, 0.1 * np.arange(len(links)))).moments())
+    assert not shows_motion(
+        Recording(LinkLog(log.ids, links, {}, 0.1 * np.arange(len(links)))).moments()
+    )
 
 
 @pytest.mark.parametrize("name", ["range", "rssi"])

@@ -18,6 +18,7 @@ from ...model.link_curve import LinkCurve
 from ...model.network import Network
 from ...model.site.floor_plan import FloorPlan, pooled
 from .figures import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, literal, new_figure, style_chart
+from .health import draw_health, draw_moves
 
 # Past these counts, a layer would only blot out the map.
 MAX_LINKS = 30_000
@@ -82,6 +83,8 @@ def draw_map(
             dots.set(sizes=[size if usual else max(size, 15) * weight])
             dots.set(facecolor=own[chosen] if usual else colour)
             dots.set(edgecolor=BLACK, linewidth=0.5 * (weight > 1), zorder=4 + weight)
+    if plane == (0, 1):
+        draw_moves(axes, shown)
     if len(points) <= MAX_ELLIPSES:
         _draw_ellipses(axes, points, shown.covariances[:, plane][:, :, plane], own)
     if plane == (0, 1):
@@ -121,13 +124,13 @@ def map_figure(
     charts: int = 0,
     colours: Mapping[str, str] | None = None,
 ) -> tuple[Figure, Sequence[Axes]]:
-    """The map, with a side view in 3D and the link curve if there is one.
+    """The map, with a side view in 3D, any faults, and the link curve if there is one.
 
     Also returns the map's axes, followed by those of `charts` more panels for the caller to fill.
     """
     solid, curve = estimate.positions.shape[1] == 3, estimate.link_curve
     curve = curve if curve and curve.learned else None
-    panels = solid + (curve is not None) + charts
+    panels = solid + (curve is not None) + bool(estimate.health.faults) + charts
     figure = new_figure(10.5 if panels else 7, 6.8)
     widths = [1.8, 1] if panels else [1]
     grid = figure.add_gridspec(max(panels, 2), len(widths), width_ratios=widths)
@@ -138,6 +141,8 @@ def map_figure(
         view: dict[str, Any] = {"plane": (0, 2), "labels": False, "legend": False}
         view["colours"] = colours
         draw_map(side.pop(0), estimate, network, truth, "From the side", **view)
+    if estimate.health.faults:
+        draw_health(side.pop(0), estimate.health)
     if curve is not None:
         draw_link_curve(side.pop(0), curve, "m" if estimate.metric else "radio ranges")
     return figure, [main, *side]

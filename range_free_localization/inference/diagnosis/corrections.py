@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from ...model import priors
 from ...model.arrays import Array
-from ...model.factors import PARAMETERS
 from ...model.faults import LOUD, Cause, Fault, levelled
 from ...model.geometry import lengths
 from . import window

@@ -98,7 +98,9 @@ class Mirrors:
         both = np.array([columns[POSITION], columns[VELOCITY]])
         mean = self._belief.mean[both] @ reflection
         mean[0] += 2 * mirror.offset * mirror.normal
-        self._belief.transform(both.reshape(1, -1), mean.reshape(1, -1), np.kron(np.eye(2), reflection)[None])
+        self._belief.transform(
+            both.reshape(1, -1), mean.reshape(1, -1), np.kron(np.eye(2), reflection)[None]
+        )
         mirror.log_odds *= -1
 
     def _meet(self, mirror: _Mirror, columns: Array, peers: dict[str, Array]) -> None:

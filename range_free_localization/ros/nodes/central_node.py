@@ -44,7 +44,7 @@ class CentralNode(BaseNode):
         self._drawing, self._canvas = MapDrawing(), Canvas(self)
         self._solution: Solution | None = None
         self._failure = ""
-        self._due = False
+        self._due, self._log_faults = False, diagnostics.FaultLog(self)
         diagnostics.Reporter(self, self._statuses)
         self.each_update(self._request)
         self.every(POLL_PERIOD, self._poll)
@@ -57,6 +57,7 @@ class CentralNode(BaseNode):
         """Publish a finished map, and start the next if it is due. Updates never queue up."""
         if solution := self._collect():
             self._solution, self._failure = solution, ""
+            self._log_faults(solution.estimate.health)
             self._outlets.publish(solution, self._collector.sources())
             if self._canvas.watched:
                 network, estimate = solution.snapshot.network, solution.estimate
@@ -78,7 +79,8 @@ class CentralNode(BaseNode):
     def _statuses(self) -> list[DiagnosticStatus]:
         sources, twins = self._collector.sources(), self._collector.twins(self.now())
         mapped = self._solution.estimate.ids if self._solution else ()
-        robots = sorted({*sources, *mapped}, key=id_order)
+        anchors = self._solution.estimate.health.anchors if self._solution else ()
+        robots = sorted({*sources, *mapped, *anchors}, key=id_order)
         each = [self._robot_status(robot, sources.get(robot), twins.get(robot)) for robot in robots]
         return [self._map_status(twins), *each]
 
@@ -116,6 +118,12 @@ class CentralNode(BaseNode):
             fix = estimate[robot]
             values["component"] = estimate.component[estimate.index[robot]]
             values |= estimate.calibration.radios.get(robot, {}) if estimate.calibration else {}
+        if self._solution:
+            health = self._solution.estimate.health
+            unheard = robot in health.anchors and fix.status is Status.STALE and not inputs
+            fix = Fix(Status.ANCHOR) if unheard else fix
+            findings += diagnostics.health_findings(health, robot)
+            values |= diagnostics.health_values(health, robot)
         if twins:
             findings.append((ERROR, f"duplicate id: it scans in {' and '.join(twins)}"))
         if inputs:
@@ -144,6 +152,7 @@ def _map_findings(solution: Solution, period: float) -> list[Finding]:
     for status in (Status.AMBIGUOUS, Status.SUSPECT_ANCHOR):
         if robots := [r for r, s in zip(estimate.ids, estimate.status, strict=True) if s is status]:
             findings.append((WARN, f"{status}: {', '.join(robots)}"))
+    findings += diagnostics.health_findings(estimate.health)
     findings += [(OK, f"{len(estimate.beacons)} beacons")] * bool(estimate.beacons)
     if solution.unused_odometry:  # A fault only if the swarm has outgrown the filter.
         findings.append((WARN if total > MAX_TRACKED else OK, solution.unused_odometry))

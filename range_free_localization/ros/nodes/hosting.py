@@ -16,6 +16,7 @@ from ...files.names import component_frame
 from ...inference.odometry_buffer import OdometryBuffer
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Fix, Status
+from ...model.health import Health
 from ...model.measurements import InitialPose
 from ...model.observations import Odometry, Scan
 from ...runners.lone import Lone, better_fix
@@ -30,6 +31,7 @@ from .beacons import Beacons
 from .poses import RobotPoses
 
 MIN_ROUNDS = 3  # per neighbor_timeout; with fewer, one lost beacon drops a neighbour
+MAX_LISTED = 8  # anchors in an agent's diagnostics, the worst first
 SLICE, PAUSE = 0.05, 0.001  # s of stepping agents, and then for messages and transforms
 
 
@@ -89,6 +91,7 @@ class HostedRobot:
         self._host, self._odometry, self._closed = host, OdometryBuffer(), False
         self._unheard: InitialPose | None = None  # Given before any scan, which may change the id.
         self._poses = RobotPoses(host.tf, namespace, host.site.topics.pose_topic)
+        self._log_faults = diagnostics.FaultLog(host)
         self._adopt()
 
     def add_scan(self, scan: Scan, now: float) -> None:
@@ -132,6 +135,8 @@ class HostedRobot:
             replace(self._fix, stamp=host.stamp(now)) if math.isnan(self._fix.stamp) else self._fix
         )
         frame = host.settings.map_frame if in_map else component_frame(host.settings.map_frame, 0)
+        self._log_faults(health := self._health())
+        self._poses.frames.trust(not health.sets_aside(agent.robot_id))
         self._poses.publish(inputs.feed, fix, self._odometry.at(fix.stamp), agent.measured, frame)
 
     def status(self) -> DiagnosticStatus:
@@ -153,8 +158,16 @@ class HostedRobot:
         ]:
             if robots:
                 findings.append((diagnostics.WARN, f"{problem}: {', '.join(robots)}"))
+        findings += diagnostics.health_findings(health := self._health())
+        anchors = {
+            f"{anchor} {name}": value
+            for anchor in health.worst_first()[:MAX_LISTED]
+            for name, value in diagnostics.health_values(health, anchor).items()
+        }
         values = {
             **asdict(report),
+            **diagnostics.health_values(health, self.agent.robot_id),
+            **anchors,
             "status": self._fix.status,
             **self.agent.calibration,
             **inputs.values(),
@@ -169,6 +182,10 @@ class HostedRobot:
         self._closed = True
         self.inputs.close()
         self._poses.close()
+
+    def _health(self) -> Health:
+        surveyed = self._lone.estimate if self._lone else None
+        return Health.merged(one.health for one in (self.agent, surveyed) if one is not None)
 
     def _survey(self, agent: Agent, place: Array | None, now: float) -> Estimate | None:
         if self._lone is None:

@@ -53,6 +53,7 @@ class Outlets:
                 continue
             namespace = sources[robot].namespace if feed else namespace_of(robot)
             if (feed or namespace not in taken) and (outlet := self._outlet(namespace)):
+                outlet.frames.trust(not estimate.health.sets_aside(robot))
                 outlet.publish(feed, fix, odometry, robot not in solution.unmeasured, frame)
         first = int(estimate.component[placed].min()) if len(placed) else 0
         together = placed if estimate.anchored else placed[estimate.component[placed] == first]

@@ -88,6 +88,10 @@ class RobotFrames:
         """The estimator was given this initial pose, or was asked to search anew."""
         self._correction.expect(pose)
 
+    def trust(self, odometry: bool) -> None:
+        """Whether the estimator believes the odometry."""
+        self._correction.trust(odometry)
+
     def due(self, now: float, clock: float) -> list[TransformStamped]:
         """The transforms to send now, which there are only while this node holds the claim."""
         odom = self._map_to_odom(now)

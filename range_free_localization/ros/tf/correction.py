@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from ...inference.reckoning import AIMLESS, CONTRADICTED, Reckoning, deviations_apart
-from ...model.estimate import Fix
+from ...model.estimate import Fix, Status
 from ...model.observations import Odometry
 from ...model.robot.resets import MAX_GAP
 
@@ -22,6 +22,7 @@ class Correction:
         self._reckoning: Reckoning | None = None
         self._measured, self._headless, self._lost = -math.inf, False, ""
         self._checked: Odometry | None = None
+        self._trusted = True
         self._searching: Fix | None = None  # The pose at which a search was asked for.
 
     def expect(self, pose: Fix | None) -> None:
@@ -32,9 +33,18 @@ class Correction:
         self._searching = self._reckoning.fix if self._reckoning and pose is None else None
         self._reckoning, self._lost = self._reckoning if self._searching else None, ""
 
+    def trust(self, odometry: bool) -> None:
+        """No transform to a frame of wrong odometry is right for more than a moment."""
+        self._trusted = odometry
+
     def take(self, fix: Fix, odometry: Odometry | None, measured: bool, now: float) -> Fix | None:
         """`odometry` is that of the fix's moment. Returns the fix, if the transform rests on it."""
-        self._headless = fix.status.in_map and math.isnan(fix.heading)
+        self._headless = fix.status.in_map and math.isnan(fix.heading) and self._trusted
+        if not self._trusted:
+            self._reckoning, self._lost = None, "the odometry is set aside"
+            return None
+        if fix.status is Status.AMBIGUOUS and measured and self._reckoning and not self._searching:
+            self._reckoning, self._lost = None, "the measurements fit more than one place"
         if fix.status.in_map and not self._headless:
             self._searching = None
         if self._headless and self._searching and self._reckoning and odometry:

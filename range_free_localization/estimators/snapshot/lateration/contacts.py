@@ -143,7 +143,9 @@ class Site:
         values = {kind: pairs.values[kind.name][pair] for kind in pairs.kinds} | {
             links.KIND: pairs[pair].heard
         }
-        found = Contacts(peers, self.places[peers], self.variance[peers], values, (), self._sensitivity)
+        found = Contacts(
+            peers, self.places[peers], self.variance[peers], values, (), self._sensitivity
+        )
         return found.where(np.isfinite(found.places[:, 0]))
 
     def _sightings(self, radio: int, kind: Kind, rows: Measurements) -> Sightings | None:

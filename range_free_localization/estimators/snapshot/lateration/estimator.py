@@ -10,9 +10,9 @@ import numpy as np
 
 from ....model.arrays import Array
 from ....model.faults import Cause, Corrections, Fault
-from .gains import further_gains
 from .calibration import Belief
 from .contacts import Contacts, Site
+from .gains import further_gains
 from .posterior import TagPosterior
 from .summary import Placement
 from .vetting import wrong_anchor

@@ -180,7 +180,12 @@ def _of_links(heard: Array, distance: Array, blur: Array, calibrations: Calibrat
 
 
 def _of_residuals(
-    kind: Kind, residual: Array, variance: Array, jacobian: Array, calibrations: Calibrations, margin: Array | None = None
+    kind: Kind,
+    residual: Array,
+    variance: Array,
+    jacobian: Array,
+    calibrations: Calibrations,
+    margin: Array | None = None,
 ) -> Array:
     """From the (k, n) residuals under the first calibration.
 

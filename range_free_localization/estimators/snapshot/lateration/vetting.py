@@ -45,7 +45,9 @@ def wrong_anchor(
     tried = sorted((a for a in hints if hints[a] > 1), key=lambda a: -hints[a])[:TRIED]
     verdicts = [(_log_bayes_factor(site, posterior.belief, a, witnesses[a]), a) for a in tried]
     remote, excess = _most_remote(site, tags)
-    if excess > 1 and remote in hints:  # Few sites have such an anchor, and it spoils what is learned.
+    if (
+        excess > 1 and remote in hints
+    ):  # Few sites have such an anchor, and it spoils what is learned.
         evidence = _log_bayes_factor(site, None, remote, witnesses[remote])
         verdicts.append((evidence + d * math.log(excess), remote))
     evidence, anchor = max(verdicts, default=(0.0, -1))
