@@ -37,7 +37,7 @@ ROOM = Scenario(
 SIGNALS = replace(ROOM, measure=("rssi",), shadowing=3.0, gain_spread=1.0, radio_range=100.0)
 SOUND = {
     "ranges": ROOM,
-    "ranges, 5% outliers": replace(ROOM, range_outliers=0.05, range_noise=0.3),
+    "ranges, 5% of the paths blocked": replace(ROOM, range_outliers=0.05, range_noise=0.3),
     "ranges, poor odometry": replace(ROOM, distance_noise=0.15, heading_drift=3.0, gyro_bias=0.5),
     "ranges, short reach": replace(ROOM, radio_range=16.0),
     "RSSI": SIGNALS,

@@ -11,5 +11,5 @@ cd "$WORK/humble/src"
 pip_install .
 long=(agent/test_{agent_faults,agent_odometry,distributed} cli/test_manual drivers/test_initial_poses)
 long+=(estimators/test_{among_walls,auto_accuracy,hard_cases,no_anchors,odometry_fusion,real_habits})
-long+=(estimators/test_{every_kind,smoothing,solver_switches,survey})
+long+=(estimators/test_{every_kind,mishaps,smoothing,solver_switches,survey})
 python -m pytest -q --ignore test/ros/nodes $(printf -- '--ignore test/%s.py ' "${long[@]}")

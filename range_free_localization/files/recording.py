@@ -109,7 +109,7 @@ class Recording:
         if times is None or (times % 1).any() or not 0 < np.nanmax(times, initial=0) < DATED:
             return
         period = self._usual_period()[0]
-        if period >= SLOW and np.median(self.links.distances) < NEAR:
+        if period >= SLOW and np.mean(self.links.distances[self.links.linked] < NEAR) > 0.5:
             logging.getLogger(LOGGER).warning(
                 f"ranges come only every {period:g} s, so the times may be in another unit; if "
                 "they are milliseconds, call the column time_ms"

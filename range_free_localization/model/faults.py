@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum
 
@@ -30,6 +30,7 @@ class Cause(str, Enum):
     GAIN = "gain"
     HEIGHT = "height"
     UNIT = "unit"
+    UNDECIDED = "undecided"
 
     def __str__(self) -> str:
         return self.value
@@ -46,11 +47,24 @@ class Fault:
     shift: Array = field(default_factory=lambda: np.zeros(3))  # from the given place to the true
     deviation: float = 0.0  # of that shift, per axis
     partner: str = ""  # the anchor at whose given place it is
+    rivals: tuple[Fault, ...] = ()  # between which it is undecided
     corrected: bool = True  # Whether the input is, rather than an estimator allowing for it.
 
     @property
     def key(self) -> tuple[Cause, str]:
         return self.cause, self.radio
+
+    @property
+    def suspect(self) -> str:
+        if self.partner:
+            return "the labels of " + " and ".join(map(repr, sorted((self.radio, self.partner))))
+        named = {Cause.ODOMETRY: "the odometry of", Cause.HEIGHT: "the height of"}
+        return f"{named.get(self.cause, 'anchor')} {self.radio!r}" if self.radio else "the unit"
+
+    def renamed(self, name: Callable[[str], str]) -> Fault:
+        radio = "" if self.cause is Cause.UNIT else name(self.radio)
+        rivals = tuple(rival.renamed(name) for rival in self.rivals)
+        return replace(self, radio=radio, partner=self.partner and name(self.partner), rivals=rivals)
 
     def __str__(self) -> str:
         """What is wrong, what is done about it, and what to check."""
@@ -67,16 +81,20 @@ class Fault:
                 "their labels"
             )
         if cause is Cause.MISPLACED:
-            shift = ", ".join(f"{round(value, 2) + 0:+.2f}" for value in self.shift.tolist()[:2])
+            digits = 2 if self.deviation < 1 else 0
+            shift = ", ".join(f"{value:+.{digits}f}" for value in self.shift.tolist()[:2])
             return (
-                f"anchor {name} is {lengths(self.shift):.2f} m from its given place ({shift}), and "
-                "is used there; check whether it was moved or mistyped"
+                f"anchor {name} is {lengths(self.shift):.{digits}f} m from its given place ({shift}), "
+                "and is used there; check whether it was moved or mistyped"
             )
         if cause is Cause.INCONSISTENT:
             return (
                 f"anchor {name} contradicts the other radios, and is set aside; check its given "
                 "place, its label, and whether something blocks it"
             )
+        if cause is Cause.UNDECIDED:
+            suspects = ", or ".join(dict.fromkeys(rival.suspect for rival in self.rivals))
+            return f"the measurements of {name} show a fault, but not which; check {suspects}"
         if cause is Cause.STUCK:
             return f"radio {name} repeats its last readings, and is ignored; restart it"
         if cause is Cause.SILENT:

@@ -66,6 +66,23 @@ def test_a_guess_gives_no_transform(status):
     assert correction.at(0, 0, wheels(0)) is None
 
 
+def test_it_ends_at_once_when_the_measurements_fit_two_places(correction):
+    correction.take(Fix(Status.AMBIGUOUS, HERE, 25 * np.eye(2)), wheels(1), True, 1)
+    assert correction.at(1, 1, wheels(1)) is None
+    assert "more than one place" in correction.problem(1, 1)
+
+
+def test_there_is_none_while_the_odometry_is_set_aside(correction):
+    fix = Fix(Status.LOCALIZED, HERE, NARROW, 1.0, 0.01)
+    correction.trust(False)
+    correction.take(fix, wheels(1), True, 1)
+    assert correction.at(1, 1, wheels(1)) is None
+    assert correction.problem(1, 1) == "no map -> odom: the odometry is set aside"
+    correction.trust(True)
+    correction.take(fix, wheels(2), True, 2)
+    assert correction.at(2, 2, wheels(2))
+
+
 def body(reckoning, odometry):
     return [
         *(reckoning.origin + rotate(odometry.position, reckoning.turn)),

@@ -13,6 +13,7 @@ from ...inference.diagnosis.report import health_of
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import Status
+from ...model.faults import Cause
 from ...model.health import Health
 from ...model.measurements import Measurements
 from ..protocol.keys import key_name
@@ -76,9 +77,6 @@ class Checkup:
             return self._names.get(radio) or (key_name(int(radio)) if radio else robot)
 
         own = health_of(self.monitor, tracker)
-        faults = (
-            replace(f, radio=name(f.radio), partner=f.partner and name(f.partner))
-            for f in own.faults
-        )
+        faults = (fault.renamed(name) for fault in own.faults)
         anchors = {name(anchor): one for anchor, one in own.anchors.items()}
         return Health(tuple(faults), anchors, {robot: own.odometry[SELF]} if own.odometry else {})

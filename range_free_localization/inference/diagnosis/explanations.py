@@ -30,6 +30,8 @@ SUSPECTS, PARTNERS = 4, 8  # anchors that are fitted; and that each may have bee
 BRIEF = 4.0  # s for which wheels may slip or a link may be blocked, with nothing broken
 ROUNDS = 4  # The same, in times that the robot has measured enough peers for a fix.
 FEWEST = 3  # rows that a fault must affect
+ALIKE = 1.3  # times the loss of the given labels, under which others are worth a fit
+STRETCHED = 0.3  # in the log of a scale, which is five deviations of a sound one
 SKID = 0.5  # radians by which a robot may turn as it slips
 
 
@@ -61,7 +63,8 @@ class Explanations:
         usual = self._usual
         noisy = usual.excess > NOISY
         odometry, slip, height = self._test_odometry(), self._test_slip(), self._test_height()
-        best, onset = max(odometry, slip, height, *self.suspects.values())
+        stretch = self._test_stretch()
+        best, onset = max(odometry, stretch, slip, height, *self.suspects.values())
         if not (noisy or best > PROMISING):
             return
         if onset:
@@ -74,9 +77,13 @@ class Explanations:
         anew, *without = self._laterated(variants) if noisy else [self._rows] * len(variants)
         if noisy:
             yield Explanation(self._fit(anew), (), -UNUSUAL)
+        mirrored = False
         if odometry[0] > least:
             yield from self._undriven(anew, odometry[1], noisy)
-            yield self._mirrored(anew)
+            yield (image := self._mirrored(anew))
+            mirrored = image.log_posterior > usual.evidence - RARE / 2
+        if stretch[0] > least:
+            yield from self._stretched(anew, stretch[1])
         if slip[0] > least:
             yield self._slipped(slip[1], anew)
         if height[0] > least:
@@ -87,7 +94,7 @@ class Explanations:
             if wrong.log_posterior > usual.evidence - RARE / 2:
                 accused.append(anchor)
                 yield from self._others_for(wrong)
-        if noisy or accused:
+        if noisy or accused or mirrored:
             yield from self._relabelled(suspects if noisy else accused)
 
     def _best(self, effects: Array, affected: Array | None = None) -> tuple[float, int]:
@@ -109,6 +116,12 @@ class Explanations:
         since = (self._rows["time"] - self._rows["time"][self._onsets, None])[..., None]
         gradient = self._usual.gradient[:, : self._setting.dimension]
         return self._best(np.dstack([since * gradient, since**2 * gradient / 10]))
+
+    def _test_stretch(self) -> tuple[float, int]:
+        if not self._rows["driven"].any():
+            return -math.inf, 0
+        ways = self._usual.way - self._usual.way[self._onsets, None]
+        return self._best((ways * self._usual.gradient).sum(axis=2, keepdims=True) / 2)
 
     def _test_slip(self) -> tuple[float, int]:
         if not self._rows["driven"].any():
@@ -161,6 +174,17 @@ class Explanations:
         rows["driven"] = rows["recorded"]
         return Explanation(self._fit(rows), (Fault(Cause.ODOMETRY, self._robot),), -RARE)
 
+    def _stretched(self, laterated: Array, onset: int) -> Iterator[Explanation]:
+        """That the odometry reads another scale, as with a wrong wheel size or wheels that spin."""
+        rows, marks = laterated.copy(), np.linspace(onset, len(laterated) - 1, MOMENTS // 2).astype(int)
+        path = (rows["step"][:, paths.POSITION] * rows["driven"][:, None]).cumsum(axis=0)
+        real, read = (lengths(np.diff(at[marks], axis=0)).sum() for at in (rows["track"], path))
+        if read and abs(math.log(real / read + 1e-9)) > STRETCHED:
+            rows["step"][onset:, paths.POSITION] *= real / read
+            rows["step"][onset:, paths.EFFORT] *= (real / read) ** 2
+            fault = Fault(Cause.ODOMETRY, self._robot, self._since(onset))
+            yield Explanation(self._fit(rows), (fault,), -RARE)
+
     def _noisier(self, onset: int) -> Explanation:
         rows = self._rows.copy()
         rows["noisier"][onset:] = True
@@ -209,18 +233,23 @@ class Explanations:
         return Explanation(self._fit(rows), (fault,), -RARE)
 
     def _relabelled(self, suspects: list[str]) -> Iterator[Explanation]:
-        """The swaps and the units with which single moments fit best."""
+        """The swaps and the units with which single moments fit best.
+
+        A swap can mirror a whole site, so that only the other anchors or the odometry misfit.
+        """
         rows, places, kind = self._rows, self._anchors, self._setting.kind
         pairs = (
             (a, b) for a in suspects[:3] for b in _partners(a, rows, kind, self._shared, places)
         )
-        distinct = sorted({tuple(sorted(pair)) for pair in pairs})
+        heard = sorted(self.suspects.keys() & places.keys())
+        every = itertools.combinations(heard if len(heard) <= PARTNERS else (), 2)
+        distinct = sorted({tuple(sorted(pair)) for pair in (*pairs, *every)})
         variants = [Variant(), *(Variant(moved=_swap(a, b, places)) for a, b in distinct)]
         if self._setting.kind.is_distance:
             variants += [Variant(unit=unit) for unit in UNITS.values()]
         times = rows["time"][np.linspace(0, len(rows) - 1, MOMENTS).astype(int)]
         loss = laterated(rows, times, variants, self._setting, self._shared)[1]
-        chosen = [variants[i] for i in np.argsort(loss, kind="stable")[:3] if loss[i] < loss[0]]
+        chosen = [variants[i] for i in np.argsort(loss, kind="stable")[:4] if i and loss[i] < ALIKE * loss[0]]
         for variant, own in zip(chosen, self._laterated(chosen) if chosen else [], strict=True):
             if variant.moved:
                 yield Explanation(self._fit(own), variant.moved, -RARE)

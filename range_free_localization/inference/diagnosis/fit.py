@@ -94,7 +94,7 @@ class Fit:
 
     @property
     def track(self) -> Array:
-        return self._way + self._wander
+        return self.way + self._wander
 
     @property
     def noise(self) -> float:
@@ -110,10 +110,10 @@ class Fit:
     def pose(self) -> tuple[Array, Array, float, float]:
         """At the last row: the position and its covariance, and the angle from odometry to the map
         and its variance."""
-        levers = across(self._way[-1, :2] - self._before[:, :2])
+        levers = across(self.way[-1, :2] - self._before[:, :2])
         turned = np.c_[levers, np.zeros(len(levers)), np.ones(len(levers))]  # By each turn.
         by_parameters = np.zeros((4, len(self._mean)))
-        by_parameters[:2, LOG_SCALE] = self._way[-1, :2]
+        by_parameters[:2, LOG_SCALE] = self.way[-1, :2]
         by_parameters[:, BIAS] = self._moving @ turned
         wander = np.array([kernel[-1] for kernel in self._wanders()])
         cross = turned.T * self._turning @ self._by_turns.T
@@ -168,7 +168,7 @@ class Fit:
         self._first_turns = np.diff(np.angle(agreement)[stretch], prepend=0)
         self._turns = np.zeros(len(rows))
         self._drive()
-        self._wander = rows["track"] - self._way
+        self._wander = rows["track"] - self.way
         self._origin = self._wander[0] * (np.arange(3) < self.setting.dimension)
 
         seconds = np.diff(rows["time"], prepend=rows["time"][0])
@@ -184,8 +184,8 @@ class Fit:
         scale, bias = math.exp(self._parameters[LOG_SCALE]), self._parameters[BIAS]
         self.angles = (self._first_turns + self._turns + bias * self._moving).cumsum()
         steps = rotate(self._steps, self.angles) * [scale, scale, 1]
-        self._way = steps.cumsum(axis=0)
-        self._before = self._way - steps
+        self.way = steps.cumsum(axis=0)
+        self._before = self.way - steps
 
     @property
     def _turning(self) -> Array:
@@ -211,7 +211,7 @@ class Fit:
         self.slope, self.distance = slope, distance
         self.gradient = (slope / distance)[:, None] * offsets
         self._by_parameters = by = np.zeros((len(rows), len(now)))
-        by[:, LOG_SCALE] = (self.gradient * self._way)[:, :2].sum(axis=1)
+        by[:, LOG_SCALE] = (self.gradient * self.way)[:, :2].sum(axis=1)
         by[:, MOUNT] = (axes @ self.gradient[:, :2, None])[..., 0]
         by[:, HEIGHT] = rows["raised"] * slope / (2 * distance)
         by[:, SHIFT], by[:, SHARED] = -self.gradient * rows["misplaced"][:, None], by_shared
@@ -220,7 +220,7 @@ class Fit:
     def _linearize(self) -> None:
         self.residuals = self._residuals()
         rows, gradient, sideways = self.rows, self.gradient, -across(self.gradient[:, :2])
-        ahead = (sideways * self._way[:, :2]).sum(axis=1)
+        ahead = (sideways * self.way[:, :2]).sum(axis=1)
         self._by_turns = np.tril(ahead[:, None] - sideways @ self._before[:, :2].T)
         self._by_parameters[:, BIAS] = self._by_turns @ self._moving
         d = self.setting.dimension

@@ -11,6 +11,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.estimate import UNKNOWN_HEADING_VARIANCE, Fix, Status
 from ...model.factors.kind import Kind
+from ...model.faults import Fault
 from ...model.geometry import fit_turn, lengths, rotate
 from ...model.health import summarized
 from ...model.robot.motion import free_axes
@@ -25,6 +26,7 @@ FEWEST = 12  # rows
 ROUTINE = 0.3, 3.0, 30.0  # of the time since the last verdict; and at least and at most, in s
 DOUBT = 0.15, 0.4, 8.0  # The same of the time in doubt.
 CLOSE = 5.0  # s, while a fault is not far from winning
+PATIENCE = 8.0  # s in doubt, after which a user is told
 RECENT = 30.0  # s of odometry that are compared with the track
 SWERVE = 1.0  # m/s at which a robot without odometry may have moved since its last row
 NEGLIGIBLE = 0.01  # The chance under which an explanation plays no part.
@@ -40,6 +42,7 @@ class Patient:
         self.drift = math.nan
         self.judged = self.began = time
         self.doubted: Collection[str] = ()  # anchors
+        self.rivals: tuple[Fault, ...] = ()  # If one of these has long been so, but none has won.
         self._path: OdometryPath | None = None
         self._reading = np.zeros(paths.COLUMNS)  # of that path, at the last row
         self._due, self._doubted = time + ROUTINE[1], math.inf
@@ -91,6 +94,9 @@ class Patient:
         self.began = time if verdict.accepted else self.began
         doubtful = verdict.margin < DECISIVE / 2 and not verdict.accepted
         self._doubted = min(self._doubted, time) if doubtful else math.inf
+        plausible = verdict.plausible
+        undecided = time - self._doubted > PATIENCE and all(one.faults for one in plausible)
+        self.rivals = tuple(one.faults[0] for one in plausible) if undecided else ()
         share, least, most = DOUBT if doubtful else ROUTINE
         wait = np.clip(share * (time - (self._doubted if doubtful else self.began)), least, most)
         each = zip(verdict.explanations, verdict.chances, strict=True)

@@ -21,6 +21,11 @@ def health_of(monitor: Monitor, tracker: BaseTracker | None) -> Health:
     faults += [
         Fault(Cause.SILENT, anchor, since, corrected=False) for anchor, since in silent.items()
     ]
+    faults += [
+        Fault(Cause.UNDECIDED, robot, rivals=one.rivals, corrected=False)
+        for robot, one in patients.items()
+        if one.rivals
+    ]
     residuals = {
         anchor: one for patient in patients.values() for anchor, one in patient.residuals.items()
     }

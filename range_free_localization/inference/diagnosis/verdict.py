@@ -42,6 +42,10 @@ class Verdict(NamedTuple):
         return np.asarray(np.exp(logs - np.logaddexp.reduce(logs)))
 
     @property
+    def plausible(self) -> list[Explanation]:
+        return _plausible(self.explanations)
+
+    @property
     def margin(self) -> float:
         """The nats by which the usual explanation leads all others."""
         others = (one.log_posterior for one in self.explanations if one is not self.usual)
@@ -70,6 +74,10 @@ def judge(
     return Verdict(found, usual, _winner(found, usual, rows["time"][-1], setting), None, doubted)
 
 
+def _plausible(found: Sequence[Explanation]) -> list[Explanation]:
+    return [one for one in found if one.log_posterior > found[0].log_posterior - DECISIVE]
+
+
 def _worst_last(explanation: Explanation) -> float:
     return -explanation.log_posterior
 
@@ -85,7 +93,7 @@ def _winner(
     found: Sequence[Explanation], usual: Explanation, now: float, setting: Setting
 ) -> Explanation | None:
     best = found[0]
-    plausible = [one for one in found if one.log_posterior > best.log_posterior - DECISIVE]
+    plausible = _plausible(found)
     if any(one is usual for one in plausible):
         return None
     if not best.faults:
@@ -136,7 +144,7 @@ def _has_strayed(undriven: Fit, since: float) -> bool:
         undriven.track,
         int((undriven.rows["time"] > since).argmax()),
     )
-    if rows["driven"][first:].any():  # It is mirrored.
+    if rows["driven"][first:].any():  # It is mirrored or stretched.
         return True
     way = rows["step"][first:, paths.POSITION].cumsum(axis=0)
     if first:

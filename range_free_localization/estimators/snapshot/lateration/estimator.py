@@ -37,17 +37,20 @@ def laterate(site: Site, heights: Array, vet: bool, progress: Callable[[float], 
         for number, tag in tags.items():
             placements[number] = posterior.place(tag)
             progress(len(placements) / len(site.network))
-        if allowed and (wrong := wrong_anchor(site, posterior, tags, placements)) is not None:
-            site, allowed = site.without([wrong]), allowed - 1
-            continue
-        if not (rounds and signal and signal in posterior.belief.guess.kinds):
-            break
-        steps = further_gains(signal, posterior, tags, placements, gains)
-        if max(map(abs, steps.values()), default=0.0) < SETTLED:
+        steps = {}
+        if rounds and signal and signal in posterior.belief.guess.kinds:
+            steps = further_gains(signal, posterior, tags, placements, gains)
+        if max(map(abs, steps.values()), default=0.0) >= SETTLED:  # It is the simpler fault.
+            rounds -= 1
+        elif allowed and (wrong := wrong_anchor(site, posterior, tags, placements)) is not None:
+            site, allowed, rounds = site.without([wrong]), allowed - 1, GAIN_ROUNDS
+            steps = {radio: -gain for radio, gain in gains.items()}
+        else:
             break
         gains |= {radio: gains.get(radio, 0.0) + step for radio, step in steps.items()}
+        gains = {radio: gain for radio, gain in gains.items() if gain}
         faults = (Fault(Cause.GAIN, site.network.ids[i], size=step) for i, step in steps.items())
-        site, rounds = replace(site, network=Corrections(faults).rescaled(site.network)), rounds - 1
+        site = replace(site, network=Corrections(faults).rescaled(site.network))
     site = _with_placed(site, placements, heights)
     for number, tag in tags.items():  # One pass of belief propagation: nothing comes back round.
         contacts = site.contacts_of(number)

@@ -48,17 +48,22 @@ def further_gains(
         information[np.ix_(columns, columns)] += design.T @ weighted
         score[columns] += (tag.values[kind] - value) @ weighted
     before = np.array([known.get(radio, 0.0) for radio in radios.tolist()])
-    step, deviations = _robust(information, score, before, kind)
+    step, deviations = _robust(information, score, before, kind, STEPS)
+    # While the tags are drawn far towards a radio, its gain is bigger than it seems.
+    wide, spread = _robust(information, score, before, kind, 1)
+    first = np.argmax(np.abs(wide) / spread * (counts >= FEWEST))
+    if not known and abs(wide[first]) > max(CLEAR * sigma, (CLEAR - 0.5) * spread[first]):
+        step[first], deviations[first] = wide[first], 0.0
     clear = (np.abs(before + step) > CLEAR * deviations) & (counts >= FEWEST) | (before != 0)
     return dict(zip(radios[clear].tolist(), step[clear].tolist(), strict=True))
 
 
-def _robust(information: Array, score: Array, before: Array, kind: Kind) -> tuple[Array, Array]:
+def _robust(information: Array, score: Array, before: Array, kind: Kind, steps: int) -> tuple[Array, Array]:
     """By reweighted least squares, from a wide prior. Returns the step, and its deviations."""
     n, sigma = len(before), kind.bias.prior.sigma
     shared = [prior.sigma**-2 for prior in kind.shared.values()]
     weights = np.full(n, (3 * sigma) ** -2)
-    for _ in range(STEPS):
+    for _ in range(steps):
         covariance = np.linalg.inv(information + np.diag(np.r_[weights, shared]))
         step = (covariance @ (score - np.r_[weights * before, np.zeros(len(shared))]))[:n]
         weights = student(before + step, sigma**2)[1]
