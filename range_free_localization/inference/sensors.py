@@ -146,7 +146,7 @@ class ValueSensor(Sensor):
         correlated = (scores.get(name, (0, 0)) for name in self._parameters)
         score, fisher = np.transpose([white, *correlated])
         own = (self._learned.values[:2] ** 2).sum()
-        trust = (own / (own + np.median(factors.curvature))) ** 2
+        trust = own / (own + np.median(factors.curvature))
         step = self._learned.learn(np.where(score < 0, trust, 1.0) * score, fisher)
         self._learned.shift(np.array([0, 0, step[1]]))  # See `Gaussian.predict_markov`.
 

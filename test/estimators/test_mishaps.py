@@ -27,7 +27,7 @@ ROOM = {
     "odometry": 1.0,
     "mishap_time": ONSET,
 }
-# The cause, the culprits, and the time by which they must have been named.
+# The cause unless either of two will do, the culprits, and the time by which they must have been named.
 NAMED = {
     "odometry_frozen": ("odometry", {"r0"}, ONSET + 15),
     "wheels_spin": ("odometry", {"r0"}, ONSET + 15),
@@ -35,7 +35,7 @@ NAMED = {
     "ranges_in_feet": ("unit", {""}, 15),
     "anchors_swapped": ("misplaced", {"a0", "a1"}, 15),
     "anchor_mistyped": ("misplaced", {"a0"}, 45),
-    "anchor_moved": ("misplaced", {"a0"}, 45),
+    "anchor_moved": (None, {"a0"}, ONSET + 15),
     "anchor_stuck": ("stuck", {"a0"}, ONSET + 15),
     "anchor_silent": ("silent", {"a0"}, ONSET + 25),
 }

@@ -205,6 +205,7 @@ def _poses(updates: Sequence[Update], index: dict[str, int]) -> tuple[Poses, Arr
     headed = not updates[-1].snapshot.anchors and np.isfinite(last.headings).any()
     for number, (_, estimate, times, _) in enumerate(updates):
         n, sure = len(estimate), estimate.having(*SURE) & (estimate.anchored == last.anchored)
+        sure &= estimate.placed
         still = np.array([radio in estimate.beacons for radio in estimate.ids], bool)
         followed.update(compress(estimate.ids, sure & ~still))
         sure &= ~still | np.array([radio in followed for radio in estimate.ids], bool)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model import priors
 from ...model.faults import Cause
-from ...model.geometry import spans_space
+from ...model.geometry import lengths, spans_space
 from .. import paths
 from ..reckoning import deviations_apart
 from ..tracker import OBSERVED, BaseTracker
@@ -75,6 +75,12 @@ def _astray(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
     if robot not in tracker.filter or not spans_space(recent["place"][:, : tracker.dimension]):
         return False
     tracked = tracker.poses([robot], np.array([tracker.time]))[robot]
+    places, d = np.unique(recent["place"], axis=0), tracker.dimension
+    ends = (np.pad(fix.position, (0, 3 - d)) for fix in (tracked, pose) if fix.position is not None)
+    misses = np.abs(np.subtract(*(lengths(at - places) for at in ends)))
+    noise = max(fit.noise, math.hypot(*fit.setting.noise))
+    if np.count_nonzero(misses * np.median(np.abs(fit.slope)) > ASTRAY * noise) <= d:
+        return False  # These peers cannot tell the two apart.
     learned = tracker.noise.radio[fit.setting.kind.name].values[:2] ** 2
     if learned.sum() > (ASTRAY * fit.noise) ** 2:
         tracked = replace(tracked, covariance=pose.covariance)

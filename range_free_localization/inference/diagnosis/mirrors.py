@@ -110,7 +110,8 @@ class Mirrors:
         """
         known = {**mirror.peers, **peers}
         if len(known) > MOST_PEERS or spans_space(np.array([*known.values()])):
-            known = peers
+            mirror.peers = peers
+            return
         mirror.peers, places = known, np.array([*known.values()])
         if (normal := mirror_normal(places)) is None:
             return

@@ -241,6 +241,7 @@ class Monitor:
         """Whether most robots that measured these anchors meanwhile find no fault with them."""
         votes, own = 1, self.patients[robot].rows
         for fault in (fault for fault in faults if fault.cause in OF_AN_ANCHOR):
+            votes -= robot in self.corrections.heights  # Levelling has magnified its errors.
             times = own["time"][(own["peer"] == fault.radio) & (own["time"] > fault.since)]
             for patient in (one for name, one in self.patients.items() if name != robot):
                 rows = patient.rows[patient.rows["time"] >= times.min(initial=self._time)]

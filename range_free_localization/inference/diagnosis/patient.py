@@ -96,6 +96,7 @@ class Patient:
         self._doubted = min(self._doubted, time) if doubtful else math.inf
         plausible = verdict.plausible
         undecided = time - self._doubted > PATIENCE and all(one.faults for one in plausible)
+        undecided &= len({one.faults[0].suspect for one in plausible if one.faults}) > 1
         self.rivals = tuple(one.faults[0] for one in plausible) if undecided else ()
         share, least, most = DOUBT if doubtful else ROUTINE
         wait = np.clip(share * (time - (self._doubted if doubtful else self.began)), least, most)

@@ -50,10 +50,10 @@ def further_gains(
     before = np.array([known.get(radio, 0.0) for radio in radios.tolist()])
     step, deviations = _robust(information, score, before, kind, STEPS)
     # While the tags are drawn far towards a radio, its gain is bigger than it seems.
-    wide, spread = _robust(information, score, before, kind, 1)
-    first = np.argmax(np.abs(wide) / spread * (counts >= FEWEST))
-    if not known and abs(wide[first]) > max(CLEAR * sigma, (CLEAR - 0.5) * spread[first]):
-        step[first], deviations[first] = wide[first], 0.0
+    if not known:
+        wide = _robust(information, score, before, kind, 1)[0]
+        wide -= np.median(wide)
+        step = np.where(np.abs(wide) > np.maximum(np.abs(step), CLEAR * sigma), wide, step)
     clear = (np.abs(before + step) > CLEAR * deviations) & (counts >= FEWEST) | (before != 0)
     return dict(zip(radios[clear].tolist(), step[clear].tolist(), strict=True))
 
