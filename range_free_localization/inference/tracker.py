@@ -37,6 +37,7 @@ CURVED = 3.0  # times the deviation at which particles hand over; past it, they 
 HYSTERESIS = 1.5  # the same for the deviation at which walls begin to matter
 HYPOTHESES = 200  # particles that are shown of a robot
 VAGUE = 0.5  # reaches of deviation that make a robot ambiguous
+OUTSIDE, SEARCH_EVERY = 0.15, 60.0  # of the anchors' diagonal; and s
 APART = 0.2  # link lengths of deviation that a mirror image must add, to do so
 OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
 
@@ -62,6 +63,7 @@ class BaseTracker:
         self.particle_filters = ParticleFilters(self.filter)
         self.odometry: dict[str, OdometryPath] = {}
         self._surprised: set[str] = set()
+        self._searched: dict[str, float] = {}  # when
 
     @property
     def time(self) -> float:
@@ -101,6 +103,7 @@ class BaseTracker:
         self.filter.remove(robots)
         for robot in robots:
             self.particle_filters.pop(robot, None)
+            self._searched.pop(robot, None)
 
     def restart(self, robot: str, position: Array, covariance: Array) -> None:
         """Put a robot into the filter at this place, whatever was known of it."""
@@ -113,6 +116,16 @@ class BaseTracker:
         belief, linear = self.belief_of(robot), LINEAR[self.ranged] * self.noise.spacing
         if belief.sigma > CURVED * linear or hemmed_in(belief, self.filter, HYSTERESIS):
             self.particle_filters.resume(robot, belief)
+            self.filter.remove([robot])
+
+    def search_if_outside(self, robot: str, region: Region) -> None:
+        """Signals fit a robot far outside its anchors nearly as well as one with weak gains inside.
+        So one that has left is searched for now and then, in both places."""
+        belief = self.belief_of(robot)
+        depth = region.depths(belief.mean[: self.dimension]).min(initial=0.0)
+        due = self.time > self._searched.get(robot, -math.inf) + SEARCH_EVERY
+        if due and depth < -OUTSIDE * region.size and not self.ranged:
+            self._searched[robot], self.particle_filters.lost[robot] = self.time, belief
             self.filter.remove([robot])
 
     def beliefs_of(self, robots: Sequence[str]) -> Beliefs:

@@ -64,7 +64,9 @@ class Fault:
     def renamed(self, name: Callable[[str], str]) -> Fault:
         radio = "" if self.cause is Cause.UNIT else name(self.radio)
         rivals = tuple(rival.renamed(name) for rival in self.rivals)
-        return replace(self, radio=radio, partner=self.partner and name(self.partner), rivals=rivals)
+        return replace(
+            self, radio=radio, partner=self.partner and name(self.partner), rivals=rivals
+        )
 
     def __str__(self) -> str:
         """What is wrong, what is done about it, and what to check."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from ...inference.diagnosis.report import health_of
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import Status
-from ...model.faults import Cause
 from ...model.health import Health
 from ...model.measurements import Measurements
 from ..protocol.keys import key_name

@@ -19,7 +19,9 @@ def draw_moves(axes: Axes, estimate: Estimate) -> None:
         at = estimate[fault.radio].position if fault.radio in estimate else None
         if fault.cause is Cause.MISPLACED and at is not None:
             style = {"arrowstyle": "->", "color": RED, "linestyle": ":"}
-            axes.annotate("", tuple(at[:2]), tuple(at[:2] - fault.shift[:2]), arrowprops=style, zorder=7)
+            axes.annotate(
+                "", tuple(at[:2]), tuple(at[:2] - fault.shift[:2]), arrowprops=style, zorder=7
+            )
             axes.update_datalim([at[:2] - fault.shift[:2]])
 
 

@@ -79,6 +79,10 @@ class Swarm(BaseTracker):
     def poses(self, robots: Sequence[str], times: Array) -> Estimate:
         poses = super().poses(robots, times)
         self._compasses.complete(poses, times)
+        if not self.seeded:  # A swarm that is has mostly itself to go by.
+            joint = np.array([robot in self.filter for robot in robots], bool)
+            lasting = self.noise.revisited(len(self.anchors.still))
+            poses.covariances[joint] += lasting * np.eye(self.dimension)
         return poses
 
     def forget(self, robots: Collection[str]) -> None:
@@ -118,6 +122,9 @@ class Swarm(BaseTracker):
             )
         if not self._release_lost():
             return False
+        if not (self.seeded or self.filter.robots.beacons) and len(anchors) > self.dimension:
+            for robot in [r for r in measured.involved() if r in self.filter and r not in anchors]:
+                self.search_if_outside(robot, region)
         if self.particle_filters or not all(r in anchors or r in self.filter for r in measured.ids):
             at, sigma = self.places([*self.filter.robots.inputs])
             prior = region.holding(at[:, : self.dimension], sigma)

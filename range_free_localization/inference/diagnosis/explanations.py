@@ -176,7 +176,10 @@ class Explanations:
 
     def _stretched(self, laterated: Array, onset: int) -> Iterator[Explanation]:
         """That the odometry reads another scale, as with a wrong wheel size or wheels that spin."""
-        rows, marks = laterated.copy(), np.linspace(onset, len(laterated) - 1, MOMENTS // 2).astype(int)
+        rows, marks = (
+            laterated.copy(),
+            np.linspace(onset, len(laterated) - 1, MOMENTS // 2).astype(int),
+        )
         path = (rows["step"][:, paths.POSITION] * rows["driven"][:, None]).cumsum(axis=0)
         real, read = (lengths(np.diff(at[marks], axis=0)).sum() for at in (rows["track"], path))
         if read and abs(math.log(real / read + 1e-9)) > STRETCHED:
@@ -249,7 +252,11 @@ class Explanations:
             variants += [Variant(unit=unit) for unit in UNITS.values()]
         times = rows["time"][np.linspace(0, len(rows) - 1, MOMENTS).astype(int)]
         loss = laterated(rows, times, variants, self._setting, self._shared)[1]
-        chosen = [variants[i] for i in np.argsort(loss, kind="stable")[:4] if i and loss[i] < ALIKE * loss[0]]
+        chosen = [
+            variants[i]
+            for i in np.argsort(loss, kind="stable")[:4]
+            if i and loss[i] < ALIKE * loss[0]
+        ]
         for variant, own in zip(chosen, self._laterated(chosen) if chosen else [], strict=True):
             if variant.moved:
                 yield Explanation(self._fit(own), variant.moved, -RARE)

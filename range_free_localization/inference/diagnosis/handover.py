@@ -8,13 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import priors
+from ...model.arrays import Array
+from ...model.estimate import Fix
 from ...model.faults import Cause
 from ...model.geometry import lengths, spans_space
 from .. import paths
 from ..reckoning import deviations_apart
 from ..tracker import OBSERVED, BaseTracker
 from .explanations import BRIEF
-from .fit import CORRELATED, SHARED, WHITE
+from .fit import CORRELATED, SHARED, WHITE, Fit
 from .monitor import Handover
 from .verdict import OF_AN_ANCHOR
 
@@ -24,7 +26,7 @@ CAUTION = 2.0  # times a fit's variances, since the tracker goes on with much th
 
 def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
     """False if there is no need, as no fault was found and the tracker has the robot right."""
-    (fit, pose, faults), belief, noise = handover, tracker.filter.belief, tracker.noise
+    (fit, pose, faults, _), belief, noise = handover, tracker.filter.belief, tracker.noise
     if not (faults or _astray(tracker, robot, handover)):
         return False
     assert pose.position is not None and pose.covariance is not None
@@ -70,18 +72,25 @@ def _astray(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
 
     A tracker that has taken its own error for noise does not know how wrong it is.
     """
-    fit, pose, _ = handover
+    fit, pose, _, upset = handover
     recent = fit.rows[(fit.rows["time"] > tracker.time - BRIEF) & ~fit.rows["inconsistent"]]
     if robot not in tracker.filter or not spans_space(recent["place"][:, : tracker.dimension]):
         return False
     tracked = tracker.poses([robot], np.array([tracker.time]))[robot]
-    places, d = np.unique(recent["place"], axis=0), tracker.dimension
-    ends = (np.pad(fix.position, (0, 3 - d)) for fix in (tracked, pose) if fix.position is not None)
-    misses = np.abs(np.subtract(*(lengths(at - places) for at in ends)))
-    noise = max(fit.noise, math.hypot(*fit.setting.noise))
-    if np.count_nonzero(misses * np.median(np.abs(fit.slope)) > ASTRAY * noise) <= d:
-        return False  # These peers cannot tell the two apart.
     learned = tracker.noise.radio[fit.setting.kind.name].values[:2] ** 2
     if learned.sum() > (ASTRAY * fit.noise) ** 2:
-        tracked = replace(tracked, covariance=pose.covariance)
+        tracked, upset = replace(tracked, covariance=pose.covariance), True
+    alone = len(tracker.filter.robots.inputs) == 1 and not tracker.noise.others
+    if not alone and not (upset and _told_apart(fit, recent["place"], tracked, pose)):
+        return False  # The tracker knows what the others have measured, and the fit does not.
     return deviations_apart(tracked, pose) > ASTRAY
+
+
+def _told_apart(fit: Fit, peers: Array, one: Fix, other: Fix) -> bool:
+    """Whether enough of the peers at these places would measure the two poses differently."""
+    assert one.position is not None and other.position is not None
+    places, d = np.unique(peers, axis=0), len(one.position)
+    ends = (np.pad(at, (0, 3 - d)) for at in (one.position, other.position))
+    misses = np.abs(np.subtract(*(lengths(at - places) for at in ends)))
+    noise = max(fit.noise, math.hypot(*fit.setting.noise))
+    return bool(np.count_nonzero(misses * np.median(np.abs(fit.slope)) > ASTRAY * noise) > d)

@@ -60,6 +60,7 @@ class Handover(NamedTuple):
     fit: Fit
     pose: Fix
     faults: tuple[Fault, ...]  # that it has brought to light
+    upset: bool  # Whether any explanation has won of late.
 
 
 class Monitor:
@@ -235,20 +236,25 @@ class Monitor:
             patient.rows, faults = window.taken(rows, ~accused), ()
         elif verdict.accepted:
             self._apply(verdict, name)
-        return Handover(best.fit, pose, faults)
+        return Handover(best.fit, pose, faults, time - patient.began < PATIENCE[0])
 
     def _outvoted(self, faults: Collection[Fault], robot: str) -> bool:
-        """Whether most robots that measured these anchors meanwhile find no fault with them."""
-        votes, own = 1, self.patients[robot].rows
+        """Whether most robots that measured these anchors meanwhile find no fault with them.
+
+        Against an anchor that has lately served other robots, one robot's word is not enough.
+        """
+        votes, needed, own = 1, 1, self.patients[robot].rows
         for fault in (fault for fault in faults if fault.cause in OF_AN_ANCHOR):
             votes -= robot in self.corrections.heights  # Levelling has magnified its errors.
             times = own["time"][(own["peer"] == fault.radio) & (own["time"] > fault.since)]
             for patient in (one for name, one in self.patients.items() if name != robot):
-                rows = patient.rows[patient.rows["time"] >= times.min(initial=self._time)]
-                able = len({*rows["peer"][rows["anchor"]]}) > self._dimension + 1
-                if able and np.count_nonzero(rows["peer"] == fault.radio) >= FEWEST:
-                    votes += 1 if fault.radio in patient.doubted else -1
-        return votes <= 0
+                rows = patient.rows
+                measured = rows["time"][rows["peer"] == fault.radio]
+                if len({*rows["peer"][rows["anchor"]]}) > self._dimension + 1:
+                    needed = max(needed, 1 + (len(measured) >= FEWEST))
+                    if np.count_nonzero(measured >= times.min(initial=self._time)) >= FEWEST:
+                        votes += 1 if fault.radio in patient.doubted else -1
+        return votes < needed
 
     def _apply(self, verdict: Verdict, robot: str) -> None:
         """Add an accepted explanation's faults to those in force, and correct every window."""

@@ -58,7 +58,9 @@ def further_gains(
     return dict(zip(radios[clear].tolist(), step[clear].tolist(), strict=True))
 
 
-def _robust(information: Array, score: Array, before: Array, kind: Kind, steps: int) -> tuple[Array, Array]:
+def _robust(
+    information: Array, score: Array, before: Array, kind: Kind, steps: int
+) -> tuple[Array, Array]:
     """By reweighted least squares, from a wide prior. Returns the step, and its deviations."""
     n, sigma = len(before), kind.bias.prior.sigma
     shared = [prior.sigma**-2 for prior in kind.shared.values()]
