@@ -63,8 +63,8 @@ def run(scenario: Scenario, method: str) -> Outcome:
     while world.time < SECONDS:
         estimate = estimator.update(world.snapshot())
         named = {fault.radio: world.time for fault in estimate.health.faults} | named
-        fix = estimate["r0"] if "r0" in estimate else None
-        sure = fix is not None and fix.status is Status.LOCALIZED
+        fix = estimate.including(["r0"])["r0"]
+        sure = fix.status is Status.LOCALIZED
         miss = fix.position - world.truth(("r0",))[0] if sure else np.zeros(2)
         wrong.append(sure and miss @ np.linalg.solve(fix.covariance, miss) > WRONG**2)
         errors += [miss @ miss] * (sure and world.time > 2 * SECONDS / 3)

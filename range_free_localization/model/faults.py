@@ -86,8 +86,8 @@ class Fault:
             digits = 2 if self.deviation < 1 else 0
             shift = ", ".join(f"{value:+.{digits}f}" for value in self.shift.tolist()[:2])
             return (
-                f"anchor {name} is {lengths(self.shift):.{digits}f} m from its given place ({shift}), "
-                "and is used there; check whether it was moved or mistyped"
+                f"anchor {name} is {lengths(self.shift):.{digits}f} m from its given place "
+                f"({shift}), and is used there; check whether it was moved or mistyped"
             )
         if cause is Cause.INCONSISTENT:
             return (

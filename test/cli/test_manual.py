@@ -91,6 +91,11 @@ def test_beacons_with_no_tape_measure(rfl):
         assert abs(complex(*place(row)) - expected) < 0.1 + 0.02 * abs(expected)
 
 
+def test_troubleshooting(rfl):
+    said = follow(rfl, "../troubleshooting")[1]
+    assert said.count("warning: ") == 1 and figure(said, "median error") < 0.15
+
+
 def test_replacing_amcl(rfl):
     assert follow(rfl, "replacing-amcl") == ["demo", "demo"]
 

@@ -40,9 +40,8 @@ def test_yaws_in_other_conventions_give_the_same_poses(rfl, factor, word):
 
 
 def test_times_that_look_like_milliseconds_are_named(rfl):
-    rfl(
-        f"simulate run {ROOM} --measure range --motion waypoint --speed 0.005 --period 100 --duration 1200"
-    )
+    slow = "--speed 0.005 --period 100 --duration 1200"
+    rfl(f"simulate run {ROOM} --measure range --motion waypoint {slow}")
     assert "time_ms" in warnings(rfl(LOCALIZE))[0]
 
 

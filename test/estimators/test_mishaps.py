@@ -27,7 +27,7 @@ ROOM = {
     "odometry": 1.0,
     "mishap_time": ONSET,
 }
-# The cause unless either of two will do, the culprits, and the time by which they must have been named.
+# The cause unless either of two will do, the culprits, and by when they must have been named.
 NAMED = {
     "odometry_frozen": ("odometry", {"r0"}, ONSET + 15),
     "wheels_spin": ("odometry", {"r0"}, ONSET + 15),
