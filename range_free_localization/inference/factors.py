@@ -116,8 +116,7 @@ class Factors:
         correlated = line.outside + self.correlated
         variance = spread_of(self.columns, line.jacobian[:, None])[:, 0, 0].clip(0)
         self.expected_variance = variance + remainder + correlated
-        self.curvature = remainder * self.recurrence
-        self._unexplained = self.curvature + correlated * self.repeats
+        self._unexplained = remainder * self.recurrence + correlated * self.repeats
         self._fit_sites(0 * variance, variance)
 
     def refine(self, moved: Array, variance: Array) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 from ..model import priors
 from ..model.arrays import Array
 from ..model.calibration import Calibration
-from ..model.factors import KINDS, PARAMETERS, links
+from ..model.factors import KINDS, PARAMETERS, links, rssi
 from ..model.factors.kind import Kind
 from ..model.priors import NoisePrior, Prior
 from .factors import Terms
@@ -193,7 +193,8 @@ class Noise:
         if not signals or not anchors or any(kind.polled for kind in self.measured):
             return 0.0
         _, sigma, length = signals[0].tolist()
-        return float(2 / anchors * (min(length, self.spacing) * sigma / links.LOSS) ** 2)
+        length = min(length, self.spacing, rssi.KIND.noise["shadowing_length"].start)
+        return float(2 / anchors * (length * sigma / links.LOSS) ** 2)
 
     def unsurveyable(self, anchors: int) -> tuple[float, float]:
         """The variances per axis that a survey by signals cannot lessen: a robot's and a beacon's.

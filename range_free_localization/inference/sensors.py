@@ -141,13 +141,9 @@ class ValueSensor(Sensor):
         )
 
     def learn(self, factors: Factors, scores: Scores) -> None:
-        """The error of linearization is only bounded, so where it is large, noise seems small."""
         white = factors.fit.score.sum(), factors.fit.fisher.sum()
         correlated = (scores.get(name, (0, 0)) for name in self._parameters)
-        score, fisher = np.transpose([white, *correlated])
-        own = (self._learned.values[:2] ** 2).sum()
-        trust = own / (own + np.median(factors.curvature))
-        step = self._learned.learn(np.where(score < 0, trust, 1.0) * score, fisher)
+        step = self._learned.learn(*np.transpose([white, *correlated]))
         self._learned.shift(np.array([0, 0, step[1]]))  # See `Gaussian.predict_markov`.
 
     def _errors(self, sigma: float) -> Array:

@@ -32,6 +32,8 @@ class OdometryHealth(NamedTuple):
 
 @dataclass(frozen=True)
 class Health:
+    """What is broken, and how each anchor and each robot's odometry is doing."""
+
     faults: tuple[Fault, ...] = ()
     anchors: Mapping[str, AnchorHealth] = field(default_factory=dict)
     odometry: Mapping[str, OdometryHealth] = field(default_factory=dict)

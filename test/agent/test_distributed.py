@@ -7,6 +7,7 @@ import pytest
 from agent_harness import REACH, Run, exchange, network_from
 from hypothesis import given
 from hypothesis import strategies as st
+from worlds import SEEDS, assert_below
 
 from range_free_localization.agent.estimation.frame import Frame
 from range_free_localization.agent.protocol.beacon import Route
@@ -145,10 +146,14 @@ def test_a_concave_arena_does_not_fold(seed):
 
 
 def test_detours_do_not_swing_an_arm_that_has_no_anchor():
-    run = Run(robots=80, side=44.0, shape="c", anchors="random", anchor_count=8, seed=1)
-    snapshot = run.world.snapshot()
-    run.estimate = settle(snapshot.network, snapshot.anchors, AgentSettings())
-    assert run.error < 0.4  # Swung out, the upper arm makes it nearly 0.6.
+    errors = []
+    for seed in SEEDS:
+        run = Run(robots=80, side=44.0, shape="c", anchors="random", anchor_count=8, seed=seed)
+        snapshot = run.world.snapshot()
+        run.estimate = settle(snapshot.network, snapshot.anchors, AgentSettings())
+        errors.append(run.error)
+    assert_below(0.4, errors)
+    assert max(errors) < 0.5  # Swung out, the upper arm of seed 1 makes it nearly 0.6.
 
 
 @given(st.integers(0, 2**32 - 1), st.sampled_from([2, 3]))

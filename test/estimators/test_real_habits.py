@@ -13,6 +13,7 @@ import range_free_localization as rfl
 from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.tracking.inbox import Inbox
 from range_free_localization.estimators.tracking.tracker import Tracker
+from range_free_localization.inference.diagnosis import window
 from range_free_localization.model.estimate import Status
 from range_free_localization.model.observations import Detection, Detections
 
@@ -199,9 +200,16 @@ def test_a_tag_that_stands_still_gets_no_surer_than_its_shadowing_allows():
 def test_the_memory_of_a_search_does_not_grow_with_the_run():
     run = Run(**ROOM | {"robots": 3}, measure=("rssi",), shadowing=8, dt=1.0)
     run.go(20)
-    size = len(pickle.dumps(run.tracker))
+
+    def size():
+        """But for the monitor, whose windows take two minutes to fill."""
+        return len(pickle.dumps({**vars(run.tracker), "checkup": None}))
+
+    before = size()
     run.go(100)
-    assert len(pickle.dumps(run.tracker)) < 1.05 * size
+    assert size() < 1.05 * before
+    windows = [len(one.rows) for one in run.tracker.checkup.monitor.patients.values()]
+    assert len(windows) == 3 and max(windows) <= 2 * window.MOST
 
 
 def test_each_detection_is_handed_over_once_at_its_own_time():

@@ -130,7 +130,7 @@ class Checkup:
             ):
                 robots.append(i)
             elif (beacon := estimate.beacons.get(radio)) and beacon.settled:
-                at[i] = beacon.place - [0, 0, swarm.anchors.floor]
+                at[i], anchor[i] = beacon.place - [0, 0, swarm.anchors.floor], True
                 variance[i] = beacon.covariance[:d, :d].trace() / d
         if robots:
             beliefs = swarm.beliefs_of([ids[i] for i in robots])

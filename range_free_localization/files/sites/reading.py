@@ -38,6 +38,7 @@ class _Loader(yaml.BaseLoader):
 
 
 def read_site(path: PathLike) -> Site:
+    """The site in a file that `write_site` wrote, or that a person has corrected since."""
     content = read_mapping(path, _Loader, MAX_BYTES)
     with _within(str(path)):
         if "version" not in content:

@@ -76,15 +76,15 @@ class Attendance:
     def _unexpected(self, anchor: str) -> bool:
         """One that was never heard is given longer, and must be the only such one within reach."""
         missed, known = self._missed[anchor], anchor in self._last
-        if len(missed) < MISSED * (2 - known) or not self._record:
+        if len(missed) < (needed := MISSED * (2 - known)) or not self._record:
             return False
         distances, heard = np.transpose(self._record)
-        reach = np.quantile(distances[heard > 0], 0.9)
+        patchy = not heard.all()  # Then the reach is soft, and a short record proves little.
+        reach = np.quantile(distances[heard > 0], 0.9 if patchy else 1.0)
         others = (m[-1] for a, m in self._missed.items() if a != anchor and a not in self._last)
         if not known and min(others, default=math.inf) < distances[heard > 0].max():
             return False
-        farthest = max(missed[-MISSED * (2 - known) :])
-        near = farthest <= max(reach, 1.05 * self._last.get(anchor, 0.0))
-        alike = heard[distances <= 1.3 * max(farthest, reach)]
-        unlucky = 2 * (not heard.all())  # Where some come and go, a short record proves little.
-        return bool(near and alike.sum() >= RELIABLE * (len(alike) + unlucky))
+        nearest = sorted(missed)[needed - 1]
+        near = nearest <= max(reach, 1.05 * patchy * self._last.get(anchor, 0.0))
+        alike = heard[distances <= 1.3 * max(nearest, reach)]
+        return bool(near and alike.sum() >= RELIABLE * (len(alike) + 2 * patchy))

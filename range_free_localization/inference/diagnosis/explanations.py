@@ -32,6 +32,7 @@ ROUNDS = 4  # The same, in times that the robot has measured enough peers for a 
 FEWEST = 3  # rows that a fault must affect
 ALIKE = 1.3  # times the loss of the given labels, under which others are worth a fit
 STRETCHED = 0.3  # in the log of a scale, which is five deviations of a sound one
+WITNESSES = 3  # peers besides one for each axis, that it takes to blame one by its signal
 SKID = 0.5  # radians by which a robot may turn as it slips
 
 
@@ -56,6 +57,8 @@ class Explanations:
         self._onsets = np.unique(np.linspace(0, len(rows) - FEWEST, ONSETS).astype(int))
         self._after = np.arange(len(rows)) >= self._onsets[:, None]
         believed = {*rows["peer"][rows["anchor"]]} - {*rows["peer"][rows["inconsistent"]]}
+        if setting.kind.shadowed and len({*rows["peer"]}) < setting.dimension + WITNESSES:
+            believed = set()
         found = {anchor: self._test_anchor(anchor) for anchor in sorted(believed)}
         self.suspects = dict(sorted(found.items(), key=lambda item: -item[1][0]))
 
@@ -259,7 +262,7 @@ class Explanations:
         ]
         for variant, own in zip(chosen, self._laterated(chosen) if chosen else [], strict=True):
             if variant.moved:
-                yield Explanation(self._fit(own), variant.moved, -RARE)
+                yield Explanation(self._fit(own), variant.moved, _swap_prior(places))
                 continue
             setting = self._setting._replace(spacing=self._setting.spacing / variant.unit)
             stretched = len(rows) * math.log(variant.unit)  # So is the density of each value.
@@ -302,7 +305,12 @@ def swaps(
         for one in faults:
             rows["place"][own := rows["peer"] == one.radio] += one.shift
             rows["inconsistent"] &= ~own
-        yield Explanation(Fit(rows, setting, fit.variances), faults, -RARE)
+        yield Explanation(Fit(rows, setting, fit.variances), faults, _swap_prior(anchors))
+
+
+def _swap_prior(anchors: Mapping[str, Array]) -> float:
+    """In a large site, some pair is always there whose swap fits by chance."""
+    return -RARE - 2 * math.log(max(len(anchors) / PARTNERS, 1))
 
 
 def _swap(one: str, other: str, places: Mapping[str, Array]) -> tuple[Fault, ...]:

@@ -33,9 +33,8 @@ DISTINCT = 3.0  # times the usual error, by which that of an inconsistent radio 
 SHARED_SHADOWING = 0.3  # of a link's, in variance, which all of a robot's links have in common
 ROUGHEST = 3.0  # times its usual noise, past which odometry is not noisy but wrong
 ARM = 0.15  # m by which an antenna may be off the point that the odometry follows
-WHITE, CORRELATED, NOISIER, INCONSISTENT, COASTING, ROLLING, TURNING = range(
-    7
-)  # The learned variances.
+# The learned variances.
+WHITE, CORRELATED, NOISIER, INCONSISTENT, UNEQUAL, COASTING, ROLLING, TURNING = range(8)
 LOG_SCALE, BIAS, HEIGHT = range(3)  # The parameters.
 MOUNT, SHIFT, SHARED = slice(3, 5), slice(5, 8), slice(8, None)
 
@@ -58,6 +57,7 @@ class Setting(NamedTuple):
         shared[0] = [
             centres.get(name, mean) for name, mean in zip(kind.shared, shared[0], strict=True)
         ]
+        shared[1] *= 1 + kind.is_distance  # It is to notice a calibration that the filter cannot.
         return cls(kind, dimension, spacing, shared, noise[:2], noise[2], usual.fleet.values)
 
 
@@ -71,9 +71,10 @@ class Fit:
         self, rows: Array, setting: Setting, variances: Array | None, shift: Array | float = 0.0
     ) -> None:
         self.rows, self.setting = rows, setting
-        wrong = DISTINCT * math.hypot(*setting.noise)
+        wrong, bias = DISTINCT * math.hypot(*setting.noise), setting.kind.bias.prior.sigma
         self._usual = (
-            np.array([*setting.noise, wrong / 2, wrong, _acceleration(rows, setting), 1, 1]) ** 2
+            np.array([*setting.noise, wrong / 2, wrong, bias, _acceleration(rows, setting), 1, 1])
+            ** 2
         )
         self.variances = self._usual.copy()
         self.variances[:2] = self._usual[:2] if variances is None else variances[:2]
@@ -250,6 +251,8 @@ class Fit:
         own = cdist(self.track, self.track) if kind.shadowed else way
         shared = SHARED_SHADOWING * np.exp(-own / self.setting.length) if kind.shadowed else 0.0
         kernels = {CORRELATED: self._same * np.exp(-apart / self.setting.length) + shared}
+        if kind.shadowed:  # Walls and antennas make signals differ far more at some sites.
+            kernels[UNEQUAL] = 1.0 * self._same
         if rows["noisier"].any():
             brief = np.exp(-self._apart / UPSET) * np.outer(rows["noisier"], rows["noisier"])
             kernels[NOISIER] = kernels[CORRELATED] * brief
@@ -262,7 +265,9 @@ class Fit:
         clock = rows["time"] * ~rows["anchor"] / PERSISTENCE  # An anchor's error stays.
         lasting = np.exp(-np.abs(clock[:, None] - clock))
         self._known = self._same * alike * np.outer(sigma, sigma) * lasting
-        self._known += (1 + self._same) * (kind.bias.prior.sigma * scale**kind.is_distance) ** 2
+        self._known += (1 + self._same * (not kind.shadowed)) * (
+            kind.bias.prior.sigma * scale**kind.is_distance
+        ) ** 2
         offset = rows["inconsistent"] * kind.span(spacing) / 4
         self._known += self._same * np.outer(offset, offset)
         return kernels
@@ -291,7 +296,9 @@ class Fit:
         misfit = forces @ latent @ forces + left @ dpotrs(root, left, lower=True)[0]
         tails = DEGREES_OF_FREEDOM * (weights - np.log(weights) - 1).sum()
         ratios = self._usual / variances
-        surprise = (ratios - np.log(ratios) - 1)[[WHITE, CORRELATED, ROLLING, TURNING]].sum()
+        surprise = (ratios - np.log(ratios) - 1)[
+            [WHITE, CORRELATED, UNEQUAL, ROLLING, TURNING]
+        ].sum()
         self.evidence = -float(misfit + log_volume + tails + surprise) / 2
         stride = lengths(self.track - before[0]).max() / (STRIDE * self.setting.spacing)
         if stride > 1:

@@ -10,7 +10,7 @@ import numpy as np
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import Fix
-from ...model.faults import Cause
+from ...model.faults import Cause, Fault
 from ...model.geometry import lengths, spans_space
 from .. import paths
 from ..reckoning import deviations_apart
@@ -27,14 +27,15 @@ CAUTION = 2.0  # times a fit's variances, since the tracker goes on with much th
 def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
     """False if there is no need, as no fault was found and the tracker has the robot right."""
     (fit, pose, faults, _), belief, noise = handover, tracker.filter.belief, tracker.noise
-    if not (faults or _astray(tracker, robot, handover)):
+    recalibrated = bool(faults) or _miscalibrated(tracker, fit)
+    if not (recalibrated or _astray(tracker, robot, handover)):
         return False
     assert pose.position is not None and pose.covariance is not None
     kind, others = (
         fit.setting.kind,
         {*tracker.filter.robots.inputs, *tracker.particle_filters} - {robot},
     )
-    if any(fault.partner or fault.cause is Cause.UNIT for fault in faults):
+    if _relabelled(faults):
         tracker.forget(others)  # They are all in wrong places.
         others = set()
     if not others:  # All that was learned meanwhile may be wrong too.
@@ -43,7 +44,7 @@ def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
             [*np.sqrt(fit.variances[[WHITE, CORRELATED]]), fit.setting.length]
         )
         noise.fleet.start_at(fit.setting.motion.tolist())
-    if faults and not others:
+    if recalibrated and not others:
         spoiled = {*kind.parameters, *priors.SURVEY}
         belief.remove([key for key in belief.index if key[0] in spoiled])
         for name, mean, sigma in zip(kind.shared, *fit.moments(SHARED), strict=True):
@@ -60,11 +61,37 @@ def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
             )
     if any(fault.key == (Cause.ODOMETRY, robot) for fault in faults):
         tracker.odometry.pop(robot, None)
+    if kind.shadowed and _silence_tells(tracker) and robot in tracker and not _relabelled(faults):
+        return True
     tracker.restart(robot, pose.position, CAUTION * pose.covariance)
     if (path := tracker.filter.robots.inputs[robot].path) and pose.heading_variance < OBSERVED**2:
         angle = pose.heading - path.reading(np.array([tracker.time]))[:, paths.YAW]
         tracker.filter.robots.orient([robot], angle, np.array([CAUTION * pose.heading_variance]))
     return True
+
+
+def _relabelled(faults: tuple[Fault, ...]) -> bool:
+    return any(fault.partner or fault.cause is Cause.UNIT for fault in faults)
+
+
+def _silence_tells(tracker: BaseTracker) -> bool:
+    """Whether it has much from who is not heard, of which a fit knows nothing."""
+    belief = tracker.filter.belief
+    column = belief.index.get(("log_reach", None))
+    return bool(column and belief.mean[column] < math.log(2 * priors.REACH * tracker.noise.spacing))
+
+
+def _miscalibrated(tracker: BaseTracker, fit: Fit) -> bool:
+    """Whether a lone robot's ranges are clearly less well calibrated than its filter has it."""
+    kind, belief = fit.setting.kind, tracker.filter.belief
+    if not kind.is_distance or len(tracker.filter.robots.inputs) != 1 or tracker.noise.others:
+        return False
+    if lengths(np.ptp(fit.rows["place"], axis=0)) < fit.setting.spacing:
+        return False  # From outside its anchors, a scale looks like a distance.
+    (mean, sigma), (usual, wide) = fit.moments(SHARED), fit.setting.shared
+    known = belief.mean[belief.columns([*kind.shared], [None])[0]]
+    unusual = np.abs(mean - usual) > np.maximum(ASTRAY * sigma, 0.75 * wide)
+    return bool((unusual & (np.abs(mean - known) > CAUTION * sigma)).any())
 
 
 def _astray(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
@@ -73,6 +100,8 @@ def _astray(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
     A tracker that has taken its own error for noise does not know how wrong it is.
     """
     fit, pose, _, upset = handover
+    if fit.setting.kind.shadowed and _silence_tells(tracker):
+        return False
     recent = fit.rows[(fit.rows["time"] > tracker.time - BRIEF) & ~fit.rows["inconsistent"]]
     if robot not in tracker.filter or not spans_space(recent["place"][:, : tracker.dimension]):
         return False
@@ -81,8 +110,9 @@ def _astray(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
     if learned.sum() > (ASTRAY * fit.noise) ** 2:
         tracked, upset = replace(tracked, covariance=pose.covariance), True
     alone = len(tracker.filter.robots.inputs) == 1 and not tracker.noise.others
+    alone &= all(kind.radial for kind in tracker.noise.measured)
     if not alone and not (upset and _told_apart(fit, recent["place"], tracked, pose)):
-        return False  # The tracker knows what the others have measured, and the fit does not.
+        return False  # The tracker knows of other robots or other kinds, and the fit does not.
     return deviations_apart(tracked, pose) > ASTRAY
 
 

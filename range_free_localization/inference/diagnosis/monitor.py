@@ -43,7 +43,7 @@ class Around(NamedTuple):
     position: Array  # (n, 3)
     velocity: Array  # (n, 3)
     variance: Array  # (n,) per axis
-    anchor: Array  # (n,) whether it stands at a given place
+    anchor: Array  # (n,) whether it stands at a given or surveyed place
 
 
 class Robot(NamedTuple):
@@ -231,7 +231,9 @@ class Monitor:
             return None
         best = verdict.accepted or verdict.usual
         pose, faults = patient.pose(best.fit, robot.time, d), best.faults
-        if faults and self._outvoted(faults, name):
+        # A survey watches its own beacons, and places them again.
+        beacon = any(f.cause in OF_AN_ANCHOR and f.radio not in anchors for f in faults)
+        if beacon or (faults and self._outvoted(faults, name)):
             accused = np.isin(rows["peer"], [fault.radio for fault in faults])
             patient.rows, faults = window.taken(rows, ~accused), ()
         elif verdict.accepted:

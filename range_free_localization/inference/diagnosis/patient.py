@@ -130,6 +130,8 @@ class Patient:
         self._correction = None
         if not self.in_doubt or tracked.position is None or tracked.covariance is None:
             return
+        if self.kind.shadowed and verdict.margin > -DECISIVE:  # The tracker has silences too.
+            return
         d, each = len(tracked.position), zip(verdict.explanations, verdict.chances, strict=True)
         kept = [(one, chance) for one, chance in each if chance > NEGLIGIBLE]
         fixes = [

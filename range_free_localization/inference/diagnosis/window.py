@@ -20,7 +20,7 @@ FIELDS = [
     ("value", float),
     ("place", float, 3),  # of the peer,
     ("variance", float),  # and the variance of that per axis
-    ("anchor", bool),  # whether that place was given
+    ("anchor", bool),  # whether that place was given or surveyed
     ("track", float, 3),  # a guess of the robot's own place
     ("step", float, paths.COLUMNS),  # of the odometry since the row before
     ("recorded", bool),  # whether there was odometry for all of that step
