@@ -79,7 +79,8 @@ class Attendance:
         if len(missed) < (needed := MISSED * (2 - known)) or not self._record:
             return False
         distances, heard = np.transpose(self._record)
-        patchy = not heard.all()  # Then the reach is soft, and a short record proves little.
+        # Where the reach is soft, a short record proves little.
+        patchy = not heard.all() or len(self._missed) > 2
         reach = np.quantile(distances[heard > 0], 0.9 if patchy else 1.0)
         others = (m[-1] for a, m in self._missed.items() if a != anchor and a not in self._last)
         if not known and min(others, default=math.inf) < distances[heard > 0].max():

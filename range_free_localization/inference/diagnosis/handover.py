@@ -8,8 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import priors
-from ...model.arrays import Array
-from ...model.estimate import Fix
 from ...model.faults import Cause, Fault
 from ...model.geometry import lengths, spans_space
 from .. import paths
@@ -26,9 +24,10 @@ CAUTION = 2.0  # times a fit's variances, since the tracker goes on with much th
 
 def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
     """False if there is no need, as no fault was found and the tracker has the robot right."""
-    (fit, pose, faults, _), belief, noise = handover, tracker.filter.belief, tracker.noise
-    recalibrated = bool(faults) or _miscalibrated(tracker, fit)
-    if not (recalibrated or _astray(tracker, robot, handover)):
+    (fit, pose, faults), belief, noise = handover, tracker.filter.belief, tracker.noise
+    equal = _knows_no_more(tracker, fit)
+    recalibrated = bool(faults) or (equal and _miscalibrated(tracker, fit))
+    if not (recalibrated or (equal and _astray(tracker, robot, handover))):
         return False
     assert pose.position is not None and pose.covariance is not None
     kind, others = (
@@ -74,19 +73,24 @@ def _relabelled(faults: tuple[Fault, ...]) -> bool:
     return any(fault.partner or fault.cause is Cause.UNIT for fault in faults)
 
 
+def _knows_no_more(tracker: BaseTracker, fit: Fit) -> bool:
+    """Than a fit, which has no other robots, no other kinds and no silences."""
+    alone = len(tracker.filter.robots.inputs) == 1 and not tracker.noise.others
+    radial = all(kind.radial for kind in tracker.noise.measured)
+    return alone and radial and not (fit.setting.kind.shadowed and _silence_tells(tracker))
+
+
 def _silence_tells(tracker: BaseTracker) -> bool:
-    """Whether it has much from who is not heard, of which a fit knows nothing."""
+    """Whether it has much from who is not heard."""
     belief = tracker.filter.belief
     column = belief.index.get(("log_reach", None))
     return bool(column and belief.mean[column] < math.log(2 * priors.REACH * tracker.noise.spacing))
 
 
 def _miscalibrated(tracker: BaseTracker, fit: Fit) -> bool:
-    """Whether a lone robot's ranges are clearly less well calibrated than its filter has it."""
+    """Whether the ranges are clearly less well calibrated than its filter has it."""
     kind, belief = fit.setting.kind, tracker.filter.belief
-    if not kind.is_distance or len(tracker.filter.robots.inputs) != 1 or tracker.noise.others:
-        return False
-    if lengths(np.ptp(fit.rows["place"], axis=0)) < fit.setting.spacing:
+    if not kind.is_distance or lengths(np.ptp(fit.rows["place"], axis=0)) < fit.setting.spacing:
         return False  # From outside its anchors, a scale looks like a distance.
     (mean, sigma), (usual, wide) = fit.moments(SHARED), fit.setting.shared
     known = belief.mean[belief.columns([*kind.shared], [None])[0]]
@@ -99,28 +103,12 @@ def _astray(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
 
     A tracker that has taken its own error for noise does not know how wrong it is.
     """
-    fit, pose, _, upset = handover
-    if fit.setting.kind.shadowed and _silence_tells(tracker):
-        return False
+    fit, pose, _ = handover
     recent = fit.rows[(fit.rows["time"] > tracker.time - BRIEF) & ~fit.rows["inconsistent"]]
     if robot not in tracker.filter or not spans_space(recent["place"][:, : tracker.dimension]):
         return False
     tracked = tracker.poses([robot], np.array([tracker.time]))[robot]
     learned = tracker.noise.radio[fit.setting.kind.name].values[:2] ** 2
     if learned.sum() > (ASTRAY * fit.noise) ** 2:
-        tracked, upset = replace(tracked, covariance=pose.covariance), True
-    alone = len(tracker.filter.robots.inputs) == 1 and not tracker.noise.others
-    alone &= all(kind.radial for kind in tracker.noise.measured)
-    if not alone and not (upset and _told_apart(fit, recent["place"], tracked, pose)):
-        return False  # The tracker knows of other robots or other kinds, and the fit does not.
+        tracked = replace(tracked, covariance=pose.covariance)
     return deviations_apart(tracked, pose) > ASTRAY
-
-
-def _told_apart(fit: Fit, peers: Array, one: Fix, other: Fix) -> bool:
-    """Whether enough of the peers at these places would measure the two poses differently."""
-    assert one.position is not None and other.position is not None
-    places, d = np.unique(peers, axis=0), len(one.position)
-    ends = (np.pad(at, (0, 3 - d)) for at in (one.position, other.position))
-    misses = np.abs(np.subtract(*(lengths(at - places) for at in ends)))
-    noise = max(fit.noise, math.hypot(*fit.setting.noise))
-    return bool(np.count_nonzero(misses * np.median(np.abs(fit.slope)) > ASTRAY * noise) > d)

@@ -60,7 +60,6 @@ class Handover(NamedTuple):
     fit: Fit
     pose: Fix
     faults: tuple[Fault, ...]  # that it has brought to light
-    upset: bool  # Whether any explanation has won of late.
 
 
 class Monitor:
@@ -238,7 +237,7 @@ class Monitor:
             patient.rows, faults = window.taken(rows, ~accused), ()
         elif verdict.accepted:
             self._apply(verdict, name)
-        return Handover(best.fit, pose, faults, time - patient.began < PATIENCE[0])
+        return Handover(best.fit, pose, faults)
 
     def _outvoted(self, faults: Collection[Fault], robot: str) -> bool:
         """Whether most robots that measured these anchors meanwhile find no fault with them.
