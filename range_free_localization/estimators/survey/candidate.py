@@ -22,6 +22,7 @@ SILENT = 2.0  # s without a sighting, after which that is done at once
 AT_ONCE = 2.0  # s
 WIDER = 1.5  # times its variance, past which a settled place is in question again
 MAX_PEERS = 16
+COARSE = 1.0  # link lengths of travel, under which signals say nothing of a place
 STEP = 0.15  # link lengths that its peers must travel, before they show anything new
 
 
@@ -57,7 +58,7 @@ class Candidate:
         held |= self._crowded and (self._patience > 0 or not exploring)
         return self._stands or (passed and not held)
 
-    def due(self, time: float, spacing: float, presumed: bool) -> bool:
+    def due(self, time: float, spacing: float, presumed: bool, ranged: bool) -> bool:
         """Whether to place it anew. One that is followed as a robot must first have rested."""
         seen, (travel, tried) = self.sightings, self._tried
         age, resting = time - seen.first, max(RESTING, self._patience) * (not self._stands)
@@ -65,6 +66,8 @@ class Candidate:
             return False
         if age >= resting and time - tried > max(GROWTH * age, SILENT):
             return True
+        if not (ranged or self._stands) and seen.travel < COARSE * spacing:
+            return False
         gone = time - seen.newest > SILENT
         way = STEP * spacing if gone else np.clip(GROWTH * travel, STEP * spacing, spacing)
         return presumed and seen.travel - travel > way and self._passed(spacing)

@@ -132,7 +132,7 @@ class Survey:
             due = [
                 r
                 for r, one in self._candidates.items()
-                if one.due(time, spacing, r in self.waiting)
+                if one.due(time, spacing, r in self.waiting, self._swarm.ranged)
             ]
             for radio in due[:MOST_PLACED]:
                 self._place(radio, time)

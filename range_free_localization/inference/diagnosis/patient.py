@@ -130,7 +130,9 @@ class Patient:
         self._correction = None
         if not self.in_doubt or tracked.position is None or tracked.covariance is None:
             return
-        if self.kind.shadowed and verdict.margin > -DECISIVE:  # The tracker has silences too.
+        # On signals, the tracker has silences and a map of shadowing, and so is seldom worse.
+        blamed = all(one.faults for one in verdict.plausible)
+        if self.kind.shadowed and not blamed:
             return
         d, each = len(tracked.position), zip(verdict.explanations, verdict.chances, strict=True)
         kept = [(one, chance) for one, chance in each if chance > NEGLIGIBLE]
