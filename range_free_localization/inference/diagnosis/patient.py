@@ -131,8 +131,7 @@ class Patient:
         if not self.in_doubt or tracked.position is None or tracked.covariance is None:
             return
         # On signals, the tracker has silences and a map of shadowing, and so is seldom worse.
-        blamed = all(one.faults for one in verdict.plausible)
-        if self.kind.shadowed and not blamed:
+        if self.kind.shadowed and not self.rivals:
             return
         d, each = len(tracked.position), zip(verdict.explanations, verdict.chances, strict=True)
         kept = [(one, chance) for one, chance in each if chance > NEGLIGIBLE]
