@@ -64,10 +64,11 @@ class Candidate:
         age, resting = time - seen.first, max(RESTING, self._patience) * (not self._stands)
         if seen.newest <= tried or (age < resting and not presumed):
             return False
+        brief = seen.travel < COARSE * spacing and seen.newest - seen.first < resting / 2
+        if brief and not ranged:
+            return False
         if age >= resting and time - tried > max(GROWTH * age, SILENT):
             return True
-        if not (ranged or self._stands) and seen.travel < COARSE * spacing:
-            return False
         gone = time - seen.newest > SILENT
         way = STEP * spacing if gone else np.clip(GROWTH * travel, STEP * spacing, spacing)
         return presumed and seen.travel - travel > way and self._passed(spacing)

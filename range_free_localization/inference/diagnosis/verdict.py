@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.faults import Cause, Fault
+from ...model.faults import LOUD, Cause, Fault
 from ...model.geometry import fit_turn, lengths, rotate
 from .. import paths
 from .explanations import FEWEST, RARE, Explanation, Explanations, brief_until, relocations, swaps
@@ -119,7 +119,8 @@ def _winner(
     if moved := _located(wrong, found, setting):
         return moved
     if setting.kind.shadowed and errors.std() < min(1.5 * wrong.fit.noise, abs(errors.mean()) / 2):
-        return wrong._replace(faults=(replace(fault, cause=Cause.GAIN, size=float(errors.mean())),))
+        gain = replace(fault, cause=Cause.GAIN, size=float(errors.mean()))
+        return wrong._replace(faults=(gain,) * (abs(gain.size) > LOUD))
     return wrong
 
 
