@@ -182,19 +182,19 @@ class Noise:
             shared = shifted * self.spacing * self.place.values[0] / links.LOSS / np.sqrt(2)
         return missed[:, :, None] * missed[:, None] + np.multiply.outer(shared**2, np.eye(3))
 
-    def revisited(self, anchors: int) -> float:
-        """The variance per axis that signals from so many anchors leave, however often they come.
+    def revisited(self, peers: int) -> float:
+        """The variance per axis that signals from so many peers leave, however often they come.
 
-        An anchor's shadowing is the same on each visit to a place, and a small site has few places.
+        Shadowing is the same on each visit to a place, and a small site has few places.
         """
         signals = [
             self.radio[k.name].values for k in self.measured if k is not links.KIND and k.shadowed
         ]
-        if not signals or not anchors or any(kind.polled for kind in self.measured):
+        if not signals or peers < 1 or any(kind.polled for kind in self.measured):
             return 0.0
         _, sigma, length = signals[0].tolist()
         length = min(length, self.spacing, rssi.KIND.noise["shadowing_length"].start)
-        return float(2 / anchors * (length * sigma / links.LOSS) ** 2)
+        return float(2 / peers * (length * sigma / links.LOSS) ** 2)
 
     def unsurveyable(self, anchors: int) -> tuple[float, float]:
         """The variances per axis that a survey by signals cannot lessen: a robot's and a beacon's.

@@ -79,9 +79,9 @@ class Swarm(BaseTracker):
     def poses(self, robots: Sequence[str], times: Array) -> Estimate:
         poses = super().poses(robots, times)
         self._compasses.complete(poses, times)
-        if not self.seeded:  # A swarm that is has mostly itself to go by.
+        if anchors := len(self.anchors.still):
             joint = np.array([robot in self.filter for robot in robots], bool)
-            lasting = self.noise.revisited(len(self.anchors.still))
+            lasting = self.noise.revisited(anchors + len(self.filter.robots.inputs) - 1)
             poses.covariances[joint] += lasting * np.eye(self.dimension)
         return poses
 
