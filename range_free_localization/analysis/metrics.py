@@ -111,7 +111,9 @@ class ScoredPoses(NamedTuple):
     @classmethod
     def of(cls, estimate: Estimate, truth: Array, true_headings: Array | None) -> ScoredPoses:
         """Components of a relative map have unrelated frames, so only the largest is scored."""
-        counted = np.isfinite(truth).all(axis=1) & ~estimate.having(Status.ANCHOR)
+        counted = np.isfinite(truth).all(axis=1) & ~estimate.having(
+            Status.ANCHOR, Status.SUSPECT_ANCHOR
+        )
         scored, turns = counted & estimate.placed, np.zeros(0)
         if not estimate.anchored and scored.any():
             scored &= estimate.component == np.bincount(estimate.component[scored]).argmax()

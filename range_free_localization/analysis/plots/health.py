@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from ...model.estimate import Estimate
 from ...model.faults import Cause
 from ...model.health import OK, Health
-from .figures import BLACK, GREY, RED, literal, style_chart
+from .figures import BLACK, GREY, PURPLE, RED, literal, style_chart
 
 MAX_ROWS = 10
 
@@ -18,7 +18,12 @@ def draw_moves(axes: Axes, estimate: Estimate) -> None:
     for fault in estimate.health.faults:
         at = estimate[fault.radio].position if fault.radio in estimate else None
         if fault.cause is Cause.MISPLACED and at is not None:
-            style = {"arrowstyle": "->", "color": RED, "linestyle": ":"}
+            style = {
+                "arrowstyle": "-|>",
+                "color": PURPLE,
+                "shrinkB": 8,
+                "connectionstyle": "arc3,rad=0.1",
+            }
             axes.annotate(
                 "", tuple(at[:2]), tuple(at[:2] - fault.shift[:2]), arrowprops=style, zorder=7
             )

@@ -25,7 +25,8 @@ class Hindsight:
         self._spells += [(fault, math.inf) for fault in current.values()]
 
     def __bool__(self) -> bool:
-        return bool(self._spells)
+        """Whether tracking again would gain anything. Stuck readings never reach the log."""
+        return any(fault.cause is not Cause.STUCK for fault, _ in self._spells)
 
     def faults(self, time: float) -> list[Fault]:
         return [fault for fault, end in self._spells if fault.since < time < end]

@@ -27,6 +27,9 @@ ROUTINE = 0.3, 3.0, 30.0  # of the time since the last verdict; and at least and
 DOUBT = 0.15, 0.4, 8.0  # The same of the time in doubt.
 CLOSE = 5.0  # s, while a fault is not far from winning
 PATIENCE = 8.0  # s in doubt, after which a user is told
+# The explanations that may be fitted at once and per second, unless a fault is in the lead
+BURST, SHARE = 40.0, 0.2
+SPARING = 10.0  # s for which that holds a check back, at most
 RECENT = 30.0  # s of odometry that are compared with the track
 SWERVE = 1.0  # m/s at which a robot without odometry may have moved since its last row
 NEGLIGIBLE = 0.01  # The chance under which an explanation plays no part.
@@ -35,7 +38,7 @@ APART = 2.0  # deviations between two poses, past which they disagree
 
 class Patient:
     def __init__(self, name: str, kind: Kind, time: float) -> None:
-        self._name, self._surprised = name, False
+        self._name, self._surprised, self._aimless = name, False, False
         self.kind, self.rows = kind, np.zeros(0, window.FIELDS)
         self.variances: Array | None = None  # This and the next two are of the last fit.
         self.residuals: dict[str, tuple[float, float, str]] = {}  # of each anchor
@@ -47,6 +50,7 @@ class Patient:
         self._reading = np.zeros(paths.COLUMNS)  # of that path, at the last row
         self._due, self._doubted = time + ROUTINE[1], math.inf
         self._wait = DOUBT[1]  # s for which a surprise must wait, since the last ones meant nothing
+        self._spent = 0.0  # explanations, less those that time has paid for
         self._correction: tuple[Array, Array, bool] | None = None
 
     @property
@@ -78,6 +82,9 @@ class Patient:
         self._surprised |= not surprised.isdisjoint([self._name, *new])
         if len(self.rows) < FEWEST or not len(new):
             return 0.0
+        rested = self._spent <= BURST + SHARE * (time - self.judged) or time - self.judged > SPARING
+        if not (rested or self._aimless):
+            return 0.0
         late = time - (min(self._due, self.judged + self._wait) if self._surprised else self._due)
         return (late >= 0) * (1 + late + window.HORIZON * (self._surprised or self.in_doubt))
 
@@ -91,6 +98,8 @@ class Patient:
         self.drift = _drift(best.fit)
         self.rows["track"], self.doubted = best.fit.track, verdict.doubted
         quiet, self.judged, self._surprised = time - self.judged, time, False
+        self._spent = min(max(self._spent - SHARE * quiet, 0.0), BURST) + len(verdict.explanations)
+        self._spent = 0.0 if verdict.accepted and verdict.accepted.faults else self._spent
         self.began = time if verdict.accepted else self.began
         doubtful = verdict.margin < DECISIVE / 2 and not verdict.accepted
         self._doubted = min(self._doubted, time) if doubtful else math.inf
@@ -128,6 +137,7 @@ class Patient:
         """While in doubt, the pose is the mixture over the explanations. In the usual one, the
         robot is where the tracker has it."""
         self._correction = None
+        self._aimless = self.in_doubt and bool(verdict.explanations[0].faults)
         if not self.in_doubt or tracked.position is None or tracked.covariance is None:
             return
         # On signals, the tracker has silences and a map of shadowing, and so is seldom worse.
@@ -148,9 +158,11 @@ class Patient:
             self._correction = mean, within + between, bool(split)
 
     def corrected(self, tracked: Fix) -> Fix:
-        """The tracker's heading is not to be trusted while its position needs correcting."""
+        """The tracker's heading is not to be trusted while a fault is likely, or while its
+        position needs correcting."""
         if self._correction is None or tracked.position is None:
-            return tracked
+            aimless = replace(tracked, heading=math.nan, heading_variance=UNKNOWN_HEADING_VARIANCE)
+            return aimless if self._aimless else tracked
         offset, covariance, split = self._correction
         status = Status.AMBIGUOUS if split else tracked.status
         fix = Fix(status, tracked.position + offset, covariance)

@@ -132,7 +132,8 @@ def _least(fit: Fit, anchor: str = "") -> float:
     """The metres under which an error is one that sound links have too, if only rarely."""
     spacing, own = fit.setting.spacing, fit.track[fit.rows["peer"] == anchor]
     deviations = CLEAR if len(own) and lengths(np.ptp(own, axis=0)) > spacing / 2 else GROSS
-    return min(MATERIAL * spacing, deviations * fit.noise / float(np.median(np.abs(fit.slope))))
+    noise = max(fit.noise, math.hypot(*fit.setting.noise) / 3)
+    return min(MATERIAL * spacing, deviations * noise / float(np.median(np.abs(fit.slope))))
 
 
 def _has_strayed(undriven: Fit, since: float) -> bool:
