@@ -27,8 +27,8 @@ ROUTINE = 0.3, 3.0, 30.0  # of the time since the last verdict; and at least and
 DOUBT = 0.15, 0.4, 8.0  # The same of the time in doubt.
 CLOSE = 5.0  # s, while a fault is not far from winning
 PATIENCE = 8.0  # s in doubt, after which a user is told
-# The explanations that may be fitted at once and per second, unless a fault is in the lead
-BURST, SHARE = 40.0, 0.2
+# The explanations that may be fitted at once and per second, unless something is clearly amiss
+BURST, SHARE = 60.0, 0.2
 SPARING = 10.0  # s for which that holds a check back, at most
 RECENT = 30.0  # s of odometry that are compared with the track
 SWERVE = 1.0  # m/s at which a robot without odometry may have moved since its last row
@@ -50,6 +50,7 @@ class Patient:
         self._reading = np.zeros(paths.COLUMNS)  # of that path, at the last row
         self._due, self._doubted = time + ROUTINE[1], math.inf
         self._wait = DOUBT[1]  # s for which a surprise must wait, since the last ones meant nothing
+        self._pressing = False  # Whether something is clearly amiss.
         self._spent = 0.0  # explanations, less those that time has paid for
         self._correction: tuple[Array, Array, bool] | None = None
 
@@ -83,7 +84,7 @@ class Patient:
         if len(self.rows) < FEWEST or not len(new):
             return 0.0
         rested = self._spent <= BURST + SHARE * (time - self.judged) or time - self.judged > SPARING
-        if not (rested or self._aimless):
+        if not (rested or self._pressing):
             return 0.0
         late = time - (min(self._due, self.judged + self._wait) if self._surprised else self._due)
         return (late >= 0) * (1 + late + window.HORIZON * (self._surprised or self.in_doubt))
@@ -99,6 +100,7 @@ class Patient:
         self.rows["track"], self.doubted = best.fit.track, verdict.doubted
         quiet, self.judged, self._surprised = time - self.judged, time, False
         self._spent = min(max(self._spent - SHARE * quiet, 0.0), BURST) + len(verdict.explanations)
+        self._pressing = verdict.margin < -DECISIVE or bool(verdict.explanations[0].faults)
         self._spent = 0.0 if verdict.accepted and verdict.accepted.faults else self._spent
         self.began = time if verdict.accepted else self.began
         doubtful = verdict.margin < DECISIVE / 2 and not verdict.accepted
