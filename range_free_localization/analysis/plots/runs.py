@@ -144,7 +144,8 @@ def _draw_tracks(axes: Axes, frames: Sequence[Frame], colours: Mapping[str, str]
 def _ways(frames: Sequence[Frame], places: Sequence[Array]) -> dict[str, Array]:
     """The (m, 2) way of each robot through each frame's `places`. It ends with NaN."""
     robots = dict.fromkeys(robot for frame in frames for robot in frame.estimate.ids)
-    beacons = frames[-1].estimate.beacons
+    last = frames[-1].estimate
+    beacons = {*last.beacons, *itertools.compress(last.ids, last.having(Status.SUSPECT_ANCHOR))}
     index = {robot: i for i, robot in enumerate(robots)}
     ways = np.full((len(index), len(frames) + 1, 2), np.nan)
     for k, (frame, at) in enumerate(zip(frames, places, strict=True)):

@@ -32,6 +32,7 @@ SMOOTH = 60.0  # s in which an inconsistent radio's error changes, if nothing mo
 DISTINCT = 3.0  # times the usual error, by which that of an inconsistent radio changes
 SHARED_SHADOWING = 0.3  # of a link's, in variance, which all of a robot's links have in common
 ROUGHEST = 3.0  # times its usual noise, past which odometry is not noisy but wrong
+MOST_UNEQUAL = 1.5  # times the usual spread of gains, past which one radio is the likelier cause
 ARM = 0.15  # m by which an antenna may be off the point that the odometry follows
 # The learned variances.
 WHITE, CORRELATED, NOISIER, INCONSISTENT, UNEQUAL, COASTING, ROLLING, TURNING = range(8)
@@ -321,6 +322,7 @@ class Fit:
             )
         for i, (total, count) in sums.items():
             variances[i] = (total + self._usual[i]) / (max(count, 0) + 1)
+        variances[UNEQUAL] = min(variances[UNEQUAL], MOST_UNEQUAL**2 * self._usual[UNEQUAL])
         variances[ROLLING:] = np.minimum(variances[ROLLING:], ROUGHEST**2)
         squares = (squares + white * (1 - told).clip(0)) / variances[WHITE]
         self._weights = (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + squares)
