@@ -58,3 +58,6 @@ check_installed() (
   "$2/rfl" localize swarm/links.csv --anchors swarm/anchors.csv --output map.csv --plot map.png
   grep -q localized map.csv
 )
+
+LONGEST=(agent/test_{agent_odometry,distributed})
+LONGEST+=(estimators/test_{auto_accuracy,every_kind,no_anchors,odometry_fusion,solver_switches})

@@ -47,7 +47,7 @@ class Sweeps:
         self._listeners = {r: one for r, one in self._listeners.items() if r in radios}
 
     def completed(self, rows: Measurements, scans: Callable[[str], bool]) -> Measurements:
-        """New rows, in order of time, as whole scans. There are none before a first sweep ends."""
+        """New rows, in order of time, as whole scans. A first sweep gives none until it ends."""
         ids, (source, listener) = rows.ids, rows.ends.T
         _, scan = np.unique(listener + 1j * rows.times, return_inverse=True)
         votes = np.bincount(
@@ -67,7 +67,7 @@ class Sweeps:
             now = float(rows.times[listener == i][-1])
             found = one.still_heard(now).items()
             held += [(index[radio], i, share, now) for radio, share in found if radio in index]
-            kept[listener == i] = bool(one.gaps)
+            kept[listener == i] = bool(one.gaps) or len(one.heard) < 2
         if not held:
             return rows if kept.all() else rows[kept]
         table = np.array(held)

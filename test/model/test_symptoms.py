@@ -68,7 +68,7 @@ def test_a_scanner_that_sweeps_misses_only_whom_a_whole_sweep_has_missed():
     times = np.arange(30) * 0.7
     kept = (sources != 3) | (times < 10)
     found = [*heard_in_steps(times[kept], sources[kept], 0.25)]
-    assert all(heard == set() for time, heard in found if time < 2)
+    assert all(heard == set() for time, heard in found if 0.5 < time < 2)
     assert all(heard == {"a", "b", "c"} for time, heard in found if 3 < time < 10)
     assert all("c" not in heard and heard for time, heard in found if time > 13)
 

@@ -22,7 +22,7 @@ SILENT = 2.0  # s without a sighting, after which that is done at once
 AT_ONCE = 2.0  # s
 WIDER = 1.5  # times its variance, past which a settled place is in question again
 MAX_PEERS = 16
-COARSE = 1.0  # link lengths of travel, under which signals say nothing of a place
+COARSE = 1.0  # link lengths of travel, under which signals say little of a place
 STEP = 0.15  # link lengths that its peers must travel, before they show anything new
 
 
@@ -58,14 +58,17 @@ class Candidate:
         held |= self._crowded and (self._patience > 0 or not exploring)
         return self._stands or (passed and not held)
 
-    def due(self, time: float, spacing: float, presumed: bool, ranged: bool) -> bool:
-        """Whether to place it anew. One that is followed as a robot must first have rested."""
+    def due(self, time: float, spacing: float, presumed: bool, picky: bool) -> bool:
+        """Whether to place it anew. One that is followed as a robot must first have rested.
+
+        If `picky`, one that was heard only briefly is passed over.
+        """
         seen, (travel, tried) = self.sightings, self._tried
         age, resting = time - seen.first, max(RESTING, self._patience) * (not self._stands)
         if seen.newest <= tried or (age < resting and not presumed):
             return False
         brief = seen.travel < COARSE * spacing and seen.newest - seen.first < resting / 2
-        if brief and not ranged:
+        if brief and picky:
             return False
         if age >= resting and time - tried > max(GROWTH * age, SILENT):
             return True

@@ -31,6 +31,7 @@ from .watch import Watch
 if TYPE_CHECKING:
     from ..tracking.swarm import Swarm
 
+CROWD = 50  # candidates, past which most are phones that pass by
 MOST_PLACED = 4  # in one update, at about 20 ms each
 # Of the distance to its peers: the deviation under which a beacon joins the filter; with ranges.
 NARROW = {False: 0.1, True: 0.15}
@@ -129,10 +130,11 @@ class Survey:
             record(measured, self._candidates, self._swarm)
             self._consensus.note(measured)
             self._consensus.keep({r for r, one in self._candidates.items() if one.standing})
+            picky = len(self._candidates) > CROWD and not self._swarm.ranged
             due = [
                 r
                 for r, one in self._candidates.items()
-                if one.due(time, spacing, r in self.waiting, self._swarm.ranged)
+                if one.due(time, spacing, r in self.waiting, picky)
             ]
             for radio in due[:MOST_PLACED]:
                 self._place(radio, time)
