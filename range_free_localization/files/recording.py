@@ -106,7 +106,7 @@ class Recording:
     def check_time_unit(self) -> None:
         """Of a log that moves. Rangers are quick, so slow samples at whole times are suspect."""
         times = self.links.time
-        if times is None or (times % 1).any() or not 0 < np.nanmax(times, initial=0) < DATED:
+        if times is None or (times % 1).any() or not 0 < times.max(initial=0) < DATED:
             return
         period = self._usual_period()[0]
         if period >= SLOW and np.mean(self.links.distances[self.links.linked] < NEAR) > 0.5:
