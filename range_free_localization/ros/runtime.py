@@ -1,5 +1,6 @@
 """What every node shares: parameters, quality of service, timers, and a clean start and stop."""
 
+import faulthandler
 import os
 import sys
 import threading
@@ -40,7 +41,8 @@ RELIABLE = QoSProfile(depth=10)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 CLOCK_STEP = 0.1  # s; less than this is the time between reading two clocks
 GLANCE = 0.1  # s between two looks for a signal
-GRACE = 3.0  # s for a tidy end; after 5 s, `ros2 launch` would escalate
+GRACE = 3.0  # s for a tidy end
+HUNG = 4.0  # s, after which DDS will never close. After 5 s, `ros2 launch` would escalate.
 WARNING_PERIOD = 5.0  # s between two warnings of a kind
 
 
@@ -145,6 +147,9 @@ def run(make: Callable[[], BaseNode], args: list[str] | None = None) -> int:
             with running(make, args) as (_, executor):
                 while not signals:
                     executor.spin_once(timeout_sec=GLANCE)
+                # Fast DDS can hang as it closes, if it is just then told that a peer has left.
+                # It holds the GIL meanwhile, so only a watchdog outside Python can end the process.
+                faulthandler.dump_traceback_later(HUNG, exit=True)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -42,18 +42,35 @@ def test_every_node_exits_cleanly_on_signals(ros):
         name: ros.spawn(name, "r1", robots=3, radio_range=2, adapter="pozyx") for name in SETTINGS
     }
     ros.until(lambda: set(children) <= set(ros.probe.get_node_names()))
-    terminated, interrupted, *pestered = children.values()
-    terminated.send_signal(signal.SIGTERM)
-    interrupted.send_signal(signal.SIGINT)
+    for i, (name, child) in enumerate(children.items()):  # In turn: for all at once, see below.
+        child.send_signal(signal.SIGINT if i else signal.SIGTERM)
 
-    def ended():
-        for child in pestered:  # A second SIGINT, at every moment of the shutdown.
-            child.send_signal(signal.SIGINT)
-        return all(child.poll() is not None for child in children.values())
+        def ended(child=child, pestered=i > 1):
+            if pestered:  # A second SIGINT, at every moment of the shutdown.
+                child.send_signal(signal.SIGINT)
+            return child.poll() is not None
 
-    ros.until(ended)
-    for name, child in children.items():
+        ros.until(ended)
         assert child.returncode == 0 and "Traceback" not in child.output(), name
+
+
+def test_a_node_ends_even_if_dds_hangs_with_the_gil_as_it_closes(ros):
+    """Fast DDS does so in about one of 200 nodes that stop at the same moment as their peers."""
+    program = """
+import ctypes
+from range_free_localization.ros.runtime import BaseNode, run
+
+class Hanging(BaseNode):
+    def destroy_node(self):
+        while True:
+            ctypes.PyDLL(None).sleep(1000)
+
+run(lambda: Hanging("hanging"))
+"""
+    child = ros.run([sys.executable, "-c", program])
+    ros.until(lambda: "hanging" in ros.probe.get_node_names())
+    child.send_signal(signal.SIGINT)
+    assert ros.until(child.poll) == 1 and "in destroy_node" in child.output()
 
 
 @pytest.mark.parametrize("busy", ["work", "lambda: ThreadPoolExecutor().submit(work)"])
