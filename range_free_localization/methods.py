@@ -16,6 +16,7 @@ from .model.arrays import Array
 from .model.calibration import Calibration
 from .model.errors import InputError, require_choice
 from .model.estimate import Estimate
+from .model.health import Warner
 from .model.network import Network
 from .model.observations import Snapshot
 from .model.site.anchors import anchor_place
@@ -79,7 +80,7 @@ class Method:
         self, network: Network, anchors: Mapping[str, Array], progress: Progress | None = None
     ) -> Estimate:
         """A still network."""
-        from .estimators.faults import Warner, health_of_map
+        from .estimators.faults import health_of_map
 
         places = {**(self.site.places if self.site else {}), **anchors}
         estimate = self._solve(network, places, progress)

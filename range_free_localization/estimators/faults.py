@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +11,7 @@ import numpy as np
 from ..model import priors
 from ..model.arrays import Array
 from ..model.estimate import Estimate, Fix, Status
-from ..model.faults import LOGGER, LOUD, Cause, Corrections, Fault
+from ..model.faults import LOUD, Cause, Corrections, Fault
 from ..model.geometry import lengths
 from ..model.health import AnchorHealth, Health, summarized
 from ..model.network import Network
@@ -93,6 +92,8 @@ def suspects(estimate: Estimate, anchors: Mapping[str, Array]) -> list[Fault]:
 
 def health_of_map(estimate: Estimate, network: Network, anchors: Mapping[str, Array]) -> Health:
     """Residuals are of the kind that says most of a distance, by the learned calibration."""
+    if not anchors:
+        return Health()
     counts = np.bincount(network.hearings.ravel(), minlength=len(network))
     learned = estimate.calibration.site if estimate.calibration else {}
     kinds = [k for k in network.kinds if k.radial and k.shared.keys() <= learned.keys()]
@@ -117,17 +118,3 @@ def health_of_map(estimate: Estimate, network: Network, anchors: Mapping[str, Ar
         fit = summarized(own[np.isfinite(own)], kind) if kind and np.isfinite(own).any() else ()
         each[network.ids[i]] = AnchorHealth(int(counts[i]), math.nan, *fit)
     return Health(tuple(suspects(estimate, anchors)), each)
-
-
-class Warner:
-    """Logs each fault once, to a logger of its own."""
-
-    def __init__(self) -> None:
-        self._warned: set[tuple[Cause, str]] = set()
-
-    def __call__(self, health: Health, time: float | None = None) -> None:
-        for fault in (fault for fault in health.faults if fault.key not in self._warned):
-            self._warned |= {fault.key, (fault.cause, fault.partner or fault.radio)}
-            logging.getLogger(LOGGER).warning(
-                ("" if time is None else f"at {time:.1f} s: ") + str(fault)
-            )

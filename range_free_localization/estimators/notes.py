@@ -7,12 +7,12 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.estimate import Estimate, Status
+from ..model.health import Warner
 from ..model.listening import Roles
 from ..model.network import Network
 from ..model.observations import Snapshot
 from ..model.site.anchors import mirror_normal
 from ..model.site.floor_plan import FloorPlan
-from .faults import Warner
 from .settings import Settings
 from .tracking.tracker import Tracker
 

@@ -59,6 +59,7 @@ class Factors:
     repeats: Array | float = 1.0  # how many measurements share one such error
     recurrence: Array | float = 1.0  # how many share one error of linearization
     weight: Array | float = 1.0  # the power to which each likelihood is raised
+    curved: Array | float = 1.0  # the share of their curvature that the variables do not follow
 
     def __post_init__(self) -> None:
         shared = np.tile(self.shared, (len(self.terms.columns), 1))
@@ -109,7 +110,8 @@ class Factors:
         A point that had seen a measurement's noise would bias a scale or a path loss.
         """
         spread_of = prior.covariance.spread
-        spreads = [spread_of(v.columns, v.jacobian) + v.covariance for v in self.vectors]
+        curved = np.reshape(self.curved, (-1, 1, 1))
+        spreads = [curved * spread_of(v.columns, v.jacobian) + v.covariance for v in self.vectors]
         self.now = line = self.line(prior.mean[self.columns], spreads)
         remainder, change = self.bend(line, spreads, prior.mean)
         remainder += quadratic(change, prior.blocks(self.shared))

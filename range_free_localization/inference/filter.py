@@ -66,12 +66,17 @@ class Filter:
         column = self.belief.index.get(WALL_LOSS)
         return float(self.belief.mean[column]) if column else self.noise.variables["wall_loss"].mean
 
-    def admit(self, robot: str, belief: Belief) -> None:
+    def admit(self, robot: str, belief: Belief, weights: Array, way: Array) -> None:
         """Its correlations with the others are unknown. Covariance intersection at equal weights
-        bounds whatever they were, by doubling."""
+        bounds whatever they were, by doubling. Besides, the errors of the present variables move
+        it by a (3,) `way` times their sum by `weights`."""
         own = np.flatnonzero(belief.covariance.diagonal())
         variables, covariance = [STATE[i] for i in own], 2 * belief.covariance[np.ix_(own, own)]
         self.robots.add({robot: belief.motion_input}, variables, belief.mean[own], covariance[None])
+        if way.any():
+            direction = np.zeros(len(self.belief.mean))
+            direction[self.belief.columns(STATE[: self.dimension], [robot])] = way[: self.dimension]
+            self.belief.shear(np.pad(weights, (0, len(direction) - len(weights))), direction)
 
     def remove(self, radios: Collection[str]) -> None:
         """Forget where these are, and their pairs. Their calibration stays."""
@@ -137,6 +142,10 @@ class Filter:
         kinds = [
             s.factors(rows, *one) for (s, rows), one in zip(taken.items(), geometry, strict=True)
         ]
+        for factors, (_, places) in zip(kinds, geometry, strict=True):
+            if factors.kind.is_distance:
+                self._view(anchors, others)
+                factors.curved = 1 - np.ptp(self.robots.outside(places), axis=1)
         rotations = self.robots.rotations()
         if aimless:
             angles = self._suggested_rotations(aimless, kinds, [*taken.values()])
@@ -151,6 +160,7 @@ class Filter:
         )
         self.robots.carry_size(self.belief.mean - before, rotations)
         self.robots.carry_turn(self.belief.mean - before)
+        self.robots.carry_bearing(self.belief.mean - before)
         self.robots.straighten(rotations)
 
     def hold(self, places: Mapping[str, tuple[Array, float]]) -> None:
@@ -183,6 +193,12 @@ class Filter:
             for radio, evidence in sensor.pairs.log_ratios().items():
                 total[radio] = total.get(radio, 0.0) + evidence
         return {radio: max(evidence.tolist()) for radio, evidence in total.items()}
+
+    def _view(self, anchors: Mapping[str, Locator], others: Others | None) -> None:
+        """Beacons and other filters' robots surround a robot, wherever its anchors are."""
+        alone = not (self.robots.beacons or (others and others.known.any()))
+        places = [locate(np.array([self.time]))[0][0, :2] for locate in anchors.values() if alone]
+        self.robots.anchors = np.reshape(places if len(places) > self.dimension else [], (-1, 2))
 
     def _walls(self, region: Region) -> list[Sites]:
         """The prior on a robot's place, which applies anew as the robot travels.

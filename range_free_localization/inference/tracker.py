@@ -149,9 +149,16 @@ class BaseTracker:
         beliefs = self.beliefs_of(robots)
         position, covariance = beliefs.locate(np.arange(n), times)
         # Particles have no map of shadowing, so their covariance lacks its uncertainty.
-        unmapped = np.array([robot in self.particle_filters for robot in robots])
-        unmapped &= self.filter.local.map.deviation is not None
+        searched = np.array([robot in self.particle_filters for robot in robots])
+        unmapped = searched & (self.filter.local.map.deviation is not None)
         covariance = covariance + self.noise.unobservable(beliefs.velocities(), unmapped)
+        covariance[~searched] += self.filter.robots.curvature(position, covariance)[~searched]
+        for i in np.flatnonzero(searched).tolist():
+            weights, way = self.particle_filters[robots[i]].common_error()
+            if way.any():
+                covariance[i] += (
+                    weights @ self.filter.belief.covariance.times(weights) * np.outer(way, way)
+                )
         images = np.array([*map(self.filter.mirrors.spread, robots, position)])
         covariance = (covariance + images)[:, :d, :d]
         vague = np.linalg.eigvalsh(covariance)[:, -1] > (VAGUE * REACH * self.noise.spacing) ** 2
@@ -221,7 +228,8 @@ class BaseTracker:
         for robot in [
             robot for robot, particle_filter in self.particle_filters.items() if particle_filter.won
         ]:
-            self.filter.admit(robot, self.particle_filters.pop(robot).particles.belief())
+            own = self.particle_filters.pop(robot)
+            self.filter.admit(robot, own.particles.belief(), *own.common_error())
 
     def _horizon(self) -> float:
         """How far a radio is ever heard."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import NamedTuple
@@ -12,9 +13,11 @@ import numpy as np
 
 from .arrays import Array
 from .factors.kind import Kind
-from .faults import Cause, Fault
+from .faults import LOGGER, Cause, Fault
 
 OK = "ok"
+
+_log = logging.getLogger(LOGGER)
 
 
 class AnchorHealth(NamedTuple):
@@ -81,3 +84,16 @@ def summarized(residuals: Array, kind: Kind) -> tuple[float, float, str]:
     median = float(np.median(residuals))
     scatter = float(np.median(np.abs(residuals - median))) / NormalDist().inv_cdf(0.75)
     return median, scatter, kind.unit.replace("dBm", "dB")
+
+
+class Warner:
+    """Tells of each fault when it begins, by default through a logger of its own."""
+
+    def __init__(self, warn: Callable[[str], object] = _log.warning) -> None:
+        self._warn, self._known = warn, set[tuple[Cause, str]]()
+
+    def __call__(self, health: Health, time: float | None = None) -> None:
+        new = tuple(fault for fault in health.faults if fault.key not in self._known)
+        for text in Health(new).warnings:
+            self._warn(text if time is None else f"at {time:.1f} s: {text}")
+        self._known = {fault.key for fault in health.faults}

@@ -122,6 +122,8 @@ class Network(Measurements):
         """Each robot's connected component, (n,), numbered from the largest down."""
         if not self.ids:
             return np.zeros(0, int)
+        if self.hub and len(self.pairs.ends) == len(self) - 1:
+            return np.zeros(len(self), int)
         labels = connected_components(self.adjacency(), directed=False)[1]
         return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
 

@@ -12,7 +12,6 @@ from rclpy.subscription import Subscription
 from ..files.feed import Arrival
 from ..model.errors import InputError
 from ..model.estimate import Fix, Status
-from ..model.faults import Cause
 from ..model.health import Health
 from .messages import header
 from .runtime import WARNING_PERIOD, BaseNode
@@ -108,8 +107,8 @@ def robot_status(
 
 def health_findings(health: Health, radio: str | None = None) -> list[Finding]:
     """Of one radio, or of all."""
-    faults = health.faults if radio is None else health.of(radio)
-    return [(WARN, text) for text in dict.fromkeys(map(str, faults))]
+    own = health if radio is None else Health(tuple(health.of(radio)))
+    return [(WARN, text) for text in own.warnings]
 
 
 def health_values(health: Health, radio: str) -> dict[str, object]:
@@ -121,18 +120,6 @@ def health_values(health: Health, radio: str) -> dict[str, object]:
         values["odometry_verdict"] = health.odometry_verdict(radio)
         values |= {f"odometry_{name}": value for name, value in odometry._asdict().items()}
     return values
-
-
-class FaultLog:
-    """Tells the node's log of each fault when it begins."""
-
-    def __init__(self, node: BaseNode) -> None:
-        self._node, self._known = node, set[tuple[Cause, str]]()
-
-    def __call__(self, health: Health) -> None:
-        for text in dict.fromkeys(str(f) for f in health.faults if f.key not in self._known):
-            self._node.get_logger().warning(text)
-        self._known = {fault.key for fault in health.faults}
 
 
 def _spell(value: object) -> str:

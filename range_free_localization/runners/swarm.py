@@ -13,12 +13,12 @@ from ..agent.agent import Agent
 from ..agent.protocol.beacon import MAX_HOPS
 from ..agent.protocol.survey import Survey
 from ..agent.settings import AgentSettings
-from ..estimators.faults import Warner, with_health
+from ..estimators.faults import with_health
 from ..model.arrays import Array
 from ..model.calibration import Calibration
 from ..model.errors import InputError, require_between
 from ..model.estimate import Estimate, Fix, Status
-from ..model.health import Health
+from ..model.health import Health, Warner
 from ..model.measurements import InitialPose
 from ..model.network import Network, id_order
 from ..model.observations import Snapshot

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -75,7 +75,7 @@ class Checkup:
             }
             places = self._places(swarm)
             rows = monitor.corrections.rescaled(news.measurements)
-            around = self._around(snapshot, swarm, estimate, places)
+            around = self._around(swarm, estimate, places, each)
             for robot, handover in monitor.update(rows, around, each, places, surprised).items():
                 if hand_over(swarm, robot, handover):
                     estimate[robot] = swarm.poses([robot], np.array([each[robot].time]))[robot]
@@ -101,21 +101,23 @@ class Checkup:
         }
 
     def _around(
-        self, snapshot: Snapshot, swarm: Swarm, estimate: Estimate, places: Mapping[str, Array]
+        self,
+        swarm: Swarm,
+        estimate: Estimate,
+        places: Mapping[str, Array],
+        watched: Collection[str],
     ) -> Around:
+        """Where the radios are that the `watched` robots have just measured."""
+        snapshot = self.fresh
+        assert snapshot is not None
         ids, d = snapshot.news.measurements.ids, self._d
         at, variance = np.zeros((len(ids), 3)), np.full(len(ids), np.nan)
         velocity, anchor = (
             np.zeros((len(ids), 3)),
             np.array([radio in places for radio in ids], bool),
         )
-        rows = snapshot.news.measurements
-        own = np.array(
-            [radio in self.monitor.patients or radio in self._paths for radio in ids], bool
-        )
-        needed = np.unique(
-            rows.ends[own[rows.ends].any(axis=1)] if len(self.monitor.patients) > 15 else rows.ends
-        ).tolist()
+        ends, own = snapshot.news.measurements.ends, np.array([r in watched for r in ids], bool)
+        needed = np.unique(ends[:, ::-1][own[ends]]).tolist()
         now, robots = np.array([snapshot.time]), []
         for i in needed:
             if (radio := ids[i]) in places:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Set
 from itertools import compress
 
 import numpy as np
@@ -22,6 +22,7 @@ class Listening:
         self._given = None if listeners is None else re.compile(listeners)
         self.transmitters: set[str] = set()
         self._habits: dict[str, Habit] = {}
+        self._untried: dict[str, float] = {}  # Anchors, and the chance that each transmits.
         self._sweeps = Sweeps()
 
     def scans(self, radio: str) -> bool:
@@ -29,8 +30,13 @@ class Listening:
             return bool(self._given.fullmatch(radio))
         return radio in self._habits and self._habits[radio].scans
 
-    def note(self, measured: Measurements, present: Collection[str]) -> None:
-        """Take an update's measurements, and forget the radios that are no longer `present`."""
+    def note(
+        self, measured: Measurements, present: Collection[str], anchors: Set[str] = frozenset()
+    ) -> None:
+        """Take an update's measurements, and forget the radios that are no longer `present`.
+
+        Those of the `anchors` that have shown no sign yet probably do what the others do.
+        """
         ids, (transmitter, listener) = measured.ids, measured.ends.T
         heard = transmitter != listener
         totals = np.bincount(listener, heard, len(ids)).tolist()
@@ -43,6 +49,9 @@ class Listening:
         self.transmitters.intersection_update(present)
         self._sweeps.keep(present)
         self._habits = {radio: h for radio, h in self._habits.items() if radio in present}
+        untried = anchors - self.transmitters - self._habits.keys()
+        chance = len(anchors & self.transmitters) / (len(anchors) - len(untried) + 1)
+        self._untried = dict.fromkeys(untried, chance)
 
     def whole(self, measured: Measurements) -> Measurements:
         """A step's rows as whole scans."""
@@ -65,7 +74,7 @@ class Listening:
         scanned = np.full(len(ids), -np.inf)
         np.maximum.at(scanned, listener, np.where(scanning[listener], measured.times, -np.inf))
         on = np.array([STILL_ON + (1 - STILL_ON) * (radio in alive) for radio in ids])
-        on *= placed & [radio in self.transmitters for radio in ids]
+        on *= placed * [self._untried.get(radio, radio in self.transmitters) for radio in ids]
         listened = scanned > -np.inf
         rows = measured[(on[transmitter] > 0) & listened[listener] & (transmitter != listener)]
 

@@ -35,6 +35,7 @@ ABSENT = 30.0  # s for which a robot without any report is kept
 # Robots that can be followed by particles for good, in real time and to spare
 MAX_PARTICLE_FILTERS = 24
 EXACT = 700  # variables, or about 80 robots, past which an exact covariance takes a second
+SLIGHT = 0.1  # of a deviation. While a step takes no more off any, its rows wait for its end.
 IDLE_RADIOS = 100  # whose calibration is kept while they are not heard
 
 
@@ -45,6 +46,8 @@ class Swarm(BaseTracker):
         self.arena = settings.box
         self.anchors, self.listening = Anchors(self.dimension), Listening(settings.listeners)
         self._compasses = Compasses(self)
+        self._waiting: list[Measurements] = []  # The rows of a step that is not over.
+        self._narrowed = 1.0  # The most by which the last step cut a deviation, as a share.
         self.seeded = False  # Whether it was started from a map.
         self.measured_at: dict[str, float] = {}  # In order of time.
         self.survey = Survey(self, settings.still)
@@ -59,18 +62,19 @@ class Swarm(BaseTracker):
         self.take_paths(reports)
         ids = sorted({*alive, *self.anchors.paths, *self.filter.robots.beacons})
         measured = reports.measurements.among(ids)
-        self.listening.note(
-            measured.scans(), {*ids, *self.filter.robots.inputs, *self.particle_filters}
-        )
+        present = {*ids, *self.filter.robots.inputs, *self.particle_filters}
+        self.listening.note(measured.scans(), present, self.anchors.paths.keys())
         self._note_radios(measured)
         usable = self.survey.sort(measured)
         if not self.noise.spacing and len(measured):
             self._learn_scales(measured, self._spans(measured[measured.linked]), self._fixed())
-        for rows in self._steps(usable):
+        usable = Measurements.joined([*self._waiting, usable]).among(ids)
+        self._waiting = [usable] if len(usable) and self._may_wait(usable, time) else []
+        for rows in () if self._waiting else self._steps(usable):
             self._advance(float(rows.times[-1]))
             if not self._correct(rows, alive):
                 return False
-        if time > self.time + STEP:
+        if time > self.time + STEP and not self._waiting:
             self._advance(time)
         self.survey.update(measured, time)
         self._forget(time)
@@ -96,6 +100,12 @@ class Swarm(BaseTracker):
             self.noise.variables["z"] = self._height
         self.odometry = fresh_paths(self.odometry, reports.odometry, self.time)
 
+    def _may_wait(self, rows: Measurements, time: float) -> bool:
+        """Whether predictions are nearly as good as corrected poses, until the step is over."""
+        if time >= self.time + STEP or self._narrowed > SLIGHT or self.particle_filters:
+            return False
+        return all(radio in self.filter or radio in self.anchors.paths for radio in rows.involved())
+
     def _note_radios(self, measured: Measurements) -> None:
         heard = measured[measured.linked]
         last = np.full(len(heard.ids), -np.inf)
@@ -116,10 +126,14 @@ class Swarm(BaseTracker):
         scans = self.listening.whole(scans)
         links = self._links(scans, alive)
         region = self.anchors.region(self.arena, self.survey.places)
+        columns = self.filter.robots.columns[:, POSITION]
+        before = self.filter.belief.variances(columns).sum(axis=1)
         with size.held(self.filter, self.survey.self_made(measured.involved())):
             self.filter.correct(
                 measured, links, anchors, region=region if anchors or region.given else None
             )
+        after = self.filter.belief.variances(columns).sum(axis=1)
+        self._narrowed = 1 - math.sqrt((after / before).min(initial=1.0))
         if not self._release_lost():
             return False
         if not (self.seeded or self.filter.robots.beacons) and len(anchors) > self.dimension:

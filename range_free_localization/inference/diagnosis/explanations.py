@@ -18,7 +18,8 @@ from ...model.factors.kind import Kind
 from ...model.faults import UNITS, Cause, Fault
 from ...model.geometry import lengths
 from .. import paths
-from .fit import HEIGHT, SHARED, SHIFT, Fit, Setting
+from .errors import Setting
+from .fit import HEIGHT, SHARED, SHIFT, Fit
 from .guesses import Variant, laterated, shifts_of
 
 RARE = 10.0  # nats: the prior odds against any one fault

@@ -9,57 +9,28 @@ variational bound.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
-from scipy.spatial.distance import cdist
 
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import UNKNOWN_HEADING_VARIANCE
-from ...model.factors.kind import Kind
 from ...model.geometry import lengths, rotate
 from ...model.losses import DEGREES_OF_FREEDOM
 from ...model.robot.motion import PERSISTENCE, across
 from .. import paths
-from ..noise import Noise
+from .errors import COASTING, CORRELATED, ROLLING, TURNING, UNEQUAL, WHITE, Errors, Setting
 
 STEPS, SETTLED = 14, 0.15  # The most that are made, and the nats of change at which they end.
 STRIDE = 0.5  # link lengths by which a track may move in one step
-UPSET = 3.0  # s for which an error lasts while links are noisier
-SMOOTH = 60.0  # s in which an inconsistent radio's error changes, if nothing moves
 DISTINCT = 3.0  # times the usual error, by which that of an inconsistent radio changes
-SHARED_SHADOWING = 0.3  # of a link's, in variance, which all of a robot's links have in common
 ROUGHEST = 3.0  # times its usual noise, past which odometry is not noisy but wrong
 MOST_UNEQUAL = 1.5  # times the usual spread of gains, past which one radio is the likelier cause
 ARM = 0.15  # m by which an antenna may be off the point that the odometry follows
-# The learned variances.
-WHITE, CORRELATED, NOISIER, INCONSISTENT, UNEQUAL, COASTING, ROLLING, TURNING = range(8)
 LOG_SCALE, BIAS, HEIGHT = range(3)  # The parameters.
 MOUNT, SHIFT, SHARED = slice(3, 5), slice(5, 8), slice(8, None)
-
-
-class Setting(NamedTuple):
-    """What all explanations of a window share. No fault can have spoiled any of it."""
-
-    kind: Kind
-    dimension: int
-    spacing: float
-    shared: Array  # (2, k) the means and deviations of the kind's shared parameters
-    noise: Array  # its usual noise and correlated error,
-    length: float  # and the metres for which that lasts
-    motion: Array  # the deviations of `motion.NOISES`
-
-    @classmethod
-    def of(cls, kind: Kind, usual: Noise, dimension: int, spacing: float, values: Array) -> Setting:
-        centres, noise = kind.centres(values, spacing), usual.radio[kind.name].values
-        shared = np.transpose([usual.prior((name, None))[:2] for name in kind.shared])
-        shared[0] = [
-            centres.get(name, mean) for name, mean in zip(kind.shared, shared[0], strict=True)
-        ]
-        shared[1] *= 1 + kind.is_distance  # It is to notice a calibration that the filter cannot.
-        return cls(kind, dimension, spacing, shared, noise[:2], noise[2], usual.fleet.values)
 
 
 class Fit:
@@ -79,9 +50,7 @@ class Fit:
         )
         self.variances = self._usual.copy()
         self.variances[:2] = self._usual[:2] if variances is None else variances[:2]
-        self._peer = np.unique(rows["peer"].astype(str), return_inverse=True)[1]
-        self._same = self._peer[:, None] == self._peer
-        self._apart = np.abs(rows["time"][:, None] - rows["time"])
+        self._errors = Errors(rows, setting)
         self._start_parameters(shift)
         self._start_track()
         self._weights, self.evidence = np.ones(len(rows)), -math.inf
@@ -135,13 +104,16 @@ class Fit:
     def gains(self, effects: Array) -> Array:
         """The nats that each of h linear effects would add. They are (h, n, k), for variables of
         unit variance. No row is excused as an outlier, since a new fault looks like those."""
-        white = self.variances[WHITE] * (1 - 1 / self._weights.clip(max=1))
-        precision = _inverse(self._covariance + np.diag(white))[0]
         h, n, k = effects.shape
-        weighted = (effects.swapaxes(1, 2).reshape(-1, n) @ precision).reshape(h, k, n)
+        weighted = (effects.swapaxes(1, 2).reshape(-1, n) @ self._strict_precision).reshape(h, k, n)
         information, score = np.eye(k) + weighted @ effects, weighted @ self._innovation
         best = np.linalg.solve(information, score[..., None])[..., 0]
         return np.asarray((score * best).sum(axis=1) - np.linalg.slogdet(information)[1]) / 2
+
+    @cached_property
+    def _strict_precision(self) -> Array:
+        white = self.variances[WHITE] * (1 - 1 / self._weights.clip(max=1))
+        return _inverse(self._covariance + np.diag(white))[0]
 
     def _start_parameters(self, shift: Array | float) -> None:
         _, d, spacing, shared, *_ = self.setting
@@ -168,7 +140,7 @@ class Fit:
         agreement = np.zeros(stretch[-1] + 1, complex)
         np.add.at(agreement, stretch, _centred(guess, stretch) * _centred(own, stretch).conj())
         self._first_turns = np.diff(np.angle(agreement)[stretch], prepend=0)
-        self._turns = np.zeros(len(rows))
+        self._turns, self._earlier = np.zeros(len(rows)), np.tri(len(rows))
         self._drive()
         self._wander = rows["track"] - self.way
         self._origin = self._wander[0] * (np.arange(3) < self.setting.dimension)
@@ -204,9 +176,10 @@ class Fit:
         """It also sets the derivatives by the track and by the parameters."""
         rows, kind, now = self.rows, self.setting.kind, self._parameters
         offsets = self.track - rows["place"] - np.outer(rows["misplaced"], now[SHIFT])
-        facing = (self.angles + self._yaws)[:, None]
-        axes = rotate(np.eye(2), facing) * rows["driven"][:, None, None]
-        offsets[:, :2] += now[MOUNT] @ axes
+        facing = np.exp(1j * (self.angles + self._yaws)) * rows["driven"]
+        arm = facing * complex(*now[MOUNT])
+        offsets[:, 0] += arm.real
+        offsets[:, 1] += arm.imag
         squared = (offsets**2).sum(axis=1) + rows["raised"] * max(now[HEIGHT], 0.0)
         distance = np.sqrt(squared + 1e-12)
         value, (slope,), by_shared = kind.predict([distance], now[SHARED])
@@ -214,7 +187,8 @@ class Fit:
         self.gradient = (slope / distance)[:, None] * offsets
         self._by_parameters = by = np.zeros((len(rows), len(now)))
         by[:, LOG_SCALE] = (self.gradient * self.way)[:, :2].sum(axis=1)
-        by[:, MOUNT] = (axes @ self.gradient[:, :2, None])[..., 0]
+        onboard = (self.gradient[:, 0] + 1j * self.gradient[:, 1]) * facing.conj()
+        by[:, MOUNT] = onboard[:, None].view(float)
         by[:, HEIGHT] = rows["raised"] * slope / (2 * distance)
         by[:, SHIFT], by[:, SHARED] = -self.gradient * rows["misplaced"][:, None], by_shared
         return np.asarray(rows["value"] - value)
@@ -223,7 +197,7 @@ class Fit:
         self.residuals = self._residuals()
         rows, gradient, sideways = self.rows, self.gradient, -across(self.gradient[:, :2])
         ahead = (sideways * self.way[:, :2]).sum(axis=1)
-        self._by_turns = np.tril(ahead[:, None] - sideways @ self._before[:, :2].T)
+        self._by_turns = self._earlier * (ahead[:, None] - sideways @ self._before[:, :2].T)
         self._by_parameters[:, BIAS] = self._by_turns @ self._moving
         d = self.setting.dimension
         alike = gradient[:, :d] @ gradient[:, :d].T
@@ -232,7 +206,7 @@ class Fit:
         loose = self._by_turns[:, self._skidded > 0]
         self._latent += loose * self._skidded[self._skidded > 0] @ loose.T
         self._latent += self._by_parameters * self._spread @ self._by_parameters.T
-        self._kernels = self._error_kernels(alike)
+        self._kernels, self._known = self._errors.kernels(self.track), self._errors.known(alike)
         if not rows["driven"][1:].all():
             self._kernels[COASTING] = alike * self._coasted
         if self._moving.any():
@@ -241,37 +215,6 @@ class Fit:
         self._innovation = self.residuals + (gradient * (self._wander - self._origin)).sum(axis=1)
         self._innovation += self._by_turns @ self._turns
         self._innovation += self._by_parameters @ (self._parameters - self._mean)
-
-    def _error_kernels(self, alike: Array) -> dict[int, Array]:
-        """Those whose variances are learned. It also sets the errors whose sizes are `_known`."""
-        rows, (kind, _, spacing, *_) = self.rows, self.setting
-        facing = priors.LEVER * np.c_[np.cos(self._yaws), np.sin(self._yaws)]
-        relative = np.c_[self.track - rows["place"], facing]
-        way = cdist(relative, relative)
-        apart = way + priors.STIRRING * self._apart
-        own = cdist(self.track, self.track) if kind.shadowed else way
-        shared = SHARED_SHADOWING * np.exp(-own / self.setting.length) if kind.shadowed else 0.0
-        kernels = {CORRELATED: self._same * np.exp(-apart / self.setting.length) + shared}
-        if kind.shadowed:  # Walls and antennas make signals differ far more at some sites.
-            kernels[UNEQUAL] = 1.0 * self._same
-        if rows["noisier"].any():
-            brief = np.exp(-self._apart / UPSET) * np.outer(rows["noisier"], rows["noisier"])
-            kernels[NOISIER] = kernels[CORRELATED] * brief
-        if rows["inconsistent"].any():
-            wrong, far, long = rows["inconsistent"], way / spacing, self._apart / SMOOTH
-            smooth = (1 + far) * (1 + long) * np.exp(-far - long)
-            kernels[INCONSISTENT] = self._same * np.outer(wrong, wrong) * smooth
-        scale = priors.scale_of(spacing, rows["place"])
-        sigma = np.sqrt(rows["variance"] + (scale * priors.VARIABLES[priors.SURVEY[0]].sigma) ** 2)
-        clock = rows["time"] * ~rows["anchor"] / PERSISTENCE  # An anchor's error stays.
-        lasting = np.exp(-np.abs(clock[:, None] - clock))
-        self._known = self._same * alike * np.outer(sigma, sigma) * lasting
-        self._known += (1 + self._same * (not kind.shadowed)) * (
-            kind.bias.prior.sigma * scale**kind.is_distance
-        ) ** 2
-        offset = rows["inconsistent"] * kind.span(spacing) / 4
-        self._known += self._same * np.outer(offset, offset)
-        return kernels
 
     def _solve(self) -> None:
         """One Gauss-Newton step, and the evidence where it ends."""
@@ -332,7 +275,8 @@ def _inverse(covariance: Array) -> tuple[Array, float]:
     """With the log of the determinant."""
     root = np.linalg.cholesky(covariance + np.diag(1e-10 * covariance.diagonal()))
     lower = dpotri(root, lower=True)[0]
-    return lower + np.tril(lower, -1).T, 2 * float(np.log(root.diagonal()).sum())
+    np.fill_diagonal(lower, lower.diagonal() / 2)
+    return lower + lower.T, 2 * float(np.log(root.diagonal()).sum())
 
 
 def _centred(values: Array, groups: Array) -> Array:

@@ -10,7 +10,8 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.faults import Fault
 from ...model.geometry import lengths
-from .fit import SHARED, Fit, Setting
+from .errors import Setting
+from .fit import SHARED, Fit
 
 STEPS = 7
 ROUGH = 0.015  # of a kind's span: the error that a guess may have besides the noise

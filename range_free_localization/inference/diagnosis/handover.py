@@ -8,13 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import priors
+from ...model.estimate import Fix
 from ...model.faults import Cause, Fault
 from ...model.geometry import lengths, spans_space
 from .. import paths
 from ..reckoning import deviations_apart
 from ..tracker import OBSERVED, BaseTracker
+from .errors import CORRELATED, WHITE
 from .explanations import BRIEF
-from .fit import CORRELATED, SHARED, WHITE, Fit
+from .fit import SHARED, Fit
 from .monitor import Handover
 from .verdict import OF_AN_ANCHOR
 
@@ -24,6 +26,7 @@ CAUTION = 2.0  # times a fit's variances, since the tracker goes on with much th
 
 def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
     """False if there is no need, as no fault was found and the tracker has the robot right."""
+    handover = handover._replace(pose=_blurred(tracker, robot, handover))
     (fit, pose, faults), belief, noise = handover, tracker.filter.belief, tracker.noise
     equal = _knows_no_more(tracker, fit)
     recalibrated = bool(faults) or (equal and _miscalibrated(tracker, fit))
@@ -67,6 +70,23 @@ def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
         angle = pose.heading - path.reading(np.array([tracker.time]))[:, paths.YAW]
         tracker.filter.robots.orient([robot], angle, np.array([CAUTION * pose.heading_variance]))
     return True
+
+
+def _blurred(tracker: BaseTracker, robot: str, handover: Handover) -> Fix:
+    """From outside its anchors, a fit prefers the shorter track that longer ranges would mean."""
+    (fit, pose, _), robots, d = handover, tracker.filter.robots, tracker.dimension
+    assert pose.position is not None and pose.covariance is not None
+    kind, at = (
+        fit.setting.kind,
+        tracker.belief_of(robot).mean if robot in tracker else pose.position,
+    )
+    if not (kind.is_distance and (share := robots.outside(at))):
+        return pose
+    lever = np.pad(at[:2] - robots.anchors.mean(axis=0), (0, d - 2))
+    mean, sigma = fit.setting.shared
+    variance = (kind.predict([lengths(lever[None])], mean).jacobian[0] ** 2) @ sigma**2
+    radial = share * variance * np.outer(lever, lever) / (lever @ lever)
+    return replace(pose, covariance=pose.covariance + radial)
 
 
 def _relabelled(faults: tuple[Fault, ...]) -> bool:

@@ -22,8 +22,9 @@ from ..paths import SWERVE, OdometryPath
 from . import window
 from .attendance import Attendance, Rates
 from .corrections import combined, corrected
+from .errors import Setting
 from .explanations import FEWEST
-from .fit import Fit, Setting
+from .fit import Fit
 from .patient import Patient
 from .repeats import Repeats
 from .verdict import OF_AN_ANCHOR, Verdict, judge

@@ -13,8 +13,9 @@ from ...model.arrays import Array
 from ...model.faults import LOUD, Cause, Fault
 from ...model.geometry import fit_turn, lengths, rotate
 from .. import paths
+from .errors import Setting
 from .explanations import FEWEST, RARE, Explanation, Explanations, brief_until, relocations, swaps
-from .fit import Fit, Setting
+from .fit import Fit
 
 DECISIVE = 5.0  # nats by which an explanation must beat each that blames something else
 SHARP = 0.1  # link lengths of deviation, under which an anchor is used at its new place
@@ -101,7 +102,8 @@ def _winner(
     rows = best.fit.rows
     if brief_until(rows[rows["time"] > best.faults[0].since], setting.dimension) >= now:
         return None
-    if best.faults[0].cause is Cause.ODOMETRY and not _has_strayed(best.fit, best.faults[0].since):
+    odometry = best.faults[0].cause is Cause.ODOMETRY
+    if odometry and not _has_strayed(best.fit, usual.fit.rows, best.faults[0].since):
         return None
     blamed = [{_culprit(fault) for fault in one.faults} for one in plausible]
     if not (common := set.intersection(*blamed)):
@@ -136,19 +138,13 @@ def _least(fit: Fit, anchor: str = "") -> float:
     return min(MATERIAL * spacing, deviations * noise / float(np.median(np.abs(fit.slope))))
 
 
-def _has_strayed(undriven: Fit, since: float) -> bool:
-    """Whether the links would have to be far off, for the odometry to be right `since` a time.
+def _has_strayed(undriven: Fit, given: Array, since: float) -> bool:
+    """Whether the links would have to be far off, for the `given` odometry to be right since then.
 
     Their errors can look like a little motion, but do not grow without end as those of odometry do.
     """
-    rows, track, first = (
-        undriven.rows,
-        undriven.track,
-        int((undriven.rows["time"] > since).argmax()),
-    )
-    if rows["driven"][first:].any():  # It is mirrored or stretched.
-        return True
-    way = rows["step"][first:, paths.POSITION].cumsum(axis=0)
+    track, first = undriven.track, int((given["time"] > since).argmax())
+    way = given["step"][first:, paths.POSITION].cumsum(axis=0)
     if first:
         way = track[first - 1] + rotate(way, undriven.angles[first - 1])
     else:

@@ -16,6 +16,7 @@ from ..filter import Filter
 from .messages import Term
 
 SAME_PLACE = 0.2  # link lengths of travel within which a signal's mean hardly changes
+NEGLIGIBLE = 1e-4  # of a variable's variance, that a pair must take away to be worth its time
 
 
 class Statistics(NamedTuple):
@@ -57,5 +58,6 @@ def m_step(site: Filter, statistics: Sequence[Statistics]) -> None:
             for part in parts[:2]
         )
         weights = np.concatenate(parts[2])
-        site.belief.observe(columns, scores, weights, weights)
+        told = weights * (scores**2 * site.belief.variances(columns)).sum(axis=1) > NEGLIGIBLE
+        site.belief.observe(columns[told], scores[told], weights[told], weights[told])
         site.noise.radio[kind].learn(*np.sum(noise, axis=0))

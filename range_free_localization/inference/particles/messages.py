@@ -25,6 +25,7 @@ BINS = 32  # of distance
 EXACT = 1024  # positions, past which near ones share their messages
 ECHO = 0.2  # The share of a message from a neighbour's particles that is not this robot's own.
 WALLS = 2.0  # link lengths. One robot cannot measure how far an error lasts, and a wall's is long.
+HALL = 15.0  # m for which shadowing lasts at most, though no less than half a link length
 
 
 class Contacts(NamedTuple):
@@ -65,6 +66,7 @@ class Messages:
     """Each peer is equally likely at any of its (k, 3) `points`, give or take its `variance`.
 
     `novelty` is the share of a link's length that each pair has travelled since it was last used.
+    As far as the robot is `outside` its peers, an error common to all its distances is left out.
     """
 
     def __init__(
@@ -75,36 +77,35 @@ class Messages:
         variance: Array,
         novelty: Array,
         site: Filter,
+        outside: float,
     ) -> None:
-        self._robot, self._contacts, self._site = robot, contacts, site
+        self._robot, self._contacts, self._site, self._outside = robot, contacts, site, outside
         self._points, self._variance, self._novelty = points, variance, novelty[:, None]
+        self._counts = counts = np.array([len(own) for own in points])
+        self._first, self._peer = counts.cumsum() - counts, np.arange(len(points)).repeat(counts)
 
     def evaluate(self, positions: Array) -> None:
         """Find each peer's message at (n, 3) `positions`, which the other methods then speak of."""
-        self._bins, spans = [], []
         positions, self._cell = _cells(positions)
-        self._walls = np.zeros((len(self._points), BINS))  # The mean of each bin.
-        for i, points in enumerate(self._points):
-            distance = cdist(points, positions)
-            if (walls := self._walls_to(i, positions, distance)) is not None:
-                distance *= links.stretch(self._site.wall_loss, walls)
-            low, high = distance.min(), distance.max()
-            spans.append((low, width := (1.001 * high - low + 1e-6) / BINS))
-            self._bins.append(((distance - low) * (1 / width)).astype(np.intp))
-            if walls is not None:
-                bins = self._bins[-1].ravel()
-                self._walls[i] = np.bincount(bins, walls.ravel(), BINS) / np.bincount(
-                    bins, None, BINS
-                ).clip(1)
-        low, width = np.transpose(spans)[..., None]
+        distance, first, peer = cdist(np.vstack(self._points), positions), self._first, self._peer
+        if (walls := self._walls_to(positions, distance)) is not None:
+            distance *= links.stretch(self._site.wall_loss, walls)
+        low = np.minimum.reduceat(distance.min(axis=1), first)[:, None]
+        high = np.maximum.reduceat(distance.max(axis=1), first)[:, None]
+        width = (1.001 * high - low + 1e-6) / BINS
+        # For each point and position, its entry in a table of all peers' bins.
+        self._bins = ((distance - low[peer]) / width[peer]).astype(np.intp) + BINS * peer[:, None]
+        self._walls = np.zeros((len(first), BINS))  # The mean of each bin.
+        if walls is not None:
+            self._walls = self._binned(self._bins, walls.ravel()) / self._binned(self._bins).clip(1)
         self.terms = list(self._terms(low + width * (np.arange(BINS) + 0.5), width**2 / 12))
         logs = np.zeros((len(low), BINS))
         for term in self.terms:
             logs[term.rows] += term.fit.log
         peak = logs.max(axis=1, keepdims=True)
         self._table = np.exp(logs - peak) + 1e-300
-        sums = [row[bins].sum(axis=0) for row, bins in zip(self._table, self._bins, strict=True)]
-        self._logs = peak + np.log(np.array(sums) / [[len(bins)] for bins in self._bins])
+        sums = np.add.reduceat(self._table.ravel()[self._bins], first)
+        self._logs = peak + np.log(sums / self._counts[:, None])
 
     def evidence(self, weights: Array) -> Array:
         """The (p,) log of each message's mean, over positions that have these `weights`."""
@@ -115,26 +116,28 @@ class Messages:
         table = np.zeros(self._table.shape)
         for term in self.terms:
             table[term.rows] += term.repeated
-        each = zip(table, self._bins, ECHO * self._novelty * self._logs, strict=True)
-        logs = [row[bins[0]] if len(bins) == 1 else mixed for row, bins, mixed in each]
-        return np.sum(logs, axis=0)[self._cell]
+        exact = self._counts == 1
+        echoes = ECHO * (~exact * self._novelty[:, 0]) @ self._logs
+        logs = table.ravel()[self._bins[self._first[exact]]].sum(axis=0) + echoes
+        return np.asarray(logs[self._cell])
 
     def posterior(self, sample: Array) -> Array:
         """(p, BINS): each pair's distance, if the robot was at any of the positions in `sample`."""
-        prior = [
-            np.bincount(bins[:, self._cell[sample]].ravel(), minlength=BINS) for bins in self._bins
-        ]
-        posterior = self._table * prior
+        posterior = self._table * self._binned(self._bins[:, self._cell[sample]])
         return posterior / posterior.sum(axis=1, keepdims=True)
 
-    def _walls_to(self, i: int, positions: Array, distance: Array) -> Array | None:
-        """For each of peer i's distances. A range is no longer for them, and outweighs the rest."""
-        plan, points = self._site.plan, self._points[i]
-        if not (plan and plan.wall_density) or np.isfinite(self._contacts.distances[i]):
+    def _binned(self, bins: Array, weights: Array | None = None) -> Array:
+        return np.bincount(bins.ravel(), weights, len(self._first) * BINS).reshape(-1, BINS)
+
+    def _walls_to(self, positions: Array, distance: Array) -> Array | None:
+        """For each of the distances. A range is no longer for them, and outweighs the rest."""
+        plan, unranged = self._site.plan, np.isnan(self._contacts.distances)
+        if not (plan and plan.wall_density and unranged.any()):
             return None
-        if len(points) == 1:
-            return plan.walls_from(points[0], positions)[None]
-        return np.minimum(plan.wall_density * distance, MOST_WALLS)
+        walls = np.minimum(plan.wall_density * distance, MOST_WALLS) * unranged[self._peer, None]
+        for i in np.flatnonzero(unranged & (self._counts == 1)).tolist():
+            walls[self._first[i]] = plan.walls_from(self._points[i][0], positions)
+        return np.asarray(walls)
 
     def _terms(self, distance: Array, blur: Array) -> Iterator[Term]:
         belief, noise, contacts = self._site.belief, self._site.noise, self._contacts
@@ -147,6 +150,9 @@ class Messages:
             expected += (weights * belief.mean[own]).sum(axis=1, keepdims=True)
             columns = np.c_[np.tile(shared, (len(rows), 1)), own]
             jacobian = np.dstack([jacobian, weights[:, None].repeat(BINS, axis=1)])
+            if kind.is_distance:
+                common = np.isin(columns, [*shared, belief.index[kind.bias.name, self._robot]])
+                jacobian *= np.sqrt(1 - self._outside * common)[:, None]
             if self._walls[rows].any():
                 noise.require(belief, [WALL_LOSS])
                 by_walls = slope * distance[rows] * self._walls[rows] / links.LOSS
@@ -166,7 +172,8 @@ class Messages:
                     variance,
                     noise.radio[kind.name].values,
                 )
-                fit, repeated = one_look(*given), another_look(*given, self._novelty[rows])
+                lasting = min(max(HALL / noise.spacing, 0.5), WALLS) if kind.shadowed else WALLS
+                fit, repeated = one_look(*given), another_look(*given, self._novelty[rows], lasting)
             yield Term(kind, rows, columns, jacobian, fit, repeated)
 
 
@@ -192,8 +199,11 @@ def one_look(residual: Array, variance: Array, noise: Array) -> Likelihood:
     return Likelihood(log, weight * residual, weight, score, SCALE_INFORMATION * share**2)
 
 
-def another_look(residual: Array, variance: Array, noise: Array, novelty: Array) -> Array:
-    """Noise is new each time. What lasts is widened by the number of looks that share it."""
+def another_look(
+    residual: Array, variance: Array, noise: Array, novelty: Array, lasting: float = WALLS
+) -> Array:
+    """Noise is new each time. What lasts, for so many link lengths, is widened by the number of
+    looks that share it."""
     white, correlated = noise[:2] ** 2
-    total = white + (2 * WALLS * correlated + variance) / np.maximum(novelty, 1e-4)
+    total = white + (2 * lasting * correlated + variance) / np.maximum(novelty, 1e-4)
     return -student(residual, total)[0] - novelty * np.log(white + correlated + variance) / 2

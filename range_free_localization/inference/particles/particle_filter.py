@@ -11,7 +11,7 @@ from ...model.arrays import Array
 from ...model.factors import links
 from ...model.factors.features import Vector
 from ...model.factors.kind import Kind
-from ...model.geometry import lengths, mirror_image, spans_space
+from ...model.geometry import lengths, mirror_image, outside, spans_space
 from ...model.measurements import Measurements
 from ...model.priors import SITE_LOOKS
 from ...model.site.floor_plan import FloorPlan
@@ -81,6 +81,22 @@ class ParticleFilter:
             pairs.advance(travel, seconds)
             pairs.forget(pairs.table["age"] > FORGOTTEN)
 
+    def common_error(self) -> tuple[Array, Array]:
+        """The error that its particles leave out: weights on the site's variables, and the (3,)
+        way by which their sum moves the robot."""
+        site, way = self._site, np.zeros(3)
+        weights = np.zeros(len(site.belief.mean))
+        kinds = [kind for kind in site.noise.measured if kind.is_distance]
+        if kinds and (share := self._outside):
+            kind, d = kinds[0], site.dimension
+            lever = self.particles.belief().mean[:d] - self._peer_places.mean(axis=0)
+            shared = site.belief.columns([*kind.shared], [None])[0]
+            line = kind.predict([lengths(lever[None])], site.belief.mean[shared])
+            weights[shared] = line.jacobian[0]
+            weights[site.belief.index.get((kind.bias.name, self._robot), 0)] = 1.0
+            way[:d] = -math.sqrt(share) * lever / (lengths(lever) + 1e-9)
+        return weights, way
+
     def as_neighbour(self) -> Neighbour:
         if self._plan and self._narrow(belief := self.particles.belief()):
             return Neighbour(belief.mean[None, :3], belief.sigma**2)
@@ -110,10 +126,12 @@ class ParticleFilter:
         speed = lengths(particles.belief().velocity())
         variance = np.array([peer.variance for peer in peers]) + (speed * contacts.lag) ** 2
         points = [peer.points for peer in peers]
-        messages = Messages(self._robot, contacts, points, variance, novelty, site)
+        first = not self._peers  # Before the first look, it is anywhere already.
+        self._note_peers(contacts, peers)
+        messages = Messages(self._robot, contacts, points, variance, novelty, site, self._outside)
 
         messages.evaluate(particles.states[:, :3])
-        if self._peers:  # Before the first look, it is anywhere already.
+        if not first:
             self._judge(contacts, messages.evidence(particles.weights), direct)
         # Two particle filters both report the pair that they share.
         posterior = messages.posterior(particles.sample(POINTS))
@@ -140,7 +158,6 @@ class ParticleFilter:
             return logs + direct.news(particles.states) if looks else logs
 
         particles.weigh(log_likelihood)
-        self._note_peers(contacts, peers)
         self._compare_image(direct, prior)
         self.resolved = self._told_apart() and particles.unimodal()
         return statistics
@@ -161,6 +178,15 @@ class ParticleFilter:
     @property
     def _peer_places(self) -> Array:
         return np.reshape([*self._peers.values()], (-1, self._site.dimension))
+
+    @property
+    def _outside(self) -> float:
+        places, d = self._peer_places, self._site.dimension
+        if not self._ranged or len(places) <= d:
+            return 0.0
+        belief = self.particles.belief()
+        squared = ((belief.mean[:d] - places.mean(axis=0)) ** 2).sum()
+        return float(outside(places, squared + belief.covariance[:d, :d].trace()))
 
     def _compare_image(self, direct: Direct, prior: Region) -> None:
         """Peers in a line or a plane leave a mirror image, which too few particles may have lost.

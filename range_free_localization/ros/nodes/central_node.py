@@ -13,6 +13,7 @@ from ...estimators.tracking.tracker import MAX_ROBOTS as MAX_TRACKED
 from ...files.rviz.drawing import MapDrawing
 from ...model.errors import InputError
 from ...model.estimate import Fix, Status
+from ...model.health import Warner
 from ...model.link_curve import LinkCurve
 from ...model.network import id_order
 from .. import diagnostics
@@ -44,7 +45,7 @@ class CentralNode(BaseNode):
         self._drawing, self._canvas = MapDrawing(), Canvas(self)
         self._solution: Solution | None = None
         self._failure = ""
-        self._due, self._log_faults = False, diagnostics.FaultLog(self)
+        self._due, self._log_faults = False, Warner(self.get_logger().warning)
         diagnostics.Reporter(self, self._statuses)
         self.each_update(self._request)
         self.every(POLL_PERIOD, self._poll)

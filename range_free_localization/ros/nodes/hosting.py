@@ -16,7 +16,7 @@ from ...files.names import component_frame
 from ...inference.odometry_buffer import OdometryBuffer
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Fix, Status
-from ...model.health import Health
+from ...model.health import Health, Warner
 from ...model.measurements import InitialPose
 from ...model.observations import Odometry, Scan
 from ...runners.lone import Lone, better_fix
@@ -91,7 +91,7 @@ class HostedRobot:
         self._host, self._odometry, self._closed = host, OdometryBuffer(), False
         self._unheard: InitialPose | None = None  # Given before any scan, which may change the id.
         self._poses = RobotPoses(host.tf, namespace, host.site.topics.pose_topic)
-        self._log_faults = diagnostics.FaultLog(host)
+        self._log_faults = Warner(host.get_logger().warning)
         self._adopt()
 
     def add_scan(self, scan: Scan, now: float) -> None:
