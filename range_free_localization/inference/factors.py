@@ -59,7 +59,7 @@ class Factors:
     repeats: Array | float = 1.0  # how many measurements share one such error
     recurrence: Array | float = 1.0  # how many share one error of linearization
     weight: Array | float = 1.0  # the power to which each likelihood is raised
-    curved: Array | float = 1.0  # the share of their curvature that the variables do not follow
+    curved: Array | float = 1.0  # the share of their curvature that is left in polar coordinates
 
     def __post_init__(self) -> None:
         shared = np.tile(self.shared, (len(self.terms.columns), 1))

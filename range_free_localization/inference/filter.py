@@ -14,6 +14,7 @@ from ..model.factors.kind import Kind
 from ..model.measurements import Links, Measurements
 from ..model.priors import SITE_LOOKS, SURVEY
 from ..model.robot.motion import NOISES, POSITION, STATE, free_axes
+from ..model.site.cluster import Cluster
 from ..model.site.floor_plan import MOST_WALLS, FloorPlan
 from ..model.site.region import Region
 from .diagnosis.mirrors import Mirrors
@@ -144,8 +145,8 @@ class Filter:
         ]
         for factors, (_, places) in zip(kinds, geometry, strict=True):
             if factors.kind.is_distance:
-                self._view(anchors, others)
-                factors.curved = 1 - np.ptp(self.robots.outside(places), axis=1)
+                self.robots.cluster = cluster = self._cluster(anchors, others)
+                factors.curved = np.sqrt(1 - np.ptp(cluster.outside(places), axis=1))
         rotations = self.robots.rotations()
         if aimless:
             angles = self._suggested_rotations(aimless, kinds, [*taken.values()])
@@ -194,11 +195,12 @@ class Filter:
                 total[radio] = total.get(radio, 0.0) + evidence
         return {radio: max(evidence.tolist()) for radio, evidence in total.items()}
 
-    def _view(self, anchors: Mapping[str, Locator], others: Others | None) -> None:
-        """Beacons and other filters' robots surround a robot, wherever its anchors are."""
-        alone = not (self.robots.beacons or (others and others.known.any()))
-        places = [locate(np.array([self.time]))[0][0, :2] for locate in anchors.values() if alone]
-        self.robots.anchors = np.reshape(places if len(places) > self.dimension else [], (-1, 2))
+    def _cluster(self, anchors: Mapping[str, Locator], others: Others | None) -> Cluster:
+        """Beacons and other filters' robots may surround a robot, wherever its anchors are."""
+        if self.robots.beacons or (others and others.known.any()):
+            return Cluster()
+        places = [locate(np.array([self.time]))[0] for locate in anchors.values()]
+        return Cluster.of(np.reshape(places, (-1, 3))[:, : self.dimension])
 
     def _walls(self, region: Region) -> list[Sites]:
         """The prior on a robot's place, which applies anew as the robot travels.

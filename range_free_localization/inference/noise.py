@@ -171,18 +171,23 @@ class Noise:
         """The noise of each kind that has measured metres between radios."""
         return [self.radio[k.name].values for k in self.measured if k.polled and k.unit == "m"]
 
+    @property
+    def multipath(self) -> float:
+        """The metres of error that last, in the best of those kinds."""
+        return float(min((values[1] for values in self.lengths), default=0.0))
+
     def unobservable(self, velocities: Array, shifted: Array | bool = False) -> Array:
         """The (n, 3, 3) covariances of the errors that look exactly like a change of position.
 
         A stamp may be late. All of a robot's ranges may share one error. And where `shifted`, the
         shadowing of places may have moved a whole track, by as much as the part that shows.
         """
-        missed, shared = priors.LATENCY * velocities, min((v[1] for v in self.lengths), default=0.0)
+        missed, shared = priors.LATENCY * velocities, self.multipath
         if not any(kind.polled for kind in self.measured):
             shared = shifted * self.spacing * self.place.values[0] / links.LOSS / np.sqrt(2)
         return missed[:, :, None] * missed[:, None] + np.multiply.outer(shared**2, np.eye(3))
 
-    def revisited(self, peers: int) -> float:
+    def revisited(self, belief: Gaussian, peers: int) -> float:
         """The variance per axis that signals from so many peers leave, however often they come.
 
         Shadowing is the same on each visit to a place, and a small site has few places.
@@ -194,7 +199,10 @@ class Noise:
             return 0.0
         _, sigma, length = signals[0].tolist()
         length = min(length, self.spacing, rssi.KIND.noise["shadowing_length"].start)
-        return float(2 / peers * (length * sigma / links.LOSS) ** 2)
+        shared = belief.mean[belief.columns([*rssi.KIND.shared], [None])[0]]
+        slope = rssi.KIND.predict([np.array([self.spacing])], shared).slopes[0][0]  # dB per metre
+        single = min(sigma / (abs(slope) + 1e-9), self.spacing)  # The error of one look.
+        return float(2 / peers * (single * length / self.spacing) ** 2)
 
     def unsurveyable(self, anchors: int) -> tuple[float, float]:
         """The variances per axis that a survey by signals cannot lessen: a robot's and a beacon's.

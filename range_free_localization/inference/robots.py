@@ -10,10 +10,9 @@ import numpy as np
 from ..model import priors
 from ..model.arrays import Array
 from ..model.estimate import UNKNOWN_HEADING_VARIANCE
-from ..model.geometry import outside
 from ..model.robot import motion
 from ..model.robot.motion import BIAS, ROTATION, STATE, VELOCITY
-from .gaussian.covariance import quadratic
+from ..model.site.cluster import Cluster
 from .gaussian.gaussian import Gaussian
 from .linear import Linear
 from .motion_input import Belief, MotionInput, advance, noises, odometry_yaws
@@ -26,7 +25,7 @@ class Robots:
         self._belief, self._noise, self._dimension = belief, noise, dimension
         self.inputs: dict[str, MotionInput] = {}
         self.beacons: dict[str, None] = {}  # They have a place, and nothing moves them.
-        self.anchors = np.zeros((0, 2))  # The places of those to which they have ranges.
+        self.cluster = Cluster()  # The anchors to which they have ranges.
         self._columns = -1, np.zeros(0)
 
     @property
@@ -168,21 +167,14 @@ class Robots:
         direction[places] = motion.across(shift[places])
         belief.shear(weights, direction)
 
-    def outside(self, places: Array) -> Array:
-        """How far each of (..., d) places is outside the `anchors`, from 0 to 1."""
-        if not len(self.anchors):
-            return np.zeros(places.shape[:-1])
-        levers = places[..., :2] - self.anchors.mean(axis=0)
-        return outside(self.anchors, (levers**2).sum(axis=-1))
-
     def carry_bearing(self, shift: Array) -> None:
         """After an update that moved the mean by `shift`, robots go round the anchors that they
         are outside, and their errors turn with them. This is a filter in polar coordinates."""
         belief, columns = self._belief, self.columns
-        moves = shift[columns[:, :2]]
-        if not (shares := self.outside(before := belief.mean[columns[:, :2]] - moves)).any():
+        moves, centre = shift[columns[:, :2]], complex(*self.cluster.centre)
+        before = belief.mean[columns[:, :2]] - moves
+        if not (shares := self.cluster.outside(before)).any():
             return
-        centre = complex(*self.anchors.mean(axis=0))
         levers = before @ [1, 1j] - centre + 1e-9
         steps = moves @ [1, 1j] / levers
         turns = np.exp(1j * shares * steps.imag)
@@ -190,15 +182,6 @@ class Robots:
         belief.transform(columns[:, :2], np.c_[places.real, places.imag], motion.as_matrix(turns))
         if (velocity := columns[:, VELOCITY][:, :2]).any():
             belief.transform(velocity, belief.mean[velocity], motion.as_matrix(turns))
-
-    def curvature(self, places: Array, covariances: Array) -> Array:
-        """What the arc round the anchors adds to the (n, 3, 3) covariances at (n, 3) places."""
-        if not (shares := self.outside(places)).any():
-            return 0 * covariances
-        levers = np.pad(places[:, :2] - self.anchors.mean(axis=0), ((0, 0), (0, 1)))
-        squared, sideways = (levers**2).sum(axis=1) + 1e-12, motion.across(levers[:, :2])
-        angles = quadratic(sideways, covariances[:, :2, :2]) / squared**2  # Their variances.
-        return (shares * angles**2)[:, None, None] * levers[:, :, None] * levers[:, None]
 
     def straighten(self, before: Array) -> None:
         """After an update, given the `rotations` before it: known ones move along their circle, not

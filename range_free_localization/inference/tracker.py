@@ -152,13 +152,10 @@ class BaseTracker:
         searched = np.array([robot in self.particle_filters for robot in robots])
         unmapped = searched & (self.filter.local.map.deviation is not None)
         covariance = covariance + self.noise.unobservable(beliefs.velocities(), unmapped)
-        covariance[~searched] += self.filter.robots.curvature(position, covariance)[~searched]
+        arcs = self.filter.robots.cluster.arcs(position, covariance, self.noise.multipath)
+        covariance[~searched] += arcs[~searched]
         for i in np.flatnonzero(searched).tolist():
-            weights, way = self.particle_filters[robots[i]].common_error()
-            if way.any():
-                covariance[i] += (
-                    weights @ self.filter.belief.covariance.times(weights) * np.outer(way, way)
-                )
+            covariance[i] += self.particle_filters[robots[i]].common_covariance()
         images = np.array([*map(self.filter.mirrors.spread, robots, position)])
         covariance = (covariance + images)[:, :d, :d]
         vague = np.linalg.eigvalsh(covariance)[:, -1] > (VAGUE * REACH * self.noise.spacing) ** 2

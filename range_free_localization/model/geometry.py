@@ -10,7 +10,6 @@ from .errors import InputError
 
 CHI2_95 = {2: 5.991464547107979, 3: 7.814727903251179}  # The 95% quantile, by dimension.
 FLATNESS = 0.01  # Points thinner than this share of their length count as collinear or coplanar.
-ONE_SIDED = 2.0  # times the radius of some points, from which they are all on one side
 
 
 class Similarity(NamedTuple):
@@ -56,12 +55,6 @@ def spans_space(points: Array, flatness: float = FLATNESS) -> bool:
         return False
     extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     return bool(extents[-1] > flatness * extents[0])
-
-
-def outside(peers: Array, squared: Array | float) -> Array:
-    """From 0 to 1: how nearly (k, d) peers are all in one direction, as seen from this `squared`
-    distance to their centre. A step away from them then looks like an offset of their ranges."""
-    return np.clip(1 - ONE_SIDED**2 * peers.var(axis=0).sum() / (squared + 1e-12), 0, 1)
 
 
 def mirror_image(points: Array, place: Array) -> Array:

@@ -11,7 +11,6 @@ from ...inference.diagnosis.monitor import Monitor, Robot
 from ...inference.diagnosis.report import health_of
 from ...model import priors
 from ...model.arrays import Array
-from ...model.estimate import Status
 from ...model.health import Health
 from ...model.measurements import Measurements
 from ..protocol.keys import key_name
@@ -60,13 +59,13 @@ class Checkup:
         """After the tracker has taken the `vetted` rows."""
         assert self._fresh is not None
         monitor, time = self.monitor, journal.moment(this.now)[0]
-        fix = tracker.poses([SELF], np.array([time]))[SELF]
+        poses = tracker.poses([SELF], np.array([time]))
+        fix = poses[SELF]
         robots, places = {SELF: Robot(fix, time, journal.path)}, around.standing
         found = monitor.update(self._fresh, around.present(), robots, places, tracker.surprised())
         if SELF in found:
             hand_over(tracker, SELF, found[SELF])
-        if fix.status is Status.LOCALIZED and fix.position is not None:
-            monitor.attendance.check(places, fix.position[None], this.now)
+        monitor.attendance.check(places, poses, this.now)
 
     def health(self, robot: str, tracker: Tracker | None) -> Health:
         """By the radios' own ids, where it has heard those."""

@@ -10,6 +10,7 @@ import math
 from collections import deque
 from collections.abc import Container
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 from scipy.special import ndtri
@@ -48,7 +49,7 @@ class Pool:
     @property
     def slow(self) -> bool:
         """Whether links are sampled so seldom that no robot's course says where it will be next."""
-        return bool(self._gaps) and float(np.median(self._gaps)) > PERSISTENCE
+        return bool(self._gaps) and median(self._gaps) > PERSISTENCE
 
     @property
     def fast(self) -> bool:

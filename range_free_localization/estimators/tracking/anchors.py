@@ -94,8 +94,8 @@ class Anchors:
 
     def locate(self, anchor: str, times: Array) -> tuple[Array, Array]:
         if anchor not in self._moved:
-            places = np.tile(self._places[anchor], (len(times), 1))
-            return places - self._floor, np.zeros((len(times), 3, 3))
+            places = (self._places[anchor] - self._floor)[None].repeat(len(times), axis=0)
+            return places, np.zeros((len(times), 3, 3))
         places, variance = positions([self.paths[anchor]], np.zeros(len(times), int), times)
         return places - self._floor, variance[:, None, None] * free_axes(self._dimension)
 

@@ -81,8 +81,7 @@ class Checkup:
                     estimate[robot] = swarm.poses([robot], np.array([each[robot].time]))[robot]
             for robot in each:
                 estimate[robot] = monitor.corrected(robot, estimate[robot])
-            sure = estimate.positions[estimate.having(Status.LOCALIZED)]
-            monitor.attendance.check(places, sure, snapshot.time)
+            monitor.attendance.check(places, estimate, snapshot.time)
         else:
             monitor.patients.clear()
         return with_health(estimate, snapshot, health_of(monitor, swarm))

@@ -46,7 +46,7 @@ class Swarm(BaseTracker):
         self.arena = settings.box
         self.anchors, self.listening = Anchors(self.dimension), Listening(settings.listeners)
         self._compasses = Compasses(self)
-        self._waiting: list[Measurements] = []  # The rows of a step that is not over.
+        self._waiting: Measurements | None = None  # The rows of a step that is not over.
         self._narrowed = 1.0  # The most by which the last step cut a deviation, as a share.
         self.seeded = False  # Whether it was started from a map.
         self.measured_at: dict[str, float] = {}  # In order of time.
@@ -65,16 +65,19 @@ class Swarm(BaseTracker):
         present = {*ids, *self.filter.robots.inputs, *self.particle_filters}
         self.listening.note(measured.scans(), present, self.anchors.paths.keys())
         self._note_radios(measured)
+        if self._waiting:
+            measured = Measurements.joined([self._waiting, measured]).among(ids)
+        self._waiting = measured if len(measured) and self._may_wait(measured, time) else None
+        if self._waiting:
+            return True
         usable = self.survey.sort(measured)
         if not self.noise.spacing and len(measured):
             self._learn_scales(measured, self._spans(measured[measured.linked]), self._fixed())
-        usable = Measurements.joined([*self._waiting, usable]).among(ids)
-        self._waiting = [usable] if len(usable) and self._may_wait(usable, time) else []
-        for rows in () if self._waiting else self._steps(usable):
+        for rows in self._steps(usable):
             self._advance(float(rows.times[-1]))
             if not self._correct(rows, alive):
                 return False
-        if time > self.time + STEP and not self._waiting:
+        if time > self.time + STEP:
             self._advance(time)
         self.survey.update(measured, time)
         self._forget(time)
@@ -85,7 +88,8 @@ class Swarm(BaseTracker):
         self._compasses.complete(poses, times)
         if anchors := len(self.anchors.still):
             joint = np.array([robot in self.filter for robot in robots], bool)
-            lasting = self.noise.revisited(anchors + len(self.filter.robots.inputs) - 1)
+            peers = anchors + len(self.filter.robots.inputs) - 1
+            lasting = self.noise.revisited(self.filter.belief, peers)
             poses.covariances[joint] += lasting * np.eye(self.dimension)
         return poses
 

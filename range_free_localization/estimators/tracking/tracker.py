@@ -215,8 +215,10 @@ class Tracker:
     def _still(self, snapshot: Snapshot) -> bool:
         """A filter averages noise away. But where robots have only each other, and no ranges, it
         lets their map swell, so there it waits for motion."""
+        if self._swarm:
+            return False
         self._stillness.note(snapshot)
-        if self._swarm or self._stillness.moved:
+        if self._stillness.moved:
             return False
         if not self._stillness.changed:
             return True

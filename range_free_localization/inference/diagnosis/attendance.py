@@ -14,6 +14,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...model.arrays import Array
+from ...model.estimate import Estimate, Status
 
 PERIOD = 5.0  # s, for each of which an anchor is either heard or not
 MISSED = 3  # periods in a row, after which it is silent
@@ -55,18 +56,22 @@ class Attendance:
         self._heard.update(anchor for anchor, count in counts.items() if count)
         self.silent = {a: since for a, since in self.silent.items() if counts.get(a) == 0}
 
-    def check(self, anchors: Mapping[str, Array], robots: Array, time: float) -> None:
-        """Given the places of the anchors that stand, and the (n, d) of the localized robots."""
+    def check(self, anchors: Mapping[str, Array], estimate: Estimate, time: float) -> None:
+        """Given the places of the anchors that stand, and the robots' `estimate`."""
         if time < self._began + PERIOD:
             return
+        robots = estimate.subset(np.flatnonzero(estimate.having(Status.LOCALIZED)).tolist())
         if self._heard and anchors and len(robots):
-            places = np.array([*anchors.values()])[:, : robots.shape[1]]
-            distances = dict(zip(anchors, cKDTree(robots).query(places)[0].tolist(), strict=True))
+            places = np.array([*anchors.values()])[:, : robots.positions.shape[1]]
+            spans, nearest = cKDTree(robots.positions).query(places)
+            distances = dict(zip(anchors, spans.tolist(), strict=True))
+            sigmas = np.sqrt(robots.covariances[nearest].trace(axis1=1, axis2=2))
+            farthest = dict(zip(anchors, (spans + sigmas).tolist(), strict=True))
             for anchor in self._heard & anchors.keys():
                 missed, self._last[anchor] = self._missed.pop(anchor, []), distances[anchor]
                 self._record += [*((one, False) for one in missed), (distances[anchor], True)]
             for anchor in anchors.keys() - self._heard:
-                self._missed[anchor] = [*self._missed.get(anchor, []), distances[anchor]][
+                self._missed[anchor] = [*self._missed.get(anchor, []), farthest[anchor]][
                     -2 * MISSED :
                 ]
                 if self._unexpected(anchor):

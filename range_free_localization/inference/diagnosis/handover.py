@@ -74,15 +74,15 @@ def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
 
 def _blurred(tracker: BaseTracker, robot: str, handover: Handover) -> Fix:
     """From outside its anchors, a fit prefers the shorter track that longer ranges would mean."""
-    (fit, pose, _), robots, d = handover, tracker.filter.robots, tracker.dimension
+    (fit, pose, _), cluster, d = handover, tracker.filter.robots.cluster, tracker.dimension
     assert pose.position is not None and pose.covariance is not None
     kind, at = (
         fit.setting.kind,
         tracker.belief_of(robot).mean if robot in tracker else pose.position,
     )
-    if not (kind.is_distance and (share := robots.outside(at))):
+    if not (kind.is_distance and (share := cluster.outside(at))):
         return pose
-    lever = np.pad(at[:2] - robots.anchors.mean(axis=0), (0, d - 2))
+    lever = np.pad(cluster.levers(at), (0, d - 2))
     mean, sigma = fit.setting.shared
     variance = (kind.predict([lengths(lever[None])], mean).jacobian[0] ** 2) @ sigma**2
     radial = share * variance * np.outer(lever, lever) / (lever @ lever)

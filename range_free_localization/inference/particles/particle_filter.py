@@ -11,9 +11,10 @@ from ...model.arrays import Array
 from ...model.factors import links
 from ...model.factors.features import Vector
 from ...model.factors.kind import Kind
-from ...model.geometry import lengths, mirror_image, outside, spans_space
+from ...model.geometry import lengths, mirror_image, spans_space
 from ...model.measurements import Measurements
 from ...model.priors import SITE_LOOKS
+from ...model.site.cluster import Cluster
 from ...model.site.floor_plan import FloorPlan
 from ...model.site.region import Region
 from ..filter import Filter
@@ -96,6 +97,12 @@ class ParticleFilter:
             weights[site.belief.index.get((kind.bias.name, self._robot), 0)] = 1.0
             way[:d] = -math.sqrt(share) * lever / (lengths(lever) + 1e-9)
         return weights, way
+
+    def common_covariance(self) -> Array:
+        """The same as a (3, 3) covariance."""
+        weights, way = self.common_error()
+        variance = weights @ self._site.belief.covariance.times(weights) if way.any() else 0.0
+        return np.asarray(variance * np.outer(way, way))
 
     def as_neighbour(self) -> Neighbour:
         if self._plan and self._narrow(belief := self.particles.belief()):
@@ -181,12 +188,10 @@ class ParticleFilter:
 
     @property
     def _outside(self) -> float:
-        places, d = self._peer_places, self._site.dimension
-        if not self._ranged or len(places) <= d:
+        if not self._ranged:
             return 0.0
-        belief = self.particles.belief()
-        squared = ((belief.mean[:d] - places.mean(axis=0)) ** 2).sum()
-        return float(outside(places, squared + belief.covariance[:d, :d].trace()))
+        mean, covariance, _ = self.particles.belief()
+        return float(Cluster.of(self._peer_places).outside(mean, covariance[:2, :2].trace()))
 
     def _compare_image(self, direct: Direct, prior: Region) -> None:
         """Peers in a line or a plane leave a mirror image, which too few particles may have lost.
