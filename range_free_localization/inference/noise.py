@@ -187,7 +187,7 @@ class Noise:
             shared = shifted * self.spacing * self.place.values[0] / links.LOSS / np.sqrt(2)
         return missed[:, :, None] * missed[:, None] + np.multiply.outer(shared**2, np.eye(3))
 
-    def revisited(self, belief: Gaussian, peers: int) -> float:
+    def revisited(self, peers: int) -> float:
         """The variance per axis that signals from so many peers leave, however often they come.
 
         Shadowing is the same on each visit to a place, and a small site has few places.
@@ -197,12 +197,9 @@ class Noise:
         ]
         if not signals or peers < 1 or any(kind.polled for kind in self.measured):
             return 0.0
-        _, sigma, length = signals[0].tolist()
-        length = min(length, self.spacing, rssi.KIND.noise["shadowing_length"].start)
-        shared = belief.mean[belief.columns([*rssi.KIND.shared], [None])[0]]
-        slope = rssi.KIND.predict([np.array([self.spacing])], shared).slopes[0][0]  # dB per metre
-        single = min(sigma / (abs(slope) + 1e-9), self.spacing)  # The error of one look.
-        return float(2 / peers * (single * length / self.spacing) ** 2)
+        sigma = np.hypot(signals[0][1], self.place.values[0])
+        length = min(self.spacing, rssi.KIND.noise["shadowing_length"].start)
+        return float(2 / peers * (length * sigma / links.LOSS) ** 2)
 
     def unsurveyable(self, anchors: int) -> tuple[float, float]:
         """The variances per axis that a survey by signals cannot lessen: a robot's and a beacon's.

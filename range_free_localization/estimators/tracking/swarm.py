@@ -87,10 +87,10 @@ class Swarm(BaseTracker):
         poses = super().poses(robots, times)
         self._compasses.complete(poses, times)
         if anchors := len(self.anchors.still):
-            joint = np.array([robot in self.filter for robot in robots], bool)
-            peers = anchors + len(self.filter.robots.inputs) - 1
-            lasting = self.noise.revisited(self.filter.belief, peers)
-            poses.covariances[joint] += lasting * np.eye(self.dimension)
+            # Among walls, particles go by those and not by signals.
+            free = np.array([r in self.filter or not self.filter.plan for r in robots], bool)
+            peers = anchors + len(self.filter.robots.inputs) + len(self.particle_filters) - 1
+            poses.covariances[free] += self.noise.revisited(peers) * np.eye(self.dimension)
         return poses
 
     def forget(self, robots: Collection[str]) -> None:
