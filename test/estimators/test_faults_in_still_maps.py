@@ -45,5 +45,14 @@ def test_a_gateway_that_is_listed_in_another_town_is_named_and_does_no_harm():
     weights = np.nan_to_num(10 ** (rssi / 20))
     centroids = weights @ gateways / weights.sum(axis=1, keepdims=True)
     estimate = localize(gateways + np.outer(np.eye(12)[3], [20e3, 40e3]), rssi)
-    assert [fault.radio for fault in estimate.health.faults] == ["a3"]
+    assert [fault.key for fault in estimate.health.faults] == [("misplaced", "a3")]
     assert rmse(estimate, tags) < np.sqrt(np.mean(np.sum((centroids - tags) ** 2, axis=1)))
+
+
+def test_a_weak_tag_is_not_placed_among_many_anchors_that_do_not_hear_it():
+    rng = np.random.default_rng(0)
+    anchors = np.reshape(np.meshgrid(*[np.arange(0, 160, 20.0)] * 2), (2, -1)).T
+    tags = rng.uniform(40, 100, (12, 2))
+    rssi = rng.normal(-40 - 25 * np.log10(cdist(tags, anchors)), 8) + rng.normal(0, 4, (12, 1))
+    estimate = localize(anchors, np.where(rssi < -76, np.nan, rssi.round()))
+    assert rmse(estimate, tags) < 15

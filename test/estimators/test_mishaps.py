@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 from worlds import SEEDS, assert_below, assert_covered, world_of
 
+import range_free_localization as rfl
+from range_free_localization.estimators.tracking.listening import Listening
 from range_free_localization.methods import Method
 from range_free_localization.model.estimate import Status
+from range_free_localization.model.measurements import Measurements
 
 pytestmark = pytest.mark.slow
 
@@ -67,6 +70,10 @@ def follow(world, mode="auto", seconds=45, period=PERIOD, change=lambda snapshot
         world.step(period)
     method = Method("auto" if mode == "smooth" else mode)
     estimates = [estimate for _, estimate in method.run(snapshots, period, mode == "smooth")]
+    return scored(estimates, truth)
+
+
+def scored(estimates, truth):
     errors, deviations = np.full((2, len(truth)), np.nan)
     for i, (estimate, place) in enumerate(zip(estimates, truth, strict=True)):
         if "r0" in estimate and (fix := estimate["r0"]).status is Status.LOCALIZED:
@@ -152,3 +159,37 @@ def test_ranges_of_hundreds_of_metres_are_not_taken_for_uwb():
     assert_covered([np.mean(run.deviations[3:] ** 2 < 5.99) for run in runs])
     assert_below(6.0, [run.rmse(0) for run in runs])
     assert not any(run.named(None) or run.seconds_wrong for run in runs)
+
+
+def round_a_ring(seed):
+    """A tag walks round six anchors on one robot, whose body lengthens the far ones' ranges."""
+    rng, times = np.random.default_rng(seed), np.arange(0, 60, 0.25)
+    ring = 0.32 * np.exp(2j * np.pi * np.arange(6) / 6)
+    path = (3.5 + 1.5 * np.sin(times / 9 + seed)) * np.exp(1j * (2.5 * np.sin(times / 25) + seed))
+    hidden = np.maximum(-np.cos(np.angle(path[:, None] / ring)), 0) ** 2
+    ranges = rng.normal(abs(path[:, None] - ring) + 0.2 + 0.2 * hidden, 0.06)
+    ranges += rng.normal(0, 0.03, 6)
+    run = (
+        (time, [(f"a{i}", "r0", value) for i, value in enumerate(row)])
+        for time, row in zip(times, ranges, strict=True)
+    )
+    anchors = {f"a{i}": (at.real, at.imag) for i, at in enumerate(ring)}
+    return [one for _, one in rfl.track(run, anchors, values="range")], np.c_[path.real, path.imag]
+
+
+def test_a_ring_of_anchors_on_one_robot_gives_a_bearing():
+    runs = [scored(*round_a_ring(seed)) for seed in SEEDS]
+    assert min(np.isfinite(run.errors[40:]).mean() for run in runs) > 0.9
+    assert_below(1.0, [run.rmse(since=20) for run in runs])
+    assert_covered([np.mean(run.deviations[40:] ** 2 < 5.99) for run in runs])
+    assert not any(run.named(None) or run.seconds_wrong for run in runs)
+
+
+def test_an_anchor_that_was_never_heard_is_taken_to_transmit_as_the_others_do():
+    ids, listening = ["a", "b", "far", "r0", "scanner"], Listening()
+    scans = Measurements(ids, np.array([(0, 3), (1, 3), (4, 4)]), time=np.zeros(3))
+    listening.note(scans, ids, {"a", "b", "far", "scanner"})
+    links = listening.links(scans, ids[:2], np.eye(5, 3), np.zeros(5), horizon=10.0)
+    silent = links.pairs.heard == 0
+    assert links.pairs.ends[silent].tolist() == [[2, 3]]
+    assert 0.3 < links.audible[silent][0] < 0.8

@@ -22,7 +22,7 @@ from ....model.measurements import Measurements
 from ....model.network import Network
 from ....model.site.region import Region
 
-MAX_SILENT = 16  # The nearest radios that a tag has no link to; those farther off are no news.
+MAX_SILENT = 64  # of the radios that a tag has no link to: the nearest, among which it could be
 
 
 class Contacts(NamedTuple):

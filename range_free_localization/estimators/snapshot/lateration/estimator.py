@@ -15,7 +15,7 @@ from .contacts import Contacts, Site
 from .gains import further_gains
 from .posterior import TagPosterior
 from .summary import Placement
-from .vetting import wrong_anchor
+from .vetting import remote_anchor, wrong_anchor
 
 MAX_SUSPECTS = 4
 GAIN_ROUNDS, SETTLED = 4, 1.0  # The most that are made, and the dB of change at which they end.
@@ -38,11 +38,15 @@ def laterate(site: Site, heights: Array, vet: bool, progress: Callable[[float], 
             placements[number] = posterior.place(tag)
             progress(len(placements) / len(site.network))
         steps = {}
-        if rounds and signal and signal in posterior.belief.guess.kinds:
+        wrong = remote_anchor(site, tags) if allowed and not gains else None
+        if wrong is None and rounds and signal and signal in posterior.belief.guess.kinds:
             steps = further_gains(signal, posterior, tags, placements, gains)
-        if max(map(abs, steps.values()), default=0.0) >= SETTLED:  # It is the simpler fault.
+        loud = max(map(abs, steps.values()), default=0.0) >= SETTLED  # It is the simpler fault.
+        if wrong is None and allowed and not loud:
+            wrong = wrong_anchor(site, posterior, tags, placements)
+        if loud:
             rounds -= 1
-        elif allowed and (wrong := wrong_anchor(site, posterior, tags, placements)) is not None:
+        elif wrong is not None:
             site, allowed, rounds = site.without([wrong]), allowed - 1, GAIN_ROUNDS
             steps = {radio: -gain for radio, gain in gains.items()}
         else:

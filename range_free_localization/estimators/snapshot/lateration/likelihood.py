@@ -23,6 +23,7 @@ from ....model.losses import log_peak, log_survival, student, student_loss
 from ....model.priors import Mixture
 from .contacts import Contacts
 
+DIRECTIONS = 16  # More links than this pass the same walls, and then count by their root.
 TABLE_STEP = 0.04  # in the log of a distance
 _, MISSED, FALSE = links.KIND.noise.values()
 
@@ -176,7 +177,7 @@ def _of_links(heard: Array, distance: Array, blur: Array, calibrations: Calibrat
         counts = np.bincount(entry, (share * (1 - within)).ravel(), knots * n)
         counts += np.bincount(entry + n, (share * within).ravel(), knots * n)
         total += logs @ counts.reshape(knots, n)
-    return total
+    return total * min(math.sqrt(DIRECTIONS / len(heard)), 1)
 
 
 def _of_residuals(

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....model.geometry import lengths, spans_space
 from ....model.network import merge
-from ....model.site.region import REMOTE
+from ....model.site.region import REMOTE, Region
 from .calibration import Belief
 from .cells import cover
 from .contacts import Contacts, Site
@@ -30,28 +30,43 @@ def wrong_anchor(
     site: Site, posterior: TagPosterior, tags: Mapping[int, Contacts], at: Mapping[int, Placement]
 ) -> int | None:
     """`at` is where the `tags` are if every anchor is right."""
-    d, tags = site.dimension, {n: tag._replace(sightings=()) for n, tag in tags.items()}
+    witnesses = _witnesses(site, tags)
+    hints = {a: _hint(site, posterior, a, seen, at) for a, seen in witnesses.items()}
+    tried = sorted((a for a in hints if hints[a] > 1), key=lambda a: -hints[a])[:TRIED]
+    verdicts = [(_log_bayes_factor(site, posterior.belief, a, witnesses[a]), a) for a in tried]
+    evidence, anchor = max(verdicts, default=(0.0, -1))
+    return anchor if evidence > PROOF else None
+
+
+def remote_anchor(site: Site, tags: Mapping[int, Contacts]) -> int | None:
+    """One that is wrong, and far from the others. Few sites have a right one out there.
+
+    It is tested before anything is learned, as it would pass for a very loud one.
+    """
+    anchor, excess = _most_remote(site, tags)
+    if excess > 1 and (seen := _witnesses(site, tags).get(anchor)) is not None:
+        # A right anchor is in the region like any radio, while a typo may be of any size.
+        d = site.dimension
+        region, place = Region.of(site.places[site.fixed, :d]), site.places[anchor, :d]
+        typo = -d * math.log(max(math.dist(place, region.centre) / region.size, 1))
+        evidence = _log_bayes_factor(site, None, anchor, seen) + typo - region.log_prior(place)
+        return anchor if evidence > PROOF else None
+    return None
+
+
+def _witnesses(site: Site, tags: Mapping[int, Contacts]) -> dict[int, dict[int, Contacts]]:
+    """The anchors that can be tested, each with a sample of the tags that would test it."""
+    d, found = site.dimension, {}
     witnesses: dict[int, dict[int, Contacts]] = {anchor: {} for anchor in site.fixed.tolist()}
-    for number, tag in tags.items():
+    for number, tag in ((n, tag._replace(sightings=())) for n, tag in tags.items()):
         if len(tag.linked.peers) > 1 and (tag.kinds or np.isfinite(tag.heard).any()):
             for anchor in tag.peers.tolist():
                 witnesses[anchor][number] = tag
-    hints = {}
     for anchor, seen in witnesses.items():
         others = site.places[site.fixed[site.fixed != anchor], :d]
         if len(seen) + len(site.links_of(anchor).peers) > d and spans_space(others):
-            witnesses[anchor] = seen = spread_over(seen)
-            hints[anchor] = _hint(site, posterior, anchor, seen, at)
-    tried = sorted((a for a in hints if hints[a] > 1), key=lambda a: -hints[a])[:TRIED]
-    verdicts = [(_log_bayes_factor(site, posterior.belief, a, witnesses[a]), a) for a in tried]
-    remote, excess = _most_remote(site, tags)
-    if (
-        excess > 1 and remote in hints
-    ):  # Few sites have such an anchor, and it spoils what is learned.
-        evidence = _log_bayes_factor(site, None, remote, witnesses[remote])
-        verdicts.append((evidence + d * math.log(excess), remote))
-    evidence, anchor = max(verdicts, default=(0.0, -1))
-    return anchor if evidence > PROOF else None
+            found[anchor] = spread_over(seen)
+    return found
 
 
 def _most_remote(site: Site, tags: Mapping[int, Contacts]) -> tuple[int, float]:
