@@ -21,7 +21,8 @@ from .likelihood import log_likelihood
 from .posterior import LEARNING_POINTS, TagPosterior, spread_over
 from .summary import Placement
 
-PROOF = math.log(1e4)  # One anchor in a hundred is wrong, and a verdict must be 99% sure.
+RARE = math.log(100)  # One anchor in a hundred is wrong,
+PROOF = RARE + math.log(100)  # and a verdict must be 99% sure.
 HINT = 8.0  # nats of gain that are always worth a test
 TRIED = 3  # anchors, worst first, since tags shift some of one's error onto the others
 
@@ -41,7 +42,8 @@ def wrong_anchor(
 def remote_anchor(site: Site, tags: Mapping[int, Contacts]) -> int | None:
     """One that is wrong, and far from the others. Few sites have a right one out there.
 
-    It is tested before anything is learned, as it would pass for a very loud one.
+    It is tested before anything is learned, as it would pass for a very loud one. Even odds are
+    enough, since it would tell little if it were right.
     """
     anchor, excess = _most_remote(site, tags)
     if excess > 1 and (seen := _witnesses(site, tags).get(anchor)) is not None:
@@ -50,7 +52,7 @@ def remote_anchor(site: Site, tags: Mapping[int, Contacts]) -> int | None:
         region, place = Region.of(site.places[site.fixed, :d]), site.places[anchor, :d]
         typo = -d * math.log(max(math.dist(place, region.centre) / region.size, 1))
         evidence = _log_bayes_factor(site, None, anchor, seen) + typo - region.log_prior(place)
-        return anchor if evidence > PROOF else None
+        return anchor if evidence > RARE else None
     return None
 
 
