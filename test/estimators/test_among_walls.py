@@ -120,3 +120,9 @@ def test_a_still_network_is_drawn_into_the_building(tmp_path):
 def test_a_plan_that_cannot_serve_is_refused(anchors, method, complaint):
     with pytest.raises(rfl.InputError, match=complaint):
         rfl.localize([("a", "b")], anchors, method=method, floor_plan="office")
+
+
+def test_a_settled_robot_does_not_flicker_to_ambiguous(settled):
+    world, tracker = copy.deepcopy(settled[:2])
+    estimates = [follow(world, tracker.update, 1)[0] for _ in range(17)]
+    assert sum(one[r].status is Status.AMBIGUOUS for one in estimates for r in ROBOTS) == 0

@@ -48,6 +48,7 @@ class ParticleFilters(dict[str, ParticleFilter]):
         places = np.zeros((COUNT[self._site.dimension], self._site.dimension))
         self[robot] = ParticleFilter(robot, self._site, places, belief.motion_input, self._rng)
         self[robot].particles.include(belief, 1.0)
+        self[robot].resolved = self._site.plan is not None  # Near a wall, it is still one place.
 
     def predict(
         self, seconds: float, odometry: Mapping[str, OdometryPath], travel: Mapping[str, float]
