@@ -23,7 +23,7 @@ from ...model.robot.motion import PERSISTENCE, across
 from .. import paths
 from .errors import COASTING, CORRELATED, ROLLING, TURNING, UNEQUAL, WHITE, Errors, Setting
 
-STEPS, SETTLED = 14, 0.3  # The most that are made, and the nats of change at which they end.
+STEPS, SETTLED = 14, 0.15  # The most that are made, and the nats of change at which they end.
 STRIDE = 0.5  # link lengths by which a track may move in one step
 DISTINCT = 3.0  # times the usual error, by which that of an inconsistent radio changes
 ROUGHEST = 3.0  # times its usual noise, past which odometry is not noisy but wrong
