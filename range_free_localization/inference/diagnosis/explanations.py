@@ -17,6 +17,7 @@ from ...model.arrays import Array
 from ...model.factors.kind import Kind
 from ...model.faults import UNITS, Cause, Fault
 from ...model.geometry import lengths
+from ...model.site.cluster import Cluster
 from .. import paths
 from .errors import Setting
 from .fit import HEIGHT, SHARED, SHIFT, Fit
@@ -34,6 +35,7 @@ FEWEST = 3  # rows that a fault must affect
 ALIKE = 1.3  # times the loss of the given labels, under which others are worth a fit
 STRETCHED = 0.3  # in the log of a scale, which is five deviations of a sound one
 WITNESSES = 3  # peers besides one for each axis, that it takes to blame one by its signal
+AFAR = 0.75  # of `Cluster.outside`, from which a height looks just like a distance
 SKID = 0.5  # radians by which a robot may turn as it slips
 
 
@@ -135,7 +137,9 @@ class Explanations:
     def _test_height(self) -> tuple[float, int]:
         if not (self._setting.kind.is_distance and self._setting.dimension == 2):
             return -math.inf, 0
-        spacing = self._setting.spacing
+        rows, spacing = self._rows, self._setting.spacing
+        if Cluster.of(rows["place"][:, :2]).outside(rows["track"][0]) > AFAR:
+            return -math.inf, 0
         return self._best((spacing**2 / (2 * self._usual.distance + spacing))[None, :, None])
 
     def _laterated(self, variants: list[Variant]) -> list[Array]:

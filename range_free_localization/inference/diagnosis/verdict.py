@@ -25,6 +25,7 @@ MATERIAL, GROSS, CLEAR = (
     10.0,
     4.5,
 )  # The last is for an anchor that was seen from many places.
+PEERS = 3.0  # deviations by which peers that are no anchors may all be off together
 OF_AN_ANCHOR = Cause.INCONSISTENT, Cause.MISPLACED, Cause.GAIN
 RETRIED = 1, 2, 4  # times the patience, since which something may have agreed again
 SETTLED = 2.0  # s after a brief upset, from which it is taken for a fact
@@ -152,7 +153,8 @@ def _has_strayed(undriven: Fit, given: Array, since: float) -> bool:
     misses = ((way - track[first:]) * undriven.gradient[first:]).sum(axis=1) / undriven.slope[
         first:
     ]
-    return bool(np.quantile(np.abs(misses), 0.9) > _least(undriven))
+    of_peers = PEERS * math.sqrt(np.median(given["variance"][first:]))
+    return bool(np.quantile(np.abs(misses), 0.9) > _least(undriven) + of_peers)
 
 
 def _located(
