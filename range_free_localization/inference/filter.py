@@ -145,8 +145,7 @@ class Filter:
         ]
         for factors, (_, places) in zip(kinds, geometry, strict=True):
             if factors.kind.is_distance:
-                self.robots.cluster = cluster = self._cluster(anchors, others)
-                factors.curved = np.sqrt(1 - np.ptp(cluster.outside(places), axis=1))
+                factors.curved = np.sqrt(1 - np.ptp(self.robots.cluster.outside(places), axis=1))
         rotations = self.robots.rotations()
         if aimless:
             angles = self._suggested_rotations(aimless, kinds, [*taken.values()])
@@ -163,6 +162,16 @@ class Filter:
         self.robots.carry_turn(self.belief.mean - before)
         self.robots.carry_bearing(self.belief.mean - before)
         self.robots.straighten(rotations)
+
+    def view(self, measured: Measurements, anchors: Mapping[str, Locator], alone: bool) -> None:
+        """Before any distances are used, note how the anchors lie.
+
+        Unless its robots are `alone`, others may surround them wherever the anchors are.
+        """
+        if any(kind.is_distance for kind in measured.kinds):
+            now, apart = np.array([self.time]), alone and not self.robots.beacons
+            places = np.reshape([locate(now)[0] for locate in anchors.values() if apart], (-1, 3))
+            self.robots.cluster = Cluster.of(places[:, : self.dimension])
 
     def hold(self, places: Mapping[str, tuple[Array, float]]) -> None:
         """Take fixes of some robots' present (3,) positions, each with its variance."""
@@ -194,13 +203,6 @@ class Filter:
             for radio, evidence in sensor.pairs.log_ratios().items():
                 total[radio] = total.get(radio, 0.0) + evidence
         return {radio: max(evidence.tolist()) for radio, evidence in total.items()}
-
-    def _cluster(self, anchors: Mapping[str, Locator], others: Others | None) -> Cluster:
-        """Beacons and other filters' robots may surround a robot, wherever its anchors are."""
-        if self.robots.beacons or (others and others.known.any()):
-            return Cluster()
-        places = [locate(np.array([self.time]))[0] for locate in anchors.values()]
-        return Cluster.of(np.reshape(places, (-1, 3))[:, : self.dimension])
 
     def _walls(self, region: Region) -> list[Sites]:
         """The prior on a robot's place, which applies anew as the robot travels.

@@ -201,6 +201,7 @@ class Tracker(BaseTracker):
         for i in np.unique(measured.ends[:, 0]).tolist():
             if (radio := measured.ids[i]) in anchors:
                 self._calibrated[radio] = self._calibrated.pop(radio, None)
+        self.filter.view(measured, anchors, alone=not around.robots)
         if SELF in self.filter:
             if around.robots:
                 self._require_shared_error(around)

@@ -130,6 +130,7 @@ class Swarm(BaseTracker):
         scans = self.listening.whole(scans)
         links = self._links(scans, alive)
         region = self.anchors.region(self.arena, self.survey.places)
+        self.filter.view(measured, anchors, alone=True)
         columns = self.filter.robots.columns[:, POSITION]
         before = self.filter.belief.variances(columns).sum(axis=1)
         with size.held(self.filter, self.survey.self_made(measured.involved())):

@@ -14,7 +14,6 @@ from ...model.factors.kind import Kind
 from ...model.geometry import lengths, mirror_image, spans_space
 from ...model.measurements import Measurements
 from ...model.priors import SITE_LOOKS
-from ...model.site.cluster import Cluster
 from ...model.site.floor_plan import FloorPlan
 from ...model.site.region import Region
 from ..filter import Filter
@@ -89,13 +88,12 @@ class ParticleFilter:
         weights = np.zeros(len(site.belief.mean))
         kinds = [kind for kind in site.noise.measured if kind.is_distance]
         if kinds and (share := self._outside):
-            kind, d = kinds[0], site.dimension
-            lever = self.particles.belief().mean[:d] - self._peer_places.mean(axis=0)
+            kind, lever = kinds[0], site.robots.cluster.levers(self.particles.belief().mean)
             shared = site.belief.columns([*kind.shared], [None])[0]
             line = kind.predict([lengths(lever[None])], site.belief.mean[shared])
             weights[shared] = line.jacobian[0]
             weights[site.belief.index.get((kind.bias.name, self._robot), 0)] = 1.0
-            way[:d] = -math.sqrt(share) * lever / (lengths(lever) + 1e-9)
+            way[:2] = -math.sqrt(share) * lever / (lengths(lever) + 1e-9)
         return weights, way
 
     def common_covariance(self) -> Array:
@@ -191,7 +189,7 @@ class ParticleFilter:
         if not self._ranged:
             return 0.0
         mean, covariance, _ = self.particles.belief()
-        return float(Cluster.of(self._peer_places).outside(mean, covariance[:2, :2].trace()))
+        return float(self._site.robots.cluster.outside(mean, covariance[:2, :2].trace()))
 
     def _compare_image(self, direct: Direct, prior: Region) -> None:
         """Peers in a line or a plane leave a mirror image, which too few particles may have lost.
