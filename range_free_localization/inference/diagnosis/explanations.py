@@ -138,7 +138,8 @@ class Explanations:
         if not (self._setting.kind.is_distance and self._setting.dimension == 2):
             return -math.inf, 0
         rows, spacing = self._rows, self._setting.spacing
-        if Cluster.of(rows["place"][:, :2]).outside(rows["track"][0]) > AFAR:
+        given = np.median(rows["variance"]) == 0  # Other peers' own heights are only guessed.
+        if not given or Cluster.of(rows["place"][:, :2]).outside(rows["track"][0]) > AFAR:
             return -math.inf, 0
         return self._best((spacing**2 / (2 * self._usual.distance + spacing))[None, :, None])
 
