@@ -103,12 +103,13 @@ def _winner(
     rows = best.fit.rows
     if brief_until(rows[rows["time"] > best.faults[0].since], setting.dimension) >= now:
         return None
-    if best.faults[0].cause is Cause.ODOMETRY:
-        # Its error grows, so a real one soon leaves every brief upset far behind.
-        sound = max(one.log_posterior for one in found if not one.faults)
-        clear = best.log_posterior > sound + 2 * DECISIVE
-        if not (clear and _has_strayed(best.fit, usual.fit.rows, best.faults[0].since)):
-            return None
+    # If even a fit without a fault beats the usual one, fits may well have missed their optimum.
+    sound = next(one for one in found if not one.faults)
+    if sound is not usual and best.log_posterior < sound.log_posterior + 2 * DECISIVE:
+        return None
+    odometry = best.faults[0].cause is Cause.ODOMETRY
+    if odometry and not _has_strayed(best.fit, usual.fit.rows, best.faults[0].since):
+        return None
     blamed = [{_culprit(fault) for fault in one.faults} for one in plausible]
     if not (common := set.intersection(*blamed)):
         return None
