@@ -116,7 +116,8 @@ def _write(
     at, ahead = placed.position(graph.mean), placed.forward(graph.mean).at(graph.mean)
     positions = at.at(graph.mean)[:, :d]
     unseen = at.covariance + noise.unobservable(placed.velocity(graph.mean), shifted=True)
-    covariances = marginals[:, :d, :d] + unseen[:, :d, :d] + of_robots * np.eye(d) * bool(found)
+    lasting = of_robots * bool(found) + noise.revisited(len(window.ids) - 1)
+    covariances = marginals[:, :d, :d] + unseen[:, :d, :d] + lasting * np.eye(d)
     oriented = placed.oriented & (marginals[:, d, d] < OBSERVED**2)
     headings = np.where(oriented, np.arctan2(ahead[:, 1], ahead[:, 0]), np.nan)
     variances = np.where(oriented, marginals[:, d, d], UNKNOWN_HEADING_VARIANCE)

@@ -15,7 +15,7 @@ from .. import paths
 from ..reckoning import deviations_apart
 from ..tracker import OBSERVED, BaseTracker
 from .errors import CORRELATED, WHITE
-from .explanations import BRIEF
+from .explanations import BRIEF, WITNESSES
 from .fit import SHARED, Fit
 from .monitor import Handover
 from .verdict import OF_AN_ANCHOR
@@ -127,6 +127,9 @@ def _astray(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
     recent = fit.rows[(fit.rows["time"] > tracker.time - BRIEF) & ~fit.rows["inconsistent"]]
     if robot not in tracker.filter or not spans_space(recent["place"][:, : tracker.dimension]):
         return False
+    given = {*fit.rows["peer"][fit.rows["variance"] == 0]}
+    if fit.setting.kind.shadowed and len(given) < tracker.dimension + WITNESSES:
+        return False  # So few signals fit other places nearly as well.
     tracked = tracker.poses([robot], np.array([tracker.time]))[robot]
     learned = tracker.noise.radio[fit.setting.kind.name].values[:2] ** 2
     if learned.sum() > (ASTRAY * fit.noise) ** 2:
