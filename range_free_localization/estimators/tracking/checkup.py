@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -76,7 +77,9 @@ class Checkup:
             places = self._places(swarm)
             rows = monitor.corrections.rescaled(news.measurements)
             around = self._around(swarm, estimate, places, each)
+            monitor.surveyed = {r for r, one in estimate.beacons.items() if one.since > -math.inf}
             for robot, handover in monitor.update(rows, around, each, places, surprised).items():
+                swarm.survey.release(handover.misplaced)
                 if hand_over(swarm, robot, handover):
                     estimate[robot] = swarm.poses([robot], np.array([each[robot].time]))[robot]
             for robot in each:

@@ -27,7 +27,7 @@ CAUTION = 2.0  # times a fit's variances, since the tracker goes on with much th
 def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
     """False if there is no need, as no fault was found and the tracker has the robot right."""
     handover = handover._replace(pose=_blurred(tracker, robot, handover))
-    (fit, pose, faults), belief, noise = handover, tracker.filter.belief, tracker.noise
+    (fit, pose, faults, _), belief, noise = handover, tracker.filter.belief, tracker.noise
     equal = _knows_no_more(tracker, fit)
     recalibrated = bool(faults) or (equal and _miscalibrated(tracker, fit))
     if not (recalibrated or (equal and _astray(tracker, robot, handover))):
@@ -74,7 +74,7 @@ def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
 
 def _blurred(tracker: BaseTracker, robot: str, handover: Handover) -> Fix:
     """From outside its anchors, a fit prefers the shorter track that longer ranges would mean."""
-    (fit, pose, _), cluster, d = handover, tracker.filter.robots.cluster, tracker.dimension
+    (fit, pose, *_), cluster, d = handover, tracker.filter.robots.cluster, tracker.dimension
     assert pose.position is not None and pose.covariance is not None
     kind, at = (
         fit.setting.kind,
@@ -123,7 +123,7 @@ def _astray(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
 
     A tracker that has taken its own error for noise does not know how wrong it is.
     """
-    fit, pose, _ = handover
+    fit, pose, *_ = handover
     recent = fit.rows[(fit.rows["time"] > tracker.time - BRIEF) & ~fit.rows["inconsistent"]]
     if robot not in tracker.filter or not spans_space(recent["place"][:, : tracker.dimension]):
         return False

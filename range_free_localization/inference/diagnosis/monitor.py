@@ -61,6 +61,7 @@ class Handover(NamedTuple):
     fit: Fit
     pose: Fix
     faults: tuple[Fault, ...]  # that it has brought to light
+    misplaced: Collection[str] = ()  # The beacons that a survey should place again.
 
 
 class Monitor:
@@ -74,6 +75,7 @@ class Monitor:
         self.faults: dict[Key, Fault] = {}
         self.corrections = Corrections()
         self.patients: dict[str, Patient] = {}
+        self.surveyed: Set[str] = frozenset()  # The beacons that were placed in this run.
         self.attendance, self.poses = Attendance(), Rates()
         self._odometers: dict[str, Array] = {}
         self._repeats: dict[Kind, Repeats] = {}
@@ -227,18 +229,21 @@ class Monitor:
         verdict = judge(name, rows, setting, anchors, patient.variances, retried)
         patient.note(verdict, time)
         patient.weigh(verdict, robot.fix, robot.time)
+        # Such beacons have the errors of the robot's own track, and are no witnesses.
+        peers = {*rows["peer"][rows["anchor"]]}
+        hearsay = bool(peers & self.surveyed) and len(peers - self.surveyed) <= d + 1
+        patient.rivals = () if hearsay else patient.rivals
         if patient.in_doubt:
             return None
         best = verdict.accepted or verdict.usual
         pose, faults = patient.pose(best.fit, robot.time, d), best.faults
-        # A survey watches its own beacons, and places them again.
-        beacon = any(f.cause in OF_AN_ANCHOR and f.radio not in anchors for f in faults)
-        if beacon or (faults and self._outvoted(faults, name)):
-            accused = np.isin(rows["peer"], [fault.radio for fault in faults])
-            patient.rows, faults = window.taken(rows, ~accused), ()
+        accused = {fault.radio for fault in faults if fault.cause in OF_AN_ANCHOR}
+        beacons = accused - anchors.keys()
+        if beacons or (accused and (hearsay or self._outvoted(faults, name))):
+            patient.rows, faults = window.taken(rows, ~np.isin(rows["peer"], [*accused])), ()
         elif verdict.accepted:
             self._apply(verdict, name)
-        return Handover(best.fit, pose, faults)
+        return Handover(best.fit, pose, faults, beacons & self.surveyed)
 
     def _outvoted(self, faults: Collection[Fault], robot: str) -> bool:
         """Whether most robots that measured these anchors meanwhile find no fault with them.
