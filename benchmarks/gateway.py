@@ -1,46 +1,42 @@
 """`central_node` over DDS, with one gateway that reports for a whole moving swarm.
 
-    python benchmarks/gateway.py [--seconds 80] [500 1000]
+    python benchmarks/gateway.py [--seconds 80] [500 2000]
 
-The swarm is that of swarm_size.py. Its messages are made beforehand, and then sent evenly over
-each second. The second half of a run is scored. Linux only.
+The swarm is that of swarm_size.py. Its tables are made beforehand, and two are sent each
+second. The second half of a run is scored. Linux only.
 """
 
 import argparse
+import csv
 import os
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
-from nav_msgs.msg import Odometry
-from rclpy.qos import QoSProfile
-from rclpy.serialization import serialize_message
+from std_msgs.msg import String
 from swarm_size import world_of
 
-from range_free_localization.files.messages import read_pose, read_stamp
 from range_free_localization.files.tables.writers import write_table
-from range_free_localization.files.tables.writing import pose_columns
-from range_free_localization.ros import messages
+from range_free_localization.files.tables.writing import link_columns, number_cells, pose_columns
 from range_free_localization.ros.launching import plans, processes
+from range_free_localization.ros.nodes.gateway_tables import written
 from range_free_localization.ros.runtime import BaseNode, running
-
-KINDS = {"scans": DiagnosticArray, "odometry": Odometry}
-QUEUE = QoSProfile(depth=10_000)
 
 
 def recorded(world, seconds):
-    """Each second's messages, and its true positions. Stamps count the seconds from 1."""
+    """Each second's two tables, and its true positions. Stamps count the seconds from 1."""
     for stamp in range(1, seconds + 1):
-        snapshot, sent = world.snapshot(), []
-        for scan in snapshot.scans():
-            if pose := snapshot.odometry.get(scan.observer):
-                message = Odometry(header=messages.header(stamp, ""), child_frame_id=scan.observer)
-                message.pose.pose = messages.pose(pose.position, pose.yaw)
-                sent.append(("odometry", serialize_message(message)))
-            sent.append(("scans", serialize_message(messages.scan_message(scan, stamp))))
-        yield sent, world.positions
+        snapshot = world.snapshot()
+        (links,) = link_columns(snapshot.network, ())
+        poses = snapshot.odometry
+        odometry = pose_columns([*poses], np.array([pose.position for pose in poses.values()]))
+        odometry["yaw"] = number_cells([pose.yaw for pose in poses.values()])
+        tables = (
+            written({"time": [str(stamp)] * len(next(iter(table.values()))), **table})
+            for table in (odometry, links)
+        )
+        yield [String(data=table) for table in tables], world.positions
         world.step()
 
 
@@ -52,11 +48,11 @@ def usage(pid):
 
 
 def play(node, executor, world, run, pid):
-    out = {k: node.advertise(kind, f"/swarm/gateway/{k}", QUEUE) for k, kind in KINDS.items()}
+    out = [node.advertise(String, f"/swarm/gateway/{name}_table") for name in ("odometry", "link")]
     poses, half = [], len(run) // 2
-    node.subscribe(Odometry, "/swarm/gateway/poses", lambda m: poses.append((m, now())), QUEUE)
+    node.subscribe(String, "/swarm/gateway/pose_table", lambda m: poses.append((m, now())), 10)
     deadline = time.monotonic() + 60
-    while not all(p.get_subscription_count() for p in out.values()) and time.monotonic() < deadline:
+    while not all(p.get_subscription_count() for p in out) and time.monotonic() < deadline:
         executor.spin_once(timeout_sec=0.1)
     start = time.monotonic()
 
@@ -64,19 +60,20 @@ def play(node, executor, world, run, pid):
         return time.monotonic() - start
 
     for second, (sent, _) in enumerate(run):
+        while (wait := second - now()) > 0:
+            executor.spin_once(timeout_sec=wait)
         if second == half:
             poses.clear()
             before = usage(pid)[0], now()
-        for i, (topic, data) in enumerate(sent):
-            while (wait := second + i / len(sent) - now()) > 0:
-                executor.spin_once(timeout_sec=wait)
-            out[topic].publish(data)
+        for publisher, message in zip(out, sent, strict=True):
+            publisher.publish(message)
     (cpu, megabytes), span, rows = usage(pid), now() - before[1], []
     for message, arrival in poses:
-        i, second = world.index[message.child_frame_id], round(read_stamp(message)) - 1
-        if i >= len(world.anchor_ids):
-            error = read_pose(message.pose.pose, 2)[0] - run[second][1][i]
-            rows.append((error @ error, arrival - second - i / len(world.ids)))
+        for row in csv.DictReader(message.data.splitlines()):
+            if row["status"] != "anchor" and row["x"]:
+                second = round(float(row["time"])) - 1
+                error = [float(row["x"]), float(row["y"])] - run[second][1][world.index[row["id"]]]
+                rows.append((error @ error, arrival - second))
     (squared, age), robots = np.mean(rows, axis=0), world.scenario.robots
     print(
         f"| {robots:,} | {len(rows) / robots / span:.2f} | {age:.1f} | {squared**0.5:.2f} "
@@ -103,7 +100,7 @@ def measure(robots, seconds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sizes", nargs="*", type=int, default=[200, 500, 1000])
+    parser.add_argument("sizes", nargs="*", type=int, default=[500, 1000, 2000])
     parser.add_argument("--seconds", type=int, default=80)
     args = parser.parse_args()
     print("| Robots | Poses per robot and second | Their age (s) | RMSE (m) | CPU | MB |")

@@ -73,7 +73,7 @@ class Method:
             self.floor_plan.check_anchors(np.array([at[:2] for at in anchors.values()]))
         if self.origin is not None and anchors:
             raise InputError("anchors fix the frame, so an origin is only for a run without them")
-        if self.name in AGENT_METHODS and not anchors:
+        if self.name in AGENT_METHODS and self.name not in TRACKERS and not anchors:
             raise InputError(f"{self.name} needs anchors; auto and mds-map give a map without them")
 
     def solve(

@@ -1,4 +1,4 @@
-"""Sixteen robots, each a network host of its own, localize through loss, a partition and a crash.
+"""Sixteen robots, each a network host of its own, localize through loss, a partition and crashes.
 
     sudo make hosts [ARGS="--loss 0.3"]
 
@@ -46,6 +46,7 @@ class Phase(NamedTuple):
     central: bool  # whether it runs
     anchors: int  # that each agent can reach
     served: int  # robots that the central node can reach
+    fatal: bool = False  # to the agent that solves for the others
 
 
 PHASES = (
@@ -54,6 +55,7 @@ PHASES = (
     Phase("healed", (), True, 6, 10),
     Phase("central killed", (), False, 6, 0),
     Phase("central restarted", (), True, 6, 10),
+    Phase("solver killed", (), True, 6, 9, fatal=True),
 )
 
 
@@ -82,6 +84,19 @@ class Fleet:
             self._children.remove(self._central)
             self._central = None
 
+    @property
+    def robots(self) -> list[str]:
+        return [robot for robot in ROBOTS if robot in self._drivers]
+
+    def solvers(self) -> set[object]:
+        return {self.arrivals(robot, "solver")[-1][1] for robot in self.robots}
+
+    def kill_solver(self) -> None:
+        if not (solvers := self.solvers() - {""}):
+            sys.exit("FAILED: no agent has been elected")
+        (victim := self._drivers.pop(min(map(str, solvers)))).kill()
+        self._children.remove(victim)
+
     def play_radios(self, seconds: float) -> None:
         """Detections go on across a partition: it is the data network that fails."""
         end = time.time() + seconds
@@ -89,7 +104,7 @@ class Fleet:
             if any(child.poll() is not None for child in self._children):
                 sys.exit(f"FAILED: a process ended; see {self._folder}")
             for robot, driver in self._drivers.items():
-                near = (k for k, at in PLACES.items() if _apart(at, robot) <= RADIO_RANGE)
+                near = (k for k in self._drivers if _apart(PLACES[k], robot) <= RADIO_RANGE)
                 assert driver.stdin
                 os.write(driver.stdin.fileno(), "".join(f"{peer}\n" for peer in near).encode())
             time.sleep(0.3)
@@ -112,7 +127,7 @@ class Fleet:
 def judge(fleet: Fleet, phase: Phase, start: float) -> Iterator[tuple[str, bool]]:
     """Each figure of the phase that has just ended, and whether it is as it should be."""
     end, gaps, errors, anchors, served = time.time(), [], [], set(), 0
-    for robot in ROBOTS:
+    for robot in fleet.robots:
         poses = fleet.arrivals(robot, "pose", start)
         gaps.append(np.diff([start, *(when for when, _ in poses), end]).max())
         errors += [_apart(position, robot) for _, position in poses]
@@ -123,7 +138,12 @@ def judge(fleet: Fleet, phase: Phase, start: float) -> Iterator[tuple[str, bool]
     yield f"longest gap {max(gaps):.1f} s", max(gaps) <= MAX_GAP
     yield f"RMSE {rmse:.2f} m", rmse <= MAX_ERROR
     yield f"anchors known {', '.join(map(str, sorted(anchors)))}", anchors == {phase.anchors}
-    yield f"central poses for {served} of {len(ROBOTS)}", served == phase.served
+    yield f"central poses for {served} of {len(fleet.robots)}", served == phase.served
+    solvers = fleet.solvers()
+    yield (
+        f"{len(solvers)} solvers",
+        len(solvers) == 1 + bool(phase.island) and solvers <= {*fleet.robots},
+    )
 
 
 def exercise(switch: Switch, fleet: Fleet) -> bool:
@@ -138,6 +158,8 @@ def exercise(switch: Switch, fleet: Fleet) -> bool:
         start = time.time()
         switch.cut_off(phase.island)
         fleet.run_central(phase.central)
+        if phase.fatal:
+            fleet.kill_solver()
         fleet.play_radios(PHASE)
         figures = dict(judge(fleet, phase, start))
         passed &= all(figures.values())

@@ -9,23 +9,24 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..estimators.settings import Settings
 from ..model.arrays import Array
 from ..model.errors import InputError
-from ..model.estimate import Fix, Status
+from ..model.estimate import Estimate, Fix, Status
 from ..model.health import Health
 from ..model.observations import Odometry, Scan
 from ..model.robot.initial_pose import checked_pose
 from ..model.site.anchors import anchor_position
 from ..model.site.floor_plan import FloorPlan
 from . import hop_terrain
+from .codec import decode, encode
+from .distributed import Distributed
 from .estimation.anchoring import Anchoring, Found
-from .estimation.distributed import Distributed
 from .estimation.round import Round
 from .estimation.whole_map.registration import Offset
 from .protocol import budget
-from .protocol.beacon import OUTVOTED, SEQUENCES, Beacon, Route
+from .protocol.beacon import OUTVOTED, SEQUENCES, VERSION, Beacon, Route
 from .protocol.clock import SteadyClock
-from .protocol.codec import decode, encode
 from .protocol.costs import link_costs
 from .protocol.detections import Detections
 from .protocol.keys import key_name, robot_key
@@ -51,15 +52,26 @@ class Report:
     duplicate_id: bool  # another robot uses this one's id
     duplicate_neighbors: tuple[str, ...]  # ids that two neighbours share
     suspect_anchors: tuple[str, ...]
+    outdated_neighbors: tuple[str, ...]  # whose beacons have an older format
+    solver: str  # of its group, if it is in one
+    group_size: int
+    solver_hops: int
 
 
 class Agent:
     """Feed it scans, odometry and beacons as they come, and call `step` once a round.
 
-    `now` is always this robot's own clock, in seconds. No two robots' clocks are compared.
+    `now` is always this robot's own clock, in seconds. No two robots' clocks are compared. `told`
+    is for the tracker that it runs for itself.
     """
 
-    def __init__(self, robot_id: str, settings: AgentSettings, session: int | None = None) -> None:
+    def __init__(
+        self,
+        robot_id: str,
+        settings: AgentSettings,
+        session: int | None = None,
+        told: Settings | None = None,
+    ) -> None:
         self.robot_id, self.settings = robot_id, settings
         self.fix = Fix(Status.STALE)
         self.survey = Survey({}, settings.dimension)  # Radios that only transmit.
@@ -74,8 +86,10 @@ class Agent:
         self._mailbox = Mailbox(timeout, 2 * settings.max_neighbors + 1)
         self._table = RouteTable(key, settings.max_anchors)
         self._anchoring, self._stand_ins = Anchoring(key), StandIns()
-        refining = settings.method == "distributed"
-        self._distributed = Distributed(key, settings, self._patience) if refining else None
+        self._distributed: Distributed | None = None
+        if settings.method == "distributed":
+            told = replace(told or Settings(settings.dimension), radio_range=settings.radio_range)
+            self._distributed = Distributed(robot_id, self._session, settings, told, self._patience)
         self._packets = self._bad = self._bytes = 0
         self._error = ""
 
@@ -91,40 +105,57 @@ class Agent:
 
     @property
     def calibration(self) -> dict[str, float]:
-        """What its filter has learned of the radios and its odometry, by the names in `UNITS`."""
+        """What it has learned of the radios and its odometry, by the names in `UNITS`."""
         return self._distributed.calibration if self._distributed else {}
 
     @property
     def health(self) -> Health:
         """What it has found to be broken, and how its anchors and its odometry are doing."""
-        return self._distributed.health(self.robot_id) if self._distributed else Health()
+        return self._distributed.health(self._names) if self._distributed else Health()
 
     @property
     def hypotheses(self) -> Array | None:
         """(k, d) places at which it may be, while it is followed by particles."""
-        return self._distributed.hypotheses if self._distributed else None
+        if surveyed := self.surveyed:
+            return surveyed.hypotheses.get(self.robot_id)
+        return self._distributed.local.hypotheses if self._distributed else None
+
+    @property
+    def surveyed(self) -> Estimate | None:
+        """The last estimate of a robot that is alone, with any beacons and the site."""
+        return (
+            self._distributed.own.estimate if self._distributed and self._distributed.own else None
+        )
+
+    @property
+    def frame(self) -> int:
+        """That of `fix`, as `Group.frame` numbers them. Zero is the anchors'."""
+        return self._distributed.frame if self._distributed else 0
 
     @property
     def measured(self) -> bool:
         """Whether `fix` rests on more than odometry and an initial pose."""
-        prior = self._distributed and self._distributed.prior
-        heard = bool(self._detections.heard) and not (prior and prior.alone)
+        heard = bool(self._detections.heard) and (
+            not self._distributed or self._distributed.measured
+        )
         return heard or self.fix.status is Status.ANCHOR
 
     def observe(self, scan: Scan, now: float, new: bool = True) -> None:
         """Take everyone whom it hears. Unless all of that is `new`, `measure` gets what is."""
         self._detections.add(scan, self._clock(now))
+        if self._distributed:
+            self._distributed.observe(scan, self._clock(now))
         if new:
             self.measure(scan, now)
 
     def measure(self, scan: Scan, now: float) -> None:
         """Take detections that have just been made, such as one range of a round of polls."""
         if self._distributed:
-            self._distributed.journal.add_scan(scan, self._clock(now))
+            self._distributed.measure(scan, self._clock(now))
 
     def observe_odometry(self, odometry: Odometry, now: float) -> None:
         if self._distributed:
-            self._distributed.journal.add_odometry(odometry, self._clock(now))
+            self._distributed.observe_odometry(odometry, self._clock(now))
 
     def set_anchor(self, position: ArrayLike | None) -> None:
         if position is not None:
@@ -167,6 +198,11 @@ class Agent:
     def report(self) -> Report:
         heard, twins, found = self._detections.heard, self._mailbox.twins(), self._found
         suspects = [key_name(route.anchor) for route in self.routes if route.doubt == OUTVOTED]
+        senders = self._mailbox.senders.items()
+        outdated = (key for key, one in senders if one.beacon.version < VERSION and key in heard)
+        group = self._distributed.grouping.group if self._distributed else None
+        group = group if group and group.size else None
+        names = self._names
         return Report(
             status=self.fix.status,
             neighbors=len(heard),
@@ -180,15 +216,24 @@ class Agent:
             duplicate_id=self._key in twins,
             duplicate_neighbors=tuple(heard[key][1] for key in twins if key in heard),
             suspect_anchors=(*suspects, *[self.robot_id] * self._anchoring.outvoted),
+            outdated_neighbors=tuple(names[key] for key in outdated),
+            solver=names.get(group.solver, key_name(group.solver)) if group else "",
+            group_size=group.size if group else 0,
+            solver_hops=group.hops if group else 0,
         )
 
     @property
     def _found(self) -> Found | None:
-        return self._distributed.found if self._distributed else None
+        return self._distributed.local.found if self._distributed else None
 
     @property
     def _offsets(self) -> Mapping[int, Offset]:
-        return self._distributed.registrar.offsets if self._distributed else {}
+        return self._distributed.local.registrar.offsets if self._distributed else {}
+
+    @property
+    def _names(self) -> dict[int, str]:
+        heard = {key: name for key, (_, name, _) in self._detections.heard.items()}
+        return self.survey.names | heard | {self._key: self.robot_id}
 
     def _listen(self, now: float) -> list[tuple[float, Beacon]]:
         """The new beacons of the radios listened to, with their times of arrival."""
@@ -236,10 +281,19 @@ class Agent:
 
         if self._distributed:
             outvoted = {r.anchor for r in (*self.routes, own) if r and r.doubt == OUTVOTED}
-            talking = self._mailbox.senders
-            this = Round(
-                now, routes, problem, seen, news, talking, self.survey, outvoted, self.floor_plan
+            place = None
+            if anchoring.position is not None and not anchoring.outvoted:
+                height = self.survey.heights(np.array([self._key]))
+                place = np.r_[anchoring.position, height][:3]
+            around = (
+                seen,
+                news,
+                self._mailbox.senders.keys(),
+                self.survey,
+                outvoted,
+                self.floor_plan,
             )
+            this = Round(now, routes, problem, *around, place)
             fix = self._distributed.locate(this)
             if own:
                 anchoring.judge(own, self.routes, self._found)
@@ -261,11 +315,16 @@ class Agent:
         s, whereabouts = self.settings, None
         if self._distributed and self.fix.position is not None:
             anchor = self.fix.position if self.fix.status is Status.ANCHOR else None
-            whereabouts = self._distributed.whereabouts(anchor, now)
+            whereabouts = self._distributed.local.whereabouts(anchor, now)
         self._sequence = (self._sequence + 1) % SEQUENCES
         routes = (own, *self.routes) if own else tuple(self.routes)
         beacon = Beacon(s.dimension, self._key, self._session, self._sequence, routes, whereabouts)
         self._mailbox.put(beacon, now)  # Beside any twin's.
-        packet = encode(budget.fit(beacon, s.max_packet_bytes))
+        if grouping := self._distributed and self._distributed.grouping:
+            beacon = grouping.complete(beacon, now)
+        beacon = budget.fit(beacon, s.max_packet_bytes)
+        if grouping:
+            grouping.relay.sent(beacon)
+        packet = encode(beacon)
         self._bytes = len(packet)
         return packet

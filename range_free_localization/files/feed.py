@@ -109,13 +109,16 @@ class Feed:
                 self._pass_own(found, read.read_stamp(message), arrival)
 
     def on_odometry(self, message: Any, arrival: Arrival) -> None:
-        antenna = self.habits.antenna
-        pose = read.read_odometry(message, antenna.dimension)
-        pose = antenna.odometry(pose if pose.stamp else replace(pose, stamp=arrival.stamp))
-        pose, last = self._resets.framed(pose), self.odometry
-        self.stamps.of_odometry(pose.stamp, arrival.time)
-        self.odometry, self.odom_frame = (arrival.time, pose), message.header.frame_id.strip(" /")
-        self._listener.add_odometry(self.robot, pose, arrival.time)
+        pose = read.read_odometry(message, self.habits.antenna.dimension)
+        self.odom_frame = message.header.frame_id.strip(" /")
+        self.on_pose(pose if pose.stamp else replace(pose, stamp=arrival.stamp), arrival.time)
+
+    def on_pose(self, pose: Odometry, now: float) -> None:
+        """Take the odometry of the robot's body."""
+        pose, last = self._resets.framed(self.habits.antenna.odometry(pose)), self.odometry
+        self.stamps.of_odometry(pose.stamp, now)
+        self.odometry = now, pose
+        self._listener.add_odometry(self.robot, pose, now)
         if self.on_reset and last and pose.frame is not last[1].frame:
             self.on_reset()
 

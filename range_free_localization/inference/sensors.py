@@ -230,7 +230,11 @@ class LinkSensor(Sensor):
         if ((squares := way * residuals**2) > 1e-12).any():
             unit = squares.sum() / (squares**2).sum() * weight.mean()
             count = unit * squares.sum()
-            noise.correlation.learn(unit * (way * residuals) @ past, count, count)
+            # No correlation is above one, however large a single residual of the past was.
+            length = np.clip(
+                (way * residuals) @ past / squares.sum(), -self._horizon, self._horizon
+            )
+            noise.correlation.learn(count * length, count, count)
 
     @property
     def _horizon(self) -> float:

@@ -53,6 +53,11 @@ class Health:
             odometry |= part.odometry
         return cls(tuple(faults.values()), anchors, odometry)
 
+    def renamed(self, name: Callable[[str], str]) -> Health:
+        anchors = {name(anchor): one for anchor, one in self.anchors.items()}
+        odometry = {name(robot): one for robot, one in self.odometry.items()}
+        return Health(tuple(fault.renamed(name) for fault in self.faults), anchors, odometry)
+
     def verdict(self, anchor: str) -> str:
         """`ok`, or the cause of its fault."""
         return next((str(f.cause) for f in self.of(anchor) if f.cause is not Cause.ODOMETRY), OK)

@@ -3,6 +3,7 @@
 import itertools
 import logging
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..agent.agent import Agent
 from ..agent.protocol.beacon import MAX_HOPS
+from ..agent.protocol.keys import key_name, robot_key
 from ..agent.protocol.survey import Survey
 from ..agent.settings import AgentSettings
 from ..estimators.faults import with_health
@@ -81,7 +83,7 @@ class Swarm:
         parts, spare = network.components(), itertools.count(len(network))
         component = [parts[network.index[r]] if r in network.index else next(spare) for r in ids]
         estimate = Estimate.blank(ids, np.unique(component, return_inverse=True)[1], d)
-        estimate.anchored, estimate.stamps = True, np.full(len(ids), now)
+        estimate.anchored, estimate.stamps = bool(snapshot.anchors), np.full(len(ids), now)
         estimate.floor_plan = self.plan
         self.packets, self._time = {}, now
         for i, robot in enumerate(ids):
@@ -93,10 +95,13 @@ class Swarm:
                 estimate.stamps[i] = now if math.isnan(agent.fix.stamp) else agent.fix.stamp
             else:
                 estimate[robot] = Fix(Status.ANCHOR, snapshot.anchors[robot], np.zeros((d, d)))
+        _set_frames(estimate, self.agents, bool(snapshot.anchors))
         learned = {robot: own for robot, a in self.agents.items() if (own := a.calibration)}
         estimate.calibration = Calibration(radios=learned) if learned else None
         self._deliver(network, now)
+        names = {key_name(robot_key(radio)): radio for radio in (*ids, *snapshot.anchors)}
         health = Health.merged(agent.health for agent in self.agents.values())
+        health = health.renamed(lambda radio: names.get(radio, radio))
         estimate = with_health(estimate, snapshot, health)
         self._warn(estimate.health, now)
         return estimate
@@ -119,6 +124,22 @@ class Swarm:
             source, target = network.ids[i], network.ids[j]
             if source in self.packets and source in wanted.get(target, ()):
                 self.agents[target].receive(self.packets[source], now)
+
+
+def _set_frames(estimate: Estimate, agents: Mapping[str, Agent], anchored: bool) -> None:
+    """Without anchors, each frame is a component. With them, a relative pose has no place."""
+    frames = {robot: agent.frame for robot, agent in agents.items() if agent.frame}
+    if anchored:
+        for robot in frames:
+            estimate[robot] = Fix(Status.TOO_FEW_ANCHORS)
+        return
+    placed = {r: frame for r, frame in frames.items() if estimate.placed[estimate.index[r]]}
+    largest = [frame for frame, _ in Counter(placed.values()).most_common()]
+    estimate.component += len(largest)
+    for robot, frame in placed.items():
+        estimate.component[estimate.index[robot]] = largest.index(frame)
+    estimate.component = np.unique(estimate.component, return_inverse=True)[1]
+    estimate.metric = not largest or bool(largest[0] % 2)
 
 
 def settle(
@@ -179,5 +200,5 @@ def mutual(network: Network) -> Network:
 def _note_unused(network: Network, noted: set[str]) -> set[str]:
     names = {kind.name for kind in network.kinds if not kind.radial} - noted
     if names:
-        _log.warning(f"agents do not use {' or '.join(sorted(names))}; the method auto does")
+        _log.warning(f"agents in a swarm do not use {' or '.join(sorted(names))}; the method auto does")
     return names

@@ -27,7 +27,8 @@ class Run:
         for _ in range(rounds):
             if self.estimate is not None:
                 self.world.step()
-            self.estimate = self.swarm.update(alter(self.world.snapshot()))
+            self.snapshot = alter(self.world.snapshot())
+            self.estimate = self.swarm.update(self.snapshot)
         return self
 
     def agent(self, robot):
@@ -79,3 +80,23 @@ def exchange(swarm, network, anchors, rounds, start=0):
     for now in range(start, start + rounds):
         estimate = swarm.update(Snapshot(float(now), network, anchors))
     return estimate
+
+
+def slip(world, i):
+    world.odometers.positions[i] += 4.0, 0.0
+
+
+def reset(world, i):
+    world.odometers.reset(i)
+
+
+def kidnap(world, i):
+    world.positions[i] = np.where(world.positions[i] > 9, 3.0, 15.0)
+    world.headings[i] += 2.0
+
+
+def spin(world, i):
+    world.odometers.yaws[i] += 1.5
+
+
+MISHAPS = slip, reset, kidnap, spin

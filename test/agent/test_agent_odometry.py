@@ -1,16 +1,25 @@
-"""Agents that have odometry."""
+"""Agents that have odometry, and each follow it in a filter of their own."""
 
 from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from agent_harness import REACH, Run
+from agent_harness import MISHAPS, REACH, Run
 from worlds import SEEDS, assert_below, assert_covered
+
+from range_free_localization.agent.protocol import budget
 
 pytestmark = pytest.mark.slow
 
 MOVING = {"motion": "waypoint", "odometry": 1.0, "side": 18.0, "robots": 18}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def as_in_a_swarm_too_large_for_a_solver():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(budget, "MAX_GROUP", 1)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -83,24 +92,7 @@ def test_in_3d_only_yaw_is_estimated():
     assert np.median(np.nan_to_num(run.heading_errors, nan=180)) < 10
 
 
-def slip(world, i):
-    world.odometers.positions[i] += 4.0, 0.0
-
-
-def reset(world, i):
-    world.odometers.reset(i)
-
-
-def kidnap(world, i):
-    world.positions[i] = np.where(world.positions[i] > 9, 3.0, 15.0)
-    world.headings[i] += 2.0
-
-
-def spin(world, i):
-    world.odometers.yaws[i] += 1.5
-
-
-@pytest.mark.parametrize("mishap", [slip, reset, kidnap, spin])
+@pytest.mark.parametrize("mishap", MISHAPS)
 def test_it_recovers_from(mishap, run):
     victims = ("r0", "r1", "r2")
     for robot in victims:

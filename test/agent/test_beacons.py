@@ -13,23 +13,29 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from range_free_localization.agent.agent import Agent
-from range_free_localization.agent.protocol import budget
+from range_free_localization.agent.codec import decode, encode
+from range_free_localization.agent.protocol import bodies, budget
 from range_free_localization.agent.protocol.beacon import (
+    Answer,
     Beacon,
     Filtered,
+    Group,
     RadioParameters,
+    Record,
     Route,
     Whereabouts,
 )
-from range_free_localization.agent.protocol.codec import decode, encode
+from range_free_localization.agent.protocol.bodies import Heard, Measured, Solved
 from range_free_localization.agent.protocol.keys import key_name, robot_key
 from range_free_localization.agent.protocol.survey import Survey
 from range_free_localization.agent.settings import METHODS, AgentSettings
 from range_free_localization.model.errors import InputError
+from range_free_localization.model.estimate import Fix, Status
 from range_free_localization.model.observations import Detection, Odometry, Scan
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+DRIVING = {"motion": "waypoint", "odometry": 1.0}
 R7, R8, A0 = map(robot_key, ("r7", "r8", "a0"))
 EXAMPLE = Beacon(
     2,
@@ -49,6 +55,28 @@ VERSION_1 = bytes.fromhex(
     "720000003000000000002c0000387200000034003800b4000000a86fc00beb"
 )
 
+ORIGIN = np.array([499_712.0, 5_399_552.0])
+HEARD = Heard(0.0, bodies.digests(np.array([R8]), 5), np.array([[math.nan] * 3 + [0.0]]))
+POSE = Fix(
+    Status.LOCALIZED, np.array([500_014.0, 5_400_002.0]), np.eye(2) / 4, math.pi / 2, 1 / 256
+)
+GROUPED = EXAMPLE._replace(
+    group=Group(
+        robot_key("r1"), 40, 1, robot_key("r1"), 3, 0, EXAMPLE.whereabouts.radio, tuple(ORIGIN)
+    ),
+    records=(
+        Record(R7, 5, 0.0, bodies.pack_record(Measured(np.array([2.0, 1, 0, 0]), heard=HEARD), 2)),
+    ),
+    answers=(Answer(R8, 3, bodies.pack_answer(Solved(POSE, 1.0), ORIGIN)),),
+)
+VERSION_2 = bytes.fromhex(
+    "020237720000eeffc0000c000102e80100009914000030610000090002000000400000704200000041000000"
+    "00000090430000e04300000030000000410030003a007e007e007e007e000095430000e24337720000003000"
+    "000000002c0000387200000034003800b4000000a83172000028000131720000030000510820c0e801000099"
+    "140000010137720000050000110009000000400000803f000000000100bf733872000003003c000097430000"
+    "e143010038000000380040002cdf15d384"
+)
+
 
 def sealed(body):
     return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
@@ -56,7 +84,7 @@ def sealed(body):
 
 def test_a_filter_marks_its_beacon_by_the_sign_of_a_zero():
     marked = encode(EXAMPLE._replace(whereabouts=Filtered(*EXAMPLE.whereabouts)))
-    changed = [(a, b) for a, b in zip(VERSION_1[:-4], marked[:-4], strict=True) if a != b]
+    changed = [(a, b) for a, b in zip(VERSION_1[1:-4], marked[1:-4], strict=True) if a != b]
     assert changed == [(0x00, 0x80)]
     np.testing.assert_array_equal(decode(marked).whereabouts.robots, EXAMPLE.whereabouts.robots)
     assert not isinstance(decode(VERSION_1).whereabouts, Filtered)
@@ -72,17 +100,35 @@ def test_a_beacon_that_was_cut_keeps_its_mark_and_is_known_to_be_cut():
     assert budget.is_whole(EXAMPLE, small)
 
 
-def test_a_version_1_beacon_keeps_its_bytes_and_its_meaning():
-    assert encode(EXAMPLE) == VERSION_1
+def test_a_version_1_beacon_keeps_its_meaning():
+    assert encode(EXAMPLE) == sealed(b"\2" + VERSION_1[1:-4])
     beacon = decode(VERSION_1)
     assert beacon[:5] == EXAMPLE[:5]
     np.testing.assert_array_equal(beacon.whereabouts.radio, EXAMPLE.whereabouts.radio)
     np.testing.assert_array_equal(beacon.whereabouts.robots, EXAMPLE.whereabouts.robots)
 
 
+def test_an_agent_uses_a_version_1_beacon_and_says_whom_to_upgrade():
+    agent = Agent("p", AgentSettings())
+    for now in range(2):
+        agent.observe(Scan("p", now, {"r7": Detection()}), now)
+        agent.receive(VERSION_1, now)
+        agent.step(now)
+    assert agent.report().outdated_neighbors == ("r7",)
+    assert [route.anchor for route in agent.routes] == [A0]
+
+
+def test_a_version_2_beacon_keeps_its_bytes_and_its_meaning():
+    assert encode(GROUPED) == VERSION_2
+    beacon = decode(VERSION_2)
+    assert beacon.group._replace(radio=None) == GROUPED.group._replace(radio=None)
+    assert beacon.group.radio[:3] == pytest.approx(GROUPED.group.radio[:3], abs=0.01)
+    assert (beacon.records, beacon.answers) == (GROUPED.records, GROUPED.answers)
+
+
 def test_the_documented_example_is_that_beacon():
     page = (Path(__file__).parents[2] / "docs" / "beacons.md").read_text(encoding="utf-8")
-    assert bytes.fromhex("".join(re.findall(r"(?m)^((?:[0-9a-f]{2} )+) ", page))) == VERSION_1
+    assert bytes.fromhex("".join(re.findall(r"(?m)^((?:[0-9a-f]{2} )+) ", page))) == VERSION_2
 
 
 @pytest.mark.parametrize(
@@ -90,7 +136,8 @@ def test_the_documented_example_is_that_beacon():
     [
         (b"", "0 bytes long"),
         (bytes(9000), "9000 bytes long"),
-        (b"\2" + VERSION_1[1:], "version 2"),
+        (b"\3" + VERSION_1[1:], "version 3"),
+        (sealed(VERSION_2[:-5]), "does not match its counts"),
         (VERSION_1[:-1] + b"\0", "checksum"),
         (sealed(b"\1\4" + VERSION_1[2:-4]), "4 dimensions"),
         (sealed(VERSION_1[:-5]), "does not match its counts"),
@@ -118,11 +165,12 @@ def test_noise_is_refused(noise):
 def test_whatever_there_is_to_say_fits_the_packet(limit, routes, robots, sequence):
     radio, rows = EXAMPLE.whereabouts
     crowd = Whereabouts(radio, rows[[0] + [1] * (robots - 1)])
-    beacon = EXAMPLE._replace(sequence=sequence, routes=EXAMPLE.routes * routes, whereabouts=crowd)
+    beacon = GROUPED._replace(sequence=sequence, routes=EXAMPLE.routes * routes, whereabouts=crowd)
+    beacon = beacon._replace(records=beacon.records * robots, answers=beacon.answers * routes)
     packet = encode(budget.fit(beacon, limit))
     assert len(packet) <= limit
-    if sequence % 2:
-        assert len(decode(packet).routes) >= min(routes, 5)
+    if sequence % 3 == 1:
+        assert len(decode(packet).routes) >= min(routes, 4)
 
 
 @given(st.text())
@@ -134,11 +182,13 @@ def test_any_id_has_a_key_and_short_ones_read_back(robot):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
-def test_mutated_beacons_with_valid_checksums_crash_nobody(method):
+@pytest.mark.parametrize(
+    ("method", "moving"), [*((m, {}) for m in METHODS), ("distributed", DRIVING)], ids=str
+)
+def test_mutated_beacons_with_valid_checksums_crash_nobody(method, moving):
     """Each round, some of the swarm's real packets arrive with a few bytes overwritten."""
     run, rng = (
-        Run({"method": method, "radio_range": 10}, robots=10, side=14.0),
+        Run({"method": method, "radio_range": 10}, robots=10, side=14.0, **moving),
         np.random.default_rng(0),
     )
     for _ in range(100):

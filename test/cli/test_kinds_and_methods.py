@@ -51,7 +51,7 @@ def test_a_tdoa_is_the_distance_to_the_source_less_that_to_the_reference(rfl):
     assert place_of(rfl, "tag") == pytest.approx((3, 2), abs=0.05)
 
     agents = rfl("localize links.csv --anchors anchors.csv --method distributed")
-    assert agents.err.count("agents do not use tdoa") == 1
+    assert agents.err.count("agents in a swarm do not use tdoa") == 1
 
     Path("links.csv").write_text("source,target,tdoa\nb,tag,1.5\n")
     assert "reference" in rfl.refuses("localize links.csv --anchors anchors.csv")

@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "model": set(),
     "inference": {"model"},
     "estimators": {"model", "inference"},
-    "agent": {"model", "inference"},
+    "agent": {"model", "inference", "estimators"},
     "runners": ESTIMATORS,
     "methods": ESTIMATORS | {"runners"},
     "simulation": {"model"},

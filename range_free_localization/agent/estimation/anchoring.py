@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array
+from ..codec import MAX_HALF, MAX_LENGTH
 from ..protocol.beacon import OUTVOTED, SEQUENCES, RadioParameters, Route, ahead
-from ..protocol.codec import MAX_HALF, MAX_LENGTH
 from ..protocol.routes import layout_problem
 from .frame import DOUBTFUL, Frame, metres_per_cost, straight_scale
 from .whole_map.registration import Offset

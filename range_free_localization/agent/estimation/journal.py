@@ -1,6 +1,7 @@
 """What one robot has measured since its last round, each thing at its own time."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Journal:
         self._poses: list[tuple[float, ...]] = []
         self._last_scan: Scan | None = None
         self._origin: list[float] | None = None
-        self._moved = False
+        self.moved = False  # Whether its odometry has ever shown motion.
         self._scanned = self._drove = -math.inf, math.nan  # The newest time and stamp of each.
         self.path: OdometryPath | None = None
         self.odometry: Odometry | None = None  # The newest, whose `moment` it is.
@@ -47,18 +48,20 @@ class Journal:
             if detection.get("pdr") != 0 and (key := robot_key(peer)) != self._owner:
                 self._rows.append((time, key, *sensible(detection)))
 
-    def add_odometry(self, odometry: Odometry, now: float) -> None:
+    def add_odometry(self, odometry: Odometry, now: float) -> Odometry | None:
+        """Returns it in the swarm's dimension, unless it is dropped."""
         position = np.asarray(odometry.position, float)[: self._dimension].tolist()
         finite = math.isfinite(odometry.stamp + odometry.yaw + sum(position))
         if len(position) < self._dimension or not finite or len(self._poses) >= MAX_WAITING:
-            return
+            return None
         time = self._clock.time_of(odometry.stamp, now)
         self._poses.append((time, *[*position, 0.0][:3], odometry.yaw))
         if time >= self._drove[0]:
             self._drove = time, odometry.stamp
             self.odometry = Odometry(odometry.stamp, np.array(position), odometry.yaw)
         self._origin = self._origin or position
-        self._moved = self._moved or math.dist(position, self._origin) > DRIVEN
+        self.moved = self.moved or math.dist(position, self._origin) > DRIVEN
+        return replace(odometry, position=np.array(position))
 
     def take(self) -> Array:
         """Extend `path`, and return rows of time, transmitter, range, RSSI and delivery ratio.
@@ -75,13 +78,17 @@ class Journal:
         self.habit = self.habit.after(int(np.isnan(ranges).sum()), len(ranges))
         return rows
 
+    def reading(self, now: float) -> Array | None:
+        """The last row of `path`, if that is fresh."""
+        return self.path.rows[-1] if self.path and self.rolling(now) else None
+
     def rolling(self, now: float) -> bool:
         """Whether its odometry is fresh."""
         return now - self._drove[0] <= MAX_GAP
 
     def driven(self, now: float) -> bool:
         """Whether its odometry is fresh, and has ever shown motion."""
-        return self._moved and self.rolling(now)
+        return self.moved and self.rolling(now)
 
     def moment(self, now: float) -> tuple[float, float]:
         """The time and stamp to give a pose for. A transform needs the odometry at that stamp."""

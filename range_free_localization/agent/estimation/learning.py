@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...model.arrays import Array
+from ..codec import MAX_REACH, MIN_REACH
 from ..protocol.beacon import RadioParameters
-from ..protocol.codec import MAX_REACH, MIN_REACH
 from .evidence import Evidence
 from .frame import SHARP
 
@@ -32,7 +32,7 @@ def average(models: Sequence[RadioParameters]) -> RadioParameters:
     table = np.array(models)
     known = table == table
     with np.errstate(invalid="ignore"):
-        return _bounded(np.where(known, table, 0.0).sum(axis=0) / known.sum(axis=0))
+        return bounded(np.where(known, table, 0.0).sum(axis=0) / known.sum(axis=0))
 
 
 def learn(agreed: RadioParameters, evidence: Evidence, growth: float) -> RadioParameters:
@@ -42,7 +42,7 @@ def learn(agreed: RadioParameters, evidence: Evidence, growth: float) -> RadioPa
     step = np.where(local == local, local, mean)
     mixed = np.where(mean == mean, mean + GAIN * (step - mean), step)
     mixed[0] += growth * agreed.reach
-    return _bounded(mixed)
+    return bounded(mixed)
 
 
 def reach_in_force(learned: float, given: float | None, plateau: float, growth: float) -> float:
@@ -93,7 +93,7 @@ def _path_loss(e: Evidence) -> tuple[float, float, float]:
     return centre[1] + loss * centre[0], loss, math.sqrt(residuals @ residuals / (count - 2))
 
 
-def _bounded(values: Array) -> RadioParameters:
+def bounded(values: Array | RadioParameters) -> RadioParameters:
     return RadioParameters(*np.minimum(np.maximum(values, LOWEST), HIGHEST).tolist())
 
 

@@ -1,6 +1,6 @@
 """What the protocol hands to the estimator in one round."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +19,22 @@ class Round(NamedTuple):
     problem: Status | None  # Why the scan or the routes cannot place the robot, if they cannot.
     seen: Detections
     news: Sequence[tuple[float, Beacon]]  # The new beacons, with their times of arrival.
-    talking: Collection[int]  # whose beacons arrive
+    talking: Set[int]  # whose beacons arrive
     survey: Survey
     outvoted: Collection[int]  # the anchors that have stepped down
     plan: FloorPlan | None
+    anchor: Array | None  # Its own (3,) place, if it is one.
 
     @property
     def radios(self) -> list[RadioParameters]:
         """As the neighbours have learned them."""
         return [beacon.whereabouts.radio for _, beacon in self.news if beacon.whereabouts]
+
+    def anchors(self) -> dict[int, Array]:
+        """The (3,) places of all that it knows of, and that have not stepped down."""
+        routed = {route.anchor: np.r_[route.position, 0.0][:3] for route in self.routes}
+        known = routed | self.survey.places
+        return {anchor: at for anchor, at in known.items() if anchor not in self.outvoted}
 
     def company(self, peers: Array, timeout: float) -> tuple[int, int]:
         """How many robots are around, and how many anchors are heard.

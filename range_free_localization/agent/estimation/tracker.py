@@ -29,8 +29,8 @@ from ...model.priors import REACH
 from ...model.robot.motion import POSITION, ROTATION, STATE, as_matrix
 from ...model.site.region import Region
 from ...model.sweeps import Sweeps
+from ..codec import MAX_REACH, MIN_REACH
 from ..protocol.beacon import RadioParameters
-from ..protocol.codec import MAX_REACH, MIN_REACH
 from .landmarks import SELF, Landmarks
 from .learning import average
 from .peers import IDLE_ANCHORS

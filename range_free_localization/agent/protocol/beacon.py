@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 from ...model.arrays import Array
 
+VERSION = 2
 SEQUENCES = 1 << 16
+RECORDS = 1 << 8  # The same of records.
 MAX_HOPS = 255
+FULL = 255  # The size of a group that is too large to be solved.
 OUTVOTED = math.inf  # The `doubt` of an anchor that has stepped down.
 
 
@@ -36,6 +39,10 @@ class RadioParameters(NamedTuple):
     rssi_slope: float = math.nan  # dB lost each time the distance grows e-fold
     rssi_sigma: float = math.nan  # dB
 
+    @property
+    def curve(self) -> dict[str, float]:
+        return {"reach": self.reach, "softness": self.softness, "plateau": self.plateau}
+
 
 class Whereabouts(NamedTuple):
     """Where the sender and its neighbours are as it sends.
@@ -52,6 +59,36 @@ class Filtered(Whereabouts):
     """Those of a sender that follows its odometry in a filter, and so holds its map rigid."""
 
 
+class Group(NamedTuple):
+    """Announcement number `sequence` of the sender's solver has reached it in `hops`."""
+
+    solver: int
+    sequence: int
+    hops: int
+    parent: int = 0  # The neighbour that is to pass the sender's records on, before all others.
+    size: int = 0  # Its members; none while it is only a candidate, or `FULL`.
+    frame: int = 0  # of its answers. Zero is the anchors', and an odd one is in metres too.
+    radio: RadioParameters | None = None  # Only the first three numbers, as it has learned them.
+    origin: tuple[float, ...] = ()  # from which its answers count
+
+
+class Record(NamedTuple):
+    """One round of a robot's measurements, on its way to the solver. `bodies` reads it."""
+
+    robot: int
+    sequence: int
+    age: float  # s
+    body: bytes
+
+
+class Answer(NamedTuple):
+    """A robot's pose on its way back. `sequence` is of the robot's last record at the solver."""
+
+    robot: int
+    sequence: int
+    body: bytes
+
+
 class Beacon(NamedTuple):
     dimension: int
     sender: int
@@ -59,6 +96,10 @@ class Beacon(NamedTuple):
     sequence: int
     routes: tuple[Route, ...]
     whereabouts: Whereabouts | None = None
+    group: Group | None = None
+    records: tuple[Record, ...] = ()
+    answers: tuple[Answer, ...] = ()
+    version: int = VERSION  # of the format that it came in
 
 
 def ahead(sequence: int, other: int) -> int:

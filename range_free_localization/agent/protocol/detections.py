@@ -25,6 +25,7 @@ class Reading(NamedTuple):
 
 
 _RANGE, _RSSI, _PDR = (KINDS[name].limits for name in Reading._fields)
+LIMITS = np.transpose([_RANGE, _RSSI, _PDR])
 
 
 class Detections:

@@ -15,6 +15,7 @@ def robot_key(robot: str) -> int:
     return int.from_bytes(sha256(text).digest()[:4], "big") | _HASHED
 
 
+@lru_cache(maxsize=16384)
 def key_name(key: int) -> str:
     """The id behind `key` if it can be read back, else the key in hexadecimal."""
     text = key.to_bytes(4, "big").lstrip(b"\0").decode("latin-1")

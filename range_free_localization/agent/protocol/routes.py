@@ -14,8 +14,8 @@ import numpy as np
 
 from ...model.estimate import Status
 from ...model.site.anchors import frame_problem
+from ..codec import MAX_LENGTH
 from .beacon import MAX_HOPS, Route, ahead
-from .codec import MAX_LENGTH
 
 EXPIRY = 3  # Patiences without a newer beacon, after which an anchor is gone.
 MAX_LAG = 32  # Beacons by which a shorter route may trail a longer one and still replace it.

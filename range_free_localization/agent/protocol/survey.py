@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ...model.arrays import Array
 from ...model.site.anchors import anchor_place, floor_level, frame_problem
+from ..codec import MAX_LENGTH
 from .beacon import SEQUENCES, Route, ahead
-from .codec import MAX_LENGTH
 from .keys import robot_key
 
 
@@ -24,8 +24,9 @@ class Survey:
             places[:, 2] -= floor_level(places[:, 2])
         self.places: dict[int, Array] = dict(zip(map(robot_key, anchors), places, strict=True))
         self.positions = places[:, :dimension]
-        self._raised = dimension == 2 and bool(places[:, 2].any())
         self.fixes_a_frame = frame_problem(self.positions) is None
+        self.names = {robot_key(anchor): anchor for anchor in anchors}
+        self._raised = dimension == 2 and bool(places[:, 2].any())
 
     def heights(self, keys: Array) -> Array:
         """In 2D, how far above the robots each of these radios is."""

@@ -27,7 +27,7 @@ from .relative.groups import Groups
 from .report import estimate_of
 from .seeding import MAP_EVERY, needs_a_map, seed
 from .stillness import Stillness
-from .swarm import MAX_PARTICLE_FILTERS, Swarm
+from .swarm import MAX_PARTICLE_FILTERS, Swarm, fresh_paths
 
 MAX_ROBOTS = 50_000  # radios in the network, at some 0.3 ms and 0.2 MB each
 MAX_WITHOUT_ODOMETRY = 200  # Past this, what the filter adds to a snapshot is not worth its time.
@@ -73,6 +73,38 @@ class Tracker:
             self.surveyor.complete(estimate, snapshot, self._stillness.moved)
         estimate = self.checkup.review(self._swarm, estimate)
         return self.initial_poses.complete(estimate.confined(plan), snapshot.news)
+
+    def follows(self, robot: str) -> bool:
+        """Whether a Kalman filter has it."""
+        swarm = self._swarm or self._groups.oldest
+        return swarm is not None and robot in swarm.filter
+
+    @property
+    def filtering(self) -> bool:
+        return any(map(self.follows, self._swarm.odometry if self._swarm else ())) or self.framed
+
+    @property
+    def framed(self) -> bool:
+        """Whether a filter holds a frame that no anchors fix."""
+        return bool(self._groups)
+
+    def admit(self, start: Estimate, snapshot: Snapshot) -> None:
+        """Take over robots that another tracker has placed in this one's frame.
+
+        `start` has their poses at the time of `snapshot`, which was the last update if there was
+        any, and `snapshot` has their odometry.
+        """
+        poses = {r: own for r, own in snapshot.news.odometry.items() if r in start}
+        self._time = snapshot.time
+        if not start.anchored:
+            self._groups.admit(start, poses, snapshot.time)
+            return
+        if self._swarm is None:
+            self._swarm, self._audit = Swarm(self.surveyor.settings, snapshot.time), Audit()
+            self._swarm.keep_to(self.plan)
+            self._swarm.take_paths(snapshot.news)
+        self._swarm.odometry = fresh_paths(self._swarm.odometry, poses, snapshot.time)
+        seed(self._swarm, start)
 
     def learned(self, spacing: float) -> tuple[Noise, dict[Key, float]]:
         """A copy of its noise, and its variables' means. `spacing` stands in if no filter runs."""

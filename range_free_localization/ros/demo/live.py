@@ -11,12 +11,13 @@ from ..nodes.collector import Collector
 from ..nodes.monitor_node import MonitorNode
 from ..runtime import running
 from ..visualization.comparison import Moment
-from ..visualization.watch import ESTIMATORS
 
 START_TIMEOUT = 120.0  # s
 
 
-def over_dds(plan: list[Process], signals: list[int]) -> Generator[Moment, None, None]:
+def over_dds(
+    plan: list[Process], estimators: list[str], signals: list[int]
+) -> Generator[Moment, None, None]:
     """A moment per update from the first scan on, until there are `signals`."""
     *others, monitor = plan
     with processes.private_domain() as variables:
@@ -26,7 +27,7 @@ def over_dds(plan: list[Process], signals: list[int]) -> Generator[Moment, None,
         print(f"Running {names} over DDS, on localhost in domain {variables['ROS_DOMAIN_ID']}.")
         children = [processes.start(process) for process in others]
         try:
-            for moment in _watch(monitor, signals):
+            for moment in _watch(monitor, estimators, signals):
                 for process, child in zip(others, children, strict=True):
                     if child.poll() is not None and not signals:
                         raise InputError(f"{process.executable} ended with status {child.poll()}")
@@ -36,7 +37,9 @@ def over_dds(plan: list[Process], signals: list[int]) -> Generator[Moment, None,
             processes.stop(children)
 
 
-def _watch(monitor: Process, signals: list[int]) -> Generator[Moment | None, None, None]:
+def _watch(
+    monitor: Process, estimators: list[str], signals: list[int]
+) -> Generator[Moment | None, None, None]:
     """None for each update before the first scan."""
     arguments = processes.ros_arguments(monitor)
     with running(lambda: MonitorNode(log=False), arguments) as (node, executor):
@@ -53,5 +56,5 @@ def _watch(monitor: Process, signals: list[int]) -> Generator[Moment | None, Non
             now, network = node.now(), links.snapshot(node.now()).network
             if start is None and len(network):
                 start = now
-            comparisons = {name: node.watch.compare(name) for name in ESTIMATORS}
+            comparisons = {name: node.watch.compare(name) for name in estimators}
             yield None if start is None else Moment(now - start, network, comparisons)

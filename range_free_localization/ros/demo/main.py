@@ -68,14 +68,14 @@ def _demonstrate(arguments: dict[str, str], signals: list[int]) -> None:
     else:
         from .live import over_dds
 
-        moments = over_dds(plan, signals)
+        moments = over_dds(plan, _estimators(plans.simulation_values(arguments)), signals)
 
     history: History = defaultdict(list)
     moment, next_line = None, 0.0
     recent: deque[Estimate] = deque(maxlen=TRAIL)
     for moment in moments:
         scores = {name: comparison.score() for name, comparison in moment.comparisons.items()}
-        recent.append(moment.comparisons["central"].estimate)
+        recent.append([*moment.comparisons.values()][-1].estimate)
         for name, result in scores.items():
             history[name].append((moment.time, error(result)))
         if moment.time >= min(next_line, duration):
@@ -93,6 +93,13 @@ def _demonstrate(arguments: dict[str, str], signals: list[int]) -> None:
         print(f"The result is drawn in {picture}")
 
 
+def _estimators(given: plans.Values) -> list[str]:
+    running = {"central": plans.flag(given, "central"), "agents": given["agents"] != "none"}
+    if not any(running.values()):
+        raise InputError("with central:=false and agents:=none, nothing would be localized")
+    return [name for name, runs in running.items() if runs]
+
+
 def _in_memory(given: plans.Values, signals: list[int]) -> Generator[Moment, None, None]:
     if plans.flag(given, "goals"):
         raise InputError("goals:=true drives robots by their topics, and so needs ROS 2")
@@ -104,8 +111,8 @@ def _in_memory(given: plans.Values, signals: list[int]) -> Generator[Moment, Non
     swarm = Swarm(agents, scenario.packet_loss, scenario.seed, plan)
     while not signals:
         snapshot, comparisons = world.snapshot(), {}
-        for name, update in (("central", tracker.update), ("agents", swarm.update)):
-            estimate = update(snapshot)
+        for name in _estimators(given):
+            estimate = (tracker if name == "central" else swarm).update(snapshot)
             rows = [world.index[robot] for robot in estimate.ids]
             comparisons[name] = Comparison(estimate, world.positions[rows], world.headings[rows])
         yield Moment(world.time, snapshot.network, comparisons)
@@ -113,17 +120,17 @@ def _in_memory(given: plans.Values, signals: list[int]) -> Generator[Moment, Non
 
 
 def _draw(moment: Moment, history: History, recent: Sequence[Estimate], picture: Path) -> None:
-    figure = figures.new_figure(13, 5.2)
-    *maps, chart = figure.subplots(1, 3, gridspec_kw={"width_ratios": [1, 1, 0.7]})
+    count = len(moment.comparisons) + (not recent[-1].anchored)
+    figure = figures.new_figure(4.8 * count + 3.4, 5.2)
+    *maps, chart = figure.subplots(1, count + 1, gridspec_kw={"width_ratios": [1] * count + [0.7]})
     for axes, (name, comparison), colour in zip(
         maps, moment.comparisons.items(), figures.SERIES, strict=False
     ):
-        if name == "agents" and not recent[-1].anchored:  # Agents need anchors.
-            draw_own_frame(axes, recent)
-            continue
         title = f"{TITLES[name]}: {summary(comparison.score())}"
         draw_map(axes, comparison.estimate, moment.network, comparison.truth, title, labels=False)
         chart.plot(*zip(*history[name], strict=True), color=colour, label=TITLES[name])
+    if not recent[-1].anchored:
+        draw_own_frame(maps[-1], recent)
     figures.style_chart(chart, "time (s)", "RMSE (m)", "Error against the truth")
     chart.set(xlim=(0, None), ylim=(0, None))
     chart.legend(frameon=False)

@@ -1,7 +1,6 @@
 """One robot localizes itself from its own scans and its neighbours' beacons."""
 
 import sys
-from dataclasses import replace
 from typing import Any
 
 from geometry_msgs.msg import PointStamped
@@ -11,7 +10,6 @@ from ...estimators.settings import Settings
 from ...files.messages import read_id
 from ...model.errors import InputError
 from ...model.site.anchors import anchor_position
-from ...runners.lone import Lone
 from .. import messages
 from ..graph import DISCOVERY_PERIOD, Graph
 from ..runtime import LATCHED, run
@@ -29,8 +27,11 @@ class AgentNode(Host):
                 f"robot_id was read as the number {given.robot_id}; quote it to keep leading zeros"
             )
         robot_id = given.robot_id and read_id(given.robot_id)
-        lone = self._lone(given) if self.agent_settings.method == "distributed" else None
-        robot = HostedRobot(self, self.get_namespace().rstrip("/"), robot_id, lone)
+        d, site = self.agent_settings.dimension, self.site
+        told = Settings(d, origin=given.origin, still=given.still, site=site.known)
+        robot = HostedRobot(self, self.get_namespace().rstrip("/"), robot_id, told)
+        if self.agent_settings.method == "distributed":
+            offer_saving(self, site, lambda: robot.agent.surveyed if robot.agent else None)
         self.robots, self._inputs = [robot], robot.inputs
         if given.initial_pose is not None:
             robot.inputs.give_initial_pose(self.site.pose_at(given.initial_pose))
@@ -38,13 +39,6 @@ class AgentNode(Host):
             self._latch_anchor(given.anchor_position)
         self._connect()
         self.every(DISCOVERY_PERIOD, self._connect)
-
-    def _lone(self, given: RobotSettings) -> Lone:
-        agent, site = self.agent_settings, self.site
-        told = Settings(agent.dimension, origin=given.origin, still=given.still, site=site.known)
-        lone = Lone(replace(told, radio_range=agent.radio_range), site.settings.timeout)
-        offer_saving(self, site, lambda: lone.estimate)
-        return lone
 
     def _latch_anchor(self, given: tuple[float, ...]) -> None:
         """The agent reads it back from the topic, as the central node does."""

@@ -12,14 +12,12 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from ...agent.agent import Agent
 from ...agent.protocol.survey import Survey
 from ...agent.settings import AgentSettings
+from ...estimators.settings import Settings
 from ...files.names import component_frame
 from ...inference.odometry_buffer import OdometryBuffer
-from ...model.arrays import Array
-from ...model.estimate import Estimate, Fix, Status
-from ...model.health import Health, Warner
+from ...model.health import Warner
 from ...model.measurements import InitialPose
 from ...model.observations import Odometry, Scan
-from ...runners.lone import Lone, better_fix
 from .. import diagnostics
 from ..floor_plans import PlanSource
 from ..inputs import Inputs
@@ -83,9 +81,9 @@ class HostedRobot:
     """An `Agent` and its topics. There is no agent until the robot's id is known."""
 
     def __init__(
-        self, host: Host, namespace: str, robot_id: str = "", lone: Lone | None = None
+        self, host: Host, namespace: str, robot_id: str = "", told: Settings | None = None
     ) -> None:
-        self._lone, self._fix = lone, Fix(Status.STALE)
+        self._told = told
         self.inputs = Inputs(host, host.site, namespace, self, robot_id)
         self.agent: Agent | None = None
         self._host, self._odometry, self._closed = host, OdometryBuffer(), False
@@ -97,22 +95,16 @@ class HostedRobot:
     def add_scan(self, scan: Scan, now: float) -> None:
         if agent := self._adopt():
             agent.observe(scan, now, new=False)
-        if self._lone:
-            self._lone.inbox.add_scan(scan, now)
 
     def add_detections(self, scan: Scan, now: float) -> None:
         if agent := self._adopt():
             agent.measure(scan, now)
-        if self._lone:
-            self._lone.inbox.add_detections(scan, now)
         self._unheard = None
 
     def add_odometry(self, robot: str, odometry: Odometry, now: float) -> None:
         self._odometry.add(odometry)
         if self.agent:
             self.agent.observe_odometry(odometry, now)
-        if self._lone and self.agent:
-            self._lone.inbox.add_odometry(self.agent.robot_id, odometry, now)
 
     def step(self, now: float) -> None:
         """One round: send a beacon, and publish the pose if there is one."""
@@ -122,20 +114,19 @@ class HostedRobot:
         inputs.feed.flush(now)
         if given := inputs.take_initial_pose():
             agent.set_initial_pose(*given)
-            if self._lone:
-                self._lone.inbox.set_initial_pose(agent.robot_id, given)
             self._poses.frames.expect(given.pose)
             self._unheard = given if inputs.feed.last_scan == -math.inf else None
         place, agent.floor_plan = inputs.anchor(now), host.plans.plan
         place = host.site.places.get(agent.robot_id) if place is None else place
         agent.set_anchor(None if place is None else place[: host.agent_settings.dimension])
         host.beacons.send(agent.robot_id, agent.step(now))
-        self._fix, in_map = better_fix(agent.fix, agent.robot_id, self._survey(agent, place, now))
-        fix = (
-            replace(self._fix, stamp=host.stamp(now)) if math.isnan(self._fix.stamp) else self._fix
-        )
-        frame = host.settings.map_frame if in_map else component_frame(host.settings.map_frame, 0)
-        self._log_faults(health := self._health())
+        fix = agent.fix
+        fix = replace(fix, stamp=host.stamp(now)) if math.isnan(fix.stamp) else fix
+        frame = host.settings.map_frame
+        frame = component_frame(frame, agent.frame // 2) if agent.frame else frame
+        if self._told:
+            host.canvas.show_beacons(agent.surveyed)
+        self._log_faults(health := agent.health)
         self._poses.frames.trust(not health.sets_aside(agent.robot_id))
         self._poses.publish(inputs.feed, fix, self._odometry.at(fix.stamp), agent.measured, frame)
 
@@ -155,10 +146,11 @@ class HostedRobot:
         for problem, robots in [
             ("duplicate id among its neighbours", report.duplicate_neighbors),
             ("suspect anchors", report.suspect_anchors),
+            ("upgrade these, whose beacons are of an older release", report.outdated_neighbors),
         ]:
             if robots:
                 findings.append((diagnostics.WARN, f"{problem}: {', '.join(robots)}"))
-        findings += diagnostics.health_findings(health := self._health())
+        findings += diagnostics.health_findings(health := self.agent.health)
         anchors = {
             f"{anchor} {name}": value
             for anchor in health.worst_first()[:MAX_LISTED]
@@ -168,7 +160,6 @@ class HostedRobot:
             **asdict(report),
             **diagnostics.health_values(health, self.agent.robot_id),
             **anchors,
-            "status": self._fix.status,
             **self.agent.calibration,
             **inputs.values(),
             "floor_plan": self._host.plans.plan is not None,
@@ -176,30 +167,17 @@ class HostedRobot:
             "beacon_subscriptions": self._host.beacons.subscriptions,
             "broadcasts_tf": self._poses.frames.claim.held,
         }
-        return diagnostics.robot_status(self.agent.robot_id, self._fix, findings, values)
+        return diagnostics.robot_status(self.agent.robot_id, self.agent.fix, findings, values)
 
     def close(self) -> None:
         self._closed = True
         self.inputs.close()
         self._poses.close()
 
-    def _health(self) -> Health:
-        surveyed = self._lone.estimate if self._lone else None
-        return Health.merged(one.health for one in (self.agent, surveyed) if one is not None)
-
-    def _survey(self, agent: Agent, place: Array | None, now: float) -> Estimate | None:
-        if self._lone is None:
-            return None
-        host, robot, alone = self._host, agent.robot_id, not agent.report().beacons
-        anchors = host.site.anchors | ({} if place is None else {robot: place})
-        estimate = self._lone.update(robot, now, anchors, host.plans.plan, alone)
-        host.canvas.show_beacons(estimate)
-        return estimate
-
     def _adopt(self) -> Agent | None:
         robot = self.inputs.robot
         if robot and (self.agent is None or self.agent.robot_id != robot):
-            self.agent = Agent(robot, self._host.agent_settings)
+            self.agent = Agent(robot, self._host.agent_settings, told=self._told)
             self.agent.survey = self._host.survey
             if self._unheard:
                 self.agent.set_initial_pose(*self._unheard)

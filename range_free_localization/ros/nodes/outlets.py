@@ -9,6 +9,7 @@ import numpy as np
 from geometry_msgs.msg import PoseArray
 
 from ...files.names import component_frame
+from ...model.arrays import Array
 from ...model.estimate import Estimate, Fix
 from ...model.observations import Odometry, Snapshot
 from .. import messages
@@ -42,7 +43,10 @@ class Outlets:
         for robot in snapshot.news.initial_poses.keys() & sources.keys():
             if outlet := self.of(sources[robot].namespace):
                 outlet.frames.expect(snapshot.news.initial_poses[robot].pose)
-        for i in placed:
+        tabled = self._gateway.tabled - sources.keys()
+        if rows := [i for i, robot in enumerate(estimate.ids) if robot in tabled]:
+            self._gateway.publish_table(estimate, rows, snapshot.time)
+        for i in (i for i in placed if estimate.ids[i] not in tabled):
             robot, frame = estimate.ids[i], self._frame(estimate, estimate.component[i])
             if robot in estimate.beacons and robot not in snapshot.network.index:
                 continue  # It is remembered, but may have been switched off.
@@ -55,12 +59,17 @@ class Outlets:
             if (feed or namespace not in taken) and (outlet := self._outlet(namespace)):
                 outlet.frames.trust(not estimate.health.sets_aside(robot))
                 outlet.publish(feed, fix, odometry, robot not in solution.unmeasured, frame)
+        if self._poses.get_subscription_count():
+            self._publish_array(solution, placed)
+        self._close_unused()
+
+    def _publish_array(self, solution: Solution, placed: Array) -> None:
+        snapshot, estimate = solution.snapshot, solution.estimate
         first = int(estimate.component[placed].min()) if len(placed) else 0
         together = placed if estimate.anchored else placed[estimate.component[placed] == first]
         poses = [messages.pose(estimate.positions[i], estimate.headings[i]) for i in together]
         header = messages.header(self._node.stamp(snapshot.time), self._frame(estimate, first))
         self._poses.publish(PoseArray(header=header, poses=poses))
-        self._close_unused()
 
     def _frame(self, estimate: Estimate, component: int) -> str:
         frame = self._node.settings.map_frame

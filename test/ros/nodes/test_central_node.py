@@ -1,3 +1,4 @@
+import csv
 import math
 import threading
 
@@ -9,6 +10,7 @@ from nav_msgs.msg import Odometry
 from ros_harness import ANCHORS, PLACES, distance, position, ranges, scan, values_of, xyz
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix, Range
+from std_msgs.msg import String
 
 from range_free_localization.estimators.tracking.tracker import Tracker
 from range_free_localization.files.messages import read_stamp
@@ -77,6 +79,31 @@ def test_a_gateway_reports_for_all_robots_on_one_topic_and_gets_their_poses_on_o
     ros.status(MAP, "must be the robot's id", gateway_robots="5")
     assert poses[-1].header.frame_id == "map"
     assert not ros.probe.count_publishers("/p/central_pose")
+
+
+def test_a_gateway_reports_in_tables_and_gets_a_table_of_poses(ros):
+    for robot, place in ANCHORS.items():
+        ros.latch_anchor(f"/{robot}", place)
+
+    def tables():
+        now = 5000 + ros.probe.now() % 1000  # A clock of its own.
+        rows = [f"{now},{p},{r},{v['range']}" for r in PLACES for p, v in ranges(r).items()]
+        return [String(data="\n".join(["time,source,target,range", *rows])), String(data="a,b")]
+
+    ros.repeat(String, "/swarm/gateway/link_table", tables)
+    poses = ros.listen(String, "/swarm/gateway/pose_table")
+    ros.start(CentralNode)
+
+    def placed():
+        rows = csv.DictReader(poses[-1].data.splitlines() if poses else [])
+        found = {r["id"]: r for r in rows if r["status"] == "localized"}
+        return found if found.keys() == {"p", "q"} else None
+
+    ros.until(placed)
+    for robot, row in placed().items():
+        assert math.dist((float(row["x"]), float(row["y"])), PLACES[robot]) < 0.1
+        assert 4990 < float(row["time"]) < 6010
+    ros.status(MAP, "lacks the column time", gateway_robots="5")
 
 
 def test_per_pair_topics_and_a_streaming_anchor(ros):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
 
@@ -70,6 +70,14 @@ class Groups:
         if self._window.add(snapshot.time, others, self._odometry):
             self._found_groups(snapshot, others)
         return estimate
+
+    def admit(self, start: Estimate, poses: Mapping[str, Array], time: float) -> None:
+        """Into the oldest group, or a first one. `poses` are the robots' odometry."""
+        self._odometry = fresh_paths(self._odometry, poses, time)
+        if self._groups:
+            self._groups[0].admit(start, self._odometry)
+        else:
+            self._groups.append(Group(0, self._settings, time, start, self._odometry))
 
     def forget(self, robots: set[str]) -> bool:
         """Drop where these are. False if there is no group."""

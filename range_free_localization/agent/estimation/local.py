@@ -1,4 +1,4 @@
-"""The default method's round: from routes, beacons and measurements to a fix, and what to tell.
+"""How a robot places itself from its own measurements and its neighbours' positions.
 
 As centrally, there are two ways to solve one model. The `Tracker` filters. But robots that have
 only each other cannot start a filter, and without odometry gain nothing from one. Those take one
@@ -12,13 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...inference.noise import OTHERS
+from ...inference.paths import YAW
 from ...inference.pose_prior import PosePrior
 from ...model.arrays import Array
 from ...model.estimate import Fix, Status
+from ...model.geometry import lengths, rotate
 from ...model.health import Health
 from ...model.observations import Odometry
-from ..protocol.beacon import Filtered, Whereabouts
-from ..protocol.codec import MAX_REACH, MIN_REACH
+from ..codec import MAX_REACH, MIN_REACH
+from ..protocol.beacon import Filtered, RadioParameters, Whereabouts
 from ..settings import AgentSettings
 from . import hypotheses
 from .anchoring import Found
@@ -35,11 +37,12 @@ from .whole_map.registrar import Registrar
 
 PEERS_PER_NEIGHBOR = 8
 DEGREE_MEMORY = 20  # rounds
+CONTRADICTING = 0.15  # of the neighbours, which refute a solver's pose
 COAST = 10  # timeouts for which a tracker goes by its neighbours once all anchors are gone
 COAST_DRIFT = 0.01  # reaches per second by which their map may drift meanwhile
 
 
-class Distributed:
+class Local:
     def __init__(self, key: int, settings: AgentSettings, patience: float) -> None:
         d, timeout = settings.dimension, settings.neighbor_timeout
         self._key, self._settings = key, settings
@@ -59,6 +62,13 @@ class Distributed:
         self._period, self._degree = timeout / 3, math.nan  # The robots that it usually hears.
         self._shared = 0.0  # The variance of the map round a filter, as anchors last told it.
         self._anchored: tuple[float, Array] | None = None
+        self._before: Found | None = None  # The last round's.
+        self._paused: tuple[Fix, float] | None = None  # With the turn from odometry to the map.
+        self._company, self._strayed = (0, 0), 0
+
+    @property
+    def filtering(self) -> bool:
+        return self._tracker is not None
 
     @property
     def calibration(self) -> dict[str, float]:
@@ -71,23 +81,71 @@ class Distributed:
         self.prior = PosePrior(pose, odometry or self.journal.odometry) if pose else None
         self._started = False
         if pose is None:
-            self._tracker = self._refiner = self.found = None
+            self._tracker = self._refiner = self.found = self._paused = None
 
-    def locate(self, this: Round) -> Fix:
+    def begin(self, this: Round) -> tuple[int, int]:
+        """Take a round's beacons, and return its `Round.company`."""
         prior, odometry = self.prior, self.journal.odometry
         if prior and odometry:
             prior.advance(self.journal.moment(this.now)[0], odometry)
-        self.hypotheses = None
-        fix = self._estimate(this)
+        if 0 < this.now - self._stepped <= self._settings.neighbor_timeout:
+            self._period += (this.now - self._stepped - self._period) / 4
+        self._stepped, self._before, self.found, self.hypotheses = this.now, self.found, None, None
+        self._peers.update(this.news, this.now)
+        anchors = {*this.survey.places, *(route.anchor for route in this.routes)}
+        heard, usual = len(this.seen.heard.keys() - anchors), self._degree
+        self._degree = heard if math.isnan(usual) else usual + (heard - usual) / DEGREE_MEMORY
+        self._company = this.company(self._peers.at(this.now), self._settings.neighbor_timeout)
+        return self._company
+
+    def locate(self, this: Round, rows: Array) -> Fix:
+        """From the `rows` that its journal has just given."""
+        self._frame = None if this.problem else self._frame_of(this)
+        if self._paused and self._before:
+            self._resume(this, *self._paused, self._before)
+        self._paused = None
+        fix = self._estimate(this, rows)
         self.registrar.update(this, self._peers, self._period)
-        if this.plan and self.hypotheses is None and fix.position is not None:
-            assert fix.covariance is not None
-            (at,), (covariance,) = this.plan.confine(fix.position[None], fix.covariance[None])
-            fix = replace(fix, position=at, covariance=covariance)
-        if prior and (odometry is None or self.journal.rolling(this.now)):
+        return fix
+
+    def pause(self, fix: Fix | None, radio: RadioParameters | None, now: float) -> None:
+        """In place of `locate`, while a solver places the robot. `fix` is in the anchors' frame."""
+        self._tracker = self._refiner = self._paused = None
+        if not (fix and radio) or fix.position is None or fix.covariance is None:
+            return
+        d, reading, velocity = len(fix.position), self.journal.reading(now), 0 * fix.position
+        turn = math.nan if reading is None else fix.heading - reading[YAW]
+        if self.journal.path and turn == turn:
+            velocity = rotate(self.journal.path.velocity[:d], turn)
+        lag = min(now - self.journal.moment(now)[0], self._settings.neighbor_timeout)
+        sigma = math.sqrt(fix.covariance.trace() / d)
+        at, none = fix.position + lag * velocity, (0.0,) * d
+        self.found = Found(at, velocity, sigma, radio, radio.reach, None, none)
+        self._paused = (fix, turn) if fix.status.in_map else None
+
+    def complete(self, fix: Fix, now: float) -> Fix:
+        """With what an initial pose adds."""
+        if (prior := self.prior) and (self.journal.odometry is None or self.journal.rolling(now)):
             fix = prior.complete(fix)
         self.prior = None if prior and prior.spent else prior
         return fix
+
+    def refutes(self, this: Round, fix: Fix, radio: RadioParameters) -> bool:
+        """Whether it has heard robots that are out of reach from there, or not heard robots that
+        are well within it, for some rounds in a row."""
+        assert fix.position is not None and fix.covariance is not None
+        rows, d, seen = self._peers.at(this.now), len(fix.position), this.seen
+        rows = rows[rows[:, 1] > 0]  # An anchor may have died.
+        last = np.array([seen.heard.get(key, (-math.inf,))[0] for key in rows[:, 0].tolist()])
+        distance, edge = lengths(rows[:, 2 : 2 + d] - fix.position), math.exp(2 * radio.softness)
+        margin = 2 * np.sqrt(rows[:, 1] ** 2 + fix.covariance.trace() / d)
+        heard, near = last == seen.scanned, distance + margin < radio.reach / edge
+        missed = np.count_nonzero(near & (last == -math.inf)) - 2 * (1 - radio.plateau) * near.sum()
+        wrong = np.count_nonzero(heard & (distance - margin > radio.reach * edge)) + max(missed, 0)
+        contradicted = this.problem is None and wrong >= max(d, CONTRADICTING * heard.sum())
+        self._strayed = self._strayed + 1 if contradicted else 0
+        refuted, self._strayed = divmod(self._strayed, LOOK_ROUND)
+        return bool(refuted)
 
     def whereabouts(self, anchor: Array | None, now: float) -> Whereabouts | None:
         """What to send, of a robot that stands at `anchor` or else was just located."""
@@ -104,11 +162,8 @@ class Distributed:
         kind = Filtered if anchor is None and self._tracker and self.journal.path else Whereabouts
         return kind(found.radio, np.concatenate([[own], self._peers.to_relay(now)]))
 
-    def _estimate(self, this: Round) -> Fix:
-        before = self.found
-        self._begin(this)
-        now, frame, rows = this.now, self._frame, self.journal.take()
-        company = this.company(self._peers.at(now), self._settings.neighbor_timeout)
+    def _estimate(self, this: Round, rows: Array) -> Fix:
+        now, frame, before, company = this.now, self._frame, self._before, self._company
         if self._tracker:
             self._review(self._tracker, this, *company, before)
         else:
@@ -140,15 +195,19 @@ class Distributed:
                 )
         return Fix(this.problem or Status.UNRESOLVED, stamp=this.seen.stamp)
 
-    def _begin(self, this: Round) -> None:
-        if 0 < this.now - self._stepped <= self._settings.neighbor_timeout:
-            self._period += (this.now - self._stepped - self._period) / 4
-        self._stepped, self.found = this.now, None
-        self._peers.update(this.news, this.now)
-        anchors = {*this.survey.places, *(route.anchor for route in this.routes)}
-        heard, usual = len(this.seen.heard.keys() - anchors), self._degree
-        self._degree = heard if math.isnan(usual) else usual + (heard - usual) / DEGREE_MEMORY
-        self._frame = None if this.problem else self._frame_of(this)
+    def _resume(self, this: Round, fix: Fix, turn: float, before: Found) -> None:
+        """Go on from where a solver had the robot a round ago."""
+        frame, path = self._frame, self.journal.path
+        known = frame.anchors if frame else this.survey.positions
+        if path and turn == turn and self._driven(this.now) and len(known):
+            assert fix.covariance is not None
+            self._tracker = tracker = Tracker(known, this.now - self._period)
+            tracker.odometry[SELF], self._routed, self._refuted = path, this.now, 0
+            tracker.start_at(before.position, fix.covariance, before.radio, self._landmarks(this))
+            tracker.filter.robots.orient([SELF], np.array([turn]), np.array([fix.heading_variance]))
+        elif frame:
+            self._refiner = Refiner(frame, self._settings.radio_range)
+            self._refiner.resume(before, self._period)
 
     def _new_tracker(self, this: Round, robots: int, anchors: int) -> Tracker | None:
         """One that searches from nothing, unless the robot is better off in a joint map."""

@@ -1,0 +1,1 @@
+"""The central tracker, run by a robot for itself or for its group."""
