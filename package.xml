@@ -27,6 +27,7 @@
   <exec_depend>ros2launch</exec_depend>
 
   <exec_depend>python3-dateutil</exec_depend>
+  <exec_depend>python3-jmespath</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -33,6 +33,7 @@ setup(
     ],
     python_requires=">=3.10",
     install_requires=[  # The oldest versions are those of Ubuntu 22.04, for Humble.
+        "jmespath>=0.10",
         "matplotlib>=3.5",
         "networkx>=2.4",
         "numpy>=1.21",
@@ -45,6 +46,11 @@ setup(
     extras_require={
         "bags": ["rosbags>=0.11.9"],
         "benchmark": ["gtsam", "scikit-learn", "s_gd2"],
+        "bluetooth": ["dbus-fast>=2"],
+        "mqtt": ["paho-mqtt>=2"],
+        "serial": ["pyserial>=3.5"],
+        "wifi": ["pyroute2>=0.7"],
+        "view": ["rerun-sdk>=0.47"],
         "xlsx": ["openpyxl>=3.0"],
         "test": ["hypothesis", "pytest-xdist", "pytest<9.1"],  # launch_testing breaks later ones.
     },

@@ -25,7 +25,7 @@ fi
 
 # ${a[@]+...} lets macOS's bash 3 expand an empty array.
 "$python" -m venv ${options[@]+"${options[@]}"} "$venv"
-if ! "$venv/bin/python" -m pip install --editable "$root[test,bags,xlsx]" ${wheels[@]+"${wheels[@]}"} \
+if ! "$venv/bin/python" -m pip install --editable "$root[test,bags,xlsx,bluetooth,mqtt,serial,wifi]" ${wheels[@]+"${wheels[@]}"} \
   >"$venv/pip.log" 2>&1; then
   tail -n 20 "$venv/pip.log" >&2
   echo "pip failed; its whole output is in $venv/pip.log" >&2

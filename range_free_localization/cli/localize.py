@@ -17,6 +17,7 @@ import numpy as np
 
 from ..analysis.runs import Frame, score_run
 from ..estimators.motion import shows_motion
+from ..files.aliases import unpaired
 from ..files.floor_plans import read_floor_plan
 from ..files.matching import check_ids
 from ..files.recording import Recording
@@ -30,6 +31,7 @@ from ..model.arrays import Array
 from ..model.census import Census
 from ..model.errors import InputError
 from ..model.estimate import Estimate
+from ..model.faults import LOGGER as FAULTS
 from ..model.network import Network
 from ..model.observations import Snapshot
 from . import options, summary
@@ -63,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(
             "--smooth is for the method auto over time, so not with --time pool or --method"
         )
-    inputs = [args.links, args.anchors, args.truth, args.odometry, args.floor_plan]
+    inputs = [args.links, args.anchors, args.truth, args.odometry, args.floor_plan, args.aliases]
     options.check_outputs([args.output, args.plot, args.save_site], inputs)
     options.check_outputs([args.output, args.plot], [args.site])
     check_result_name(args.output)
@@ -95,6 +97,8 @@ def run(args: argparse.Namespace) -> None:
         _save_site(args.save_site, result.frames[-1].estimate, bool(recording.last_anchors()))
     if args.plot:
         _plot(args, result)
+    if problem := unpaired(result.network, recording.last_anchors()):
+        logging.getLogger(FAULTS).warning(problem)
     show_notes()
     _report(args, result)
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..files.adapters.description import read_description
+from ..files.aliases import read_aliases
 from ..files.bags.topics import Layout
 from ..files.link_log import LinkLog
 from ..files.matching import check_ids
@@ -16,13 +17,12 @@ from ..files.playback import Playback
 from ..files.recording import Recording
 from ..files.sites.joining import datum_of, joined
 from ..files.sites.reading import read_site
-from ..files.sources import is_bag, read_recording
+from ..files.sources import read_log, read_recording
 from ..files.tables.columns import TableFormat
-from ..files.tables.links import read_links
 from ..files.tables.live import LiveLog, Pipe, is_live, opened
 from ..files.tables.positions import read_anchors, read_odometry
 from ..files.text import STANDARD_STREAM, Opened, PathLike
-from ..model.errors import InputError, require_choice
+from ..model.errors import require_choice
 from ..model.site.geodesy import Datum
 from ..model.site.site import Site
 from . import options
@@ -56,9 +56,8 @@ def read_input(args: argparse.Namespace) -> Input:
         args.dimension,
     )
     adapter = read_description(args.adapter) if args.adapter else None
-    if adapter and not is_bag(args.links):
-        raise InputError(f"--adapter reads a bag, and {args.links} is none")
     layout = Layout(args.pair_topics, args.odom_topic, adapter, args.own_topics)
+    layout = layout._replace(aliases=read_aliases(args.aliases, args.encoding))
     form = options.table_format(args, "--columns", datum)
     form = replace(form, purpose="link", range_unit=args.range_unit, tag=args.tag)
     # Their zeros still mean no link.
@@ -66,7 +65,7 @@ def read_input(args: argparse.Namespace) -> Input:
     form = replace(
         form, anchors={*(anchors.ids if anchors else ()), *(site.places if site else ())}
     )
-    links, live = _open_links(args, form)
+    links, live = _open_links(args, form, layout)
     with progress("reading") as report:
         recording = read_recording(
             links, args.dimension, form, anchors, args.format, layout, report
@@ -79,12 +78,14 @@ def read_input(args: argparse.Namespace) -> Input:
     return Input(recording.without(args.ignore), live, site)
 
 
-def _open_links(args: argparse.Namespace, form: TableFormat) -> tuple[PathLike, LiveLog | None]:
+def _open_links(
+    args: argparse.Namespace, form: TableFormat, layout: Layout
+) -> tuple[PathLike, LiveLog | None]:
     if args.links != STANDARD_STREAM or args.time == "pool" or args.smooth or sys.stdin.seekable():
         return args.links, None
 
     def parse(source: Opened) -> LinkLog:
-        return read_links(source, form, args.format).without(args.ignore)
+        return read_log(source, form, args.format, layout).without(args.ignore)
 
     pipe = Pipe()
     if not is_live(

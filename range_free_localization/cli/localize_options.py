@@ -19,6 +19,7 @@ EXAMPLES = """examples:
   rfl localize links.csv --anchors anchors.csv --smooth -o poses.csv    with hindsight
   rfl localize links.csv --odometry odometry.csv --smooth --save-site site.yaml -o poses.csv
   rfl localize my_bag --truth my_bag -o poses.csv --plot run.gif
+  rfl localize mqtt.log --adapter espresense --anchors rooms.csv     a radio's own log
   my_driver | rfl localize - --anchors anchors.csv     poses as the links come"""
 IGNORABLE = (*KINDS, "odometry")
 
@@ -33,7 +34,7 @@ _DRIFT_HELP = "degrees per root second of motion" + _LEARNED.format(Settings.hea
 _LISTENERS_HELP = "the ids that report all they hear, such as 'gw[0-9]+' (default: inferred)"
 _DATUM_HELP = "the origin of the map, for anchors in degrees (default: the first anchor)"
 _OUTPUT_HELP = (
-    ".csv, .tsv, .json, .jsonl or .xlsx; .tum for evo; .mcap for RViz "
+    ".csv, .tsv, .json, .jsonl or .xlsx; .tum for evo; .mcap for RViz; .rrd for rfl watch "
     "(default: CSV on standard output)"
 )
 _OWN_HELP = "such as compass=imu/data,height=sonar (default: compass and height)"
@@ -63,6 +64,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=FORMATS, help="what LINKS is (default: told from its content)")
     add("--range-unit", choices=RANGE_UNITS, help="of the ranges in LINKS (default: m)")
     add("--tag", metavar="ID", help="who listens, if no column of LINKS says")
+    add(
+        "--adapter",
+        metavar="NAME",
+        help=f"for a radio's own log or bag: {_ADAPTERS}, or a YAML file",
+    )
+    add("--aliases", metavar="FILE", help="address,id: the robot that each address belongs to")
     add = parser.add_argument_group("a survey").add_argument
     add("--site", metavar="FILE", help="start from what an earlier run has saved")
     add("--save-site", metavar="FILE", help="write the beacons, the anchors and the calibration")
@@ -71,7 +78,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pair-topics", default="", metavar="P", help="such as /uwb/<observer>/<peer>")
     add("--odom-topic", default="odom", metavar="T", help="in a robot's namespace (default: odom)")
     add("--own-topics", default="", metavar="L", help=_OWN_HELP)
-    add("--adapter", metavar="NAME", help=f"a driver's own messages: {_ADAPTERS}, or a YAML file")
     add = parser.add_argument_group("a run over time").add_argument
     add("--odometry", metavar="FILE", help="time,id,x,y[,z],yaw in each robot's own frame")
     add("--smooth", action="store_true", help="give each pose from the whole log, later rows too")

@@ -17,6 +17,7 @@ from .tuning import tune_process
 
 COMMANDS = {
     "localize": "find positions from a log of who hears whom",
+    "watch": "show a live swarm in the terminal, or a map in a browser",
     "site": "show a surveyed site, or move it into another frame",
     "simulate": "write a simulated network, its anchors and its truth",
     "evaluate": "score an estimate against the truth",

@@ -14,6 +14,7 @@ from ..model.robot.antenna import Antenna
 from ..model.robot.clocks import Stamps
 from ..model.robot.resets import Resets
 from . import messages as read
+from .aliases import Aliases
 from .frames import UNNAMED, sees_obstacles
 from .hearing import ROUNDS, TIMEOUT, Hearing
 
@@ -37,6 +38,7 @@ class Habits(NamedTuple):
     antenna: Antenna
     timeout: float | None = None  # s, if it is not to follow the drivers' rates
     radios: Container[str] = ()  # ids that are no TF frames, whatever they look like
+    aliases: Aliases = Aliases()
 
 
 class Feed:
@@ -67,6 +69,8 @@ class Feed:
 
     def on_scan(self, scan: Scan, arrival: Arrival) -> None:
         """A scan of one range, bearing or the like is a poll, which asks no other peer."""
+        if aliases := self.habits.aliases:
+            scan = Scan(aliases(scan.observer), scan.stamp, aliases.of(scan.heard))
         if self._fixed and scan.observer != self.robot:
             raise InputError(f"frame_id is {scan.observer!r}, but robot_id is {self.robot!r}")
         self.robot = scan.observer
@@ -96,6 +100,7 @@ class Feed:
             self.sonar = frame[:40] or "unnamed"
             return
         peer, detection = read.read_range(message, peer)
+        peer = self.habits.aliases(peer)
         self.robot = self.robot or UNNAMED
         self.hearing.add_poll(peer, detection, arrival.time)
         self._pass_detections(Scan("", read.read_stamp(message), {peer: detection}), arrival)

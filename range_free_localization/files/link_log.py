@@ -66,6 +66,11 @@ class LinkLog(Measurements):
         log = self._unlinked(self.column("pdr") == 0) if "pdr" in ignored else self
         return replace(log, values={k: v for k, v in self.values.items() if k not in ignored})
 
+    def renamed(self, name: Callable[[str], str]) -> LinkLog:
+        """Two ids may become one."""
+        parts = self.spool or [self._columns]
+        return self.spooled(self._from([*map(name, self.ids)], part) for part in parts)
+
     def checked(
         self,
         name: str,

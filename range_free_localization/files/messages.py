@@ -13,7 +13,7 @@ from ..model.errors import InputError
 from ..model.estimate import UNKNOWN_HEADING_VARIANCE, Fix, Status
 from ..model.factors import KINDS, ranges
 from ..model.factors.features import Vector
-from ..model.factors.rssi import from_lqi
+from ..model.factors.rssi import STRENGTHS
 from ..model.geometry import yaw_of
 from ..model.observations import Detection, Odometry, Scan
 from ..model.robot.initial_pose import checked_pose
@@ -132,7 +132,7 @@ def _detection(status: Any) -> tuple[Detection, str]:
             failed = text
         elif name == "reference" and text:
             reference = read_id(text)
-        elif name in (*KINDS, "lqi") and text:
+        elif name in (*KINDS, *STRENGTHS) and text:
             try:
                 measured[name] = float(text)
             except ValueError:
@@ -144,8 +144,11 @@ def _detection(status: Any) -> tuple[Detection, str]:
 def detection_of(measured: dict[str, float], reference: str = "") -> tuple[Detection, str]:
     """What was measured, and how the range failed if the peer was heard all the same."""
     failed = ""
-    if "lqi" in measured:
-        measured.setdefault("rssi", float(from_lqi(measured.pop("lqi"))))
+    for name in (name for name in STRENGTHS if name in measured):
+        strength = float(STRENGTHS[name](measured.pop(name)))
+        measured["rssi"] = (
+            strength if math.isnan(measured.get("rssi", math.nan)) else measured["rssi"]
+        )
     measured = {name: value for name, value in measured.items() if not math.isnan(value)}
     if len(measured) > 1 and ranges.failed(measured.get("range", math.nan)):
         failed = f"{measured.pop('range'):g}"

@@ -9,6 +9,7 @@ from ..model.arrays import Array
 from ..model.errors import InputError
 from .bags.storage import ZSTD_MARK
 from .bags.topics import Layout
+from .link_log import LinkLog
 from .matching import check_ids
 from .recording import Recording
 from .scale import check_scale
@@ -35,6 +36,16 @@ def is_bag(path: PathLike) -> bool:
         return False  # Reading it as text will say why.
 
 
+def read_log(path: PathLike, form: TableFormat, kind: str | None, layout: Layout) -> LinkLog:
+    """A table, or whatever text the `layout`'s adapter describes."""
+    if layout.adapter:
+        from .adapters.logs import read_described
+
+        return read_described(path, layout.adapter, form, layout.aliases)
+    links = read_links(path, form, kind)
+    return links.renamed(layout.aliases) if layout.aliases else links
+
+
 def read_recording(
     path: PathLike,
     dimension: int,
@@ -44,17 +55,22 @@ def read_recording(
     layout: Layout | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Recording:
-    """The links, with `anchors` that must fit them. `kind` is for a table, `layout` for a bag."""
+    """The links, with `anchors` that must fit them. `kind` is for a table."""
     form, ids = form or TableFormat(), anchors.ids if isinstance(anchors, Poses) else anchors or ()
+    layout = layout or Layout()
     if bag := is_bag(path):
         from .bags.reading import read_bag
 
         if form.range_unit:
             raise InputError("a bag's ranges are in metres, unless its adapter has a range_unit")
-        layout = (layout or Layout())._replace(radios={*ids, *form.anchors}, datum=form.datum)
+        if layout.adapter and not layout.adapter.topic:
+            raise InputError(f"{path} is a bag, and the adapter has no ROS topic")
+        layout = layout._replace(radios={*ids, *form.anchors}, datum=form.datum)
         recording = read_bag(path, dimension, layout, progress)
     else:
-        recording = Recording(read_links(path, replace(form, anchors={*ids, *form.anchors}), kind))
+        recording = Recording(
+            read_log(path, replace(form, anchors={*ids, *form.anchors}), kind, layout)
+        )
     datum = form.datum or (anchors.datum if isinstance(anchors, Poses) else None)
     if datum and not form.datum:
         _log.warning(f"x and y are metres east and north of {datum.latitude}, {datum.longitude}")

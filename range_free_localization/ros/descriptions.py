@@ -17,6 +17,9 @@ DESCRIPTIONS = OF_THE_WORLD | {
     "map_topic": "Where an OccupancyGrid is latched, which serves if there is no floor_plan.",
     "use_floor_plan": "Whether the estimators keep to a floor plan, if there is one.",
     "adapter": "A YAML file that names the fields of a driver's messages, or a shipped one's name.",
+    "source": "The radio: serial:///dev/ttyACM0, mqtt://host, bluetooth:// or wifi://wlan0.",
+    "aliases_file": "A table of address,id: the robot that each address belongs to.",
+    "beacon_address": "Where agents send beacons by UDP and not DDS, such as 10.0.0.255:7399.",
     "one_robot": "Whether an adapter serves just the agent in its own namespace.",
     # Inputs and frames
     "neighbor_timeout": "Seconds until a neighbour is forgotten. If unset, three rounds of scans.",

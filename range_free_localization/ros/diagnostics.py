@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ from .runtime import WARNING_PERIOD, BaseNode
 
 OK, WARN, ERROR, STALE = (getattr(DiagnosticStatus, n) for n in ("OK", "WARN", "ERROR", "STALE"))
 PERIOD = 1.0  # s, as REP 107 asks
+QUIET = 2.0  # s between two lines about a state
 _LEVELS = {Status.ANCHOR: OK, Status.LOCALIZED: OK, Status.RELATIVE: OK, Status.STALE: STALE}
 
 Finding = tuple[bytes, str]  # A level, and what is the matter.
@@ -57,6 +59,23 @@ class Faults:
         return {"dropped_inputs": self.count, "last_dropped": self.last}
 
 
+class Narrator:
+    """Logs each change of a state in one line. Changes in quick succession are told as one."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self._node, self._told, self._when = node, "", -math.inf
+
+    def __call__(self, state: str) -> None:
+        if state != self._told and time.monotonic() - self._when >= QUIET:
+            self._told, self._when = state, time.monotonic()
+            self._node.get_logger().info(state)
+
+
+def tally(statuses: Iterable[Status]) -> str:
+    counts = sorted(Counter(statuses).items(), key=lambda item: [*Status].index(item[0]))
+    return ", ".join(f"{count} {status}" for status, count in counts) or "no scans are arriving"
+
+
 class Reporter:
     """Publishes what `collect` returns once a second, while anyone listens."""
 
@@ -84,6 +103,9 @@ def status(
     """One entry, at the worst level among `findings`. Values that are not known are left out."""
     levels, texts = zip(*findings, strict=True)
     spelled = {key: _spell(value) for key, value in values.items()}
+    spelled["problems"] = "\n".join(
+        t for level, t in zip(levels, texts, strict=True) if level != OK
+    )
     return DiagnosticStatus(
         level=ERROR if ERROR in levels else max(levels),
         name=name,
@@ -98,6 +120,7 @@ def robot_status(
 ) -> DiagnosticStatus:
     about_fix = {
         "status": fix.status,
+        "position": None if fix.position is None else " ".join(f"{x:.2f}" for x in fix.position),
         "position_sigma": None if fix.covariance is None else fix.covariance.trace() ** 0.5,
         "heading_sigma": None if math.isnan(fix.heading) else fix.heading_variance**0.5,
     }

@@ -149,10 +149,11 @@ class RobotSettings:
 
 
 @dataclass(frozen=True)
-class LossSettings:
+class BeaconSettings:
     """DDS loses nothing on one computer, so simulated agents drop beacons themselves."""
 
     packet_loss: float = 0.0
+    beacon_address: str = ""
 
     def __post_init__(self) -> None:
         require_between("packet_loss", self.packet_loss, 0, 1)
@@ -165,6 +166,7 @@ class SurveySettings:
     anchors_file: str = ""
     site_file: str = ""
     initial_poses_file: str = ""
+    aliases_file: str = ""
 
 
 @dataclass(frozen=True)
@@ -184,6 +186,8 @@ class AdapterSettings:
     """For `adapter_node`."""
 
     adapter: str = ""
+    source: str = ""
+    aliases_file: str = ""
 
 
 @dataclass(frozen=True)

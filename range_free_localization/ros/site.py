@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..files.aliases import read_aliases
 from ..files.feed import Habits
 from ..files.sites.joining import datum_of, joined
 from ..files.sites.reading import read_site
@@ -41,7 +42,12 @@ class Site:
         self.anchors, self.places = (
             self.known.exact(given, refining) if self.known else given for refining in (True, False)
         )
-        self.habits = Habits(self.antenna, self.settings.neighbor_timeout, self.places)
+        self.habits = Habits(
+            self.antenna,
+            self.settings.neighbor_timeout,
+            self.places,
+            read_aliases(files.aliases_file),
+        )
         self.initial_poses: dict[str, Fix] = {}  # Each is taken out when its robot gets it.
         if files.initial_poses_file:
             poses = read_positions(files.initial_poses_file, d, form, timed=False)
@@ -51,6 +57,13 @@ class Site:
                 self.initial_poses[robot] = self.pose_at(
                     (*poses.positions[row], poses.headings[row])
                 )
+
+    def describe(self, namespace: str) -> str:
+        """What a node listens to in this namespace, and how many anchors it was given."""
+        names = self.topics
+        topics = names.neighbors_topic, names.range_topic, names.odom_topic, names.anchor_topic
+        listed = ", ".join(t if t.startswith("/") else f"{namespace}/{t}" for t in topics)
+        return f"listening to {listed}; {len(self.places)} anchors and beacons are given"
 
     def pose_at(self, numbers: tuple[float, ...]) -> Fix:
         """An initial pose from its coordinates and its yaw, with the deviations that RViz gives."""

@@ -200,5 +200,7 @@ def mutual(network: Network) -> Network:
 def _note_unused(network: Network, noted: set[str]) -> set[str]:
     names = {kind.name for kind in network.kinds if not kind.radial} - noted
     if names:
-        _log.warning(f"agents in a swarm do not use {' or '.join(sorted(names))}; the method auto does")
+        _log.warning(
+            f"agents in a swarm do not use {' or '.join(sorted(names))}; the method auto does"
+        )
     return names

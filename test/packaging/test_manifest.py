@@ -16,6 +16,7 @@ LIBRARIES = {key.removeprefix("python3-") for key in KEYS if key.startswith("pyt
 KEY_OF = {"mpl_toolkits": "matplotlib", "PIL": "pil"}
 ON_PYPI = {"pyyaml": "yaml", "python-dateutil": "dateutil", "pillow": "pil"}
 OPTIONAL = {"rosbags", "backports", "compression", "openpyxl"}  # The middle two: zstd, for bags.
+OPTIONAL |= {"dbus_fast", "paho", "pyroute2", "rerun", "serial"}
 
 
 def imported(paths):

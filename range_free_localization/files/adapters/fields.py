@@ -1,10 +1,14 @@
 """Fields of any message, named by paths such as `header.stamp` or `nodes[].dis`."""
 
 import dataclasses
+import math
 import re
 import string
 from collections.abc import Mapping, Sized
+from datetime import timezone
 from typing import Any
+
+from dateutil.parser import isoparse
 
 from ...model.errors import InputError
 
@@ -29,6 +33,7 @@ class Field:
         for name, index in self._steps:
             values = [self._member(value, name) for value in values]
             if index is not None:
+                values = [[] if value is None else value for value in values]
                 if not all(map(_is_list, values)):
                     raise InputError(f"in {self.path}, {name} is no list")
                 values = [entry for value in values for entry in self._entries(value, index)]
@@ -37,6 +42,8 @@ class Field:
     def _member(self, value: Any, name: str) -> Any:
         if _is_list(value):
             raise InputError(f"in {self.path}, a list comes before {name}, so write [] after it")
+        if value is None or isinstance(value, Mapping):  # JSON leaves out what it has no value for.
+            return None if value is None else value.get(name)
         names = fields_of(value)
         if name not in names:  # ROS 2 allows only snake_case, so a port renames ROS 1's `RSS`.
             name = next((own for own in names if _folded(own) == _folded(name)), name)
@@ -76,7 +83,9 @@ class Template:
 
 
 def fields_of(message: Any) -> list[str]:
-    """Of a message of rclpy, or of the library rosbags."""
+    """Of a message of rclpy or of the library rosbags, or of JSON."""
+    if isinstance(message, Mapping):
+        return list(message)
     if hasattr(message, "get_fields_and_field_types"):
         return list(message.get_fields_and_field_types())
     own = dataclasses.fields(message) if dataclasses.is_dataclass(message) else ()
@@ -89,14 +98,29 @@ def number(path: str, value: Any) -> float:
         return float(value.sec + value.nanosec / 1e9)
     _require_single(path, value)
     try:
-        return float(value)
-    except (TypeError, ValueError):
+        return math.nan if value is None else float(value)
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{path} is {str(value)[:40]!r}, which is not a number") from None
+
+
+def seconds_of(text: str) -> float:
+    """Since 1970, of a number or an ISO 8601 time. One with no zone is in UTC."""
+    try:
+        if "-" not in text:
+            return float(text)
+        moment = isoparse(text.replace(" ", "T"))
+    except (ValueError, OverflowError):
+        return math.nan
+    return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
 
 
 def _spelled(path: str, value: Any, form: str) -> str:
     _require_single(path, value)
+    if value is None:
+        raise InputError(f"there is no field {path}")
     try:
+        if form and isinstance(value, str) and (digits := re.fullmatch(r"(?:!|0x)(\w+)", value)):
+            value = int(digits[1], 16)
         return format(int(value), form) if form else str(value)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{path} is {str(value)[:40]!r}, which is no whole number") from None
@@ -114,4 +138,4 @@ def _folded(name: str) -> str:
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, Sized) and not isinstance(value, str)
+    return isinstance(value, Sized) and not isinstance(value, str | Mapping)

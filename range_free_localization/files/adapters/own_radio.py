@@ -32,7 +32,8 @@ class OwnRadio:
             return ""
         names = sorted({listener or robot_of(namespace) for namespace, listener in self._radios})
         listed = ", ".join(map(repr, names[:SHOWN])) + ", …" * (len(names) > SHOWN)
-        return f"no scans are passed on: the driver has {listed}; set robot_id to this robot's"
+        cure = "set robot_id to this robot's, or give it an alias"
+        return f"no scans are passed on: the driver has {listed}; {cure}"
 
     def _fit(self, namespace: str, listener: str) -> int:
         if self._id and listener:

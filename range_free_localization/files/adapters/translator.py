@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from ...model.errors import InputError
 from ...model.factors import KINDS
 from ...model.observations import Detection, Scan
+from ..aliases import Aliases
 from ..frames import observer_of
+from ..messages import MAX_HEARD
 from ..names import escape, robot_of
 from .description import Description, Reading, Source
 
@@ -26,34 +28,66 @@ class Translated(NamedTuple):
 
 class Translator:
     """A list is a scan, and a poll is passed on at once. Single packets wait for `flush`, since a
-    scan must name everyone who is heard."""
+    scan must name everyone who is heard. So does all that the description says to `hold`."""
 
-    def __init__(self, description: Description) -> None:
-        self.description = description
+    def __init__(self, description: Description, aliases: Aliases | None = None) -> None:
+        self.description, self._aliases = description, aliases
         self._packets: dict[Key, list[Reading]] = defaultdict(list)
+        self._held: dict[Key, dict[str, tuple[float, Detection]]] = {}
         self._heard_at: dict[Key, float] = {}
         self._listeners: set[Key] = set()
+        self.readings = 0  # so far
 
     def add(self, message: Any, source: Source, now: float) -> tuple[list[Translated], list[str]]:
         """The scans that are ready, and why each bad entry was dropped."""
-        readings, problems = self.description.read(message, source)
+        readings, problems = self.description.read(message, source, self._aliases)
+        if (
+            not (readings or problems)
+            and self.description.listed
+            and (lone := self._only_listener(source))
+        ):
+            return [_scan(lone, [])], []
+        return self._gather(readings, source, now), problems
+
+    def add_record(
+        self, content: Any, source: Source, now: float
+    ) -> tuple[list[Translated], list[str]]:
+        """The same for a record that is no ROS message. It is stamped as it arrives."""
+        readings, problems = self.description.read_record(content, source, self._aliases)
+        return self._gather([one._replace(stamp=0.0) for one in readings], source, now), problems
+
+    def flush(self, now: float) -> list[Translated]:
+        """Call this once a `PERIOD`. A scan that has nothing new keeps its stamp, which is that of
+        its last packet on the clock of `now`, so that nobody takes it for a new measurement."""
+        hold = self.description.hold
+        self._heard_at = {k: at for k, at in self._heard_at.items() if now - at <= SILENCE + hold}
+        packets, self._packets = self._packets, defaultdict(list)
+        scans = [_scan(key, packets[key]) for key in self._heard_at]
+        if not hold:
+            return scans
+        before, self._held = self._held, {}
+        for i, (key, (namespace, scan)) in enumerate(zip(self._heard_at, scans, strict=True)):
+            held = {peer: one for peer, one in before.get(key, {}).items() if now - one[0] <= hold}
+            held |= {peer: (now, found) for peer, found in scan.heard.items()}
+            self._held[key] = held = dict([*held.items()][-MAX_HEARD:])
+            stamp = max((time for time, _ in held.values()), default=now)
+            scans[i] = Translated(
+                namespace, Scan(key[1], stamp, {p: v for p, (_, v) in held.items()})
+            )
+        return scans
+
+    def _gather(self, readings: list[Reading], source: Source, now: float) -> list[Translated]:
         scans: dict[Key, list[Reading]] = defaultdict(list)
+        at_once = (self.description.listed or self.description.polled) and not self.description.hold
+        self.readings += len(readings)
         for reading in readings:
             key = self._admit(source, reading.listener)
-            if self.description.listed or self.description.polled:
+            if at_once:
                 scans[key].append(reading)
             elif len(self._packets[key]) < MAX_PACKETS:
                 self._packets[key].append(reading)
                 self._heard_at[key] = now
-        if not (readings or problems) and (lone := self._only_listener(source)):
-            scans[lone] = []
-        return [_scan(key, rows) for key, rows in scans.items()], problems
-
-    def flush(self, now: float) -> list[Translated]:
-        """Call this once a `PERIOD`."""
-        self._heard_at = {key: at for key, at in self._heard_at.items() if now - at <= SILENCE}
-        packets, self._packets = self._packets, defaultdict(list)
-        return [_scan(key, packets[key]) for key in self._heard_at]
+        return [_scan(key, rows) for key, rows in scans.items()]
 
     def _admit(self, source: Source, listener: str) -> Key:
         namespace = source.namespace

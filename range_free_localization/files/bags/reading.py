@@ -44,10 +44,13 @@ def read_bag(
     robots: dict[str, _Robot] = {}
     problems: list[str] = []
     frames: set[str] = set()
-    habits, detections = Habits(Antenna(None, dimension), radios=layout.radios), 0
+    habits, detections = (
+        Habits(Antenna(None, dimension), radios=layout.radios, aliases=layout.aliases),
+        0,
+    )
     entries = bag_messages(path, layout.meaning, progress)
     if layout.adapter:
-        entries = _translated(entries, Translator(layout.adapter), problems)
+        entries = _translated(entries, Translator(layout.adapter, layout.aliases), problems)
     for entry in entries:
         if entry.namespace not in robots:
             robots[entry.namespace] = _Robot(robot_of(entry.namespace), habits, layout.datum)

@@ -10,6 +10,7 @@ from ...model.errors import InputError
 from ...model.factors import TOPICS
 from ...model.site.geodesy import Datum
 from ..adapters.description import Description
+from ..aliases import Aliases
 from ..names import escape, own_topics, pair_pattern, robot_of
 from ..text import PathLike
 from .storage import storage_of, unpacked_message
@@ -43,6 +44,7 @@ class Layout(NamedTuple):
     own_topics: str = ""
     radios: Container[str] = ()  # ids that are no TF frames, whatever they look like
     datum: Datum | None = None  # With one, a robot that has a GNSS fix is an anchor.
+    aliases: Aliases = Aliases()
 
     def meaning(self, topic: str, kind: str) -> Meaning | None:
         if self.adapter and (source := self.adapter.source(topic)):

@@ -13,9 +13,10 @@ from ..tables.writers import check_table_name, open_table
 from ..tables.writing import estimate_columns, time_cells
 from ..text import PathLike, written_text
 from .mcap import open_mcap
+from .rerun_viewer import open_rrd, require_rerun
 from .tum import TumWriter
 
-TUM, MCAP = ".tum", ".mcap"
+TUM, MCAP, RRD = ".tum", ".mcap", ".rrd"
 
 Write = Callable[[float | None, Estimate, Network], None]  # A still map has no time.
 
@@ -28,8 +29,10 @@ def check_result_name(path: PathLike) -> None:
     """Refuse before the work what could not be written after it."""
     if suffix_of(path) == MCAP:
         require_rosbags(path)
+    elif suffix_of(path) == RRD:
+        require_rerun()
     elif suffix_of(path) != TUM:
-        check_table_name(path, others=(TUM, MCAP))
+        check_table_name(path, others=(TUM, MCAP, RRD))
 
 
 @contextmanager
@@ -38,6 +41,9 @@ def open_result(path: PathLike, live: bool = False) -> Iterator[Write]:
     if suffix_of(path) == MCAP:
         with open_mcap(path) as bag:
             yield bag.write
+    elif suffix_of(path) == RRD:
+        with open_rrd(path) as recorder:
+            yield recorder.write
     elif suffix_of(path) == TUM:
         with written_text(path, live) as file:
             track = TumWriter(file)

@@ -9,7 +9,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.factors import KINDS
 from ...model.factors.features import Vector
-from ...model.factors.rssi import from_lqi
+from ...model.factors.rssi import STRENGTHS
 from .. import spool
 from ..link_log import LinkLog
 from ..matching import note_twins
@@ -49,6 +49,8 @@ LINKS = Schema(
         "date": "date",
         "heard": "heard connected detected linked inrange",
         "lqi": "lqi linkquality",
+        "snr": "snr rxsnr",
+        "hops": "hops hopsaway",
     },
     required=("source", "target"),
     unnamed=("source", "target"),
@@ -56,7 +58,8 @@ LINKS = Schema(
     defaults={"reference": "source"},
     serves={"reference": [name for name, kind in KINDS.items() if kind.uses(Vector.TO_REFERENCE)]},
     words=("heard",),
-    gaps={"range": np.inf, "lqi": np.nan} | {n: np.nan for n, k in KINDS.items() if not k.radial},
+    gaps={"range": np.inf, "lqi": np.nan, "snr": np.nan, "hops": np.nan}
+    | {n: np.nan for n, k in KINDS.items() if not k.radial},
 )
 _TRUTH_VALUES = dict.fromkeys(("true", "yes", "y", "t"), 1) | dict.fromkeys(
     ("false", "no", "n", "f"), 0
@@ -94,15 +97,19 @@ def _link_list(table: Table, form: TableFormat) -> LinkLog:
         )
     note_twins(table.name, table.labels["source"])
     _refuse_lists(table)
-    if "lqi" in columns and "rssi" in columns:
-        _log.warning(f"{table.name}: not using the link quality, since there is an RSSI")
-    elif "lqi" in columns:
-        table.check("lqi", 0, 255)
-        _log.warning(f"{table.name}: taking the link quality as a signal strength")
-        columns["rssi"] = from_lqi(columns["lqi"])
+    for name in (name for name in STRENGTHS if name in columns and "rssi" not in columns):
+        table.check(name, *{"lqi": (0, 255), "snr": (-100, 200)}[name])
+        _log.info(f"{table.name}: the column {name} is taken as a signal strength")
+        columns["rssi"] = STRENGTHS[name](columns[name])
     sources = columns["source"]
     if "heard" in columns:  # A self link keeps the row's listener and time, and is no link.
         sources = np.where(_heard(table), sources, columns["target"])
+    if "hops" in columns:  # A relayed packet tells of its last relay, which the row does not name.
+        relayed = ~(columns["hops"] <= min(np.nanmin(columns["hops"], initial=1), 1))
+        _log.info(
+            f"{table.name}: {relayed.sum():,} rows were relayed, by their hops, and are no links"
+        )
+        sources = np.where(relayed, columns["target"], sources)
     log = LinkLog(
         table.labels["source"],
         np.column_stack([sources, columns["target"]]),

@@ -18,6 +18,7 @@ from .kind import Bias, Kind, Prediction
 
 DECIBELS = 10 / np.log(10)  # per unit of natural logarithm
 NEAR_FIELD = 0.3  # m; within a few wavelengths, and a robot's own size, a signal stops growing
+NOISE_FLOOR = -110.0  # dBm. The level is learned, so another one does no harm.
 LQI_SPAN = -100.0, -20.0  # dBm: from a receiver's sensitivity to where it saturates
 MANY = 100  # readings
 EXPONENT = Prior(2.5, 0.7, 1e-3)
@@ -26,6 +27,14 @@ EXPONENT = Prior(2.5, 0.7, 1e-3)
 def from_lqi(lqi: Array | float) -> Array:
     """IEEE 802.15.4's link quality, 1 to 255, as a rough RSSI. Anything else is unmeasured."""
     return np.where((lqi >= 1) & (lqi <= 255), np.interp(lqi, (0, 255), LQI_SPAN), np.nan)
+
+
+def from_snr(snr: Array | float) -> Array:
+    """A signal-to-noise ratio in dB as a strength, over about the noise of a LoRa channel."""
+    return np.asarray(snr) + NOISE_FLOOR
+
+
+STRENGTHS = {"lqi": from_lqi, "snr": from_snr}  # What stands in for an RSSI, the better first.
 
 
 def predict(features: Sequence[Array], shared: Array) -> Prediction:

@@ -36,7 +36,7 @@ _AGENT = (
     ros.InputSettings,
     ros.TopicSettings,
     ros.FrameSettings,
-    ros.LossSettings,
+    ros.BeaconSettings,
 )
 SETTINGS: dict[str, tuple[type, ...]] = {
     "simulator_node": (Scenario, ros.NodeSettings, ros.SimulatorSettings),
@@ -232,7 +232,7 @@ def _process(executable: str, given: Values, namespace: str = "") -> Process:
 
 
 def _adapter(given: Values, namespace: str = "") -> list[Process]:
-    return [_process("adapter_node", given, namespace)] if "adapter" in given else []
+    return [_process("adapter_node", given, namespace)] if {"adapter", "source"} & {*given} else []
 
 
 def _rviz(given: Values) -> list[Process]:

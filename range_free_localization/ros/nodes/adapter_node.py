@@ -1,6 +1,8 @@
-"""Publish a driver's own messages as scans, by a description of their fields."""
+"""Publish a radio's records or a driver's messages as scans, by a description of their fields."""
 
 import sys
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,9 +12,13 @@ from rclpy.qos import QoSProfile
 
 from ...files.adapters.description import Source, read_description, shipped
 from ...files.adapters.own_radio import OwnRadio
-from ...files.adapters.translator import PERIOD, Translated, Translator
+from ...files.adapters.translator import PERIOD, Translator
+from ...files.aliases import read_aliases
 from ...files.feed import Arrival
+from ...files.names import robot_of
 from ...model.errors import InputError
+from ...model.observations import Scan
+from ...radios.opening import EXAMPLES, source_of
 from .. import diagnostics, messages
 from ..graph import DISCOVERY_PERIOD, message_class
 from ..inputs import RANGE_DEPTH
@@ -21,6 +27,7 @@ from ..runtime import BaseNode, best_effort, run
 from ..settings import AdapterSettings, OwnRobotSettings, TopicSettings
 
 MAX_TOPICS = 10_000
+POLL_PERIOD = 0.02  # s
 
 
 class AdapterNode(BaseNode):
@@ -31,20 +38,69 @@ class AdapterNode(BaseNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("adapter_node", **options)
-        if not (name := self.declare(AdapterSettings).adapter):
+        settings, own = self.declare(AdapterSettings), self.declare(OwnRobotSettings)
+        scheme = settings.source.partition(":")[0]
+        if not (name := settings.adapter or (scheme if scheme in shipped() else "")):
             raise InputError(f"set adapter to a YAML file, or to one of {', '.join(shipped())}")
-        self._translator = Translator(read_description(name))
+        description = read_description(name)
+        self._translator = Translator(description, read_aliases(settings.aliases_file))
         self._output = self.declare(TopicSettings).neighbors_topic
         self._home = self.get_namespace().rstrip("/")
-        own = self.declare(OwnRobotSettings)
         self._choice = OwnRadio(self._home, own.robot_id) if own.one_robot else None
         self._faults, self._scans = diagnostics.Faults(self), 0
         self._topics: dict[str, str] = {}  # What is wrong with each, if anything.
         self._outlets: dict[str, Publisher] = {}
         self._elsewhere = ""  # The last namespace of scans that were not its to serve.
+        self._narrate, self._records = diagnostics.Narrator(self), 0
+        self._radio = None
+        if settings.source:
+            self._radio = source_of(
+                settings.source, description, own.robot_id or robot_of(self._home)
+            )
+            self._radio.start()
+            self.every(POLL_PERIOD, self._read_radio)
+        elif description.topic:
+            self.every(DISCOVERY_PERIOD, self._discover)
+        else:
+            raise InputError(f"the adapter {name} has no ROS topic, so set source to {EXAMPLES}")
+        self.get_logger().info(f"listening to {self._input}, through the adapter {name}")
         diagnostics.Reporter(self, self._statuses)
-        self.every(DISCOVERY_PERIOD, self._discover)
-        self.each_update(lambda: self._publish(self._translator.flush(self.now())), 1 / PERIOD)
+        self.each_update(self._flush, 1 / PERIOD)
+
+    def destroy_node(self) -> None:
+        if self._radio:
+            self._radio.stop()
+        super().destroy_node()
+
+    @property
+    def _input(self) -> str:
+        return self._radio.name if self._radio else self._translator.description.topic
+
+    def _flush(self) -> None:
+        held = bool(self._translator.description.hold)  # Those scans are stamped by `now`.
+        scans = self._translator.flush(self.now())
+        self._publish(
+            [(at, replace(s, stamp=self.stamp(s.stamp)) if held else s) for at, s in scans]
+        )
+        self._narrate(self._findings()[0][1])
+
+    def _read_radio(self) -> None:
+        assert self._radio is not None
+        translator, before = self._translator, self._translator.readings
+        for content, topic in self._radio.take():
+            source = translator.description.mqtt_source(topic) if topic else Source(self._home, {})
+            self._records += 1
+            try:
+                scans, problems = (
+                    translator.add_record(content, source, self.now()) if source else ([], [])
+                )
+            except InputError as error:
+                scans, problems = [], [str(error)]
+            self._publish(scans)
+            for problem in problems[:1]:
+                self._faults.add(problem)
+        if translator.readings > before:
+            self._radio.understood()
 
     def _discover(self) -> None:
         for topic, types in self.get_topic_names_and_types():
@@ -83,7 +139,7 @@ class AdapterNode(BaseNode):
             self.get_logger().error(f"{topic}: {problem}")
         self._topics[topic] = problem
 
-    def _publish(self, scans: list[Translated]) -> None:
+    def _publish(self, scans: Iterable[tuple[str, Scan]]) -> None:
         for namespace, scan in scans:
             if self._choice:
                 if not self._choice.takes(namespace, scan.observer):
@@ -99,15 +155,23 @@ class AdapterNode(BaseNode):
             self._scans += 1
 
     def _statuses(self) -> list[DiagnosticStatus]:
-        wanted, topics = self._translator.description.topic, self._topics
-        findings = [(diagnostics.ERROR, f"{t}: {why}") for t, why in topics.items() if why][:1]
-        if not topics:
-            findings.append((diagnostics.WARN, f"no topic fits {wanted}"))
-        findings = findings + self._undelivered() + self._faults.findings() or [
-            (diagnostics.OK, f"reading {wanted}")
-        ]
-        values = {"topics": len(topics), "scans": self._scans, **self._faults.values()}
-        return [diagnostics.status(self._home or "all robots", findings, values)]
+        counts = {"records": self._records} if self._radio else {"topics": len(self._topics)}
+        values = {**counts, "scans": self._scans, **self._faults.values()}
+        return [diagnostics.status(self._home or "all robots", self._findings(), values)]
+
+    def _findings(self) -> list[diagnostics.Finding]:
+        refused = [f"{topic}: {why}" for topic, why in self._topics.items() if why]
+        findings = [(diagnostics.ERROR, why) for why in refused[:1]]
+        if self._radio and self._radio.problem:
+            findings.append((diagnostics.ERROR, f"{self._input}: {self._radio.problem}"))
+        elif self._radio and not self._translator.readings:
+            came = "records come, but none has a measurement that the adapter reads"
+            why = came if self._records else "nothing has come yet"
+            findings.append((diagnostics.WARN, f"{self._input}: {why}"))
+        elif not (self._radio or self._topics):
+            findings.append((diagnostics.WARN, f"no topic fits {self._input}"))
+        findings += self._undelivered() + self._faults.findings()
+        return findings or [(diagnostics.OK, f"reading {self._input}")]
 
     def _undelivered(self) -> list[diagnostics.Finding]:
         if self._choice and (problem := self._choice.problem):

@@ -37,6 +37,7 @@ class AgentNode(Host):
             robot.inputs.give_initial_pose(self.site.pose_at(given.initial_pose))
         if given.anchor_position is not None:
             self._latch_anchor(given.anchor_position)
+        self.introduce(self.get_namespace().rstrip("/"))
         self._connect()
         self.every(DISCOVERY_PERIOD, self._connect)
 

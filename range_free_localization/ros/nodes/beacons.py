@@ -1,9 +1,12 @@
-"""The agents' radio: a topic per sender, heard only by those who detect that sender."""
+"""How agents' beacons travel: on a topic per sender, or as UDP broadcasts."""
 
+import ipaddress
 import random
+import socket
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 
 from rclpy.publisher import Publisher
@@ -11,17 +14,83 @@ from rclpy.subscription import Subscription
 from std_msgs.msg import UInt8MultiArray
 
 from ...agent.agent import Agent
+from ...agent.settings import MAX_PACKET_BYTES
 from ...files.names import escape
+from ...model.errors import InputError
+from ..diagnostics import WARN, Finding
 from ..runtime import BaseNode, best_effort
-from ..settings import LossSettings
+from ..settings import BeaconSettings
+
+POLL_PERIOD = 0.02  # s
+MOST_AT_ONCE = 1000  # packets, so that a flood cannot starve the node
 
 
-class Beacons:
-    """Agents in one process share one subscription per sender."""
+def beacons_of(node: BaseNode) -> "TopicBeacons | UdpBeacons":
+    settings = node.declare(BeaconSettings)
+    if settings.beacon_address:
+        return UdpBeacons(node, settings.beacon_address, settings.packet_loss)
+    return TopicBeacons(node, settings.packet_loss)
 
-    def __init__(self, node: BaseNode) -> None:
-        self._node = node
-        self._loss = node.declare(LossSettings).packet_loss
+
+class UdpBeacons:
+    """Every agent gets every packet, and keeps those of the robots that its radio hears."""
+
+    subscriptions = 0
+
+    def __init__(self, node: BaseNode, address: str, loss: float) -> None:
+        self._node, self._loss, self.name = node, loss, f"UDP {address}"
+        host, _, port = address.partition(":")
+        try:
+            self._address = str(ipaddress.IPv4Address(host)), int(port)
+            if not 0 < self._address[1] < 65_536:
+                raise ValueError
+        except ValueError:
+            raise InputError(
+                f"beacon_address must be a broadcast address and a port, such as 10.0.0.255:7399; "
+                f"got {address[:40]!r}"
+            ) from None
+        self._socket: socket.socket | None = None
+        self._agents: list[Agent] = []
+        self._problem = ""
+        node.every(POLL_PERIOD, self._receive)
+
+    def findings(self) -> list[Finding]:
+        return [(WARN, f"beacons cannot go to {self.name}: {self._problem}")] * bool(self._problem)
+
+    def send(self, sender: str, packet: bytes) -> None:
+        try:
+            self._socket = self._socket or self._open()
+            self._socket.sendto(packet, self._address)
+            self._problem = ""
+        except OSError as error:  # The link may come up later.
+            self._problem = f"{error.strerror}; ip addr shows the link's broadcast address"
+
+    def tune(self, agents: Iterable[Agent]) -> None:
+        self._agents = [*agents]
+
+    def _open(self) -> socket.socket:
+        """Bound to the broadcast address, it hears only that link."""
+        with socket.socket(type=socket.SOCK_DGRAM) as opened:
+            for option in (socket.SO_BROADCAST, socket.SO_REUSEADDR):
+                opened.setsockopt(socket.SOL_SOCKET, option, 1)
+            opened.bind(self._address)
+            opened.setblocking(False)
+            return opened.dup()
+
+    def _receive(self) -> None:
+        with suppress(OSError):  # Nothing more has come.
+            for _ in range(MOST_AT_ONCE if self._socket else 0):
+                assert self._socket is not None
+                _deliver(
+                    self._socket.recv(MAX_PACKET_BYTES + 1), self._agents, self._node, self._loss
+                )
+
+
+class TopicBeacons:
+    """Only those who detect a sender subscribe to it. Agents in one process share that."""
+
+    def __init__(self, node: BaseNode, loss: float) -> None:
+        self._node, self._loss, self.name = node, loss, f"{node.settings.swarm_prefix}/beacons"
         self._publishers: dict[str, Publisher] = {}
         self._subscriptions: dict[str, Subscription] = {}
         self._audience: dict[str, list[Agent]] = {}
@@ -29,6 +98,9 @@ class Beacons:
     @property
     def subscriptions(self) -> int:
         return len(self._subscriptions)
+
+    def findings(self) -> list[Finding]:
+        return []
 
     def send(self, sender: str, packet: bytes) -> None:
         if sender not in self._publishers:
@@ -53,10 +125,14 @@ class Beacons:
             )
 
     def _topic(self, sender: str) -> str:
-        return f"{self._node.settings.swarm_prefix}/beacons/{escape(sender)}"
+        return f"{self.name}/{escape(sender)}"
 
     def _deliver(self, sender: str, message: UInt8MultiArray) -> None:
-        packet, now = bytes(message.data), self._node.now()
-        for agent in self._audience.get(sender, ()):
-            if random.random() >= self._loss:
-                agent.receive(packet, now)
+        _deliver(bytes(message.data), self._audience.get(sender, ()), self._node, self._loss)
+
+
+def _deliver(packet: bytes, agents: Iterable[Agent], node: BaseNode, loss: float) -> None:
+    now = node.now()
+    for agent in agents:
+        if random.random() >= loss:
+            agent.receive(packet, now)

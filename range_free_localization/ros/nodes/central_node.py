@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from ...estimators.settings import Settings
 from ...estimators.tracking.tracker import MAX_ROBOTS as MAX_TRACKED
+from ...files.aliases import unpaired
 from ...files.rviz.drawing import MapDrawing
 from ...model.errors import InputError
 from ...model.estimate import Fix, Status
@@ -49,6 +50,11 @@ class CentralNode(BaseNode):
         diagnostics.Reporter(self, self._statuses)
         self.each_update(self._request)
         self.every(POLL_PERIOD, self._poll)
+        self._narrate, self._unpaired, self._hears = diagnostics.Narrator(self), "", Counter[str]()
+        gateway = f"{self.settings.swarm_prefix}/gateway"
+        self.get_logger().info(
+            f"{self._collector.site.describe('/<robot>')}; gateways go to {gateway}"
+        )
 
     def _request(self) -> None:
         self._due = True
@@ -59,6 +65,8 @@ class CentralNode(BaseNode):
         if solution := self._collect():
             self._solution, self._failure = solution, ""
             self._log_faults(solution.estimate.health)
+            self._narrate(diagnostics.tally(solution.estimate.status))
+            self._note_aliases(solution)
             self._outlets.publish(solution, self._collector.sources())
             if self._canvas.watched:
                 network, estimate = solution.snapshot.network, solution.estimate
@@ -66,6 +74,12 @@ class CentralNode(BaseNode):
         if self._due and not self._solver.busy:
             self._due = False
             self._solver.start(self._collector.snapshot(self.now()), self._plans.plan)
+
+    def _note_aliases(self, solution: Solution) -> None:
+        problem = unpaired(solution.snapshot.network, solution.snapshot.anchors) or ""
+        if problem and not self._unpaired:
+            self.get_logger().warning(problem)
+        self._unpaired = problem
 
     def _collect(self) -> Solution | None:
         try:
@@ -81,6 +95,9 @@ class CentralNode(BaseNode):
         sources, twins = self._collector.sources(), self._collector.twins(self.now())
         mapped = self._solution.estimate.ids if self._solution else ()
         anchors = self._solution.estimate.health.anchors if self._solution else ()
+        if self._solution:
+            network = self._solution.snapshot.network
+            self._hears = Counter(network.ids[i] for i in network.links[:, 1].tolist())
         robots = sorted({*sources, *mapped, *anchors}, key=id_order)
         each = [self._robot_status(robot, sources.get(robot), twins.get(robot)) for robot in robots]
         return [self._map_status(twins), *each]
@@ -102,6 +119,7 @@ class CentralNode(BaseNode):
         else:
             findings += _map_findings(solution, 1 / self.settings.update_rate)
             values |= _map_values(solution)
+        findings += [(WARN, self._unpaired)] * bool(self._unpaired)
         findings += gateway.faults.findings() + self._plans.findings()
         if twins:
             findings.append((ERROR, f"duplicate ids: {', '.join(twins)}"))
@@ -134,7 +152,7 @@ class CentralNode(BaseNode):
             outlet = self._outlets.of(inputs.namespace)
             findings += inputs.findings()
             findings += outlet.findings(self._settings.method == "auto") if outlet else []
-            values |= inputs.values()
+            values |= inputs.values() | {"hears": self._hears[robot]}
             values["namespace"] = inputs.namespace or "/"
             values["broadcasts_tf"] = bool(outlet and outlet.frames.claim.held)
         return diagnostics.robot_status(robot, fix, findings, values)

@@ -88,7 +88,7 @@ class Gateway:
 
     def _on_links(self, message: String, arrival: Arrival) -> None:
         """All the rows of one listener are its scan."""
-        rows = gateway_tables.read_links(message.data)
+        rows = gateway_tables.read_links(message.data, self._site.habits.aliases)
         if not len(rows):
             return
         listeners = [rows.ids[i] for i in np.unique(rows.ends[:, 1]).tolist()]

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ...files.aliases import Aliases
 from ...files.messages import read_id
 from ...model.arrays import Array
 from ...model.errors import InputError
@@ -23,7 +24,7 @@ MAX_CHARACTERS = 20_000_000  # in one table
 Table = Mapping[str, Sequence[str]]
 
 
-def read_links(text: str) -> Measurements:
+def read_links(text: str, aliases: Aliases) -> Measurements:
     """Its times are stamps. A row whose source is its target says only that the robot listened."""
     table = _columns(text, "time", "source", "target")
     named = [table[name] for name in ("source", "target")]
@@ -32,7 +33,7 @@ def read_links(text: str) -> Measurements:
             [cell or source for cell, source in zip(table["reference"], named[0], strict=True)]
         )
     cells, ids = {cell for column in named for cell in column}, dict[str, int]()
-    number = {cell: ids.setdefault(read_id(cell), len(ids)) for cell in sorted(cells)}
+    number = {cell: ids.setdefault(aliases(read_id(cell)), len(ids)) for cell in sorted(cells)}
     radios = np.array([[*map(number.__getitem__, column)] for column in named], int).T
     values = {k: _numbers(table, k, *KINDS[k].limits, blank=True) for k in KINDS if k in table}
     reference = radios[:, 2] if "reference" in table else None

@@ -25,7 +25,7 @@ from ..runtime import BaseNode
 from ..site import Site
 from ..tf.broadcaster import Broadcaster
 from ..visualization.markers import AgentCanvas
-from .beacons import Beacons
+from .beacons import beacons_of
 from .poses import RobotPoses
 
 MIN_ROUNDS = 3  # per neighbor_timeout; with fewer, one lost beacon drops a neighbour
@@ -44,7 +44,7 @@ class Host(BaseNode):
         self.survey = Survey(self.site.places, self.agent_settings.dimension)
         self.plans = PlanSource(self, self.site, self.agent_settings.method == "distributed")
         self.canvas = AgentCanvas(self)
-        self.beacons, self.tf = Beacons(self), Broadcaster(self, central=False)
+        self.beacons, self.tf = beacons_of(self), Broadcaster(self, central=False)
         if self.agent_settings.neighbor_timeout * self.settings.update_rate < MIN_ROUNDS:
             self.get_logger().warning(
                 f"neighbor_timeout is under {MIN_ROUNDS} updates, so neighbours will come and go"
@@ -55,6 +55,12 @@ class Host(BaseNode):
         self._resume.cancel()
         diagnostics.Reporter(self, lambda: [robot.status() for robot in self.robots])
         self.each_update(self._update)
+        self._narrate = diagnostics.Narrator(self)
+
+    def introduce(self, namespace: str) -> None:
+        self.get_logger().info(
+            f"{self.site.describe(namespace)}; beacons go to {self.beacons.name}"
+        )
 
     def _update(self) -> None:
         self._due = True
@@ -71,10 +77,17 @@ class Host(BaseNode):
             if not self._waiting:
                 agents = [robot.agent for robot in self.robots if robot.agent]
                 self.beacons.tune(agents)
+                self._narrate(_state_of(agents))
                 self.canvas.show([a.hypotheses for a in agents if a.hypotheses is not None])
                 self.round_seconds = time.monotonic() - self._began
         if self._waiting or self._due:
             self._resume.reset()
+
+
+def _state_of(agents: list[Agent]) -> str:
+    if len(agents) != 1:
+        return diagnostics.tally(agent.fix.status for agent in agents)
+    return f"{agents[0].robot_id} is {agents[0].fix.status} ({agents[0].fix.status.meaning})"
 
 
 class HostedRobot:
@@ -136,6 +149,7 @@ class HostedRobot:
             *inputs.findings(),
             *self._poses.findings(headings),
             *self._host.plans.findings(),
+            *self._host.beacons.findings(),
         ]
         if self.agent is None:
             nameless = diagnostics.ERROR, "no id yet: set robot_id or a namespace, or send a scan"
@@ -158,6 +172,7 @@ class HostedRobot:
         }
         values = {
             **asdict(report),
+            "hears": report.neighbors,
             **diagnostics.health_values(health, self.agent.robot_id),
             **anchors,
             **self.agent.calibration,

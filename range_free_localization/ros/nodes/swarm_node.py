@@ -14,6 +14,7 @@ class SwarmNode(Host):
         super().__init__("swarm_node", **options)
         self.tf.settings.require_one_each(self.settings.tf_topic)
         self.robots = Roster(self, partial(HostedRobot, self))
+        self.introduce("/<robot>")
 
 
 def main(args: list[str] | None = None) -> int:
