@@ -26,6 +26,15 @@ pip_install() {
   pip install --quiet "$@" 2>"$WORK/pip$$.log" || { tail -n 30 "$WORK/pip$$.log" && false; }
 }
 
+# install_peers: what the tests of radios talk to. Without root they are skipped, if it is missing.
+install_peers() {
+  local packages=(mosquitto dbus python3-dbusmock openssl)
+  if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null && ! dpkg -s "${packages[@]}" &>/dev/null; then
+    { apt-get update && apt-get install --yes --no-install-recommends "${packages[@]}"; } \
+      >"$WORK/apt.log" 2>&1 || tail -n 5 "$WORK/apt.log"
+  fi
+}
+
 # copy_sources FOLDER: the checkout's files, uncommitted changes included, as a new repository.
 copy_sources() {
   mkdir -p "$1"
@@ -36,9 +45,9 @@ copy_sources() {
   git -C "$1" -c user.name=CI -c user.email=ci@invalid -c commit.gpgsign=false commit -qm Sources
 }
 
-# refuse_skips LOG: where the wheels exist, a test may skip only for want of what they lack.
+# refuse_skips LOG: where the wheels exist, a test may skip only for want of what they lack, or of a peer.
 refuse_skips() {
-  if has_ros_wheels && grep '^SKIPPED' "$1" | grep -vE 'launch_ros|tf2_ros'; then
+  if has_ros_wheels && grep '^SKIPPED' "$1" | grep -vE 'launch_ros|tf2_ros|the system package'; then
     echo "these tests must not be skipped in CI"
     return 1
   fi

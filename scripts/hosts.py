@@ -36,6 +36,7 @@ ISLAND = ("a3", "a4", "a5", *EAST)
 START_TIMEOUT = 180.0  # s
 PHASE = 45.0  # s; well past the 20 s after which Fast DDS forgets a host
 TAIL = 10.0  # s at the end of a phase, by when the change must have run its course
+BROADCAST = "10.77.0.255:7399"
 MAX_GAP = 5.0  # s without a pose from an agent
 MAX_ERROR = RADIO_RANGE / 2
 
@@ -62,7 +63,7 @@ PHASES = (
 class Fleet:
     """The processes on every host. Their output is kept in `folder`."""
 
-    def __init__(self, switch: Switch, folder: Path, cleanup: ExitStack) -> None:
+    def __init__(self, switch: Switch, folder: Path, cleanup: ExitStack, udp: bool) -> None:
         self._switch, self._folder = switch, folder
         self._children: list[subprocess.Popen[bytes]] = []
         self._central: subprocess.Popen[bytes] | None = None
@@ -71,7 +72,8 @@ class Fleet:
         script = str(Path(__file__).with_name("hosts_robot.py"))
         for robot in PLACES:
             position = ANCHORS.get(robot, "")
-            (agent,) = plans.robot({"robot_id": robot, "anchor_position": position})
+            own = {"robot_id": robot, "anchor_position": position}
+            (agent,) = plans.robot(own | {"beacon_address": BROADCAST * udp})
             command = [sys.executable, script, *processes.ros_arguments(agent)]
             self._drivers[robot] = self._start(robot, command, f"{robot}.jsonl")
 
@@ -175,6 +177,7 @@ def _apart(position: object, robot: str) -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--loss", type=float, default=0.2, help="of the packets to each host")
+    parser.add_argument("--udp", action="store_true", help="broadcast the beacons, without DDS")
     parser.add_argument("--logs", type=Path, default=Path("out/hosts"))
     given = parser.parse_args()
     if not 0 <= given.loss < 1:
@@ -189,7 +192,7 @@ def main() -> int:
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up, as after Ctrl-C.
     with network([*PLACES, "base"], given.loss) as switch, ExitStack() as cleanup:
-        return 0 if exercise(switch, Fleet(switch, given.logs, cleanup)) else 1
+        return 0 if exercise(switch, Fleet(switch, given.logs, cleanup, given.udp)) else 1
 
 
 if __name__ == "__main__":

@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ..files.floor_plans import read_floor_plan
+from ..files.matching import only_robot
 from ..files.objects import as_ids, as_initial_pose, as_item, as_positions
 from ..files.sources import read_recording
+from ..files.tables.columns import TableFormat
 from ..files.tables.positions import Poses, read_odometry
 from ..files.text import PathLike
 from ..methods import TRACKERS, Method
@@ -187,7 +189,10 @@ def _follow(
     if isinstance(given, Poses):
         settings["deviations"] = given.deviations() | (settings.get("deviations") or {})
     if odometry is not None:
-        recording = recording.with_odometry(read_odometry(odometry, d))
+        tag = tag or only_robot(recording.links.ids, recording.last_anchors())
+        recording = recording.with_odometry(
+            read_odometry(odometry, d, TableFormat(flag="", tag=tag))
+        )
     playback = recording.playback(
         settings.get("period"), settings.get("method", "auto") in TRACKERS
     )

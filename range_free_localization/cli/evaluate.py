@@ -9,7 +9,7 @@ import logging
 from dataclasses import asdict
 
 from ..analysis.runs import Frame, score_run
-from ..files.matching import check_ids
+from ..files.matching import check_ids, only_robot
 from ..files.tables.estimates import datum_of, estimates_of
 from ..files.tables.positions import read_positions
 from ..model.census import Census
@@ -61,12 +61,14 @@ def run(args: argparse.Namespace) -> None:
 def _frames(args: argparse.Namespace) -> list[Frame]:
     form = options.table_format(args, "--columns")
     poses = read_positions(args.estimate, args.dimension, form, gaps=True)
-    truth = options.read_given_truth(args, poses.positions.shape[1], datum_of(poses))
-    check_ids(f"the ids in {args.truth}", truth.ids, poses.ids)
     anchors: set[str] = set()
     if args.anchors:
         form = options.table_format(args, "--anchor-columns")
         anchors = set(read_positions(args.anchors, None, form).ids)
+    fixed = (poses.ids[i] for i in {*poses.robots[poses.extra.get("status", "") == "anchor"].flat})
+    tag = only_robot(poses.ids, {*anchors, *fixed})
+    truth = options.read_given_truth(args, poses.positions.shape[1], datum_of(poses), tag)
+    check_ids(f"the ids in {args.truth}", truth.ids, poses.ids)
     census, timed = Census(), poses.times is not None
     updates = [(time, census.complete(estimate)) for time, estimate in estimates_of(poses, anchors)]
     frames = [

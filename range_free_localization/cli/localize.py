@@ -19,7 +19,7 @@ from ..analysis.runs import Frame, score_run
 from ..estimators.motion import shows_motion
 from ..files.aliases import unpaired
 from ..files.floor_plans import read_floor_plan
-from ..files.matching import check_ids
+from ..files.matching import check_ids, only_robot
 from ..files.recording import Recording
 from ..files.results import mcap, tum
 from ..files.results.opening import MCAP, TUM, check_result_name, open_result, suffix_of
@@ -79,7 +79,8 @@ def run(args: argparse.Namespace) -> None:
     recording.check_origin(args.origin)
     truth = None
     if args.truth:
-        truth = options.read_given_truth(args, args.dimension, recording.datum)
+        tag = args.tag or only_robot(recording.links.ids, recording.last_anchors())
+        truth = options.read_given_truth(args, args.dimension, recording.datum, tag)
         truth = recording.on_its_clock(truth, args.truth)
         check_ids(f"the ids in {args.truth}", truth.ids, recording.links.ids, quiet=True)
     _check_robots(args, given)
@@ -133,10 +134,10 @@ def _is_run(args: argparse.Namespace, recording: Recording) -> bool:
     if suffix_of(args.output) == TUM and recording.links.time is not None:
         return True
     if shows_motion(recording.moments()):
-        _log.warning("the links show motion, so this follows it; --time pool gives one map of all")
+        _log.info("the links show motion, so this follows it; --time pool gives one map of all")
         return True
     if recording.links.time is not None:
-        _log.warning("the links show no motion, so all samples are pooled; see --time follow")
+        _log.info("the links show no motion, so all samples are pooled; see --time follow")
     return False
 
 

@@ -12,7 +12,7 @@ from ..files.adapters.description import read_description
 from ..files.aliases import read_aliases
 from ..files.bags.topics import Layout
 from ..files.link_log import LinkLog
-from ..files.matching import check_ids
+from ..files.matching import check_ids, only_robot
 from ..files.playback import Playback
 from ..files.recording import Recording
 from ..files.sites.joining import datum_of, joined
@@ -71,7 +71,8 @@ def read_input(args: argparse.Namespace) -> Input:
             links, args.dimension, form, anchors, args.format, layout, report
         )
     if args.odometry:
-        form = replace(options.table_format(args, "--odometry-columns"), purpose="odom")
+        tag = args.tag or only_robot(recording.links.ids, form.anchors)
+        form = replace(options.table_format(args, "--odometry-columns"), purpose="odom", tag=tag)
         odometry = read_odometry(args.odometry, args.dimension, form)
         check_ids(f"the robots in {args.odometry}", odometry.ids, recording.links.ids)
         recording = recording.with_odometry(odometry)

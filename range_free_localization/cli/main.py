@@ -30,6 +30,7 @@ EXAMPLES = """examples:
   rfl evaluate map.csv swarm/truth.csv
 
 `rfl COMMAND --help` has more."""
+_VERBOSE = "also say what was assumed where nothing is in doubt"
 REFUSED, INTERRUPTED, PIPE_CLOSED = 2, 130, 141  # exit codes
 
 
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     tune_process()
     try:
         args = build_parser(argv[0] if argv else "").parse_args(_joined(argv) or ["--help"])
-        with held_notes(), _tidy_on_sigterm():
+        with held_notes(args.verbose), _tidy_on_sigterm():
             args.run(args)
         sys.stdout.flush()
     except InputError as error:
@@ -76,6 +77,7 @@ def build_parser(chosen: str) -> argparse.ArgumentParser:
             module = importlib.import_module(f".{name}", __package__)
             command.description, command.epilog = module.__doc__, module.EXAMPLES
             module.add_arguments(command)
+            command.add_argument("-v", "--verbose", action="store_true", help=_VERBOSE)
             command.set_defaults(run=module.run)
     return parser
 

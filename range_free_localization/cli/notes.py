@@ -27,9 +27,8 @@ class _HeldNotes(logging.Handler):
         self.shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.notes[f"{'warning' if record.name == FAULTS else 'note'}: {record.getMessage()}"] = (
-            None
-        )
+        kind = "warning" if record.name == FAULTS else "note"
+        self.notes[f"{kind}: {record.getMessage()}"] = None
 
 
 def show_notes(once: bool = False) -> None:
@@ -45,14 +44,17 @@ def show_notes(once: bool = False) -> None:
 
 
 @contextmanager
-def held_notes() -> Iterator[None]:
-    handler = _HeldNotes()
+def held_notes(verbose: bool = False) -> Iterator[None]:
+    """What any sound run assumes is said only if `verbose`."""
+    handler, level = _HeldNotes(), _LOGGER.level
+    _LOGGER.setLevel(logging.INFO if verbose else logging.WARNING)
     _LOGGER.addHandler(handler)
     try:
         yield
         show_notes()
     finally:
         _LOGGER.removeHandler(handler)
+        _LOGGER.setLevel(level)
 
 
 @contextmanager

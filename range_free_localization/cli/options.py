@@ -3,6 +3,7 @@
 import argparse
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,8 +39,10 @@ def table_format(args: argparse.Namespace, flag: str, datum: Datum | None = None
     return TableFormat(columns, args.encoding, DECIMALS.get(args.decimal), flag, datum=datum)
 
 
-def read_given_truth(args: argparse.Namespace, dimension: int, datum: Datum | None) -> Poses:
-    form = table_format(args, "--truth-columns", datum)
+def read_given_truth(
+    args: argparse.Namespace, dimension: int, datum: Datum | None, tag: str | None
+) -> Poses:
+    form = replace(table_format(args, "--truth-columns", datum), tag=tag)
     with progress("reading the truth") as report:
         return read_truth(args.truth, dimension, form, report)
 

@@ -32,10 +32,11 @@ class NotingTracker(Tracker):
         if self.frames not in (frames, None):
             _log.warning(f"at {snapshot.time:.1f} s: {self.frames}")
         settled = before if self.listening == before else None  # At first, few have been heard.
-        for sort, note in enumerate((self.unused_odometry(snapshot), settled)):
-            if note and sort not in self._noted:
-                _log.warning(f"at {snapshot.time:.1f} s: {note}")
-                self._noted.add(sort)
+        found = {logging.WARNING: self.unused_odometry(snapshot), logging.INFO: settled}
+        for level, note in found.items():
+            if note and level not in self._noted:
+                _log.log(level, f"at {snapshot.time:.1f} s: {note}")
+                self._noted.add(level)
         self._warn(estimate.health, snapshot.time)
         return estimate
 
@@ -46,7 +47,7 @@ def notes(
     if settings.method != "auto":
         return
     if listening := Roles.of(network, settings.listeners).describe(network.ids):
-        yield listening
+        _log.info(listening)
     unframed = Status.TOO_FEW_ANCHORS, Status.DEGENERATE_ANCHORS
     stuck = [i for i, status in enumerate(estimate.status) if status in unframed]
     if stuck:

@@ -19,6 +19,9 @@ from ..model.measurements import Measurements
 from ..model.network import Network, check_limits
 from .spool import Columns, Spool, by_time
 
+SLOW = 10.0  # s between two ranges
+DATED = 1e8  # s; a later time is a date, since nothing runs for three years
+
 _log = logging.getLogger(__name__)
 
 
@@ -51,7 +54,9 @@ class LinkLog(Measurements):
     def in_order_of_time(self) -> Iterator[LinkLog]:
         """All of the log, a part at a time."""
         if self.time is None:
-            raise InputError("to follow a run over time, the links need a time column")
+            raise InputError(
+                "to follow a run, the links need a time column that can be read"
+            )
         parts = self.spool.in_order_of_time() if self.spool else [by_time(self._columns)]
         return (self._from(self.ids, part) for part in parts)
 

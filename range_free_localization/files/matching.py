@@ -44,3 +44,9 @@ def _loosely(robot: str) -> str:
 
 def _some(ids: list[str]) -> str:
     return ", ".join(map(repr, ids[:3])) + ", …" * (len(ids) > 3)
+
+
+def only_robot(ids: Collection[str], anchors: Collection[str]) -> str | None:
+    """Whose a track is that names nobody."""
+    robots = {*ids}.difference(anchors)
+    return robots.pop() if len(robots) == 1 else None

@@ -20,7 +20,7 @@ from ..model.measurements import Measurements
 from ..model.observations import Odometry, Scan
 from ..model.site.geodesy import Datum
 from .hearing import ROUNDS
-from .link_log import LinkLog
+from .link_log import DATED, SLOW, LinkLog
 from .playback import Backlog, Playback, Report, Scans, live_rounds
 from .spool import Spool
 from .tables.positions import Poses
@@ -30,8 +30,7 @@ SAMPLED = 2_000_000  # rows from which the period is told
 MAX_PER_SCAN = 4  # updates of a tracker in the time that it takes to sample every link
 SHORTEST, POOLED = 0.09, 0.2  # s. Rounds that come faster than the first share an update.
 MOMENTS = 96  # at most, and at least half as many
-SLOW, NEAR = 10.0, 100.0  # s between two ranges, and the metres under which that is odd
-DATED = 1e8  # s; a later time is a date, since nothing runs for three years
+NEAR = 100.0  # m under which it is odd that ranges are `SLOW`
 
 _log = logging.getLogger(__name__)
 

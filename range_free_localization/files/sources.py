@@ -73,7 +73,7 @@ def read_recording(
         )
     datum = form.datum or (anchors.datum if isinstance(anchors, Poses) else None)
     if datum and not form.datum:
-        _log.warning(f"x and y are metres east and north of {datum.latitude}, {datum.longitude}")
+        _log.info(f"x and y are metres east and north of {datum.latitude}, {datum.longitude}")
     check_ids("the anchors", ids, recording.links.ids)
     if not ids:
         check_ids("the site's beacons", form.anchors, recording.links.ids)

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import itertools
+import json
 import os
 import secrets
 import shutil
@@ -26,14 +27,6 @@ NOT_A_NUMBER |= {"inf", "+inf", "infinity", "-inf"}
 STANDARD_STREAM = "-"
 
 PathLike = str | os.PathLike[str]
-
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 
 
 @dataclass(frozen=True)
@@ -67,12 +60,8 @@ class Text(NamedTuple):
 
 
 def decode(first: bytes, chunks: Iterator[bytes], path: PathLike, encoding: str | None) -> Text:
-    """`encoding` is for files that do not show themselves to be Unicode.
-
-    Without it, stray bytes are kept as surrogates: they matter only if they turn up in an id.
-    """
-    marked = next((name for mark, name in _MARKS if first.startswith(mark)), None)
-    encoding = marked or _unmarked_encoding(first) or encoding or "utf-8"
+    """Stray bytes are kept as surrogates: they matter only if they turn up in an id."""
+    encoding = encoding or json.detect_encoding(first)  # It tells the forms of Unicode apart.
     pieces = _decoded(itertools.chain([first], chunks), path, encoding)
     return Text(next(pieces, ""), pieces)
 
@@ -125,7 +114,9 @@ def _decoded(chunks: Iterator[bytes], path: PathLike, encoding: str) -> Iterator
             raise InputError(f"{path} is not {encoding} text; name its --encoding") from None
         if "\0" in text:
             line += text.count("\n", 0, text.index("\0"))
-            raise InputError(f"{path}, line {line}: a NUL byte; the file is damaged or is not text")
+            raise InputError(
+                f"{path}, line {line}: a NUL byte; the file is damaged or is not {encoding} text"
+            )
         line += text.count("\n")
         yield text
 
@@ -190,17 +181,6 @@ def _writing(path: PathLike) -> Iterator[Path]:
         raise
     except OSError as error:
         raise InputError(f"cannot write {path}: {_reason(error)}") from None
-
-
-def _unmarked_encoding(data: bytes) -> str | None:
-    """In UTF-16, every other byte of digits and commas is zero. UTF-8 is valid by no accident."""
-    start = data[:1000]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 8:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    if data.isascii() or "\ufffd" in codecs.utf_8_decode(data, "replace", len(data) < CHUNK)[0]:
-        return None
-    return "utf-8"
 
 
 def check_size(path: PathLike, size: int, limit: int) -> None:

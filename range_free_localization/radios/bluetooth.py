@@ -18,6 +18,7 @@ PROPERTIES, OBJECTS = "org.freedesktop.DBus.Properties", "org.freedesktop.DBus.O
 ADVERTISEMENT = "/range_free_localization/advertisement"
 INTERVAL = 100  # ms between two advertisements
 CHECK, TIMEOUT = 0.5, 5.0  # s between two looks at the adapter, and for an answer
+DATA = "ManufacturerData", "ServiceData"
 MAX_DEVICES = 10_000
 _CURES = {
     "AccessDenied": "no permission; add your user to the group bluetooth, and log in again",
@@ -123,8 +124,8 @@ class Bluetooth(Source):
         device = self._devices[path] = self._devices.pop(path, {}) | _plain(changed)
         if len(self._devices) > MAX_DEVICES:
             del self._devices[next(iter(self._devices))]
-        if "RSSI" in device and changed.keys() & {"RSSI", "ManufacturerData", "ServiceData"}:
-            ids = ids_in(device.get("ManufacturerData", {}), device.get("ServiceData", {}))
+        if "RSSI" in device and changed.keys() & {"RSSI", *DATA}:
+            ids = ids_in(*(dict(device.get(name, ())) for name in DATA))
             self.put({"address": device.get("Address", "").lower(), "rssi": device["RSSI"], **ids})
 
 

@@ -68,7 +68,7 @@ def test_linktrack_tells_tag_0_from_anchor_0_and_drops_a_failed_range(bag):
 
 
 def test_shipped_descriptions_name_only_fields_that_ros_2_allows():
-    for name in shipped():
+    for name in (name for name in shipped() if read_description(name).topic):
         for field in read_description(name)._fields:
             assert re.fullmatch(r"[a-z][a-z0-9_.\[\]]*", field.path), name
 

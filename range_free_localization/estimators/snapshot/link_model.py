@@ -120,14 +120,6 @@ class LinkModel:
             radio = replace(radio, grading=grading)
         return radio, float(edge)
 
-    def regraded(self, counts: Array) -> LinkModel:
-        """With grades fitted from nothing to (outcomes, CELLS) `counts`, which may have none."""
-        grading = np.zeros(0)
-        if len(counts) > FIRST_GRADE:
-            spans, counts = _pooled(counts, self.width)
-            grading = _fit_grading(grading, spans, counts[FIRST_GRADE:], rounds=0)
-        return replace(self, grading=grading)
-
     def cost(self, outcome: Array, spans: Array) -> tuple[Array, Array]:
         """Minus the log-likelihood of each outcome at its span, and the slope of that."""
         within, cell = np.modf(np.clip((spans - LOWEST) / CELL, 0, CELLS - 1))

@@ -50,9 +50,9 @@ class Picture:
         for shape in (shape for shape in shapes if shape.points or shape.text):
             drawn.setdefault(shape.namespace, []).append(shape)
         for name, parts in drawn.items():
-            self.stream.log(name.split("/"), self._archetype(parts))
+            self.stream.log([*name.split("/")], self._archetype(parts))
         for name in self._shown.get(painter, set()) - drawn.keys():
-            self.stream.log(name.split("/"), self._rerun.Clear(recursive=False))
+            self.stream.log([*name.split("/")], self._rerun.Clear(recursive=False))
         self._shown[painter] = {*drawn}
 
     def show_plan(self, plan: FloorPlan) -> None:

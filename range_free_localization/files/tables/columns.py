@@ -34,6 +34,7 @@ UNITS: dict[str, Mapping[str, float]] = {
     "heading": _ANGLES,
 }
 TIME_NAMES = "time t timestamp datetime ts unixtime unixtimestamp epoch createdat receivedat"
+TIME_NAMES += " firstseen"
 RANGE_UNITS = ("m", "cm", "mm", "km", "ft", "in")
 SKIP = ("", "-", "skip")
 
@@ -61,7 +62,7 @@ class TableFormat:
     purpose: str = ""  # Such as "anchor": a workbook's sheet may be named for it.
     datum: Datum | None = None  # For positions in degrees.
     range_unit: str | None = None  # It outranks a column's own.
-    tag: str | None = None  # The listener of links that name none.
+    tag: str | None = None  # The listener of links, or the robot of a track, that names none.
     ignored: Collection[str] = ()  # Roles whose columns are not to be read.
     anchors: Collection[str] = ()  # Ids that columns of links may be named for.
 
@@ -91,6 +92,7 @@ class Schema:
     serves: Mapping[str, Sequence[str]] = field(default_factory=dict)  # Roles read only for others.
     gaps: Mapping[str, float] = field(default_factory=dict)  # What NaN and its kin are read as.
     stand_ins: Mapping[str, str] = field(default_factory=dict)  # Roles that do for required ones.
+    track: tuple[str, ...] = ()  # The roles of one robot's columns, if there is no header.
 
     def missing(self, roles: Collection[str]) -> list[str]:
         """The required roles that are not among these."""
@@ -138,7 +140,7 @@ def plain_name(name: str) -> str:
 
 def _readings(name: str) -> list[tuple[str, str, bool]]:
     """The ways to read a column's name: as (name, unit, whether the unit was in brackets)."""
-    name = name.strip()[:100]
+    name = name.strip().lstrip("#<").removesuffix(">")[:100]
     if match := _BRACKETED.fullmatch(name):
         return [(plain_name(match[1]), unit_name(match[2]), True)]
     if match := _SUFFIXED.fullmatch(name):

@@ -103,10 +103,15 @@ def without_title(name: str, rows: list[Row]) -> list[Row]:
     if width < 2:
         raise InputError(f"{name} has no table: no commas, tabs, semicolons or spaces part cells")
     numeric = sum(is_number(row.cells[-1]) for row in rows) > len(rows) / 2
+    headed = len(rows) > 2 and not any(map(is_number, rows[1].cells))
+    headed &= any(map(is_number, rows[-1].cells))
 
     def is_title(row: Row) -> bool:
         wordy = len(row.cells) != width and not all(map(is_number, filter(None, row.cells)))
-        return len(row.cells) == 1 or (numeric and wordy and not is_number(row.cells[0]))
+        over_header = headed and row is rows[0] and len(row.cells) < len(rows[1].cells) == width
+        return len(row.cells) == 1 or (
+            (numeric or over_header) and wordy and not is_number(row.cells[0])
+        )
 
     kept = list(itertools.dropwhile(is_title, rows)) or rows
     if kept[0] is not rows[0]:
@@ -145,6 +150,8 @@ def find_header(rows: list[Row], schema: Schema) -> int | None:
         if len(row.cells) > MAX_NAMES or all(map(is_number, row.cells[:2])):
             continue
         found = schema.recognize(row.cells)
+        if schema.track and schema.missing(found) == ["id"] and "time" in found:
+            return at
         if schema.missing(found):
             continue
         roles = [role if role in found else schema.stand_ins[role] for role in schema.required]

@@ -7,17 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.errors import InputError
 from ...model.factors import KINDS
 from ...model.factors.features import Vector
 from ...model.factors.rssi import STRENGTHS
 from .. import spool
-from ..link_log import LinkLog
+from ..link_log import DATED, SLOW, LinkLog
 from ..matching import note_twins
 from ..text import PathLike
 from .columns import TIME_NAMES, Schema, TableFormat
 from .formats.opening import open_text
 from .layout import find_header, find_separator
 from .matrix import is_matrix, parse_matrix
+from .roles import advice
 from .table import Table, parse_table
 from .wide import read_wide
 
@@ -37,7 +39,7 @@ LINKS = Schema(
             "source src from sender transmitter tx neighbor neighbour neighbors neighbours peer "
             "node1 nodea robot1 robota id1 ida anchor beacon initiator anchors beacons peers"
         )
-        + " u i rangesid distancesid measurementsid",
+        + " u i rangesid distancesid measurementsid apmac bssid mac",
         "target": _spellings(
             "target dst dest destination to receiver rx observer listener node2 nodeb robot2 "
             "robotb id2 idb tag responder node robot"
@@ -120,12 +122,47 @@ def _link_list(table: Table, form: TableFormat) -> LinkLog:
     log = log.checked(table.name, units, form.flag, table.refusal)
     if "time" not in columns:
         return log
-    for row in np.flatnonzero(np.isnan(columns["time"]))[:1]:
-        _log.warning(
-            table.refusal(row, "not using the times: this is no number, date or time of day")
+    log = replace(log, time=_times(table))
+    _refuse_uptime(table, log, form)
+    return log
+
+
+def _times(table: Table) -> Array | None:
+    """A row without one has that of the row above, as under a spreadsheet's merged cells."""
+    times = table.columns["time"]
+    if not (unread := np.flatnonzero(np.isnan(times))).size:
+        return times
+    problem = "the time is no number, date or time of day"
+    if len(unread) == len(times):
+        _log.warning(table.refusal(unread[0], f"{problem}, so the times are not used"))
+        return None
+    _log.warning(
+        table.refusal(unread[0], f"{problem}; {len(unread):,} such rows take that of the row above")
+    )
+    known = np.flatnonzero(np.isfinite(times))
+    return np.asarray(
+        times[known[(known.searchsorted(np.arange(len(times)), "right") - 1).clip(0)]]
+    )
+
+
+def _refuse_uptime(table: Table, log: LinkLog, form: TableFormat) -> None:
+    """A timestamp that is no date is a device's own count, which is often of milliseconds."""
+    column, header = table.layout.columns.get("time"), table.layout.header
+    if log.time is None or not (column and header) or column.unit or "range" not in log.values:
+        return
+    counted = (
+        "stamp" in header[column.place].lower() and 0 < np.ptp(log.time) <= log.time.max() < DATED
+    )
+    if (
+        counted
+        and not (log.time % 1).any()
+        and (step := np.median(np.diff(np.unique(log.time)))) >= SLOW
+    ):
+        ms, s = (advice(form, [f"time_{unit}={header[column.place]}"], "") for unit in ("ms", "s"))
+        raise InputError(
+            f"{table.name}: ranges come only every {step:g} s. If the times are milliseconds, "
+            f"{ms or 'call the column time_ms'}; if they are seconds, {s or 'time_s'}"
         )
-        return log
-    return replace(log, time=columns["time"])
 
 
 def _heard(table: Table) -> Array:

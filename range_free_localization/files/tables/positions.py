@@ -24,19 +24,23 @@ from .yaws import factor_of
 
 AXES = "xyz"
 COVARIANCES = {f"cov_{AXES[i]}{AXES[j]}": (i, j) for j in range(3) for i in range(j + 1)}
+QUATERNION = "qx", "qy", "qz", "qw"
 MAX_EXTRAPOLATION = 1.0  # s by which a time may lie outside a robot's poses
 
 POSITIONS = Schema(
     names={
         "id": "id robot robotid node nodeid anchor anchorid name label mote moteid sensor sensorid "
         "tag tagid device deviceid beacon mac address",
-        "x": "x posx xpos positionx xposition posepositionx xcoord xcoordinate easting east",
-        "y": "y posy ypos positiony yposition posepositiony ycoord ycoordinate northing north",
+        "x": "x posx xpos positionx xposition posepositionx xcoord xcoordinate easting east tx "
+        "fieldposeposepositionx fieldposepositionx",
+        "y": "y posy ypos positiony yposition posepositiony ycoord ycoordinate northing north ty "
+        "fieldposeposepositiony fieldposepositiony",
         "z": "z posz zpos positionz zposition posepositionz zcoord zcoordinate height altitude "
-        "alt elevation up",
+        "alt elevation up tz fieldposeposepositionz fieldposepositionz",
         "heading": "heading yaw theta",
         "deviation": "deviation sigma stddev",
-        "time": TIME_NAMES,
+        **{f"q{a}": f"q{a} fieldposeposeorientation{a} fieldposeorientation{a}" for a in "xyzw"},
+        "time": f"fieldheaderstamp {TIME_NAMES}",
         "latitude": "latitude lat gpslatitude gpslat",
         "longitude": "longitude lon long lng gpslongitude gpslon",
         "date": "date",
@@ -48,6 +52,7 @@ POSITIONS = Schema(
     words=("status",),
     gaps={"latitude": np.nan, "longitude": np.nan},
     stand_ins={"x": "longitude", "y": "latitude"},
+    track=("time", "x", "y", "z", *QUATERNION),  # As in a TUM file.
 )
 
 
@@ -155,7 +160,7 @@ def read_positions(
     table, datum = in_metres(table, form.datum)
     if surveyed and datum is None:
         check_metres(table, form)
-    return _poses(table, dimension, datum, timed, gaps)
+    return _poses(_named(table, form), dimension, datum, timed, gaps)
 
 
 def read_odometry(path: PathLike, dimension: int, form: TableFormat | None = None) -> Spool:
@@ -166,7 +171,7 @@ def read_odometry(path: PathLike, dimension: int, form: TableFormat | None = Non
         datum, factor = form.datum, 0.0
         for table in tables:
             table, datum = in_metres(table, datum)
-            poses = _poses(table, dimension, datum, timed=True, gaps=False)
+            poses = _poses(_named(table, form), dimension, datum, timed=True, gaps=False)
             if poses.times is None or np.isnan(poses.headings).any():
                 raise InputError(f"{path} needs a time and a yaw in every row: time,id,x,y[,z],yaw")
             columns = {"time": poses.times, "position": poses.positions, "yaw": poses.headings}
@@ -176,6 +181,14 @@ def read_odometry(path: PathLike, dimension: int, form: TableFormat | None = Non
 
     with open_text(path, POSITIONS, form) as text:
         return Spool(parts(parse_table(str(path), text, POSITIONS, form, rows=spool.PART)))
+
+
+def _named(table: Table, form: TableFormat) -> Table:
+    """One robot's track need not say whose it is."""
+    if "id" in table.columns or form.tag is None:
+        return table
+    columns = table.columns | {"id": np.zeros(len(table.lines), np.int32)}
+    return replace(table, columns=columns, labels=table.labels | {"id": [form.tag]})
 
 
 def _poses(
@@ -199,6 +212,9 @@ def _poses(
         columns["status"] = np.array(table.labels["status"], object)[columns["status"]]
     robots, positions = columns.pop("id"), np.column_stack([columns.pop(axis) for axis in axes])
     _check_agreement(table, robots, positions, times)
+    if {*QUATERNION} <= columns.keys():
+        x, y, z, w = map(columns.pop, QUATERNION)
+        columns.setdefault("heading", np.arctan2(2 * (w * z + x * y), w**2 + x**2 - y**2 - z**2))
     headings = columns.pop("heading", np.full(len(robots), np.nan))
     return Poses(table.labels["id"], robots, positions, headings, times, columns, datum)
 

@@ -18,13 +18,14 @@ def named_columns(
     for role, columns in found.items():
         if len(columns) > 1 and role not in given:
             both = " and ".join(repr(header[column.place]) for column in columns[:2])
-            choice = _advice(form, [f"{role}={header[columns[0].place]}"], "rename one")
+            choice = advice(form, [f"{role}={header[columns[0].place]}"], "rename one")
             raise InputError(f"{where}: {both} could both be {role}; {choice}")
     chosen = {role: columns[0] for role, columns in found.items()} | given
     missing = schema.missing(chosen)
     all_known = len(chosen) == len(list(filter(None, header))) and {"range", "rssi"} & {*chosen}
-    if missing and not (missing == ["target"] and (form.tag or all_known)):
-        hint = _advice(form, [f"{role}=NAME" for role in missing], "rename them in the header")
+    one_robot = missing == ["target"] or (missing == ["id"] and "time" in chosen)
+    if missing and not (one_robot and (form.tag or all_known)):
+        hint = advice(form, [f"{role}=NAME" for role in missing], "rename them in the header")
         if missing == ["target"]:
             hint += f", or if one tag heard it all, {form.option('tag', 'ID')}"
         elif "source" in missing:
@@ -35,7 +36,7 @@ def named_columns(
     return chosen
 
 
-def _advice(form: TableFormat, entries: list[str], otherwise: str) -> str:
+def advice(form: TableFormat, entries: list[str], otherwise: str) -> str:
     """What the user has said so far must be said again."""
     said = [form.columns] if form.columns else []
     return f"say {form.flag} {shlex.quote(','.join(said + entries))}" if form.flag else otherwise
@@ -64,7 +65,7 @@ def _listed_columns(where: str, width: int, schema: Schema, form: TableFormat) -
         raise InputError(f"{where}: {form.flag} names {len(names)} columns, but there are {width}")
     roles = [(i, *schema.role(n, form.flag)) for i, n in enumerate(names) if n.lower() not in SKIP]
     columns = {role: Column(place, unit) for place, role, unit in roles}
-    if len(columns) < len(roles) or schema.missing([*columns, *["target"] * bool(form.tag)]):
+    if len(columns) < len(roles) or schema.missing([*columns, *["target", "id"] * bool(form.tag)]):
         required = " and ".join(schema.required)
         raise InputError(f"{form.flag} must name {required}, and nothing twice; got {form.columns}")
     return columns
@@ -73,6 +74,8 @@ def _listed_columns(where: str, width: int, schema: Schema, form: TableFormat) -
 def unnamed_columns(where: str, width: int, schema: Schema, form: TableFormat) -> dict[str, Column]:
     if form.columns and "=" not in form.columns:
         return _listed_columns(where, width, schema, form)
+    if not form.columns and form.tag and width == len(schema.track):
+        return {role: Column(place) for place, role in enumerate(schema.track)}
     if not form.columns and len(schema.required) <= width <= len(schema.unnamed):
         return {role: Column(place) for place, role in enumerate(schema.unnamed[:width])}
     optional = [role for role in schema.names if role not in schema.required][:4]

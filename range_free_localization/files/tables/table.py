@@ -53,7 +53,7 @@ class Table:
         if "target" in self.columns:
             return self
         if tag is None:
-            _log.warning(f"{self.name}: no column names the listener, so it is called {TAG!r}")
+            _log.info(f"{self.name}: no column names the listener, so it is called {TAG!r}")
         try:
             tag = read_id(tag or TAG)
         except CellError as error:

@@ -48,6 +48,6 @@ KIND = Kind(
     },
     # UWB in line of sight; or Wi-Fi, and UWB through walls.
     still_noise=Mixture(((0.92, np.log(0.05), 0.6), (0.08, np.log(0.4), 1.1)), log=True),
-    spellings="distance dist measuredrange measureddistance ranges distances",
+    spellings="distance dist estrange measuredrange measureddistance ranges distances",
     is_distance=True,
 )

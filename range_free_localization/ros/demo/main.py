@@ -28,6 +28,7 @@ OWN_ARGUMENTS = {
     "picture": plans.Argument("Where the result is drawn.", "out/demo.png"),
     "in_memory": plans.Argument("Whether to do without ROS even where it is installed.", "false"),
 }
+MOVING = {"motion": "waypoint", "odometry": "1"}  # The world, if no argument says anything of it.
 LINES = 15  # of progress, however long the run
 TRAIL = 20  # updates that are drawn of a map without anchors
 TITLES = {"central": "Central node", "agents": "Agents"}
@@ -57,6 +58,7 @@ def _demonstrate(arguments: dict[str, str], signals: list[int]) -> None:
     duration, picture = convert("duration", own["duration"], float), Path(own["picture"])
     require_between("duration", duration, 1, DAY)
     figures.figure_format(picture)
+    arguments = arguments or MOVING
     plan = plans.simulation({**arguments, "rviz": "false"})
     picture.parent.mkdir(parents=True, exist_ok=True)
 

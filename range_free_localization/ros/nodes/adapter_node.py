@@ -18,6 +18,7 @@ from ...files.feed import Arrival
 from ...files.names import robot_of
 from ...model.errors import InputError
 from ...model.observations import Scan
+from ...radios import source as radios
 from ...radios.opening import EXAMPLES, source_of
 from .. import diagnostics, messages
 from ..graph import DISCOVERY_PERIOD, message_class
@@ -36,6 +37,8 @@ class AdapterNode(BaseNode):
     With `one_robot`, it serves just the agent in its own namespace, whatever the driver calls that.
     """
 
+    _radio: radios.Source | None = None
+
     def __init__(self, **options: Any) -> None:
         super().__init__("adapter_node", **options)
         settings, own = self.declare(AdapterSettings), self.declare(OwnRobotSettings)
@@ -52,7 +55,6 @@ class AdapterNode(BaseNode):
         self._outlets: dict[str, Publisher] = {}
         self._elsewhere = ""  # The last namespace of scans that were not its to serve.
         self._narrate, self._records = diagnostics.Narrator(self), 0
-        self._radio = None
         if settings.source:
             self._radio = source_of(
                 settings.source, description, own.robot_id or robot_of(self._home)

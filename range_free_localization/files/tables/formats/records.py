@@ -18,6 +18,12 @@ MAX_BYTES = 500_000_000  # One document is parsed at once, at some 10 times its 
 
 _BETWEEN = re.compile(r"[\s,]*(?:(?:#|//|```).*[\s,]*)*")  # values: comments, or a code fence
 _START = re.compile(r'(?:\[\s*)?\{\s*["}]|\[\s*\[')
+_DEVICES = {
+    "chirpstack": r'"rxInfo"\s*:\s*\[',
+    "meshtastic": r'"sender"\s*:\s*"![0-9a-f]{8}"',
+    "qorvo": r'"D_cm"\s*:',
+    "zigbee2mqtt": r'"source"\s*:\s*\{[^{}]*"ieeeAddr"',
+}
 # 1.10 may be an id.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
@@ -34,7 +40,10 @@ def json_text(name: str, text: Text, schema: Schema) -> Text | None:
     try:
         if (below := _below_metadata(text.start)) is not None:
             return text._replace(start=below)
-        values = _values(name, text.whole(name, MAX_BYTES))
+        whole = text.whole(name, MAX_BYTES)
+        if "source" in schema.ids:
+            _refuse_devices(name, whole)
+        values = _values(name, whole)
         (_, first), *others = head = list(itertools.islice(values, 2))
         if not others and isinstance(first, list) and all(isinstance(v, list) for v in first):
             rows = (tabbed(map(_cell, row[: 2 * MAX_CELLS])) for row in first)  # Longer is refused.
@@ -42,6 +51,13 @@ def json_text(name: str, text: Text, schema: Schema) -> Text | None:
         return _table(name, itertools.chain(head, values), schema, by_line=bool(others))
     except RecursionError:
         raise InputError(f"{name} is JSON that is nested too deeply") from None
+
+
+def _refuse_devices(name: str, text: str) -> None:
+    """The names of their fields would mislead: `from` and `to` are not who hears whom."""
+    for adapter, field in _DEVICES.items():
+        if re.search(field, text[:MAX_LINE]):
+            raise InputError(f"{name} is a log of {adapter}; say --adapter {adapter}")
 
 
 def _below_metadata(start: str) -> str | None:
@@ -98,7 +114,10 @@ def _table(name: str, values: Iterator[tuple[int, Any]], schema: Schema, by_line
     kept = [(number, cells) for number, shape, cells in rows if ids <= shape]
     if len(kept) < len(rows):
         fields = " or ".join(sorted(repr(".".join(path)) for path in ids))
-        _log.warning(f"{name}: skipping {len(rows) - len(kept):,} entries that lack {fields}")
+        lacking = f"{len(rows) - len(kept):,} entries that lack {fields}"
+        if len(rows) - len(kept) > 1 and any(len(path) > 1 for path in ids):
+            raise InputError(f"{name} is nested, with {lacking}; describe it to --adapter")
+        _log.warning(f"{name}: skipping {lacking}")
     numbers = [1, 1, *(number for number, _ in kept)]
 
     def place(line: int) -> str:
