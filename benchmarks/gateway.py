@@ -17,10 +17,10 @@ import numpy as np
 from std_msgs.msg import String
 from swarm_size import world_of
 
+from range_free_localization.files.tables.gateway import written
 from range_free_localization.files.tables.writers import write_table
 from range_free_localization.files.tables.writing import link_columns, number_cells, pose_columns
 from range_free_localization.ros.launching import plans, processes
-from range_free_localization.ros.nodes.gateway_tables import written
 from range_free_localization.ros.runtime import BaseNode, running
 
 

@@ -86,7 +86,7 @@ def _open_links(
         return args.links, None
 
     def parse(source: Opened) -> LinkLog:
-        return read_log(source, form, args.format, layout).without(args.ignore)
+        return read_log(source, replace(form, live=True), args.format, layout).without(args.ignore)
 
     pipe = Pipe()
     if not is_live(

@@ -19,7 +19,7 @@ from ..model.errors import InputError, require_between
 EXAMPLES = """examples:
   rfl watch                    the live swarm, until Ctrl-C
   rfl watch --browser          its map too, at an address that is printed
-  rfl watch --duration 10 | tee state.txt
+  rfl watch --duration 10      as plain text, if it goes to a file
   rfl watch run.rrd            the map of a log"""
 
 

@@ -54,9 +54,7 @@ class LinkLog(Measurements):
     def in_order_of_time(self) -> Iterator[LinkLog]:
         """All of the log, a part at a time."""
         if self.time is None:
-            raise InputError(
-                "to follow a run, the links need a time column that can be read"
-            )
+            raise InputError("to follow a run, the links need a time column that can be read")
         parts = self.spool.in_order_of_time() if self.spool else [by_time(self._columns)]
         return (self._from(self.ids, part) for part in parts)
 

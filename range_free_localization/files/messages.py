@@ -136,6 +136,8 @@ def _detection(status: Any) -> tuple[Detection, str]:
             try:
                 measured[name] = float(text)
             except ValueError:
+                if name == "snr":  # It only stands in, so the entry is good without it.
+                    continue
                 raise InputError(f"{name} {entry.value[:40]!r} is not a number") from None
     detection, dropped = detection_of(measured, reference)
     return detection, failed or dropped

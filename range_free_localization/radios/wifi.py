@@ -38,6 +38,8 @@ class WiFi(Source):
                 kind = own.get_attr("NL80211_ATTR_IFTYPE")
                 if kind == MANAGED:
                     heard = [*access_points(radio.scan(index, flush_cache=True))]
+                elif own.get_attr("NL80211_ATTR_WIPHY_FREQ") is None:
+                    raise OSError("the interface is down, or has joined no network")
                 else:
                     heard = [*stations(radio.get_stations(index), kind == ACCESS_POINT)]
                 self.problem = ""

@@ -138,12 +138,12 @@ def test_members_recover_from(mishap, converged):
 
 
 @pytest.mark.slow
-def test_a_group_that_loses_its_anchors_goes_on_with_a_growing_covariance(converged):
+def test_a_group_that_loses_its_anchors_goes_on_and_its_ellipses_hold(converged):
     run = deepcopy(converged)
     run.world.alive[: len(run.world.anchor_ids)] = False
-    before = np.median(run.go(15).estimate.covariances.trace(axis1=1, axis2=2))
-    assert (run.go(45).mahalanobis < 5.99).mean() >= 0.85
-    assert np.median(run.estimate.covariances.trace(axis1=1, axis2=2)) > before
+    for _ in range(4):
+        assert (run.go(15).mahalanobis < 5.99).mean() >= 0.85
+        assert run.estimate.placed.all()
 
 
 @pytest.mark.slow

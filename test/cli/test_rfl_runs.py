@@ -21,7 +21,7 @@ def score(rfl, line):
 
 def test_a_moving_swarm_is_followed_without_being_asked(rfl):
     rfl(f"{RUN} --duration 15")
-    assert "show motion" in rfl(f"{ANCHORED} --method mds-map -o poses.csv").err
+    assert "show motion" in rfl(f"{ANCHORED} --method mds-map -o poses.csv -v").err
     rows = rfl.rows("poses.csv")
     assert [float(row["time"]) for row in rows if row["id"] == "r0"] == list(range(16))
     assert {"heading", "var_heading", "stamp"} < set(rows[0])
@@ -33,7 +33,7 @@ def test_a_moving_swarm_is_followed_without_being_asked(rfl):
 def test_the_scans_of_a_still_swarm_are_pooled(rfl):
     rfl("simulate still --robots 15 --radio-range 15")
     rfl("simulate lossy --robots 15 --radio-range 15 --duration 30 --flicker 0.4")
-    clean, pooled = (rfl(f"localize {n}/links.csv --method mds-map") for n in ("still", "lossy"))
+    clean, pooled = (rfl(f"localize {n}/links.csv --method mds-map -v") for n in ("still", "lossy"))
     assert pooled.out == clean.out
     assert "are pooled" in pooled.err
 
@@ -89,7 +89,7 @@ def test_polled_beacons_give_a_track_and_the_summary_says_what_was_learned(rfl):
     world = "--robots 1 --side 10 --radio-range 50 --motion waypoint --odometry 1 --measure range"
     habits = "--beacons --poll 1 --anchor-height 2.5 --range-scale 1.05 --range-failures 0.1"
     rfl(f"simulate . {world} {habits} --range-noise 0.05 --period 0.1 --duration 90")
-    out, err = rfl(f"{ANCHORED} --odometry odometry.csv -o poses.csv")
+    out, err = rfl(f"{ANCHORED} --odometry odometry.csv -o poses.csv -v")
     assert "failed ranges" in err and "as only transmitting" in err
     assert float(re.search(r"range scale +(\S+)", out)[1]) == pytest.approx(1.05, abs=0.02)
     assert "gyro bias" in out and "chance of a link" not in out

@@ -169,10 +169,9 @@ def test_the_decimal_option_settles_a_comma_either_way(read):
     assert read(content, decimal=".").values["range"] == [1250]
 
 
-def test_an_encoding_does_not_spoil_a_file_that_is_plainly_utf8(read):
-    for encoding in ("utf-8", "cp1252"):
-        log = read("source,target\né,ü\n".encode(encoding), encoding="cp1252")
-        assert list(contents(log)) == [("é", "ü")]
+def test_a_given_encoding_wins_over_what_the_bytes_look_like(read):
+    log = read("source,target\nÃ©,Ã¼\n".encode("cp1252"), encoding="cp1252")
+    assert list(contents(log)) == [("Ã©", "Ã¼")]
 
 
 def test_ids_are_text(read):
@@ -205,8 +204,8 @@ def test_a_radios_placeholder_is_not_a_strong_signal(read, caplog):
 
 
 def test_what_was_assumed_is_noted(read, caplog):
-    read("source,target,pdr,snr\nuav,UAV,50,1\n")
-    for note in ("not using 'snr'", "as percentages", "'uav' and 'UAV' are two robots"):
+    read("source,target,pdr,channel\nuav,UAV,50,1\n")
+    for note in ("not using 'channel'", "as percentages", "'uav' and 'UAV' are two robots"):
         assert note in caplog.text
 
 

@@ -115,9 +115,10 @@ def test_unreadable_times_cost_no_links_and_are_noted(read, caplog, times):
     assert "not using the times" in caplog.text
 
 
-def test_the_note_names_the_line_of_a_bad_time(read, caplog):
-    assert read("1", "2,5", "#REF!", "4") is None
-    assert "line 4: not using the times" in caplog.text
+def test_a_few_bad_times_leave_a_run_and_the_note_names_the_line(read, caplog):
+    assert read("", "1", "2,5", "#REF!", "4").tolist() == [1, 1, 2.5, 2.5, 4]
+    assert "line 2: the time is no number" in caplog.text
+    assert "in 2 rows" in caplog.text
 
 
 @given(

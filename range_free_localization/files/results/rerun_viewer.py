@@ -27,6 +27,7 @@ PAPER = 245, 245, 242
 def require_rerun() -> None:
     if importlib.util.find_spec("rerun") is None:
         raise InputError("this needs the library rerun-sdk: pip install rerun-sdk")
+    os.environ.setdefault("CI", "1")  # Rerun then reports no usage to its makers.
 
 
 class Picture:
@@ -68,7 +69,7 @@ class Picture:
         points = np.array([p[:2] for part in parts for p in part.points or [part.at]]) * [1, -1]
         if kind is Kind.TEXT_VIEW_FACING:
             texts = [part.text for part in parts]
-            return rerun.Points2D(points, radii=0, labels=texts, show_labels=True, colors=[230] * 3)
+            return rerun.Points2D(points, radii=0, labels=texts, show_labels=True, colors=[50] * 3)
         if kind is Kind.LINE_LIST:
             return rerun.LineStrips2D(
                 points.reshape(-1, 2, 2), radii=scale[0] / 2, colors=_on_paper(colour)
@@ -110,12 +111,11 @@ def served(port: int, *files: str) -> Iterator[tuple[subprocess.Popen[bytes], st
     ports = ["--bind", HOST, "--web-viewer-port", str(port), "--port", str(port + 1)]
     limit = ["--server-memory-limit", "25%" if files else "500MB"]
     command = [sys.executable, "-m", "rerun", "--serve-web", *ports, *limit, *files]
-    server = subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True
-    )
+    quiet = subprocess.DEVNULL
+    server = subprocess.Popen(command, stdout=quiet, stderr=quiet, start_new_session=True)
     stream = f"rerun+http://{HOST}:{port + 1}/proxy"
     try:
-        yield server, f"http://{HOST}:{port}/?url={stream.replace('+', '%2B')}", stream
+        yield server, f"http://{HOST}:{port}/?url={stream.replace('+', '%2B')}&hide_welcome_screen", stream
     finally:
         with suppress(ProcessLookupError):
             os.killpg(server.pid, signal.SIGTERM)  # Its Python wrapper passes no signal on.

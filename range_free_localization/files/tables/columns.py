@@ -65,6 +65,7 @@ class TableFormat:
     tag: str | None = None  # The listener of links, or the robot of a track, that names none.
     ignored: Collection[str] = ()  # Roles whose columns are not to be read.
     anchors: Collection[str] = ()  # Ids that columns of links may be named for.
+    live: bool = False  # Then the row above is not at hand.
 
     def __post_init__(self) -> None:
         if self.range_unit is not None:

@@ -39,7 +39,7 @@ def find_layout(name: str, text: Text, schema: Schema, form: TableFormat) -> Lay
     if at is None:
         rows = without_title(name, rows)
         if _is_unknown_header(rows, schema):
-            _log.warning(f"{name}: {text.place(rows[0].line)} is taken as the header")
+            _log.info(f"{name}: {text.place(rows[0].line)} is taken as the header")
             at = 0
     where = f"{name}, {text.place(rows[at or 0].line)}"
     if at is None:
@@ -171,11 +171,13 @@ def _resemble(names: list[str], rows: list[Row]) -> bool:
 
 
 def _is_unknown_header(rows: list[Row], schema: Schema) -> bool:
-    """Whether the first row is words above numbers or numbered ids, or has a role's own name."""
+    """Whether the first row is words above numbers or numbered ids, or names measurements."""
     first, data = rows[0].cells, rows[1:]
     if not data or any(map(is_number, first)) or _resemble(first, data):
         return False
     if any(len(name) > 1 and name in schema.names for name in map(plain_name, first)):
+        return True
+    if len(schema.recognize(first).keys() - schema.ids) > 1:
         return True
     digits = (re.search(r"\d", cell) for row in data for cell in row.cells[-1:])
     return sum(map(bool, digits)) > 0.9 * len(data) and not re.search(r"\d.*\d", first[-1])

@@ -122,22 +122,22 @@ def _link_list(table: Table, form: TableFormat) -> LinkLog:
     log = log.checked(table.name, units, form.flag, table.refusal)
     if "time" not in columns:
         return log
-    log = replace(log, time=_times(table))
+    log = replace(log, time=_times(table, form))
     _refuse_uptime(table, log, form)
     return log
 
 
-def _times(table: Table) -> Array | None:
-    """A row without one has that of the row above, as under a spreadsheet's merged cells."""
+def _times(table: Table, form: TableFormat) -> Array | None:
+    """A few rows without one do not turn a run into a still map."""
     times = table.columns["time"]
     if not (unread := np.flatnonzero(np.isnan(times))).size:
         return times
     problem = "the time is no number, date or time of day"
-    if len(unread) == len(times):
-        _log.warning(table.refusal(unread[0], f"{problem}, so the times are not used"))
+    if form.live or len(unread) >= len(times) / 2:
+        _log.warning(table.refusal(unread[0], f"not using the times: {problem}"))
         return None
     _log.warning(
-        table.refusal(unread[0], f"{problem}; {len(unread):,} such rows take that of the row above")
+        table.refusal(unread[0], f"{problem}; taking the row above's, in {len(unread):,} rows")
     )
     known = np.flatnonzero(np.isfinite(times))
     return np.asarray(

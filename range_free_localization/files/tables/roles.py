@@ -28,6 +28,8 @@ def named_columns(
         hint = advice(form, [f"{role}=NAME" for role in missing], "rename them in the header")
         if missing == ["target"]:
             hint += f", or if one tag heard it all, {form.option('tag', 'ID')}"
+        elif "source" in missing and any(re.search(r"\w\.\w", name) for name in header):
+            hint += ", or for nested JSON describe its records to --adapter"
         elif "source" in missing:
             hint += ". A column per anchor must bear its id in the anchors' file"
         raise InputError(

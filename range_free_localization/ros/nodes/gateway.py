@@ -18,6 +18,7 @@ from ...estimators.tracking.inbox import Inbox
 from ...files.feed import Arrival, Feed
 from ...files.frames import id_in
 from ...files.messages import read_id
+from ...files.tables import gateway as gateway_tables
 from ...files.tables.writing import estimate_columns, time_cells
 from ...model.errors import InputError
 from ...model.estimate import Estimate, Fix
@@ -30,7 +31,6 @@ from ..diagnostics import Faults
 from ..roster import FAREWELL
 from ..runtime import BaseNode, best_effort
 from ..site import Site
-from . import gateway_tables
 
 MAX_ROBOTS = 10_000  # Also the depth of each queue, as a gateway may send all reports at once.
 TABLES = 1000  # that may wait

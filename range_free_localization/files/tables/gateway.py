@@ -10,14 +10,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...files.aliases import Aliases
-from ...files.messages import read_id
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.factors import KINDS
 from ...model.measurements import Measurements
 from ...model.observations import Odometry
 from ...model.site.anchors import MAX_COORDINATE
+from ..aliases import Aliases
+from ..messages import read_id
 
 MAX_CHARACTERS = 20_000_000  # in one table
 
