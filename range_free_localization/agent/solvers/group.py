@@ -138,7 +138,8 @@ class GroupSolver:
         moments = {robot: Moment(at, at, None) for robot, at in stamps.items()}
         moments |= {robot: Moment(pose.stamp, pose.stamp, pose) for robot, pose in newest.items()}
         lost = {r for r, own in entries.items() if any(entry.measured.lost for entry in own)}
-        forgotten = dict.fromkeys(map(key_name, self._gone | lost), InitialPose(None, None))
+        lost |= self._gone if self._tracker.filtering else set()  # Else all its maps would go.
+        forgotten = dict.fromkeys(map(key_name, lost), InitialPose(None, None))
         self._gone = set()
         places = {key_name(anchor): np.r_[at, 0.0] for anchor, at in anchors.items()}
         paths_ = {anchor: np.r_[time, at][None] for anchor, at in places.items()}
