@@ -171,8 +171,9 @@ class Agent:
             pose = pose and checked_pose(pose, self.settings.dimension)
             self._distributed.set_initial_pose(pose, odometry)
 
-    def receive(self, packet: bytes, now: float) -> None:
-        """Take any bytes at all. What is not a beacon is counted and dropped."""
+    def receive(self, packet: bytes, now: float, waited: float = 0.0) -> None:
+        """Take any bytes at all, which have `waited` for so many seconds since they arrived. What
+        is not a beacon is counted and dropped."""
         self._packets += 1
         try:
             beacon = decode(bytes(packet))
@@ -182,7 +183,7 @@ class Agent:
             self._bad, self._error = self._bad + 1, str(error)
             return
         if beacon.sender in self._detections.listened or beacon.sender == self._key:
-            self._mailbox.put(beacon, self._clock(now))
+            self._mailbox.put(beacon, self._clock(now) - waited)
 
     def step(self, now: float) -> bytes:
         """One round: update the routes and `fix`, and return the beacon to send."""

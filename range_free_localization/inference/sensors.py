@@ -29,6 +29,7 @@ from .noise import Noise, Scores
 from .pairs import FORGOTTEN, Pairs
 from .surroundings import Surroundings
 
+SCATTER = 10.0  # times the largest correlation, past which one link's estimate is an outlier
 MAX_ERROR_VARIABLES = 128  # per kind; the time of an update grows with the cube of all variables
 DECORRELATED = 3.0  # correlation lengths
 RELINEARIZED = 2.0  # s for which an error of linearization lasts
@@ -230,10 +231,11 @@ class LinkSensor(Sensor):
         if ((squares := way * residuals**2) > 1e-12).any():
             unit = squares.sum() / (squares**2).sum() * weight.mean()
             count = unit * squares.sum()
-            # No correlation is above one, however large a single residual of the past was.
-            length = np.clip(
-                (way * residuals) @ past / squares.sum(), -self._horizon, self._horizon
-            )
+            # No correlation is above one, however large a single residual of the past was. An
+            # estimate from few links scatters widely, and must not be cut for that.
+            effective = squares.sum() ** 2 / (squares**2).sum()
+            most = self._horizon * (1 + SCATTER / np.sqrt(effective))
+            length = np.clip((way * residuals) @ past / squares.sum(), -most, most)
             noise.correlation.learn(count * length, count, count)
 
     @property

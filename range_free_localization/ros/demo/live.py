@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Generator
+from dataclasses import replace
 
 from ...model.errors import InputError
 from ..launching import processes
@@ -25,7 +26,7 @@ def over_dds(
         os.environ.update(processes.environment(len(plan), os.environ))
         names = ", ".join(dict.fromkeys(process.executable for process in others))
         print(f"Running {names} over DDS, on localhost in domain {variables['ROS_DOMAIN_ID']}.")
-        children = [processes.start(process) for process in others]
+        children = [processes.start(replace(process, log_level="warn")) for process in others]
         try:
             for moment in _watch(monitor, estimators, signals):
                 for process, child in zip(others, children, strict=True):

@@ -74,7 +74,8 @@ def ros_arguments(process: Process) -> list[str]:
         arguments += ["--params-file", process.params_file]
     for name, value in process.parameters.items():
         arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-    return arguments
+    level = ["--log-level", process.log_level] * bool(process.log_level)
+    return [*arguments, *level]
 
 
 def command(process: Process) -> list[str]:

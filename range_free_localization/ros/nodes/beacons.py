@@ -94,6 +94,7 @@ class TopicBeacons:
         self._publishers: dict[str, Publisher] = {}
         self._subscriptions: dict[str, Subscription] = {}
         self._audience: dict[str, list[Agent]] = {}
+        self._sent: dict[str, tuple[bytes, float]] = {}
 
     @property
     def subscriptions(self) -> int:
@@ -105,6 +106,7 @@ class TopicBeacons:
     def send(self, sender: str, packet: bytes) -> None:
         if sender not in self._publishers:
             self._publishers[sender] = self._node.advertise(UInt8MultiArray, self._topic(sender))
+        self._sent[sender] = packet, self._node.now()
         self._publishers[sender].publish(UInt8MultiArray(data=array("B", packet)))
 
     def tune(self, agents: Iterable[Agent]) -> None:
@@ -117,6 +119,7 @@ class TopicBeacons:
         self._audience = dict(audience)
         for sender in self._publishers.keys() - senders:
             self._node.destroy_publisher(self._publishers.pop(sender))
+            del self._sent[sender]
         for sender in self._subscriptions.keys() - audience.keys():
             self._node.destroy_subscription(self._subscriptions.pop(sender))
         for sender in audience.keys() - self._subscriptions.keys():
@@ -128,11 +131,14 @@ class TopicBeacons:
         return f"{self.name}/{escape(sender)}"
 
     def _deliver(self, sender: str, message: UInt8MultiArray) -> None:
-        _deliver(bytes(message.data), self._audience.get(sender, ()), self._node, self._loss)
+        """One from this process has waited for the other agents' steps, which no radio would."""
+        packet, (sent, time) = bytes(message.data), self._sent.get(sender, (b"", 0.0))
+        waited = max(self._node.now() - time, 0.0) if packet == sent else 0.0
+        _deliver(packet, self._audience.get(sender, ()), self._node, self._loss, waited)
 
 
-def _deliver(packet: bytes, agents: Iterable[Agent], node: BaseNode, loss: float) -> None:
+def _deliver(packet: bytes, agents: Iterable[Agent], node: BaseNode, loss: float, waited: float = 0.0) -> None:
     now = node.now()
     for agent in agents:
         if random.random() >= loss:
-            agent.receive(packet, now)
+            agent.receive(packet, now, waited)
