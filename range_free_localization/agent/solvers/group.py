@@ -28,7 +28,7 @@ from ..protocol.bodies import Solved
 from ..protocol.keys import key_name
 from .carrying import carried
 from .radio import curve_of, radio_of
-from .roster import Entry, Roster, rows_of
+from .roster import STEP, Entry, Roster, rows_of
 
 FAR = 16 * GRID  # m from its origin, past which a float32 no longer holds a millimetre
 GATHERING = 3.0  # patiences for which a new solver waits while more members come
@@ -85,8 +85,8 @@ class GroupSolver:
             if growing and 2 * bringing < len(roster):
                 return []
         time = roster.complete_until(latest, now)
-        time = time if time > self._time else roster.complete_until(now, now)
-        if time <= self._time:
+        time = time if time > self._time + STEP else roster.complete_until(now, now)
+        if time <= self._time + STEP:
             return []
         for seat in roster.values() if self.estimate is None else ():
             seat.waiting = [entry for entry in seat.waiting if entry.time > time - patience / 3]

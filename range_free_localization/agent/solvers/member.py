@@ -94,7 +94,10 @@ class Member:
             return None
         last, rows = rows[:, 0].max(), rows[rows[:, 1] != self._key][::-1]
         keys, newest = np.unique(rows[:, 1], return_index=True)
-        values = np.c_[rows[newest, 2:], last - rows[newest, 0]]
+        # Two scans in one round count as one. Else the older would seem to have missed everybody
+        # who is in both.
+        polled = (np.isfinite(rows[newest, 2:]) & _POLLED).any(axis=1)
+        values = np.c_[rows[newest, 2:], polled * (last - rows[newest, 0])]
         heard = Heard(time - last, bodies.digests(keys, self._sequence), values)
         return heard if len(keys) <= bodies.MAX_PEERS else None
 

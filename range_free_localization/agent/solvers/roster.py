@@ -24,7 +24,8 @@ from ..protocol.keys import key_name
 PUNCTUAL = 0.9  # The share of the members for whose records the solver waits.
 ACTIVE, GONE = 1.5, 4.0  # patiences without a record, after which a member is late, and has left
 MOST_WAITING = 64  # records of one member
-SAME = 1e-2  # s within which two times are one
+SAME = 0.05  # s within which two times are one
+STEP = 0.3  # s between a guess and the pose that mends it, lest that pass for a reset of odometry
 
 
 class Entry(NamedTuple):
@@ -44,6 +45,7 @@ class Seat:
     last: Entry | None = None  # that was handed over
     pose: Array | None = None  # The last that was, which may lie between two records or past them.
     guessed: float = 0.0  # s by which that lies past them
+    _made_up: bool = False  # Whether `pose` is no record's.
     _rate: Array = field(default_factory=lambda: np.zeros(5))
 
     def due(self, time: float) -> tuple[list[Entry], list[Array]]:
@@ -54,18 +56,18 @@ class Seat:
         """
         count = bisect_right(self.waiting, time + SAME, key=_time)
         entries, self.waiting = self.waiting[:count], self.waiting[count:]
-        poses = []
+        poses, after = [], -math.inf if self.pose is None else self.pose[0] + STEP * self._made_up
         for entry in (entry for entry in entries if not self.last or entry.time > self.last.time):
             self._rate, self.last = _rate(self.last, entry), entry
-            if (pose := _pose(entry)) is not None and (self.pose is None or pose[0] > self.pose[0]):
+            if (pose := _pose(entry)) is not None and pose[0] > after:
                 poses.append(pose)
-        self.guessed = 0.0
+        self.guessed, self._made_up = 0.0, self._made_up and not poses
         if self.last and (pose := _pose(self.last)) is not None and pose[0] < time - SAME:
             rate = (
                 _rate(self.last, self.waiting[0]) if self.waiting else self._rate * [1, 1, 1, 1, 0]
             )
             poses.append(np.r_[time, (pose + (time - pose[0]) * rate)[1:]])
-            self.guessed = 0.0 if self.waiting else time - pose[0]
+            self.guessed, self._made_up = 0.0 if self.waiting else time - pose[0], True
         self.pose = poses[-1] if poses else self.pose
         return entries, poses
 
