@@ -9,7 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from worlds import assert_below, assert_covered
 
+from range_free_localization.agent.estimation.journal import Journal
 from range_free_localization.agent.protocol import bodies
+from range_free_localization.agent.protocol.keys import robot_key
+from range_free_localization.agent.solvers.member import Member
+from range_free_localization.model.observations import Detection, Scan
 from range_free_localization.agent.protocol.bodies import Heard, Measured, Solved
 from range_free_localization.agent.protocol.election import Election
 from range_free_localization.agent.solvers.carrying import carried
@@ -70,6 +74,26 @@ def test_a_record_keeps_its_ranges_and_its_odometry(ranges, place):
     np.testing.assert_allclose(back.odometry, sent.odometry, atol=1e-3)
     np.testing.assert_allclose(back.heard.values, values, rtol=1e-3)
     assert len(set(back.heard.peers)) == len(ranges)
+
+
+def test_two_scans_of_one_round_are_sent_as_one():
+    journal, member = Journal(robot_key("me"), 2, 3.0), Member(robot_key("me"), 2, 200, 0)
+    for time, peers in ((1.0, "abc"), (2.0, "bcd")):
+        journal.add_scan(Scan("me", time, dict.fromkeys(peers, Detection())), time)
+    record = member.record(journal.take(), journal, 2.0, None, None)
+    assert bodies.unpack_record(record.body, 2).heard.values[:, 3].tolist() == [0] * 4
+
+
+@pytest.mark.slow
+def test_without_anchors_a_death_does_not_put_off_the_headings():
+    first = []
+    for dies in (False, True):
+        run = Run(**MOVING, anchors="none").go(12)
+        victim = min(run.swarm.agents.keys() - solvers(run))
+        run.world.alive[run.world.index[victim]] = not dies
+        headed = (np.isfinite(run.go(1).estimate.headings).any() for _ in range(60))
+        first.append(next(number for number, found in enumerate(headed) if found))
+    assert first[1] <= first[0] + 8
 
 
 @given(st.binary(max_size=120), st.sampled_from([2, 3]))

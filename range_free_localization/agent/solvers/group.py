@@ -138,7 +138,8 @@ class GroupSolver:
         moments = {robot: Moment(at, at, None) for robot, at in stamps.items()}
         moments |= {robot: Moment(pose.stamp, pose.stamp, pose) for robot, pose in newest.items()}
         lost = {r for r, own in entries.items() if any(entry.measured.lost for entry in own)}
-        lost |= self._gone if self._tracker.filtering else set()  # Else all its maps would go.
+        if anchors or self._tracker.framed:  # Else the maps would go that are to give a frame.
+            lost |= self._gone
         forgotten = dict.fromkeys(map(key_name, lost), InitialPose(None, None))
         self._gone = set()
         places = {key_name(anchor): np.r_[at, 0.0] for anchor, at in anchors.items()}

@@ -182,6 +182,7 @@ class AdapterNode(BaseNode):
         if self._elsewhere and not self._outlets:
             return [(diagnostics.WARN, f"the scans are for {self._elsewhere}, not here; {cure}")]
         if self._outlets and not any(o.get_subscription_count() for o in self._outlets.values()):
+            cure = "start its agent" if self._choice else cure
             return [(diagnostics.WARN, f"nothing listens to {min(self._outlets)}; {cure}")]
         return []
 
