@@ -11,17 +11,17 @@ from worlds import assert_below, assert_covered
 
 from range_free_localization.agent.estimation.journal import Journal
 from range_free_localization.agent.protocol import bodies
-from range_free_localization.agent.protocol.keys import robot_key
-from range_free_localization.agent.solvers.member import Member
-from range_free_localization.model.observations import Detection, Scan
 from range_free_localization.agent.protocol.bodies import Heard, Measured, Solved
 from range_free_localization.agent.protocol.election import Election
+from range_free_localization.agent.protocol.keys import robot_key
 from range_free_localization.agent.solvers.carrying import carried
+from range_free_localization.agent.solvers.member import Member
 from range_free_localization.inference.paths import OdometryPath
 from range_free_localization.methods import Method
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.estimate import Fix, Status
 from range_free_localization.model.geometry import fit_turn, rotate, wrap_angle
+from range_free_localization.model.observations import Detection, Scan
 
 MOVING = {"motion": "waypoint", "odometry": 1.0, "side": 20.0, "robots": 20}
 FINITE = st.floats(-1e3, 1e3)

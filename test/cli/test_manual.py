@@ -80,6 +80,15 @@ def test_one_robot_among_beacons(rfl):
     assert all(row["heading"] for row in rfl.rows("agent.csv")[-50:] if row["id"] == "r0")
 
 
+def test_the_raspberry_pis_launch_an_adapter_beside_each_agent(rfl):
+    follow(rfl, "raspberry-pis")
+    plan = plans.robot({"source": "bluetooth://hci0", "robot_id": "r0"})
+    assert [(one.executable, one.parameters["robot_id"]) for one in plan] == [
+        ("agent_node", "r0"),
+        ("adapter_node", "r0"),
+    ]
+
+
 def test_beacons_with_no_tape_measure(rfl):
     _, survey, listed, _ = follow(rfl, "no-tape-measure")
     assert "8 stand still" in survey and "Beacon" not in listed

@@ -115,7 +115,11 @@ def served(port: int, *files: str) -> Iterator[tuple[subprocess.Popen[bytes], st
     server = subprocess.Popen(command, stdout=quiet, stderr=quiet, start_new_session=True)
     stream = f"rerun+http://{HOST}:{port + 1}/proxy"
     try:
-        yield server, f"http://{HOST}:{port}/?url={stream.replace('+', '%2B')}&hide_welcome_screen", stream
+        yield (
+            server,
+            f"http://{HOST}:{port}/?url={stream.replace('+', '%2B')}&hide_welcome_screen",
+            stream,
+        )
     finally:
         with suppress(ProcessLookupError):
             os.killpg(server.pid, signal.SIGTERM)  # Its Python wrapper passes no signal on.

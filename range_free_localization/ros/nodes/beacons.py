@@ -137,7 +137,9 @@ class TopicBeacons:
         _deliver(packet, self._audience.get(sender, ()), self._node, self._loss, waited)
 
 
-def _deliver(packet: bytes, agents: Iterable[Agent], node: BaseNode, loss: float, waited: float = 0.0) -> None:
+def _deliver(
+    packet: bytes, agents: Iterable[Agent], node: BaseNode, loss: float, waited: float = 0.0
+) -> None:
     now = node.now()
     for agent in agents:
         if random.random() >= loss:
