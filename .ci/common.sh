@@ -68,5 +68,5 @@ check_installed() (
   grep -q localized map.csv
 )
 
-LONGEST=(agent/test_{agent_odometry,distributed})
+LONGEST=(agent/test_{agent_odometry,distributed,groups})
 LONGEST+=(estimators/test_{auto_accuracy,every_kind,no_anchors,odometry_fusion,solver_switches})

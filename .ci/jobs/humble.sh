@@ -9,7 +9,7 @@ pip_install numpy==1.21.5 scipy==1.8.0 networkx==2.4 matplotlib==3.5.1 pillow==9
 copy_sources "$WORK/humble/src"
 cd "$WORK/humble/src"
 pip_install .
-long=(agent/test_{agent_faults,agent_odometry,distributed,groups} cli/test_manual drivers/test_initial_poses)
+long=(agent/test_{agent_faults,agent_odometry,distributed} cli/test_manual drivers/test_initial_poses)
 long+=(estimators/test_{among_walls,auto_accuracy,hard_cases,no_anchors,odometry_fusion,real_habits})
 long+=(estimators/test_{every_kind,mishaps,smoothing,solver_switches,survey})
 python -m pytest -q --ignore test/ros/nodes $(printf -- '--ignore test/%s.py ' "${long[@]}")
