@@ -26,6 +26,7 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
 
+  <exec_depend>python3-babel</exec_depend>
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-jmespath</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>

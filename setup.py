@@ -33,6 +33,7 @@ setup(
     ],
     python_requires=">=3.10",
     install_requires=[  # The oldest versions are those of Ubuntu 22.04, for Humble.
+        "babel>=2.8",
         "jmespath>=0.10",
         "matplotlib>=3.5",
         "networkx>=2.4",

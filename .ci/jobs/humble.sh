@@ -5,7 +5,7 @@ python=$(find_python 3.10)
 enter humble "$python"
 pip_install numpy==1.21.5 scipy==1.8.0 networkx==2.4 matplotlib==3.5.1 pillow==9.0.1 \
   'pyparsing<3' pyyaml pytest==6.2.5 hypothesis==6.36.0 \
-  pyproj==3.3.0 python-dateutil==2.8.1 openpyxl==3.0.9 jmespath==0.10.0 rosbags
+  pyproj==3.3.0 python-dateutil==2.8.1 openpyxl==3.0.9 jmespath==0.10.0 babel==2.8.0 rosbags
 copy_sources "$WORK/humble/src"
 cd "$WORK/humble/src"
 pip_install .

@@ -5,7 +5,7 @@ python=$(find_python 3.12)
 enter jazzy "$python"
 pip_install 'ros-jazzy-rclpy[fastrtps]' ros-jazzy-common-interfaces colcon-common-extensions \
   numpy==1.26.4 scipy==1.11.4 networkx==2.8.8 matplotlib setuptools==68.1.2 pytest==7.4.4 \
-  pyproj==3.6.1 hypothesis openpyxl rosbags jmespath==1.0.1 pyserial paho-mqtt
+  pyproj==3.6.1 hypothesis openpyxl rosbags jmespath==1.0.1 babel==2.10.3 pyserial paho-mqtt
 copy_sources "$WORK/jazzy/ws/src/$PACKAGE"
 cd "$WORK/jazzy/ws"
 

@@ -23,9 +23,10 @@ from ..files.matching import check_ids, only_robot
 from ..files.recording import Recording
 from ..files.results import mcap, tum
 from ..files.results.opening import MCAP, TUM, check_result_name, open_result, suffix_of
+from ..files.saving import whole_file
 from ..files.sites.writing import write_site
 from ..files.tables.positions import Poses
-from ..files.text import STANDARD_STREAM, whole_file
+from ..files.text import STANDARD_STREAM
 from ..methods import AGENT_METHODS, TRACKERS, Method, Progress
 from ..model.arrays import Array
 from ..model.census import Census

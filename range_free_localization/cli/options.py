@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..files.saving import whole_file
 from ..files.sources import read_truth
 from ..files.tables.columns import TableFormat
 from ..files.tables.positions import Poses
-from ..files.text import STANDARD_STREAM, PathLike, whole_file
+from ..files.text import STANDARD_STREAM, PathLike
 from ..model.errors import InputError
 from ..model.site.geodesy import Datum
 from .notes import progress

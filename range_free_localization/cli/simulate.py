@@ -17,6 +17,7 @@ import numpy as np
 from ..files.bags.simulated import open_bag
 from ..files.bags.writing import MAX_ROBOTS, STORAGES
 from ..files.floor_plans import read_floor_plan
+from ..files.saving import whole_file
 from ..files.tables.writers import TableWriter, open_table
 from ..files.tables.writing import (
     link_columns,
@@ -24,7 +25,6 @@ from ..files.tables.writing import (
     pose_columns,
     time_cells,
 )
-from ..files.text import whole_file
 from ..model.errors import InputError, require_between, require_positive
 from ..model.network import MAX_LINKS
 from ..model.observations import Snapshot

@@ -7,7 +7,7 @@ from ..model.errors import InputError
 from ..model.network import Network
 from ..model.observations import Detection
 from .tables.columns import Schema, TableFormat
-from .tables.formats.opening import open_text
+from .tables.formats.opening import open_sheet
 from .tables.table import parse_table
 from .text import PathLike
 
@@ -48,8 +48,8 @@ def read_aliases(path: PathLike | None, encoding: str | None = None) -> Aliases:
     if not path:
         return Aliases()
     form, ids = TableFormat(encoding=encoding, flag=""), dict[str, str]()
-    with open_text(path, ALIASES, form) as text:
-        (table,) = parse_table(str(path), text, ALIASES, form)
+    with open_sheet(path, ALIASES, form) as sheet:
+        (table,) = parse_table(sheet, ALIASES, form)
     names = table.labels["id"]
     for row, (i, j) in enumerate(zip(table.columns["address"], table.columns["id"], strict=True)):
         if (robot := ids.setdefault(_plain(names[i]), names[j])) != names[j]:

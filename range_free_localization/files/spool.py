@@ -1,15 +1,16 @@
 """The rows of a long table, which wait on disk so that only one part of them is in memory."""
 
 import math
+import pickle
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
-from typing import IO
 
 import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError
+from .text import reason
 
 PART = 1_000_000  # rows
 
@@ -19,14 +20,13 @@ Columns = dict[str, Array]
 class Spool:
     """Each part is some ids, and columns. Of those, `radios` indexes the ids, and `time` is in s.
 
-    A column that any part lacks is left out of all. The first part stays in memory.
+    A column that any part lacks is left out of all.
     """
 
     def __init__(self, parts: Iterable[tuple[Sequence[str], Columns]]) -> None:
-        self._file: IO[bytes] | None = None
-        self._first: Columns = {}
-        self._offsets: list[dict[str, int]] = []  # Of each column of the later parts.
-        self._starts: list[float] = []  # The earliest time in each part.
+        self._file = tempfile.SpooledTemporaryFile(64 * PART)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._offsets, self._starts, self._names = list[int](), list[float](), list[str]()
         self.rows, numbers = 0, dict[str, int]()
         for ids, columns in parts:
             number = np.array([numbers.setdefault(radio, len(numbers)) for radio in ids], np.int32)
@@ -34,9 +34,10 @@ class Spool:
         self.ids = list(numbers)
 
     def __iter__(self) -> Iterator[Columns]:
-        yield self._first
-        for offsets in self._offsets:
-            yield {name: self._load(offsets[name]) for name in self._first}
+        for offset in self._offsets:
+            self._file.seek(offset)
+            columns = pickle.load(self._file)
+            yield {name: columns[name] for name in self._names}
 
     def whole(self) -> Columns:
         return joined([*self])
@@ -56,32 +57,18 @@ class Spool:
                 yield {name: column[:cut] for name, column in rows.items()}
 
     def _add(self, columns: Columns) -> None:
-        if self._starts:
-            self._first = {name: own for name, own in self._first.items() if name in columns}
-            self._offsets.append({name: self._store(columns[name]) for name in self._first})
-        else:
-            self._first = columns
+        self._names = [name for name in self._names or columns if name in columns]
         self._starts.append(float(np.min(columns.get("time", 0.0), initial=math.inf)))
+        self._offsets.append(self._file.tell())
         self.rows += len(columns["radios"])
-
-    def _store(self, column: Array) -> int:
         try:
-            if self._file is None:
-                self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-                weakref.finalize(self, self._file.close)
-            offset = self._file.tell()
-            np.save(self._file, column)
+            pickle.dump(columns, self._file)
+            self._file.flush()
         except OSError as error:
             raise InputError(
-                f"cannot keep a long table's rows in a temporary file: {error.strerror or error}; "
+                f"cannot keep a long table's rows in a temporary file: {reason(error)}; "
                 "set TMPDIR to a folder that has room"
             ) from None
-        return offset
-
-    def _load(self, offset: int) -> Array:
-        assert self._file is not None
-        self._file.seek(offset)
-        return np.asarray(np.load(self._file))
 
 
 def joined(parts: Sequence[Columns]) -> Columns:

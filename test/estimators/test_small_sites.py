@@ -152,6 +152,7 @@ def test_several_tags_outvote_a_wrong_anchor_and_place_it(peers, shift):
 
 
 def test_tags_that_are_only_heard_are_not_pushed_apart(caplog):
+    caplog.set_level("INFO")
     huddle = np.array([(3, 3), (3.3, 3), (3, 3.3), (3.3, 3.3)])
     links = [(t, a, data) for a, t, data in measured(ROOM, huddle, kind="rssi", noise=1)]
     assert misses(rfl.localize(links, named("a", ROOM)), huddle)[0].max() < 1

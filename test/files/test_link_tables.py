@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from range_free_localization.files import text
-from range_free_localization.files.tables import rows
+from range_free_localization.files.tables import table
 from range_free_localization.files.tables.columns import TableFormat
 from range_free_localization.files.tables.links import read_links
 from range_free_localization.model.errors import InputError
@@ -210,7 +210,7 @@ def test_what_was_assumed_is_noted(read, caplog):
 
 
 def test_lines_are_counted_across_blocks(read, monkeypatch):
-    monkeypatch.setattr(rows, "BLOCK", 50)
+    monkeypatch.setattr(table, "ROWS_PER_BLOCK", 5)
     content = "source,target,range\n" + "".join(f"r{i},r{i + 1},{i}\n" for i in range(1, 100))
     np.testing.assert_array_equal(read(content).values["range"], np.arange(1, 100))
     with pytest.raises(InputError, match="line 79: range 'x'"):

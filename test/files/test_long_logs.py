@@ -13,7 +13,7 @@ from range_free_localization.estimators.motion import shows_motion
 from range_free_localization.files import spool, text
 from range_free_localization.files.recording import Recording
 from range_free_localization.files.spool import Spool
-from range_free_localization.files.tables import rows as table_rows
+from range_free_localization.files.tables import table
 from range_free_localization.files.tables.columns import TableFormat
 from range_free_localization.files.tables.links import read_links
 from range_free_localization.files.tables.positions import read_odometry
@@ -33,7 +33,7 @@ CLOCKS = {
 
 def in_parts(patch, rows=40):
     patch.setattr(spool, "PART", rows)
-    patch.setattr(table_rows, "BLOCK", 10 * rows)
+    patch.setattr(table, "ROWS_PER_BLOCK", rows // 2)
 
 
 def written(path, header, rows):

@@ -96,11 +96,11 @@ def test_graphml_keeps_direction_measurements_and_lone_robots(read):
     )
 
 
-@pytest.mark.parametrize(("declared", "saved"), [("utf-8", "utf-16"), ("latin-1", "latin-1")])
-def test_graphml_is_read_in_the_encoding_that_it_has(tmp_path, declared, saved):
-    content = f"<?xml version='1.0' encoding='{declared}'?>" + graphml(nx.Graph([("a", "b")]))
+@pytest.mark.parametrize(("saved", "given"), [("utf-16", None), ("latin-1", "latin-1")])
+def test_graphml_is_decoded_like_a_table_whatever_it_declares(tmp_path, saved, given):
+    content = "<?xml version='1.0' encoding='utf-8'?>" + graphml(nx.Graph([("a", "b")]))
     (tmp_path / "links").write_text(content.replace('"b"', '"é"'), encoding=saved)
-    assert read_links(tmp_path / "links").ids == ["a", "é"]
+    assert read_links(tmp_path / "links", TableFormat(encoding=given)).ids == ["a", "é"]
 
 
 def test_a_graphml_weight_is_used_only_when_named(read, caplog):

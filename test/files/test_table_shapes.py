@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from range_free_localization.files.tables import rows
+from range_free_localization.files import text
 from range_free_localization.files.tables.columns import TableFormat
 from range_free_localization.files.tables.formats import workbook
 from range_free_localization.files.tables.links import read_links
@@ -210,7 +210,7 @@ def test_a_workbook_is_refused_before_it_is_unpacked_or_without_its_library(save
 @pytest.mark.parametrize("after", ["", "\nb,c\n"])
 def test_a_line_past_the_limit_is_refused(saved, before, line, after):
     with pytest.raises(InputError, match=f"line {line}: a line has at most"):
-        read_links(saved(before + "1," * rows.MAX_LINE + after))
+        read_links(saved(before + "1," * text.MAX_LINE + after))
 
 
 WORDS = st.sampled_from(

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from range_free_localization.files.tables import rows
+from range_free_localization.files.tables import table
 from range_free_localization.files.tables.columns import TableFormat
 from range_free_localization.files.tables.links import read_links
 
@@ -103,7 +103,7 @@ def test_swappable_dates_are_read_as_the_shorter_log_and_noted(read, caplog):
 
 
 def test_one_date_settles_the_order_for_a_whole_file(read, monkeypatch, caplog):
-    monkeypatch.setattr(rows, "BLOCK", 30)
+    monkeypatch.setattr(table, "ROWS_PER_BLOCK", 2)
     times = read(*["01/02/2024 10:00"] * 9, "01/13/2024 10:00")
     assert np.diff(times).tolist() == [0] * 8 + [11 * 86400]
     assert not caplog.text

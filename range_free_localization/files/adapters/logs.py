@@ -6,7 +6,6 @@ import logging
 import math
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 from typing import Any
 
 from ...model.errors import InputError
@@ -14,9 +13,8 @@ from ...model.observations import Detection, Scan, measurements_of
 from ..aliases import Aliases
 from ..link_log import LinkLog
 from ..tables.columns import TableFormat
-from ..tables.rows import blocks, lines_of
 from ..tables.table import TAG
-from ..text import PathLike, chunks_of, decode
+from ..text import PathLike, decoded, open_bytes
 from .description import Description, Reading, Source
 from .fields import seconds_of
 
@@ -39,12 +37,11 @@ def read_described(
             "an adapter names the fields and their units itself; copy it to change those"
         )
     problems: list[str] = []
-    with closing(chunks_of(path)) as chunks:
-        text = decode(next(chunks, b""), chunks, path, form.encoding)
+    with open_bytes(path) as file, decoded(str(path), file, form.encoding) as text:
         if description.reads_json and re.match(r"\s*(\{\s*\n|\[\s*[\n{])", text.start):
-            records = _document(str(path), text.whole(path, MAX_DOCUMENT))
+            records = _document(str(path), text.whole(MAX_DOCUMENT))
         else:
-            records = _lines(lines_of(blocks(str(path), itertools.chain([text.start], text.rest))))
+            records = _lines(text.lines())
         scans = _scans(records, description, form.tag or TAG, aliases, problems)
         parts = iter(lambda: [*itertools.islice(scans, PART)], [])
         if (first := next(parts, None)) is None:

@@ -17,7 +17,8 @@ from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.network import id_order
 from ...model.site.site import Beacon, Site
-from ..text import PathLike, whole_file
+from ..saving import whole_file
+from ..text import PathLike
 
 VERSION = 1
 MAX_BYTES = 4_000_000

@@ -1,22 +1,17 @@
-"""Work out a table's separator, header and columns from its first lines."""
+"""Work out a table's header and columns from its first rows."""
 
 import itertools
 import logging
 import re
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
 
 from ...model.errors import InputError
-from ..text import Text
 from .cells.numbers import is_number
 from .columns import UNITS, Column, Schema, TableFormat, kind_of, plain_name, unit_name
-from .formats.foreign import refuse_foreign
 from .roles import named_columns, unnamed_columns
-from .rows import SEPARATORS, SPACES, Row, check_cells, check_lines, rows_of
+from .sheet import SPACES, Row, Sheet
 
-SAMPLE = 200  # rows looked at
-SAMPLE_CHARACTERS = 100_000  # in which the separator must turn up
 MAX_TITLE = 50  # rows above a header
 MAX_NAMES = 2_000  # in a header
 
@@ -25,81 +20,50 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Layout:
-    separator: str
     header: list[str] | None
-    first_line: int  # of the data
+    first_rows: list[Row]  # The data among the sheet's top rows.
     width: int
     columns: dict[str, Column]
     footers: tuple[str, ...] = ()  # The first cells of rows that only sum up the others.
 
 
-def find_layout(name: str, text: Text, schema: Schema, form: TableFormat) -> Layout:
-    separator, rows = find_separator(name, text, schema)
-    at = 0 if text.headed else find_header(rows, schema)
+def find_layout(sheet: Sheet, schema: Schema, form: TableFormat) -> Layout:
+    rows = sheet.top
+    at = 0 if sheet.headed else find_header(rows, schema)
     if at is None:
-        rows = without_title(name, rows)
+        rows = _without_title(sheet.name, rows)
         if _is_unknown_header(rows, schema):
-            _log.info(f"{name}: {text.place(rows[0].line)} is taken as the header")
+            _log.info(f"{sheet.where(rows[0].line)} is taken as the header")
             at = 0
-    where = f"{name}, {text.place(rows[at or 0].line)}"
+    where = sheet.where(rows[at or 0].line)
     if at is None:
         widest, listed = max(len(row.cells) for row in rows), (form.columns or "").count(",") + 1
-        width = max(_usual_width(rows), min(widest, listed))
-        columns = unnamed_columns(where, width, schema, form)
-        return Layout(separator, None, rows[0].line, width, columns)
-    header = header_cells(rows[at], separator)
-    columns = named_columns(where, header, schema, form)
-    return headed_layout(where, separator, rows[at:], columns)
+        width = max(usual_width(rows), min(widest, listed))
+        return Layout(None, rows, width, unnamed_columns(where, width, schema, form))
+    columns = named_columns(where, header_cells(rows[at], sheet.separator), schema, form)
+    return headed_layout(where, sheet.separator, rows[at:], columns)
 
 
 def headed_layout(
     where: str, separator: str, rows: list[Row], columns: dict[str, Column]
 ) -> Layout:
     """`rows` begin with the header, under which there may be a row of units."""
-    header, first_line = header_cells(rows[0], separator), rows[0].line + 1
-    if len(rows) > 1:
-        units = _units_row(rows[1], columns)
-        columns, first_line = units or columns, rows[1].line + bool(units)
+    header, data = header_cells(rows[0], separator), rows[1:]
+    if data and (units := _units_row(data[0], columns)):
+        columns, data = units, data[1:]
     for role, column in columns.items():
         if column.unit and column.unit not in (known := UNITS.get(kind_of(role), [column.unit])):
             raise InputError(
                 f"{where}: {role} is in the unknown unit {column.unit!r}; "
                 f"known are {', '.join(known)}"
             )
-    return Layout(separator, header, first_line, len(header), columns)
+    return Layout(header, data, len(header), columns)
 
 
-def find_separator(name: str, file: Text, schema: Schema) -> tuple[str, list[Row]]:
-    """The separator that reveals a header, or else the one that splits most rows alike."""
-    text = file.start
-    refuse_foreign(name, text)
-    check_lines(name, text)
-    check_cells(name, text, SAMPLE)
-    start = text[:SAMPLE_CHARACTERS]
-    samples = {s: _sample(name, text, s) for s in SEPARATORS if s in start or s == SPACES}
-    if not samples[SPACES]:
-        raise InputError(f"{name} is empty")
-    if file.headed and samples.get("\t"):
-        return "\t", samples["\t"]
-
-    def merit(separator: str) -> tuple[bool, bool, float]:
-        rows = samples[separator]
-        data = [row for row in rows if not row.is_remark]
-        split = sum(len(row.cells) > 1 for row in data) / max(len(data), 1)
-        return find_header(rows, schema) is not None and split > 0.5, split > 0.9, split > 0.5
-
-    separator = max(samples, key=merit)
-    if separator == "," and not merit(",")[0] and _has_decimal_commas(samples[SPACES]):
-        separator = SPACES
-    if not any(merit(separator)):  # No table at all, or only a header.
-        separator = max(samples, key=lambda s: find_header(samples[s], schema) is not None)
-    return separator, samples[separator] or list(rows_of(name, text, separator))
-
-
-def without_title(name: str, rows: list[Row]) -> list[Row]:
+def _without_title(name: str, rows: list[Row]) -> list[Row]:
     """The rows from the first that is like the table's others."""
     rows = [row for row in rows if not row.is_remark]
-    width = _usual_width(rows)
+    width = usual_width(rows)
     if width < 2:
         raise InputError(f"{name} has no table: no commas, tabs, semicolons or spaces part cells")
     numeric = sum(is_number(row.cells[-1]) for row in rows) > len(rows) / 2
@@ -119,24 +83,9 @@ def without_title(name: str, rows: list[Row]) -> list[Row]:
     return kept
 
 
-def _sample(name: str, text: str, separator: str) -> list[Row]:
-    rows: list[Row] = []
-    with suppress(InputError):  # Quotes may be unbalanced under the wrong separator.
-        for row in itertools.islice(rows_of(name, text, separator), SAMPLE):
-            rows.append(row)
-    return rows
-
-
-def _usual_width(rows: list[Row]) -> int:
+def usual_width(rows: list[Row]) -> int:
     widths = Counter(len(row.cells) for row in rows)
     return max(widths, key=lambda width: (widths[width], width), default=0)
-
-
-def _has_decimal_commas(rows: list[Row]) -> bool:
-    """Whether the commas of rows split at spaces all lie within numbers, as in `7 9 8,25`."""
-    cells = [cell for row in rows if not row.is_remark for cell in row.cells[1:]]
-    numbers = all(is_number(cell) for cell in cells if "," in cell)
-    return numbers and _usual_width(rows) >= 3 and not rows[-1].cells[0].endswith(",")
 
 
 def header_cells(row: Row, separator: str) -> list[str]:

@@ -14,10 +14,10 @@ from ...model.factors.rssi import STRENGTHS
 from .. import spool
 from ..link_log import DATED, SLOW, LinkLog
 from ..matching import note_twins
-from ..text import PathLike
+from ..text import PathLike, Text
 from .columns import TIME_NAMES, Schema, TableFormat
-from .formats.opening import open_text
-from .layout import find_header, find_separator
+from .formats.opening import as_sheet, open_content
+from .layout import find_header
 from .matrix import is_matrix, parse_matrix
 from .roles import advice
 from .table import Table, parse_table
@@ -74,20 +74,24 @@ _log = logging.getLogger(__name__)
 
 def read_links(path: PathLike, form: TableFormat | None = None, kind: str | None = None) -> LinkLog:
     """`kind` is one of `FORMATS`, or None to go by the content."""
-    name, form = str(path), form or TableFormat()
-    with open_text(path, LINKS, form) as text:
-        if kind == "graphml" or (kind is None and "<graphml" in text.start[:10_000]):
+    form = form or TableFormat()
+    with open_content(path, LINKS, form) as content:
+        if isinstance(content, Text) and _is_graphml(content, kind):
             from .formats.graphml import parse_graphml  # Only now, as NetworkX is slow to import.
 
-            return parse_graphml(name, text.whole(name), LINKS, form)
-        separator, sample = find_separator(name, text, LINKS)
-        unsure = kind is None and find_header(sample, LINKS) is None
-        if unsure and (wide := read_wide(name, text, separator, sample, LINKS, form)):
+            return parse_graphml(content, LINKS, form)
+        sheet = as_sheet(content, LINKS)
+        unsure = kind is None and find_header(sheet.top, LINKS) is None
+        if unsure and (wide := read_wide(sheet, LINKS, form)):
             return LinkLog.spooled(_link_list(table, form) for table in wide)
-        if kind == "matrix" or (unsure and not text.headed and is_matrix(sample, form)):
-            return parse_matrix(name, text.whole(name), separator, LINKS, form)
-        parts = parse_table(name, text, LINKS, form, rows=spool.PART)
+        if kind == "matrix" or (unsure and not sheet.headed and is_matrix(sheet.top, form)):
+            return parse_matrix(sheet, LINKS, form)
+        parts = parse_table(sheet, LINKS, form, rows=spool.PART)
         return LinkLog.spooled(_link_list(table.with_target(form.tag), form) for table in parts)
+
+
+def _is_graphml(text: Text, kind: str | None) -> bool:
+    return kind == "graphml" or (kind is None and "<graphml" in text.start[:10_000])
 
 
 def _link_list(table: Table, form: TableFormat) -> LinkLog:

@@ -13,6 +13,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ Parse = Callable[[Opened], LinkLog]
 _log = logging.getLogger(__name__)
 
 
-class Pipe:
+class Pipe(io.RawIOBase):
     """Standard input, read by a thread, so that waiting for it can time out."""
 
     def __init__(self) -> None:
@@ -58,11 +59,15 @@ class Pipe:
         """A last line without its end counts, unless `stop` may have cut it."""
         return self.ended and not (self.lines if self._stopped else self.held)
 
-    def read(self, size: int) -> bytes:
-        """As a file would."""
-        self.wait(math.inf, size)
-        data, self.held = self.held[:size], self.held[size:]
-        return bytes(data)
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self.wait(math.inf, len(buffer))
+        size = min(len(buffer), len(self.held))
+        buffer[:size] = self.held[:size]
+        del self.held[:size]
+        return size
 
     @property
     def lines(self) -> bytes:

@@ -3,7 +3,6 @@
 import itertools
 import logging
 import re
-from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from ..text import NOT_A_NUMBER
 from .cells.ids import CellError, Labels
 from .cells.numbers import Numbers, is_number
 from .columns import Schema, TableFormat
-from .layout import SAMPLE
-from .rows import SPACES, Row, rows_of
+from .sheet import SAMPLE, SPACES, Row, Sheet, trimmed
 
 MAX_SIDE = 5_000  # robots
 WIDE = 9  # A table of this many columns of bare numbers is no list of links.
@@ -42,77 +40,72 @@ def is_matrix(sample: list[Row], form: TableFormat) -> bool:
     return (width >= WIDE and not headed) or (len(values) in (width, SAMPLE - 1) and blank)
 
 
-def parse_matrix(
-    name: str, text: str, separator: str, schema: Schema, form: TableFormat
-) -> LinkLog:
+def parse_matrix(sheet: Sheet, schema: Schema, form: TableFormat) -> LinkLog:
     """Zero, NaN, infinity or nothing is no link. Without labels, robots are numbered from 1."""
     role, unit = schema.role(form.columns, form.flag) if form.columns else ("", "")
     if role and role not in PAIRWISE:
         raise InputError(f"for a matrix, {form.flag} is one of {', '.join(PAIRWISE)}")
-    ids, rows = _labelled_rows(name, text, separator)
-    numbers = Numbers(role, form.unit(role, unit), form.decimal, separator, gap=np.nan)
-    lines, links, values = {}, [], []
-    for source, row in rows:
-        if len(row.cells) > len(ids) or (separator == SPACES and len(row.cells) < len(ids)):
-            problem = f"{len(row.cells)} values in a matrix of {len(ids)} rows; it must be square"
-            raise InputError(f"{name}, line {row.line}: {problem}")
+    body = _body(sheet.top)
+    if len(body) < 2 or not 1 < len(body[0].cells) <= MAX_SIDE + 1:
+        raise InputError(f"{sheet.name} is not a matrix of 2 to {MAX_SIDE:,} robots")
+    sided = _has_row_labels(body)
+    headed = sided or _has_column_labels(body)
+    rows = (r for r in itertools.chain(body[headed:], trimmed(sheet.rest)) if not r.is_remark)
+    numbers = Numbers(role, form.unit(role, unit), form.decimal, sheet.separator, gap=np.nan)
+    side, widths, heard, values = [], [], [], []
+    for row in itertools.islice(rows, MAX_SIDE + 1):
         try:
-            cells = np.nan_to_num(numbers.read(row.cells))
+            cells = np.nan_to_num(numbers.read(row.cells[sided:]))
         except CellError as error:
-            raise InputError(f"{name}, line {row.line}: {error}") from None
-        heard = np.setdiff1d(np.flatnonzero(cells), [source])
-        lines[source] = row.line
-        links.append(np.column_stack([np.full(len(heard), source), heard]))
-        values.append(cells[heard])
-    ends, measured = np.vstack(links), np.concatenate(values)
-    role = role or _guess_role(name, measured, form)
+            raise sheet.refusal(row.line, str(error)) from None
+        side.append(Row(row.line, row.cells[:1]))
+        widths.append(len(cells))
+        heard.append(np.flatnonzero(cells))
+        values.append(cells[heard[-1]])
+    ids, sources = _labels(sheet, body[0], side, headed, sided)
+    for row, width in zip(side, widths, strict=True):
+        if width > len(ids) or (sheet.separator == SPACES and width < len(ids)):
+            problem = f"{width} values in a matrix of {len(ids)} rows; it must be square"
+            raise sheet.refusal(row.line, problem)
+    ends = np.c_[np.repeat(sources, [*map(len, heard)]), np.concatenate(heard)]
+    proper = ends[:, 0] != ends[:, 1]
+    ends, measured = ends[proper], np.concatenate(values)[proper]
+    role = role or _guess_role(sheet.name, measured, form)
 
     def refusal(link: int, problem: str) -> InputError:
         source, target = ends[link]
-        return InputError(f"{name}, line {lines[source]}, column {ids[target]!r}: {problem}")
+        where = sheet.where(side[sources.index(source)].line)
+        return InputError(f"{where}, column {ids[target]!r}: {problem}")
 
     log = LinkLog(ids, ends, {role: measured} if role else {})
-    return log.checked(name, {role: unit}, form.flag, refusal)
+    return log.checked(sheet.name, {role: unit}, form.flag, refusal)
 
 
-def _labelled_rows(
-    name: str, text: str, separator: str
-) -> tuple[list[str], Iterator[tuple[int, Row]]]:
-    """The ids of the columns, and each row of values with the number of its robot."""
-    body = _body(list(itertools.islice(rows_of(name, text, separator), SAMPLE)))
-    if len(body) < 2 or not 1 < len(body[0].cells) <= MAX_SIDE + 1:
-        raise InputError(f"{name} is not a matrix of 2 to {MAX_SIDE:,} robots")
-    sided, top = _has_row_labels(body), body[0]
-    headed = sided or _has_column_labels(body)
+def _labels(
+    sheet: Sheet, top: Row, side: list[Row], headed: bool, sided: bool
+) -> tuple[list[str], list[int]]:
+    """The ids of the columns, and the number of each row's robot."""
+    labels = Labels()
 
-    def rows() -> Iterator[Row]:  # Split anew for each pass, to hold one row at a time.
-        return (r for r in rows_of(name, text, separator, body[headed].line) if not r.is_remark)
+    def numbers(row: Row) -> list[int]:
+        try:
+            return list(labels.read(row.cells).tolist())
+        except CellError as error:
+            raise sheet.refusal(row.line, f"a label {error}") from None
 
-    side = [Row(row.line, row.cells[:1]) for row in itertools.islice(rows(), MAX_SIDE + 1)]
     names = top.cells if headed else [str(i + 1) for i in range(len(side))]
     if sided and (not names[0] or len(names) > len(side)):
         names = names[1:]  # The corner.
-    labels = Labels()
-    _number(name, labels, names, top.line)
+    columns = numbers(Row(top.line, names))
     ids = list(labels.numbers)
     if not len(ids) == len(names) == len(side):
         problem = f"{len(ids)} distinct columns and {len(side)} rows; a matrix must be square"
-        raise InputError(f"{name}, line {top.line}: {problem}")
-    if not sided:
-        return ids, enumerate(rows())
-    sources = [_number(name, labels, row.cells, row.line)[0] for row in side]
+        raise sheet.refusal(top.line, problem)
+    sources = [numbers(row)[0] for row in side] if sided else columns
     for row, source in zip(side, sources, strict=True):
         if source >= len(ids) or sources.count(source) > 1:
-            problem = f"{row.cells[0]!r} must label one row and one column"
-            raise InputError(f"{name}, line {row.line}: {problem}")
-    return ids, zip(sources, (Row(row.line, row.cells[1:]) for row in rows()), strict=True)
-
-
-def _number(name: str, labels: Labels, cells: Sequence[str], line: int) -> list[int]:
-    try:
-        return list(labels.read(cells).tolist())
-    except CellError as error:
-        raise InputError(f"{name}, line {line}: a label {error}") from None
+            raise sheet.refusal(row.line, f"{row.cells[0]!r} must label one row and one column")
+    return ids, sources
 
 
 def _body(rows: list[Row]) -> list[Row]:

@@ -18,7 +18,7 @@ from ..spool import Columns, Spool
 from ..text import PathLike
 from .columns import TIME_NAMES, Schema, TableFormat
 from .degrees import check_metres, in_metres
-from .formats.opening import open_text
+from .formats.opening import open_sheet
 from .table import Table, parse_table
 from .yaws import factor_of
 
@@ -155,8 +155,8 @@ def read_positions(
     Without a `dimension`, it is that of the file. `surveyed` places must lie well apart.
     """
     form = form or TableFormat(flag="")
-    with open_text(path, POSITIONS, form) as text:
-        (table,) = parse_table(str(path), text, POSITIONS, form, gaps)
+    with open_sheet(path, POSITIONS, form) as sheet:
+        (table,) = parse_table(sheet, POSITIONS, form, gaps)
     table, datum = in_metres(table, form.datum)
     if surveyed and datum is None:
         check_metres(table, form)
@@ -179,8 +179,8 @@ def read_odometry(path: PathLike, dimension: int, form: TableFormat | None = Non
             columns["yaw"] = factor * poses.headings
             yield poses.ids, {"radios": poses.robots, **columns}
 
-    with open_text(path, POSITIONS, form) as text:
-        return Spool(parts(parse_table(str(path), text, POSITIONS, form, rows=spool.PART)))
+    with open_sheet(path, POSITIONS, form) as sheet:
+        return Spool(parts(parse_table(sheet, POSITIONS, form, rows=spool.PART)))
 
 
 def _named(table: Table, form: TableFormat) -> Table:
@@ -230,5 +230,5 @@ def _check_agreement(table: Table, robots: Array, positions: Array, times: Array
         raise table.refusal(
             second,
             f"{table.labels['id'][robots[first]]!r} is at {positions[second].tolist()}, but at "
-            f"{positions[first].tolist()} on {table.place(table.lines[first])}",
+            f"{positions[first].tolist()} on {table.sheet.counted} {table.lines[first]}",
         )

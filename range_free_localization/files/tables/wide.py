@@ -15,13 +15,12 @@ from ...model.errors import InputError
 from ...model.factors import PAIRWISE
 from .. import spool
 from ..messages import MAX_ID_LENGTH
-from ..text import Text
 from .cells.numbers import is_number
 from .columns import UNITS, Column, Schema, TableFormat, kind_of
 from .layout import MAX_NAMES, MAX_TITLE, headed_layout, header_cells
 from .matrix import are_values, is_matrix
 from .roles import named_columns
-from .rows import Row
+from .sheet import Row, Sheet
 from .table import Table, parse_table
 
 NOT_HEARD = -200  # dBm; surveys write this or less, or 0 or more, for a radio that was not heard
@@ -79,14 +78,12 @@ class _Names:
         return []
 
 
-def read_wide(
-    name: str, text: Text, separator: str, sample: list[Row], schema: Schema, form: TableFormat
-) -> Iterator[Table] | None:
+def read_wide(sheet: Sheet, schema: Schema, form: TableFormat) -> Iterator[Table] | None:
     """As lists of links. None unless some row names two anchors or more, above numbers.
 
     `form.columns` may say what the numbers are, or stand in for the header.
     """
-    names = _Names(form.anchors, schema)
+    names, sample, separator = _Names(form.anchors, schema), sheet.top, sheet.separator
     entries = [entry.strip() for entry in form.columns.split(",")] if form.columns else []
     listed = "=" not in (form.columns or "") and bool(names.read(entries))
     if listed:
@@ -95,7 +92,7 @@ def read_wide(
     if not (found := _find_header(sample, separator, names)):
         return None
     rows, readings = found
-    header, where = header_cells(rows[0], separator), f"{name}, {text.place(rows[0].line)}"
+    header, where = header_cells(rows[0], separator), sheet.where(rows[0].line)
     others = ["" if place in readings else cell for place, cell in enumerate(header)]
     mapped = replace(form, columns=",".join(entry for entry in entries if "=" in entry))
     columns = named_columns(where, others, _of_rows(schema), mapped)
@@ -105,9 +102,9 @@ def read_wide(
     if not (timed or "target" in columns or form.tag) and len(rows) > 2:
         columns |= _tag_column(where, others, readings, form)
     said = [schema.role(entry, form.flag) for entry in entries if "=" not in entry]
-    columns |= _anchor_columns(name, header, rows[1:], readings, said, form)
+    columns |= _anchor_columns(sheet.name, header, rows[1:], readings, said, form)
     layout = replace(headed_layout(where, separator, rows, columns), footers=_FOOTERS)
-    parts = parse_table(name, text, schema, form, True, layout, spool.PART / len(readings))
+    parts = parse_table(sheet, schema, form, True, layout, spool.PART / len(readings))
     return (_as_list(table, form) for table in parts)
 
 

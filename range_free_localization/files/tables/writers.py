@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import IO, Any, Protocol
 
 from ...model.errors import InputError
-from ..text import PathLike, whole_file, written_text
+from ..saving import whole_file, written_text
+from ..text import PathLike
 from .cells.ids import escape_id
 from .writing import Columns, Texts
 

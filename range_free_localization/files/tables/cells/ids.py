@@ -12,7 +12,6 @@ from ...messages import MAX_ID_LENGTH
 # What a spreadsheet would run as a formula, or a reader skip as a comment; but not plain -7.
 _ACTIVE = re.compile(r"'*(?:[=@#]|[-+](?!\d+$))")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f]")
-_UNDECODED = re.compile(r"[\udc80-\udcff]")
 
 
 class CellError(Exception):
@@ -32,8 +31,8 @@ def read_id(cell: str) -> str:
     if cell.isascii() and cell.isalnum() and len(cell) <= MAX_ID_LENGTH:
         return cell
     robot = unicodedata.normalize("NFC", cell.strip())
-    if _UNDECODED.search(robot):
-        raise CellError(cell, "is not UTF-8 text; name the file's --encoding, such as cp1252")
+    if "\ufffd" in robot:
+        raise CellError(cell, "is not readable text; name the file's --encoding, such as cp1252")
     if not robot:
         raise CellError(cell, "is missing")
     if len(robot) > MAX_ID_LENGTH or _UNPRINTABLE.search(robot):

@@ -1,5 +1,6 @@
 """A column of times as seconds: from dates, serial days, or Unix time in any unit."""
 
+import itertools
 import logging
 import math
 import re
@@ -7,7 +8,7 @@ import shlex
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime, timezone
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from dateutil import parser, tz
@@ -38,30 +39,9 @@ _RESPELLED = {  # What locales write, as dateutil reads it.
     r"(?:GMT|UTC)(?=[-+])|\(.*\)$": "",  # dateutil would turn the offset round, as POSIX does.
 }
 _PATTERNS = [(re.compile(pattern), plain) for pattern, plain in _RESPELLED.items()]
-_MONTHS = (  # In English, German, French, Spanish, Italian, Portuguese and Dutch.
-    "jan january januar janv janvier ene enero gen gennaio janeiro januari",
-    "feb february februar févr février febrero febbraio fev fevereiro februari",
-    "mar march mär märz mrz mars marzo março mrt maart",
-    "apr april avr avril abr abril aprile",
-    "may mai mayo mag maggio maio mei",
-    "jun june juni juin junio giu giugno junho",
-    "jul july juli juil juillet julio lug luglio julho",
-    "aug august août ago agosto augustus",
-    "sep sept september septembre septiembre set settembre setembro",
-    "oct october okt oktober octobre octubre ott ottobre out outubro",
-    "nov november novembre noviembre novembro",
-    "dec december dez dezember déc décembre dic diciembre dicembre dezembro",
-)
+LANGUAGES = "en", "de", "fr", "es", "it", "pt", "nl"  # in which months may be named
 
 _log = logging.getLogger(__name__)
-
-
-class _Words(parser.parserinfo):
-    MONTHS = [tuple(names.split()) for names in _MONTHS]  # type: ignore[misc]  # noqa: RUF012
-    JUMP = [*parser.parserinfo.JUMP, "de", "um", "à", "uhr"]  # noqa: RUF012
-
-
-_PARSER = parser.parser(_Words())
 
 
 class Times:
@@ -225,10 +205,21 @@ def _hours(text: str) -> tuple[float, float]:
 def _timestamp(text: str) -> float:
     """A zone that is only named, such as CET, counts as UTC: such names are not unique."""
     try:
-        moment = _PARSER.parse(text, datetime(1970, 1, 1), tzinfos=_zone)
+        moment = _parser().parse(text, datetime(1970, 1, 1), tzinfos=_zone)
         return float(moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp())
     except (ValueError, ArithmeticError, TypeError, IndexError):
         return math.nan
+
+
+@cache
+def _parser() -> parser.parser:
+    from babel.dates import get_month_names  # Only now, as few logs have dates.
+
+    forms = itertools.product(("wide", "abbreviated"), ("format", "stand-alone"), LANGUAGES)
+    names = [get_month_names(*form) for form in forms]  # type: ignore[arg-type]
+    months = [tuple(own[month].rstrip(".") for own in names) for month in range(1, 13)]
+    fillers = [*parser.parserinfo.JUMP, "de", "um", "à", "uhr"]
+    return parser.parser(type("Words", (parser.parserinfo,), {"MONTHS": months, "JUMP": fillers})())
 
 
 def _zone(name: str | None, offset: int | None) -> tz.tzoffset:

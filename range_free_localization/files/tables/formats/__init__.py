@@ -1,1 +1,1 @@
-"""Files that are not delimited text: JSON, workbooks, GraphML, and those that are refused."""
+"""Each kind of file as a sheet of rows: delimited text, JSON and workbooks. Also GraphML."""

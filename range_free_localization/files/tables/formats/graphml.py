@@ -1,8 +1,6 @@
 """Read GraphML, whose edges may carry measurements under the names that columns may have."""
 
-import io
 import logging
-import re
 import warnings
 from xml.etree.ElementTree import ParseError
 
@@ -12,6 +10,7 @@ import numpy as np
 from ....model.errors import InputError
 from ....model.factors import PAIRWISE
 from ...link_log import LinkLog
+from ...text import Text
 from ..cells.ids import CellError, Labels
 from ..cells.numbers import Numbers
 from ..columns import Schema, TableFormat
@@ -22,17 +21,9 @@ MAX_BYTES = 200_000_000  # The whole document is parsed at once, at some 15 time
 _log = logging.getLogger(__name__)
 
 
-def parse_graphml(name: str, text: str, schema: Schema, form: TableFormat) -> LinkLog:
-    """In a directed graph, the target of an edge hears its source.
-
-    If `text` could be decoded, that outranks the declared encoding, which an editor leaves as it
-    was when it saves in another.
-    """
-    try:
-        data = re.sub(r"\A\s*<\?xml.*?\?>", "", text).encode()
-    except UnicodeEncodeError:
-        data = text.encode(errors="surrogateescape")
-    graph = _parse(name, data)
+def parse_graphml(text: Text, schema: Schema, form: TableFormat) -> LinkLog:
+    """In a directed graph, the target of an edge hears its source."""
+    name, graph = text.name, _parse(text)
     edges = list(graph.edges(data=True))
     keys = sorted({key for *_, attributes in edges for key in attributes} - {"id"})
     defaults = graph.graph.get("edge_default", {})
@@ -67,12 +58,11 @@ def parse_graphml(name: str, text: str, schema: Schema, form: TableFormat) -> Li
     return LinkLog(list(labels.numbers), ends, measured).checked(name, units, form.flag, refusal)
 
 
-def _parse(name: str, data: bytes) -> nx.Graph:
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{name} is past the limit of {MAX_BYTES / 1e6:g} MB for GraphML; use CSV")
+def _parse(text: Text) -> nx.Graph:
+    whole = text.whole(MAX_BYTES)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of ports and untyped keys, which do not matter here.
-            return nx.read_graphml(io.BytesIO(data))
+            return nx.parse_graphml(whole)
     except (ParseError, nx.NetworkXError, ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{name} is not readable GraphML: {error}") from None
+        raise InputError(f"{text.name} is not readable GraphML: {error}") from None

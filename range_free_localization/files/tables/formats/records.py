@@ -1,4 +1,4 @@
-"""JSON and JSON lines as the text of a table, with a column for each field."""
+"""JSON and JSON lines as a sheet, with a column for each field."""
 
 import itertools
 import json
@@ -9,10 +9,10 @@ from functools import cache
 from typing import Any
 
 from ....model.errors import InputError
-from ...text import MAX_WHOLE, Text, check_size
+from ...text import MAX_LINE, MAX_WHOLE, Text, check_size
 from ..columns import Schema
 from ..layout import MAX_NAMES
-from ..rows import MAX_CELLS, MAX_LINE, tabbed
+from ..sheet import Sheet
 
 MAX_BYTES = 500_000_000  # One document is parsed at once, at some 10 times its size.
 
@@ -33,21 +33,34 @@ _Row = dict[_Path, str]
 _log = logging.getLogger(__name__)
 
 
-def json_text(name: str, text: Text, schema: Schema) -> Text | None:
-    """None if `text` is not JSON. A table under a header of JSON, as in K7, only loses that."""
-    if not _START.match(text.start, _skip(text.start, 0)):
-        return None
+def is_json(text: Text) -> bool:
+    return bool(_START.match(text.start, _skip(text.start, 0)))
+
+
+def below_metadata(text: Text) -> Text:
+    """A table under a header of JSON, as in K7, only loses that. Other text stays as it is."""
+    start = text.start
+    if not is_json(text):
+        return text
     try:
-        if (below := _below_metadata(text.start)) is not None:
-            return text._replace(start=below)
-        whole = text.whole(name, MAX_BYTES)
-        if "source" in schema.ids:
-            _refuse_devices(name, whole)
+        _, end = _DECODER.raw_decode(start[:MAX_LINE], _skip(start, 0))
+    except (ValueError, RecursionError):
+        return text
+    following = _skip(start, end)
+    if "\n" not in start[end:following] or start[following : following + 1] in "{[":
+        return text
+    return text._replace(start="\n" * start.count("\n", 0, end) + start[end:])
+
+
+def json_sheet(text: Text, schema: Schema) -> Sheet:
+    name, whole = text.name, text.whole(MAX_BYTES)
+    if "source" in schema.ids:
+        _refuse_devices(name, whole)
+    try:
         values = _values(name, whole)
         (_, first), *others = head = list(itertools.islice(values, 2))
         if not others and isinstance(first, list) and all(isinstance(v, list) for v in first):
-            rows = (tabbed(map(_cell, row[: 2 * MAX_CELLS])) for row in first)  # Longer is refused.
-            return Text("".join(rows), iter(()), place="entry {}".format)
+            return Sheet(name, enumerate([[*map(_cell, row)] for row in first], 1), "entry")
         return _table(name, itertools.chain(head, values), schema, by_line=bool(others))
     except RecursionError:
         raise InputError(f"{name} is JSON that is nested too deeply") from None
@@ -58,17 +71,6 @@ def _refuse_devices(name: str, text: str) -> None:
     for adapter, field in _DEVICES.items():
         if re.search(field, text[:MAX_LINE]):
             raise InputError(f"{name} is a log of {adapter}; say --adapter {adapter}")
-
-
-def _below_metadata(start: str) -> str | None:
-    try:
-        _, end = _DECODER.raw_decode(start[:MAX_LINE], _skip(start, 0))
-    except ValueError:
-        return None
-    following = _skip(start, end)
-    if "\n" not in start[end:following] or start[following : following + 1] in "{[":
-        return None
-    return "\n" * start.count("\n", 0, end) + start[end:]
 
 
 def _skip(text: str, start: int) -> int:
@@ -90,40 +92,30 @@ def _values(name: str, text: str) -> Iterator[tuple[int, Any]]:
         yield line, value
 
 
-def _table(name: str, values: Iterator[tuple[int, Any]], schema: Schema, by_line: bool) -> Text:
+def _table(name: str, values: Iterator[tuple[int, Any]], schema: Schema, by_line: bool) -> Sheet:
     """Entries that lack an id, such as a line of metadata, are left out."""
     flattener, size = _Flattener(schema), 0
-    places: dict[_Path, int] = {}
-    shapes: dict[frozenset[_Path], frozenset[_Path]] = {}  # To hold each set of fields once.
-    rows: list[tuple[int, frozenset[_Path], str]] = []
+    fields: dict[_Path, None] = {}
+    rows: list[tuple[int, list[str | None]]] = []
     for line, value in values:
         for row in flattener.rows(value, ()):
-            places.update(
-                zip([path for path in row if path not in places], itertools.count(len(places)))
-            )
-            if len(places) > MAX_NAMES:
+            fields |= dict.fromkeys(row)
+            if len(fields) > MAX_NAMES:
                 raise InputError(f"{name} is past the limit of {MAX_NAMES:,} different fields")
-            shape, cells = frozenset(row), tabbed(row.get(path, "") for path in places)
-            rows.append(
-                (line if by_line else len(rows) + 1, shapes.setdefault(shape, shape), cells)
-            )
-            check_size(name, size := size + len(cells), MAX_WHOLE)
-    paths, header = list(places), _names(list(places), schema)
+            rows.append((line if by_line else len(rows) + 1, [*map(row.get, fields)]))
+            check_size(name, size := size + len(fields), MAX_WHOLE)
+    paths, header = list(fields), _names(list(fields), schema)
     found = schema.recognize(header)
-    ids = {paths[found[role][0].place] for role in schema.ids if role in found}
-    kept = [(number, cells) for number, shape, cells in rows if ids <= shape]
+    ids = [found[role][0].place for role in schema.ids if role in found]
+    kept = [(n, row) for n, row in rows if all(i < len(row) and row[i] is not None for i in ids)]
     if len(kept) < len(rows):
-        fields = " or ".join(sorted(repr(".".join(path)) for path in ids))
-        lacking = f"{len(rows) - len(kept):,} entries that lack {fields}"
-        if len(rows) - len(kept) > 1 and any(len(path) > 1 for path in ids):
+        named = " or ".join(sorted(repr(".".join(paths[i])) for i in ids))
+        lacking = f"{len(rows) - len(kept):,} entries that lack {named}"
+        if len(rows) - len(kept) > 1 and any(len(paths[i]) > 1 for i in ids):
             raise InputError(f"{name} is nested, with {lacking}; describe it to --adapter")
         _log.warning(f"{name}: skipping {lacking}")
-    numbers = [1, 1, *(number for number, _ in kept)]
-
-    def place(line: int) -> str:
-        return f"{'line' if by_line else 'entry'} {numbers[min(line, len(numbers) - 1)]}"
-
-    return Text(tabbed(header) + "".join(cells for _, cells in kept), iter(()), True, place)
+    table = ((n, [*map(_cell, row)]) for n, row in [(1, [*header]), *kept])
+    return Sheet(name, table, "line" if by_line else "entry", headed=True)
 
 
 def _names(paths: list[_Path], schema: Schema) -> list[str]:

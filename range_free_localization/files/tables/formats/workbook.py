@@ -1,4 +1,4 @@
-"""A sheet of an `.xlsx` workbook as text, through the optional `openpyxl` library."""
+"""A sheet of an `.xlsx` workbook, through the optional `openpyxl` library."""
 
 import datetime
 import importlib.util
@@ -11,40 +11,39 @@ from collections.abc import Iterator
 from typing import Any
 
 from ....model.errors import InputError
-from ...text import MAX_WHOLE, Text, check_size
+from ...text import MAX_WHOLE, Bytes, check_size
 from ..columns import Schema, TableFormat
 from ..layout import MAX_TITLE
-from ..rows import tabbed
+from ..sheet import Cells, Sheet
 
 MAX_ROWS = 1 << 20  # Excel's own limit
 
 _log = logging.getLogger(__name__)
 
 
-def workbook_text(
-    name: str, first: bytes, rest: Iterator[bytes], schema: Schema, form: TableFormat
-) -> Text:
-    """Each row is the line of its number. A formula counts as the value that was saved with it."""
-    file = io.BytesIO()
-    for chunk in itertools.chain([first], rest):
-        file.write(chunk)
-        check_size(name, file.tell(), MAX_WHOLE)
+def workbook_sheet(name: str, file: Bytes, schema: Schema, form: TableFormat) -> Sheet:
+    """A formula counts as the value that was saved with it."""
+    whole = io.BytesIO(file.read(MAX_WHOLE + 1))  # An archive is read from its end.
+    check_size(name, whole.getbuffer().nbytes, MAX_WHOLE)
+    return Sheet(name, _numbered_rows(name, whole, schema, form), counted="row")
+
+
+def _numbered_rows(
+    name: str, file: io.BytesIO, schema: Schema, form: TableFormat
+) -> Iterator[Cells]:
     try:
-        with zipfile.ZipFile(file) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Of styles and extensions, which do not matter here.
+        with zipfile.ZipFile(file) as archive:
             if not any(part.startswith("xl/") for part in archive.namelist()):
                 raise InputError(f"{name} is an archive, but no .xlsx; save the table as CSV")
             check_size(name, sum(part.file_size for part in archive.infolist()), MAX_WHOLE)
-            lines, size = [], 0
-            for cells in itertools.islice(_rows(_sheet(name, file, schema, form)), MAX_ROWS):
-                lines.append(tabbed(cells))
-                check_size(name, size := size + len(lines[-1]), MAX_WHOLE)
+        # It warns of styles and extensions, which do not matter here.
+        warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
+        yield from enumerate(itertools.islice(_rows(_sheet(name, file, schema, form)), MAX_ROWS), 1)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # The archive, the XML and the library each have their own.
         cause = " ".join(str(error).split())[:100] or type(error).__name__
         raise InputError(f"cannot read {name} ({cause}); save the table as CSV") from None
-    return Text("".join(lines), iter(()), place="row {}".format)
 
 
 def _sheet(name: str, file: io.BytesIO, schema: Schema, form: TableFormat) -> Any:
