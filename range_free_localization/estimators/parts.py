@@ -99,16 +99,17 @@ def by_auto(
     problem = Problem(evidence, settings.dimension, local, arena, hurried)
     links = len(problem.evidence.first)
 
-    history = hint = None
+    history = hint = before = None
     if last and past and np.mean((source := last.source_of(network)) >= 0) >= MIN_OVERLAP:
         believed = np.array([not _still_suspect(*item, last, past) for item in given.items()], bool)
         followed = follow(replace(problem, anchors=local.where(believed)), past.solution, source)
+        before = np.where(source >= 0, past.solution.axes[:, source], np.nan)
         if followed:
             hint, excess = followed.fit.axes, followed.fit.objective / links - past.baseline
             if past.age < MAX_AGE and excess < 0.05 + 0.3 * abs(past.baseline):
                 history = History(followed, origin, given, past.baseline, past.age + 1)
     if history is None:
-        solution = locate(problem, progress, hint)
+        solution = locate(problem, progress, hint, before)
         history = History(solution, origin, given, solution.fit.objective / links, 0)
 
     solution, scale = history.solution, 1.0

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ...model.arrays import Array
+from ...model.geometry import fit_similarity, lengths
 from .initialize.patches import first_maps
 from .optimize.fit import Fit, tied
 from .optimize.pinning import pin
@@ -15,11 +18,15 @@ BLOCKS = 60  # of sampling
 
 
 def locate(
-    problem: Problem, progress: Callable[[float], None], hint: Array | None = None
+    problem: Problem,
+    progress: Callable[[float], None],
+    hint: Array | None = None,
+    before: Array | None = None,
 ) -> Solution:
     """MDS-MAP, the most probable map from there, the anchors, and the spread around that.
 
-    `hint` is a (d, n) map to try as well, which wins a tie.
+    `hint` is a (d, n) map to try as well. `before` is the last one, with NaN for new robots. Robots
+    do not jump, so of maps that fit alike the one nearest to it wins.
     """
     evidence = problem.evidence
     starts = 1 if problem.hurried else max(LINKS_FOR_STARTS // len(evidence.first), 1)
@@ -28,6 +35,8 @@ def locate(
         maps.insert(0, hint)
     progress(0.3)
     fits = tied([Fit.starting_at(evidence, axes).annealed() for axes in maps])
+    if before is not None:
+        fits.sort(key=lambda fit: _mismatch(fit.axes, before))
     progress(0.7)
     mismatched, strained = shares_shadowing(fits[0]), False
     if len(problem.anchors.robots):
@@ -36,3 +45,8 @@ def locate(
         fits = [tempered(problem, fits[0])]
     progress(0.9)
     return summarize(problem, fits[0], fits[1:], BLOCKS)
+
+
+def _mismatch(axes: Array, before: Array) -> float:
+    now, then = (points.T[np.isfinite(before[0])] for points in (axes, before))
+    return float(lengths(fit_similarity(now, then)(now) - then).sum())

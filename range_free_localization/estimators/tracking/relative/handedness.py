@@ -27,6 +27,7 @@ STRIDE = 0.25  # m that some robot must drive before the next map is kept
 SPAN, MOST_MAPS = 120.0, 48  # s for which odometry keeps its heading, and the maps kept of those
 FEWEST_MAPS, FEWEST_ROBOTS = 6, 3
 ITERATIONS = 20
+FOLDED = 3.0  # times the median of the maps' squared residuals
 DECISIVE = 10.0  # log odds
 DIRECTIONS = 1000  # among which the vertical is looked for
 
@@ -88,12 +89,18 @@ class Window:
         maps = np.nan_to_num(maps[usable])
         driven = np.nan_to_num(driven[usable])
         known = known[usable]
-        for one, rows in zip(maps[:-1], known, strict=False):
-            one[:] = fit_similarity(one[rows], maps[-1, rows], scale=False)(one)
-        maps, driven = maps @ _upright(maps, driven, known), _centred(driven, known)
+        _chain(maps, known)
+        maps = maps @ _upright(maps, driven, known)
         mirror = np.where(np.arange(maps.shape[2]) == 1, -1, 1)
-        fits = (_fit(maps * flip, driven, known, ranged) for flip in (1, mirror))
-        best, other = sorted(fits, key=lambda fit: fit.squares)
+        while True:
+            driven = _centred(driven, known)
+            fits = (_fit(maps * flip, driven, known, ranged) for flip in (1, mirror))
+            best, other = sorted(fits, key=lambda fit: fit.squares)
+            if (kept := _unfolded(best, known)).all():
+                break
+            if not kept[-1] or kept.sum() < FEWEST_MAPS:
+                return None
+            maps, driven, known = best.maps[kept], driven[kept], known[kept]
         fitted, moved = known[-1], best.scale**2 * (driven**2).sum(axis=(0, 2))
         # A map's errors last, so each robot's whole track counts as one sample.
         odds = fitted.sum() * math.log((other.squares + 1e-12) / (best.squares + 1e-12))
@@ -130,6 +137,22 @@ def _of(sample: _Sample, robots: Sequence[str]) -> tuple[Array, Array]:
         np.where(sure[:, None], estimate.positions[rows], np.nan),
         np.where(rows[:, None] >= 0, sample.odometry[rows], np.nan),
     )
+
+
+def _chain(maps: Array, known: Array) -> None:
+    """Lay each map onto the later ones. Robots mingle, so an old map is unlike the newest."""
+    later = maps[-1].copy()
+    for one, rows in zip(maps[-2::-1], known[-2::-1], strict=True):
+        one[:] = fit_similarity(one[rows], later[rows], scale=False)(one)
+        later[rows] = one[rows]
+
+
+def _unfolded(fit: _Fit, known: Array) -> Array:
+    """Which maps fit the tracks about as well as most do."""
+    squares = ((fit.maps - fit.tracks) ** 2).sum(axis=2).sum(axis=1, where=known) / known.sum(
+        axis=1
+    )
+    return np.asarray(squares <= FOLDED * np.median(squares))
 
 
 def _centred(tracks: Array, known: Array) -> Array:

@@ -114,8 +114,10 @@ def _table(name: str, values: Iterator[tuple[int, Any]], schema: Schema, by_line
         if len(rows) - len(kept) > 1 and any(len(paths[i]) > 1 for i in ids):
             raise InputError(f"{name} is nested, with {lacking}; describe it to --adapter")
         _log.warning(f"{name}: skipping {lacking}")
-    table = ((n, [*map(_cell, row)]) for n, row in [(1, [*header]), *kept])
-    return Sheet(name, table, "line" if by_line else "entry", headed=True)
+    cells = ((number, [*map(_cell, row)]) for number, row in kept)
+    return Sheet(
+        name, itertools.chain([(1, header)], cells), "line" if by_line else "entry", headed=True
+    )
 
 
 def _names(paths: list[_Path], schema: Schema) -> list[str]:
