@@ -30,9 +30,8 @@ from ..files.text import STANDARD_STREAM
 from ..methods import AGENT_METHODS, TRACKERS, Method, Progress
 from ..model.arrays import Array
 from ..model.census import Census
-from ..model.errors import InputError
+from ..model.errors import FAULT_LOGGER, InputError
 from ..model.estimate import Estimate
-from ..model.faults import LOGGER as FAULTS
 from ..model.network import Network
 from ..model.observations import Snapshot
 from . import options, summary
@@ -100,7 +99,7 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         _plot(args, result)
     if problem := unpaired(result.network, recording.last_anchors()):
-        logging.getLogger(FAULTS).warning(problem)
+        logging.getLogger(FAULT_LOGGER).warning(problem)
     show_notes()
     _report(args, result)
 

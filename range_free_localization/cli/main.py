@@ -13,7 +13,6 @@ from typing import NoReturn
 from .. import __version__
 from ..model.errors import InputError
 from .notes import held_notes
-from .tuning import tune_process
 
 COMMANDS = {
     "localize": "find positions from a log of who hears whom",
@@ -43,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A refusal is one line on standard error, and a non-zero exit code."""
     argv = list(sys.argv[1:] if argv is None else argv)
     _write_utf8()
-    tune_process()
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # NumPy reads them on its import.
+        os.environ.setdefault(name, "1")  # On small matrices, more threads only spin.
     try:
         args = build_parser(argv[0] if argv else "").parse_args(_joined(argv) or ["--help"])
         with held_notes(args.verbose), _tidy_on_sigterm():

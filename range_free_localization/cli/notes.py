@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ..model.faults import LOGGER as FAULTS
+from ..model.errors import FAULT_LOGGER
 
 PATIENCE = 1.0  # s of work before progress shows on a terminal
 REDRAW = 0.2  # s
@@ -27,7 +27,7 @@ class _HeldNotes(logging.Handler):
         self.shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        kind = "warning" if record.name == FAULTS else "note"
+        kind = "warning" if record.name == FAULT_LOGGER else "note"
         self.notes[f"{kind}: {record.getMessage()}"] = None
 
 

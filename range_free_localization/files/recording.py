@@ -14,8 +14,7 @@ from operator import attrgetter
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.errors import InputError, require_positive
-from ..model.faults import LOGGER
+from ..model.errors import FAULT_LOGGER, InputError, require_positive
 from ..model.measurements import Measurements
 from ..model.observations import Odometry, Scan
 from ..model.site.geodesy import Datum
@@ -109,7 +108,7 @@ class Recording:
             return
         period = self._usual_period()[0]
         if period >= SLOW and np.mean(self.links.distances[self.links.linked] < NEAR) > 0.5:
-            logging.getLogger(LOGGER).warning(
+            logging.getLogger(FAULT_LOGGER).warning(
                 f"ranges come only every {period:g} s, so the times may be in another unit; if "
                 "they are milliseconds, call the column time_ms"
             )

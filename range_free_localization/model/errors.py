@@ -4,6 +4,8 @@ import difflib
 import math
 from collections.abc import Collection, Iterable
 
+FAULT_LOGGER = __name__.partition(".")[0] + ".faults"  # It warns of faults in an installation.
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message is one line that names the cause."""

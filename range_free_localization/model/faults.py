@@ -16,7 +16,6 @@ from .measurements import M
 # What a range of one metre reads as, by the unit's name and its symbol
 UNITS = {("feet", "ft"): 1 / 0.3048, ("inches", "in"): 1 / 0.0254, ("centimetres", "cm"): 100.0}
 UNITS |= {("millimetres", "mm"): 1000.0}
-LOGGER = __name__.partition(".")[0] + ".faults"  # The name of the one that warns of them.
 LOUD = 10.0  # dB of gain, past which a radio is not just unequal
 SHORTEST = 0.1  # of its reading, which is what a height leaves of a range at least
 

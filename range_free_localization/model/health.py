@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
+from .errors import FAULT_LOGGER
 from .factors.kind import Kind
-from .faults import LOGGER, Cause, Fault
+from .faults import Cause, Fault
 
 OK = "ok"
 
-_log = logging.getLogger(LOGGER)
+_log = logging.getLogger(FAULT_LOGGER)
 
 
 class AnchorHealth(NamedTuple):

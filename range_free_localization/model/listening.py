@@ -89,7 +89,7 @@ def describe(scanning: set[str], polling: set[str], transmitters: set[str]) -> s
         "polling": polling,
     }
     parts = [f"{some(radios)} as {habit}" for habit, radios in groups.items() if radios]
-    return f"taking {'; '.join(parts)}, so silence there is no evidence" if parts else None
+    return f"the links show {'; '.join(parts)}" if parts else None
 
 
 def some(radios: Collection[str]) -> str:

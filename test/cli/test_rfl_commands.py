@@ -36,6 +36,11 @@ def test_the_first_examples_run(rfl):
     assert re.search(r"scored, without anchors +50 of 50", said)
 
 
+def test_numpy_is_not_imported_before_its_threads_are_limited():
+    code = "import sys, range_free_localization.cli.main; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], env=ENVIRONMENT) == b"False\n"
+
+
 def test_localizing_a_table_imports_neither_ros_nor_plotting(rfl):
     rfl("simulate . --robots 8 --radio-range 20")
     code = "import sys; from range_free_localization.cli.main import main; main(sys.argv[1:]); "

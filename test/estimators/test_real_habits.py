@@ -93,6 +93,7 @@ def test_a_few_robots_find_each_other_from_connectivity():
 
 
 def test_tags_that_never_listen_are_not_pushed_apart_by_their_silence(caplog):
+    caplog.set_level("INFO")
     """They lie in one box, and only the receivers in the corners report."""
     rng, tags = np.random.default_rng(0), [f"tag{i}" for i in range(6)]
     levels = {name: -40 - 25 * np.log10(np.hypot(x - 3, y - 2)) for name, (x, y) in CORNERS.items()}
@@ -105,7 +106,7 @@ def test_tags_that_never_listen_are_not_pushed_apart_by_their_silence(caplog):
     assert places.std(axis=0).max() < 0.7
     for tag, miss in zip(tags, places - (3, 2), strict=True):
         assert miss @ np.linalg.solve(estimate[tag].covariance, miss) < 5.99
-    assert "taking 'tag0', 'tag1' and 4 more as only transmitting" in caplog.text
+    assert "show 'tag0', 'tag1' and 4 more as only transmitting" in caplog.text
 
 
 @pytest.mark.parametrize(("listeners", "counts"), [(None, True), ("r.*", True), ("none", False)])

@@ -42,6 +42,11 @@ def test_it_beats_the_tracker_and_places_the_start_too(case):
     assert_covered(covered)
 
 
+def test_no_anchor_is_blamed_for_the_error_of_the_robots_around_it():
+    run = record(world_of(**CASES["a swarm on RSSI"], seed=0), 30)  # One robot starts misplaced.
+    assert misses(*run, "tracker").last.health.faults == ()
+
+
 @pytest.mark.parametrize("origin", [None, "r3"])
 def test_without_anchors_the_whole_run_is_in_one_frame(origin):
     errors = []

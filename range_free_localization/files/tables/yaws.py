@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.faults import LOGGER
+from ...model.errors import FAULT_LOGGER
 
 DEGREES = "in degrees, and are read so; call the column yaw_deg"
 CLOCKWISE = "clockwise, and are read so; a yaw counts to the left"
@@ -33,5 +33,7 @@ def factor_of(name: str, robots: Array, times: Array, positions: Array, yaws: Ar
     best = max(agreement, key=agreement.__getitem__)
     if agreement[best] < max(AGREEING, agreement[1.0] + BETTER):
         return 1.0
-    logging.getLogger(LOGGER).warning(f"{name}: the odometry's yaws seem to be {READINGS[best]}")
+    logging.getLogger(FAULT_LOGGER).warning(
+        f"{name}: the odometry's yaws seem to be {READINGS[best]}"
+    )
     return best

@@ -136,11 +136,12 @@ def _culprit(fault: Fault) -> tuple[Cause, str]:
 
 
 def _least(fit: Fit, anchor: str = "") -> float:
-    """The metres under which an error is one that sound links have too, if only rarely."""
+    """The metres under which an error is one that sound links or peers have too, if rarely."""
     spacing, own = fit.setting.spacing, fit.track[fit.rows["peer"] == anchor]
     deviations = CLEAR if len(own) and lengths(np.ptp(own, axis=0)) > spacing / 2 else GROSS
     noise = max(fit.noise, math.hypot(*fit.setting.noise) / 3)
-    return min(MATERIAL * spacing, deviations * noise / float(np.median(np.abs(fit.slope))))
+    of_links = min(MATERIAL * spacing, deviations * noise / float(np.median(np.abs(fit.slope))))
+    return of_links + PEERS * math.sqrt(np.median(fit.rows["variance"]))
 
 
 def _has_strayed(undriven: Fit, given: Array, since: float) -> bool:
@@ -157,8 +158,7 @@ def _has_strayed(undriven: Fit, given: Array, since: float) -> bool:
     misses = ((way - track[first:]) * undriven.gradient[first:]).sum(axis=1) / undriven.slope[
         first:
     ]
-    of_peers = PEERS * math.sqrt(np.median(given["variance"][first:]))
-    return bool(np.quantile(np.abs(misses), 0.9) > _least(undriven) + of_peers)
+    return bool(np.quantile(np.abs(misses), 0.9) > _least(undriven))
 
 
 def _located(
