@@ -29,14 +29,16 @@ CASES = {
     "half-with-odometry": {"odometry": 0.5},
     "30%-of-beacons-lost": {"packet_loss": 0.3},
     "flocking": {"motion": "flocking"},
+    "250-bytes": {"packet_bytes": 250},
     "3d": {"dimension": 3, "side": 20.0},
 }
 
 
-def run(scenario):
+def run(packet_bytes=AgentSettings.max_packet_bytes, **changes):
     """The RMSE in R, the coverage, the share placed, and every heading error in degrees."""
-    world = connected_world(scenario)
-    swarm = Swarm(AgentSettings(scenario.dimension), scenario.packet_loss, scenario.seed)
+    world = connected_world(scenario := replace(BASE, **changes))
+    settings = AgentSettings(scenario.dimension, max_packet_bytes=packet_bytes)
+    swarm = Swarm(settings, scenario.packet_loss, scenario.seed)
     scores, headings = [], []
     for step in range(STEPS):
         estimate = swarm.update(world.snapshot())
@@ -60,7 +62,7 @@ if __name__ == "__main__":
     print("| Case | RMSE, R | Worst seed | Median heading error | In 95% ellipse | Placed |")
     print("|---|---|---|---|---|---|")
     for name in args.cases:
-        runs = [run(replace(BASE, seed=seed, **CASES[name])) for seed in range(args.seeds)]
+        runs = [run(seed=seed, **CASES[name]) for seed in range(args.seeds)]
         rmse, coverage, placed, headings = zip(*runs, strict=True)
         heading = f"{np.median(np.concatenate(headings)):.1f}°" if headings[0] else "none"
         print(

@@ -107,7 +107,7 @@ def run(args: argparse.Namespace) -> None:
 def _save_site(path: str, last: Estimate, with_anchors: bool) -> None:
     write_site(path, last.site)
     if with_anchors and not last.anchored:
-        _log.warning(f"{path} is not in the anchors' frame, as they have not pinned the survey")
+        _log.warning(f"{path} is not in the anchors' frame, as too few of them were passed")
 
 
 def _check_robots(args: argparse.Namespace, given: Input) -> None:
@@ -134,7 +134,7 @@ def _is_run(args: argparse.Namespace, recording: Recording) -> bool:
     if suffix_of(args.output) == TUM and recording.links.time is not None:
         return True
     if shows_motion(recording.moments()):
-        _log.info("the links show motion, so this follows it; --time pool gives one map of all")
+        _log.info("the links show motion, so robots are tracked; --time pool gives one map")
         return True
     if recording.links.time is not None:
         _log.info("the links show no motion, so all samples are pooled; see --time follow")

@@ -94,7 +94,7 @@ def _open_links(
     ):
         return Opened(STANDARD_STREAM, pipe), None
     if args.time == "auto":
-        _log.warning("standard input is live, so this follows it; --time pool waits for its end")
+        _log.warning("standard input is live, so poses come as it does; --time pool waits instead")
     return opened(pipe.lines), LiveLog(pipe, parse)
 
 

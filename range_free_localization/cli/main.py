@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"rfl: {' '.join(str(error).splitlines())}", file=sys.stderr)
         return REFUSED
     except MemoryError:
-        print("rfl: out of memory; the method auto needs the least", file=sys.stderr)
+        print("rfl: out of memory; of all methods, auto needs the least", file=sys.stderr)
         return REFUSED
     except KeyboardInterrupt:
         print("rfl: interrupted", file=sys.stderr)

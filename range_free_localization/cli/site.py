@@ -20,7 +20,7 @@ EXAMPLES = """examples:
   rfl site site.yaml --frame door,window,shelf -o site.yaml
   rfl site site.yaml --onto on_plan.csv --floor-plan map.yaml --plot site.png -o site.yaml"""
 
-_FRAME_HELP = "put beacon A at the origin, B along the x axis, and any C on the side of y"
+_FRAME_HELP = "put beacon A at the origin, B along the x axis, and any C at a positive y"
 _ONTO_HELP = "id,x,y of two or more beacons, such as where they are on a floor plan"
 
 _log = logging.getLogger(__name__)

@@ -56,7 +56,7 @@ def describe_network(network: Network, robots: int | None = None) -> str:
     measured = list(network.values)
     carrying = f"with {', '.join(measured)}" if measured else "connectivity only"
     return (
-        f"{robots or len(network):,} robots, {len(network.pairs.links):,} linked pairs ({carrying})"
+        f"{robots or len(network):,} radios, {len(network.pairs.links):,} linked pairs ({carrying})"
     )
 
 

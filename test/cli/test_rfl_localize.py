@@ -40,7 +40,7 @@ def test_every_robot_gets_a_row_and_only_the_placed_get_coordinates(rfl, small):
 
 def test_standard_output_holds_the_table_alone(rfl, small):
     summary = rfl(f"{ANCHORED} --method mds-map -o map.csv").out
-    assert "7 robots, 7 linked pairs (with range)" in summary
+    assert "7 radios, 7 linked pairs (with range)" in summary
     assert rfl(f"{ANCHORED} --method mds-map") == (Path("map.csv").read_text(), summary)
 
 

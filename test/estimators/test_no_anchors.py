@@ -62,7 +62,7 @@ def test_links_and_odometry_give_metres_and_headings(run):
     assert distance < 0.4 and heading < 4
     assert run.estimate.metric and not run.estimate.anchored
     assert set(run.estimate.status) == {Status.RELATIVE}
-    assert "its scale and its handedness" in run.tracker.frames
+    assert "is now steady" in run.tracker.frames
 
 
 def test_the_map_keeps_its_size():
@@ -176,7 +176,7 @@ def test_anchors_that_appear_later_pin_the_map_and_headings_are_kept(run):
     assert run.go(3, known(2)).placed.all() and not run.estimate.anchored
     estimate = run.go(6, known(4))
     assert estimate.anchored and np.isfinite(estimate.headings).mean() > 0.8
-    assert run.tracker.frames == "anchors have pinned the map"
+    assert run.tracker.frames == "the map is now in the anchors' frame"
     estimate = run.go(25, known(4))
     assert np.median(lengths(estimate.positions - run.world.positions)) < 0.6
 

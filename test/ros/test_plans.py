@@ -169,6 +169,6 @@ def test_two_runs_never_share_a_domain():
 
 
 def test_the_reference_names_every_parameter_of_the_nodes():
-    reference = (ROOT / "docs/ros.md").read_text()
+    reference = (ROOT / "docs/parameters.md").read_text()
     ours = PARAMETERS - defaults(Scenario).keys()
     assert [name for name in ours if f"`{name}`" not in reference] == []

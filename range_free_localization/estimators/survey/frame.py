@@ -70,14 +70,14 @@ class OwnFrame:
         if _pin(swarm, anchors):
             self.pinned, swarm.survey.heights, swarm.survey.exploring = True, {}, False
             swarm.arena = self._arena
-            self.note(snapshot, "anchors have pinned the map")
+            self.note(snapshot, "the map is now in the anchors' frame")
             swarm.take_paths(snapshot.news)
             swarm.survey.release(anchors)
             return estimate_of(swarm, snapshot)
         if len(anchors) == 1 and not self._shifted and anchors.keys() <= site.robots.beacons.keys():
             ((anchor, given),), d, self._shifted = anchors.items(), swarm.dimension, True
             _move_map(swarm, Similarity(np.eye(d), given - swarm.places([anchor])[0][0, :d]))
-            self.note(snapshot, f"the map has moved onto {anchor!r}, but one anchor cannot turn it")
+            self.note(snapshot, f"the map is now shifted onto {anchor!r}, but not yet turned")
         estimate = estimate_of(swarm, own, self._absolute)
         estimate.component[estimate.placed] = 0
         if self._absolute:

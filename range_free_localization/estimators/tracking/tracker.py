@@ -289,7 +289,7 @@ class Tracker:
                 swarm, start = found
                 swarm.forget({*swarm.filter.robots.inputs, *swarm.particle_filters})
                 seed(swarm, start)
-                self._swarm, self._pinned = swarm, "anchors have pinned the map"
+                self._swarm, self._pinned = swarm, "the map is now in the anchors' frame"
 
     def _start(self, snapshot: Snapshot) -> Swarm:
         """From the last map, if it was one that the robots need."""

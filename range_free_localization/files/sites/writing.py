@@ -1,4 +1,4 @@
-"""Write a site as YAML. docs/survey.md has the format."""
+"""Write a site as YAML. docs/site-file.md has the format."""
 
 from __future__ import annotations
 

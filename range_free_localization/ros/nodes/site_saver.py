@@ -23,7 +23,7 @@ def offer_saving(node: BaseNode, site: Site, last: Callable[[], Estimate | None]
         if (estimate := last()) is None or estimate.site is None or not estimate.site.places:
             raise InputError(f"nothing has been surveyed yet, so {site.file} is unchanged")
         if site.anchors and not estimate.anchored and len(site.anchors) > 1:
-            raise InputError("the anchors have not pinned the survey yet; drive past two of them")
+            raise InputError("the survey is not in the anchors' frame yet; drive past two of them")
         write_site(
             site.file, replace(estimate.site, datum=site.earth if estimate.anchored else None)
         )

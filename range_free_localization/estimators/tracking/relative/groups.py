@@ -112,7 +112,7 @@ class Groups:
                 self._groups.append(
                     Group(number, self._settings, snapshot.time, start, self._odometry)
                 )
-                self.event = f"odometry has given frame {number} its scale and its handedness"
+                self.event = f"frame {number} is now steady, in metres and with headings"
 
     def _merge(self, network: Network, maps: Maps) -> None:
         """Two groups merge once two maps in a row agree on how they lie."""
@@ -142,7 +142,7 @@ class Groups:
         self._meetings = meetings
 
     def _end(self, group: Group) -> None:
-        self.event = f"frame {group.number} is lost, and its robots get a map per snapshot"
+        self.event = f"frame {group.number} is lost, and its robots have no headings for now"
         if self._origin and self._origin.move and group is self._groups[0]:
             self._origin, self.event = None, f"{self.event}; the origin is lost with it"
         self._groups.remove(group)
