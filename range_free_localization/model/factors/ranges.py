@@ -47,7 +47,7 @@ KIND = Kind(
         "multipath_length": NoisePrior(1.0, 0.3, 4),
     },
     # UWB in line of sight; or Wi-Fi, and UWB through walls.
-    still_noise=Mixture(((0.92, np.log(0.05), 0.6), (0.08, np.log(0.4), 1.1)), log=True),
+    still_noise=Mixture(((0.8, np.log(0.04), 0.6), (0.2, np.log(0.4), 1.1)), log=True),
     spellings="distance dist estrange measuredrange measureddistance ranges distances",
     is_distance=True,
 )
