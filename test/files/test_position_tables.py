@@ -5,7 +5,12 @@ from hypothesis import strategies as st
 
 from range_free_localization.files.matching import check_ids
 from range_free_localization.files.tables.columns import TableFormat
-from range_free_localization.files.tables.positions import Poses, read_anchors, read_positions
+from range_free_localization.files.tables.positions import (
+    Poses,
+    read_anchors,
+    read_odometry,
+    read_positions,
+)
 from range_free_localization.model.errors import InputError
 
 
@@ -89,3 +94,15 @@ def test_ids_that_match_nothing_are_refused_with_the_likely_reason(caplog):
         check_ids("the anchors", ["7", "8"], ["7.0", "8.0"])
     check_ids("the anchors", ["007", "8"], ["7", "8"])
     assert "1 of the anchors ('007') not among the robots; ids are text" in caplog.text
+
+
+@pytest.mark.parametrize(("x", "ids"), [(9, ["a", "b"]), (5, ["a", "b", "Total"])])
+def test_a_row_of_sums_is_no_anchor(tmp_path, x, ids):
+    (tmp_path / "anchors.csv").write_text(f"id,x,y\na,1,0\nb,8,6\nTotal,{x},6\n")
+    assert [*read_anchors(tmp_path / "anchors.csv", 2).last_places()] == ids
+
+
+def test_a_missing_yaw_is_refused_by_its_line(tmp_path):
+    (tmp_path / "odometry.csv").write_text("time,id,x,y,yaw\n0,r,0,0,0\n1,r,1,0,\n")
+    with pytest.raises(InputError, match="line 3: the yaw is missing"):
+        read_odometry(tmp_path / "odometry.csv", 2)

@@ -157,7 +157,7 @@ def read_positions(
     form = form or TableFormat(flag="")
     with open_sheet(path, POSITIONS, form) as sheet:
         (table,) = parse_table(sheet, POSITIONS, form, gaps)
-    table, datum = in_metres(table, form.datum)
+    table, datum = in_metres(_without_total(table), form.datum)
     if surveyed and datum is None:
         check_metres(table, form)
     return _poses(_named(table, form), dimension, datum, timed, gaps)
@@ -172,8 +172,10 @@ def read_odometry(path: PathLike, dimension: int, form: TableFormat | None = Non
         for table in tables:
             table, datum = in_metres(table, datum)
             poses = _poses(_named(table, form), dimension, datum, timed=True, gaps=False)
-            if poses.times is None or np.isnan(poses.headings).any():
+            if poses.times is None or np.isnan(poses.headings).all():
                 raise InputError(f"{path} needs a time and a yaw in every row: time,id,x,y[,z],yaw")
+            for row in np.flatnonzero(np.isnan(poses.headings))[:1]:
+                raise table.refusal(row, "the yaw is missing")
             columns = {"time": poses.times, "position": poses.positions, "yaw": poses.headings}
             factor = factor or factor_of(str(path), poses.robots, *columns.values())
             columns["yaw"] = factor * poses.headings
@@ -181,6 +183,21 @@ def read_odometry(path: PathLike, dimension: int, form: TableFormat | None = Non
 
     with open_sheet(path, POSITIONS, form) as sheet:
         return Spool(parts(parse_table(sheet, POSITIONS, form, rows=spool.PART)))
+
+
+def _without_total(table: Table) -> Table:
+    """A spreadsheet's last row of sums would pass for one more anchor."""
+    ids, summed = (
+        table.labels.get("id", [""]),
+        table.columns.get("x", table.columns.get("latitude")),
+    )
+    if summed is None or ids[-1].lower() != "total" or not np.isclose(2 * summed[-1], summed.sum()):
+        return table
+    columns = {role: column[:-1] for role, column in table.columns.items()}
+    labels = table.labels | {"id": ids[: columns["id"].max(initial=-1) + 1]}
+    return (
+        replace(table, lines=table.lines[:-1], columns=columns, labels=labels) if ids[1:] else table
+    )
 
 
 def _named(table: Table, form: TableFormat) -> Table:
