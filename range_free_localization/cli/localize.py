@@ -23,7 +23,7 @@ from ..files.matching import check_ids, only_robot
 from ..files.recording import Recording
 from ..files.results import mcap, tum
 from ..files.results.opening import MCAP, TUM, check_result_name, open_result, suffix_of
-from ..files.saving import whole_file
+from ..files.results.saving import whole_file
 from ..files.sites.writing import write_site
 from ..files.tables.positions import Poses
 from ..files.text import STANDARD_STREAM

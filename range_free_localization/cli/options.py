@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..files.saving import whole_file
+from ..files.results.saving import whole_file
 from ..files.sources import read_truth
 from ..files.tables.columns import TableFormat
 from ..files.tables.positions import Poses

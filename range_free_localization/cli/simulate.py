@@ -17,7 +17,7 @@ import numpy as np
 from ..files.bags.simulated import open_bag
 from ..files.bags.writing import MAX_ROBOTS, STORAGES
 from ..files.floor_plans import read_floor_plan
-from ..files.saving import whole_file
+from ..files.results.saving import whole_file
 from ..files.tables.writers import TableWriter, open_table
 from ..files.tables.writing import (
     link_columns,

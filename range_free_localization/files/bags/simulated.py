@@ -10,7 +10,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.observations import Odometry, Scan, Snapshot
 from ..names import escape
-from ..saving import whole_folder
+from ..results.saving import whole_folder
 from .writing import Bag, new_bag
 
 START = 1.0  # s added to every time, since a stamp of zero means that there is none

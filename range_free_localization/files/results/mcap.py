@@ -21,8 +21,8 @@ from ..messages import pose_covariance
 from ..names import component_frame, escape
 from ..rviz.drawing import MapDrawing
 from ..rviz.shapes import Kind, Scene, Shape
-from ..saving import whole_file
 from ..text import PathLike
+from .saving import whole_file
 
 FRAME = "map"
 STILL = range(1, 11)  # s at which a still map is repeated, so that a viewer has time to find it

@@ -9,12 +9,12 @@ import numpy as np
 from ...model.estimate import Estimate
 from ...model.network import Network
 from ..bags.topics import require_rosbags
-from ..saving import written_text
 from ..tables.writers import check_table_name, open_table
 from ..tables.writing import estimate_columns, time_cells
 from ..text import PathLike
 from .mcap import open_mcap
 from .rerun_viewer import open_rrd, require_rerun
+from .saving import written_text
 from .tum import TumWriter
 
 TUM, MCAP, RRD = ".tum", ".mcap", ".rrd"

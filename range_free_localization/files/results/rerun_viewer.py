@@ -18,8 +18,8 @@ from ...model.network import Network
 from ...model.site.floor_plan import FloorPlan
 from ..rviz.drawing import MapDrawing
 from ..rviz.shapes import Kind, Shape
-from ..saving import whole_file
 from ..text import PathLike
+from .saving import whole_file
 
 HOST = "127.0.0.1"
 PAPER = 245, 245, 242

@@ -17,7 +17,7 @@ from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.network import id_order
 from ...model.site.site import Beacon, Site
-from ..saving import whole_file
+from ..results.saving import whole_file
 from ..text import PathLike
 
 VERSION = 1

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any, Protocol
 
 from ...model.errors import InputError
-from ..saving import whole_file, written_text
+from ..results.saving import whole_file, written_text
 from ..text import PathLike
 from .cells.ids import escape_id
 from .writing import Columns, Texts

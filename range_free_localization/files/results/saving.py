@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from ..model.errors import InputError
-from .text import STANDARD_STREAM, PathLike, reason
+from ...model.errors import InputError
+from ..text import STANDARD_STREAM, PathLike, reason
 
 
 @contextmanager
