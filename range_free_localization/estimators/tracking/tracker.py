@@ -241,7 +241,7 @@ class Tracker:
         ):
             return None
         if not snapshot.anchors:
-            return "without anchors, until robots' turns tell the map from its mirror image"
+            return "until the robots' turns tell the map from its mirror image"
         return None if self._fix_a_frame(snapshot) else "with anchors that fix no frame"
 
     def _still(self, snapshot: Snapshot) -> bool:

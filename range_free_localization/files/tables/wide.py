@@ -170,7 +170,8 @@ def _anchor_columns(
     elif not kind:
         negative = sum(bool(_WEAK.match(cell)) for cell in _cells(rows, readings))
         kind, other = ("rssi", "range") if negative > len(rows) / 2 else ("range", "rssi")
-        _log.warning(f"{name}: taking the anchors' columns as {kind}, unless {form.flag} {other}")
+        note = _log.info if kind == "range" and form.range_unit else _log.warning
+        note(f"{name}: the anchors' columns are read as {kind}; if not, say {form.flag} {other}")
     columns: dict[str, Column] = {}
     for place, reading in readings.items():
         if (role := f"{reading.kind or kind} {reading.anchor}") in columns:
