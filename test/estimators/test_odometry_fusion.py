@@ -201,7 +201,7 @@ def test_a_clock_that_jumps_back_starts_afresh(run):
 
 @pytest.mark.parametrize(
     ("scenario", "reason"),
-    [({"anchors": "none"}, "without anchors, until"), ({"robots": 70}, "past 60 robots")],
+    [({"anchors": "none"}, "until the robots"), ({"robots": 70}, "past 60 robots")],
 )
 def test_odometry_that_cannot_be_used_is_reported(scenario, reason, monkeypatch):
     monkeypatch.setattr("range_free_localization.estimators.tracking.tracker.MAX_ROBOTS", 60)

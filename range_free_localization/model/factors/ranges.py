@@ -39,7 +39,7 @@ KIND = Kind(
     limits=(0.0, 1e9),
     features=(DISTANCE,),
     predict=predict,
-    shared={"range_scale": Prior(1.0, 0.05, 1e-4), "range_offset": Prior(0.0, 0.5, 1e-3, "m")},
+    shared={"range_scale": Prior(1.0, 0.03, 1e-4), "range_offset": Prior(0.0, 0.5, 1e-3, "m")},
     bias=Bias("antenna_delay", Prior(0.0, 0.1, 2e-4, "m"), source=1, listener=1),
     noise={
         "range_noise": NoisePrior(0.15, 0.02, 30),
