@@ -192,7 +192,10 @@ class Survey:
         ranged = any(kind.polled for kind in set(rows["kind"]))
         region = partial(self._region, ranged)
         for height in self._heights(radio)[: 1 + ranged]:
-            one = place(radio, rows, height, region, swarm.filter, self._consensus)
+            try:
+                one = place(radio, rows, height, region, swarm.filter, self._consensus)
+            except np.linalg.LinAlgError:  # Beside an absurd range, the noise is lost to rounding.
+                continue
             if one and (best is None or one.evidence > best.evidence + PROOF):
                 best = one
         candidate.judge(best, time, radio in self.waiting, swarm.noise.spacing)

@@ -33,7 +33,6 @@ ELSEWHERE, FAR = 1e-3, 6.0  # A place has won with less than this chance of so m
 # The noise and the correlated error may each have these times the variance that was learned.
 EXCESSES = np.array([*itertools.product((1.0, 4.0, 16.0), repeat=2)])
 CRAWL = 0.1  # of the usual speed
-ROUNDING = 1e-14  # Noise under this share of a wide prior is lost in a sum with it.
 
 
 class Placement(NamedTuple):
@@ -138,9 +137,7 @@ def _log_evidence(lines: Sequence[Linearized], prior: Prior, speed: float) -> Ar
     found = []
     for excess in EXCESSES:
         errors = [line.errors(excess, speed) + line.calibration for line in lines]
-        total = motion + block_diag(*errors)
-        total.flat[:: len(total) + 1] += ROUNDING * total.trace()
-        root = np.linalg.cholesky(total)
+        root = np.linalg.cholesky(motion + block_diag(*errors))
         whitened = solve_triangular(root, residual, lower=True, check_finite=False)
         found.append(-whitened @ whitened / 2 - np.log(root.diagonal()).sum())
     return np.array(found) - np.log(EXCESSES).sum(axis=1)
