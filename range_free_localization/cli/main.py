@@ -1,6 +1,7 @@
 """Parse the command line, and import only the command that was asked for."""
 
 import argparse
+import gc
 import importlib
 import os
 import re
@@ -44,6 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     _write_utf8()
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # NumPy reads them on its import.
         os.environ.setdefault(name, "1")  # On small matrices, more threads only spin.
+    gc.set_threshold(50_000)  # At Python's 700, collecting takes an eighth of a large run.
     try:
         args = build_parser(argv[0] if argv else "").parse_args(_joined(argv) or ["--help"])
         with held_notes(args.verbose), _tidy_on_sigterm():
