@@ -100,6 +100,8 @@ class Explanations:
             if wrong.log_posterior > usual.evidence - RARE / 2:
                 accused.append(anchor)
                 yield from self._others_for(wrong)
+        if len(suspects) > 1:
+            yield from self._both_blocked(suspects)
         if noisy or accused or mirrored:
             yield from self._relabelled(suspects if noisy else accused)
 
@@ -243,6 +245,17 @@ class Explanations:
         earlier = (rows["peer"][:onset] == anchor).any()
         fault = Fault(Cause.INCONSISTENT, anchor, self._since(onset * earlier))
         return Explanation(self._fit(rows), (fault,), -RARE)
+
+    def _both_blocked(self, suspects: list[str]) -> Iterator[Explanation]:
+        """That something has come before two anchors at once. Else the robot would seem to jump."""
+        onset, rows = self.suspects[suspects[0]][1], self._rows.copy()
+        anchors = [anchor for anchor in suspects if self.suspects[anchor][1] == onset][:2]
+        witnesses = {*rows["peer"][onset:][~rows["inconsistent"][onset:]]} - {*anchors}
+        driven = onset and rows["driven"][onset:].all()
+        if driven and len(anchors) == 2 and len(witnesses) >= self._setting.dimension:
+            rows["inconsistent"][onset:] |= np.isin(rows["peer"][onset:], anchors)
+            faults = tuple(Fault(Cause.INCONSISTENT, a, self._since(onset)) for a in anchors)
+            yield Explanation(self._fit(rows), faults, -2 * RARE)
 
     def _relabelled(self, suspects: list[str]) -> Iterator[Explanation]:
         """The swaps and the units with which single moments fit best.
