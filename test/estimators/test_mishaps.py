@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from worlds import SEEDS, assert_below, assert_covered, world_of
+from worlds import SEEDS, WORLD, assert_below, assert_covered, world_of
 
 import range_free_localization as rfl
 from range_free_localization.estimators.tracking.listening import Listening
@@ -150,6 +150,22 @@ def test_with_two_anchors_left_a_tag_that_turns_back_is_not_taken_to_go_on(mode)
     assert run.seconds_wrong == 0
     assert np.isnan(run.errors[int(27 / PERIOD)]) and np.isfinite(run.errors[int(5 / PERIOD)])
     assert run.errors[-1] < 0.5
+
+
+JUMPS_FIRST = pytest.mark.xfail(strict=not WORLD, reason="the filter jumps before a fault can win")
+
+
+@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=JUMPS_FIRST)])
+def test_two_anchors_that_are_blocked_at_once_do_not_move_the_robot(seed):
+    def blocked(snapshot):
+        network = snapshot.network
+        behind = np.isin(np.array(network.ids)[network.links[:, 0]], ("a2", "a3"))
+        network.values["range"][behind] += 9.0 * (ONSET < snapshot.time < ONSET + 15)
+        return snapshot
+
+    run = follow(world_of(**ROOM | {"anchors": "corners"}, seed=seed), change=blocked)
+    assert run.named(None) == {"a2", "a3"}
+    assert np.nanmax(run.errors[int(ONSET / PERIOD) :]) < 1
 
 
 def test_ranges_of_hundreds_of_metres_are_not_taken_for_uwb():

@@ -250,7 +250,7 @@ class Explanations:
         """That something has come before two anchors at once. Else the robot would seem to jump."""
         onset, rows = self.suspects[suspects[0]][1], self._rows.copy()
         anchors = [anchor for anchor in suspects if self.suspects[anchor][1] == onset][:2]
-        witnesses = {*rows["peer"][onset:][~rows["inconsistent"][onset:]]} - {*anchors}
+        witnesses = {*rows["peer"][onset:]} - {*anchors, *rows["peer"][rows["inconsistent"]]}
         driven = onset and rows["driven"][onset:].all()
         if driven and len(anchors) == 2 and len(witnesses) >= self._setting.dimension:
             rows["inconsistent"][onset:] |= np.isin(rows["peer"][onset:], anchors)
