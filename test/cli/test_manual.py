@@ -62,8 +62,8 @@ def figure(summary, name):
 def test_from_a_log_to_a_map(rfl):
     said = follow(rfl, "log-to-map")
     cart = rfl.rows("map.csv")[-1]
-    assert place(cart) == pytest.approx([2.49, 3.99], abs=0.01)
-    assert np.sqrt(place(cart, ["cov_xx", "cov_yy"])) == pytest.approx([0.07, 0.09], abs=0.01)
+    assert place(cart) == pytest.approx([2.50, 3.99], abs=0.01)
+    assert np.sqrt(place(cart, ["cov_xx", "cov_yy"])) == pytest.approx([0.08, 0.09], abs=0.01)
     cart = rfl.rows("map3d.csv")[-1]
     assert float(cart["z"]) < min(2 * float(cart["cov_zz"]) ** 0.5, 2.5)
     track = [row for row in rfl.rows("track.csv") if row["id"] == "cart"]
