@@ -47,7 +47,7 @@ class Text(NamedTuple):
     start: str  # all of a small one
     rest: Iterator[str]
 
-    def whole(self, limit: int = MAX_WHOLE) -> str:
+    def whole(self, limit: int) -> str:
         pieces, size = [self.start], len(self.start)
         for piece in self.rest:
             pieces.append(piece)

@@ -187,17 +187,15 @@ def read_odometry(path: PathLike, dimension: int, form: TableFormat | None = Non
 
 def _without_total(table: Table) -> Table:
     """A spreadsheet's last row of sums would pass for one more anchor."""
-    ids, summed = (
-        table.labels.get("id", [""]),
-        table.columns.get("x", table.columns.get("latitude")),
-    )
-    if summed is None or ids[-1].lower() != "total" or not np.isclose(2 * summed[-1], summed.sum()):
+    ids = table.labels.get("id", [])
+    if len(ids) < 2 or ids[-1].lower() != "total":
+        return table
+    summed = table.columns.get("x", table.columns.get("latitude"))
+    if summed is None or not np.isclose(2 * summed[-1], summed.sum()):
         return table
     columns = {role: column[:-1] for role, column in table.columns.items()}
-    labels = table.labels | {"id": ids[: columns["id"].max(initial=-1) + 1]}
-    return (
-        replace(table, lines=table.lines[:-1], columns=columns, labels=labels) if ids[1:] else table
-    )
+    labels = table.labels | {"id": ids[: columns["id"].max() + 1]}
+    return replace(table, lines=table.lines[:-1], columns=columns, labels=labels)
 
 
 def _named(table: Table, form: TableFormat) -> Table:

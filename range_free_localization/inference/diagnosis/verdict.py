@@ -115,9 +115,9 @@ def _winner(
         return None
     if best.faults[0].cause not in OF_AN_ANCHOR:
         return best
-    wrong = next((o for o in found if len(o.faults) == 1 and o.faults[0].key in common), None)
-    if len(common) > 1 and best.faults[0].cause is Cause.INCONSISTENT:
+    if len(common) > 1 and best.faults[0].cause is Cause.INCONSISTENT:  # Two are blocked.
         return best
+    wrong = next((o for o in found if len(o.faults) == 1 and o.faults[0].key in common), None)
     if len(common) > 1 or wrong is None:  # A swap.
         return best if lengths(best.faults[0].shift) > _least(best.fit) else None
     (fault,), rows = wrong.faults, wrong.fit.rows

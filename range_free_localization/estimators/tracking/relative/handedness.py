@@ -149,9 +149,7 @@ def _chain(maps: Array, known: Array) -> None:
 
 def _unfolded(fit: _Fit, known: Array) -> Array:
     """Which maps fit the tracks about as well as most do."""
-    squares = ((fit.maps - fit.tracks) ** 2).sum(axis=2).sum(axis=1, where=known) / known.sum(
-        axis=1
-    )
+    squares = ((fit.maps - fit.tracks) ** 2).sum(axis=2).mean(axis=1, where=known)
     return np.asarray(squares <= FOLDED * np.median(squares))
 
 

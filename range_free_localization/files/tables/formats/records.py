@@ -103,7 +103,7 @@ def _table(name: str, values: Iterator[tuple[int, Any]], schema: Schema, by_line
             if len(fields) > MAX_NAMES:
                 raise InputError(f"{name} is past the limit of {MAX_NAMES:,} different fields")
             rows.append((line if by_line else len(rows) + 1, [*map(row.get, fields)]))
-            check_size(name, size := size + len(fields), MAX_WHOLE)
+            check_size(name, size := size + 8 * len(fields), MAX_WHOLE)  # A reference per cell.
     paths, header = list(fields), _names(list(fields), schema)
     found = schema.recognize(header)
     ids = [found[role][0].place for role in schema.ids if role in found]
