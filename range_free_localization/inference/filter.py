@@ -67,17 +67,17 @@ class Filter:
         column = self.belief.index.get(WALL_LOSS)
         return float(self.belief.mean[column]) if column else self.noise.variables["wall_loss"].mean
 
-    def admit(self, robot: str, belief: Belief, weights: Array, way: Array) -> None:
+    def admit(self, robot: str, belief: Belief, sensitivity: Array) -> None:
         """Its correlations with the others are unknown. Covariance intersection at equal weights
         bounds whatever they were, by doubling. Besides, the errors of the present variables move
-        it by a (3,) `way` times their sum by `weights`."""
+        it, by a (d, N) `sensitivity`."""
         own = np.flatnonzero(belief.covariance.diagonal())
         variables, covariance = [STATE[i] for i in own], 2 * belief.covariance[np.ix_(own, own)]
         self.robots.add({robot: belief.motion_input}, variables, belief.mean[own], covariance[None])
-        if way.any():
-            direction = np.zeros(len(self.belief.mean))
-            direction[self.belief.columns(STATE[: self.dimension], [robot])] = way[: self.dimension]
-            self.belief.shear(np.pad(weights, (0, len(direction) - len(weights))), direction)
+        n, axes = len(self.belief.mean), self.belief.columns(STATE[: self.dimension], [robot])[0]
+        for column, weights in zip(axes, sensitivity, strict=True):
+            if weights.any():
+                self.belief.shear(np.pad(weights, (0, n - len(weights))), np.eye(1, n, column)[0])
 
     def remove(self, radios: Collection[str]) -> None:
         """Forget where these are, and their pairs. Their calibration stays."""

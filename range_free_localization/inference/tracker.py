@@ -226,7 +226,7 @@ class BaseTracker:
             robot for robot, particle_filter in self.particle_filters.items() if particle_filter.won
         ]:
             own = self.particle_filters.pop(robot)
-            self.filter.admit(robot, own.particles.belief(), *own.common_error())
+            self.filter.admit(robot, own.particles.belief(), own.sensitivity())
 
     def _horizon(self) -> float:
         """How far a radio is ever heard."""

@@ -81,26 +81,35 @@ class ParticleFilter:
             pairs.advance(travel, seconds)
             pairs.forget(pairs.table["age"] > FORGOTTEN)
 
-    def common_error(self) -> tuple[Array, Array]:
-        """The error that its particles leave out: weights on the site's variables, and the (3,)
-        way by which their sum moves the robot."""
-        site, way = self._site, np.zeros(3)
-        weights = np.zeros(len(site.belief.mean))
-        kinds = [kind for kind in site.noise.measured if kind.is_distance]
-        if kinds and (share := self._outside):
-            kind, lever = kinds[0], site.robots.cluster.levers(self.particles.belief().mean)
-            shared = site.belief.columns([*kind.shared], [None])[0]
-            line = kind.predict([lengths(lever[None])], site.belief.mean[shared])
-            weights[shared] = line.jacobian[0]
-            weights[site.belief.index.get((kind.bias.name, self._robot), 0)] = 1.0
-            way[:2] = -math.sqrt(share) * lever / (lengths(lever) + 1e-9)
-        return weights, way
+    def sensitivity(self) -> Array:
+        """(d, N): how its place would move, were each of the site's variables larger by one.
+
+        Particles take the calibration of the ranges as it is, so their place shares its error. That
+        is the shift of a weighted least-squares fix among the peers.
+        """
+        belief, noise, d = self._site.belief, self._site.noise, self._site.dimension
+        found = np.zeros((d, len(belief.mean)))
+        for kind in [kind for kind in noise.measured if kind.is_distance and self._ranged][:1]:
+            arms = self.particles.belief().mean[:d] - self._peer_places
+            shared, distance = belief.columns([*kind.shared], [None])[0], lengths(arms) + 1e-9
+            columns = np.r_[shared, belief.index.get((kind.bias.name, self._robot), 0)]
+            by_site = kind.predict([distance], belief.mean[shared]).jacobian
+            by_site, by_place = np.c_[by_site, np.ones(len(arms))], arms / distance[:, None]
+            variance = (by_site @ belief.blocks(columns) * by_site).sum(axis=1)
+            weighted = by_place.T / (variance + math.hypot(*noise.radio[kind.name].values[:2]) ** 2)
+            information = weighted @ by_place + np.eye(d) / noise.spacing**2
+            found[:, columns] = -np.linalg.solve(information, weighted @ by_site)
+        return found
 
     def common_covariance(self) -> Array:
-        """The same as a (3, 3) covariance."""
-        weights, way = self.common_error()
-        variance = weights @ self._site.belief.covariance.times(weights) if way.any() else 0.0
-        return np.asarray(variance * np.outer(way, way))
+        """The (3, 3) covariance that its particles leave out, as far as it is outside its peers."""
+        covariance, d = np.zeros((3, 3)), self._site.dimension
+        if share := self._outside:
+            moves = self.sensitivity()
+            columns = np.flatnonzero(moves.any(axis=0))
+            moves = moves[:, columns]
+            covariance[:d, :d] = share * moves @ self._site.belief.blocks(columns) @ moves.T
+        return covariance
 
     def as_neighbour(self) -> Neighbour:
         if self._plan and self._narrow(belief := self.particles.belief()):
