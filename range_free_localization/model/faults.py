@@ -37,7 +37,7 @@ class Cause(str, Enum):
 
 @dataclass(frozen=True, eq=False)
 class Fault:
-    """`radio` is the culprit, which a wrong unit does not have."""
+    """`radio` is the culprit, which a wrong unit or a doubt of the whole swarm does not have."""
 
     cause: Cause
     radio: str
@@ -61,7 +61,7 @@ class Fault:
         return f"{named.get(self.cause, 'anchor')} {self.radio!r}" if self.radio else "the unit"
 
     def renamed(self, name: Callable[[str], str]) -> Fault:
-        radio = "" if self.cause is Cause.UNIT else name(self.radio)
+        radio = self.radio and name(self.radio)
         rivals = tuple(rival.renamed(name) for rival in self.rivals)
         return replace(
             self, radio=radio, partner=self.partner and name(self.partner), rivals=rivals
@@ -95,7 +95,8 @@ class Fault:
             )
         if cause is Cause.UNDECIDED:
             suspects = ", or ".join(dict.fromkeys(rival.suspect for rival in self.rivals))
-            return f"the measurements of {name} show a fault, but not which; check {suspects}"
+            whose = name if self.radio else "the robots"
+            return f"the measurements of {whose} show a fault, but not which; check {suspects}"
         if cause is Cause.STUCK:
             return f"radio {name} repeats its last readings, and is ignored; restart it"
         if cause is Cause.SILENT:

@@ -10,18 +10,20 @@ import numpy as np
 
 from ...inference.diagnosis.handover import hand_over
 from ...inference.diagnosis.monitor import Around, Monitor, Robot
+from ...inference.diagnosis.passes import Finding, Passes
 from ...inference.diagnosis.report import health_of
 from ...inference.paths import OdometryPath
 from ...model import priors
 from ...model.arrays import Array
 from ...model.estimate import Estimate, Status
-from ...model.faults import Cause
+from ...model.faults import Cause, Fault
 from ...model.observations import Snapshot
 from ..faults import corrected, with_health
 from ..settings import Settings
 from .swarm import Swarm, fresh_paths
 
 SURE = Status.LOCALIZED, Status.ANCHOR
+EVERY, UNDECIDED = 5.0, 30.0  # s between two checks of the passes; and before a doubt is told
 
 
 class Checkup:
@@ -29,6 +31,9 @@ class Checkup:
         motion = priors.motion_noise(settings.odometry_noise, settings.heading_drift)
         self.fresh: Snapshot | None = None  # The last one, without the readings of stuck radios.
         self.monitor = Monitor(settings.dimension, motion, settings.given_calibration)
+        self.misled = False  # Whether the last review found that the swarm must start anew.
+        self._passes, self._rivals = Passes(), Finding().rivals
+        self._due = self._agreed = -math.inf
         self._d = settings.dimension
         self._paths: dict[str, OdometryPath] = {}  # of the robots that are observed
         self._given: Mapping[str, Array] = {}
@@ -59,6 +64,7 @@ class Checkup:
         """Of the estimate that was made from the last `vetted` snapshot, by `swarm` or by a map."""
         assert self.fresh is not None
         monitor, snapshot, news = self.monitor, self.fresh, self.fresh.news
+        self.misled = False
         if swarm and estimate.anchored:
             surprised = swarm.surprised()
             robots = [
@@ -85,9 +91,33 @@ class Checkup:
             for robot in each:
                 estimate[robot] = monitor.corrected(robot, estimate[robot])
             monitor.attendance.check(places, estimate, snapshot.time)
+            if not swarm.ranged:
+                self._check_passes(swarm, estimate)
         else:
             monitor.patients.clear()
-        return with_health(estimate, snapshot, health_of(monitor, swarm))
+        health = health_of(monitor, swarm)
+        if self._rivals and snapshot.time > self._agreed + UNDECIDED:
+            undecided = Fault(Cause.UNDECIDED, "", rivals=self._rivals, corrected=False)
+            health = replace(health, faults=(*health.faults, undecided))
+        return with_health(estimate, snapshot, health)
+
+    def _check_passes(self, swarm: Swarm, estimate: Estimate) -> None:
+        """While they show a wrong anchor, no robot is sure of its place."""
+        assert self.fresh is not None
+        time, news, by = self.fresh.time, self.fresh.news, self.monitor.corrections
+        places = {a: at for a, at in self._places(swarm).items() if a not in by.ignored}
+        odometry = {r: poses for r, poses in news.odometry.items() if r not in by.undriven}
+        self._passes.note(news.measurements, odometry, places)
+        if time >= self._due:
+            proven, self._rivals = self._passes.judge(time, places)
+            self._due, self.misled = time + EVERY, bool(proven)
+            self._agreed = self._agreed if self._rivals else time
+            if proven:
+                self.monitor.start_anew(proven)
+        if self.misled or self._rivals:
+            sure = estimate.having(Status.LOCALIZED).tolist()
+            each = zip(sure, estimate.status, strict=True)
+            estimate.status = [Status.AMBIGUOUS if was else status for was, status in each]
 
     def _places(self, swarm: Swarm) -> dict[str, Array]:
         """Of the anchors that stand, from the floor and with their corrections."""

@@ -72,6 +72,8 @@ class Tracker:
         elif not estimate.site:
             self.surveyor.complete(estimate, snapshot, self._stillness.moved)
         estimate = self.checkup.review(self._swarm, estimate)
+        if self.checkup.misled:
+            self._restart()
         return self.initial_poses.complete(estimate.confined(plan), snapshot.news)
 
     def follows(self, robot: str) -> bool:

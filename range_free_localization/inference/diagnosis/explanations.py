@@ -51,7 +51,8 @@ class Explanation(NamedTuple):
 
 
 class Explanations:
-    """`usual` explains `robot`'s window by no new fault. `anchors` has the (3,) places of all."""
+    """`usual` explains `robot`'s window by no new fault. `anchors` has the (3,) places of those
+    that may have each other's labels."""
 
     def __init__(self, robot: str, usual: Fit, setting: Setting, anchors: Mapping[str, Array]):
         self._robot, self._usual, self._setting, self._anchors = robot, usual, setting, anchors
@@ -269,7 +270,7 @@ class Explanations:
         heard = sorted(self.suspects.keys() & places.keys())
         every = itertools.combinations(heard if len(heard) <= PARTNERS else (), 2)
         distinct = sorted({tuple(sorted(pair)) for pair in (*pairs, *every)})
-        variants = [Variant(), *(Variant(moved=_swap(a, b, places)) for a, b in distinct)]
+        variants = [Variant(), *(Variant(moved=swap(a, b, places)) for a, b in distinct)]
         if self._setting.kind.is_distance:
             variants += [Variant(unit=unit) for unit in UNITS.values()]
         times = rows["time"][np.linspace(0, len(rows) - 1, MOMENTS).astype(int)]
@@ -281,7 +282,7 @@ class Explanations:
         ]
         for variant, own in zip(chosen, self._laterated(chosen) if chosen else [], strict=True):
             if variant.moved:
-                yield Explanation(self._fit(own), variant.moved, _swap_prior(places))
+                yield Explanation(self._fit(own), variant.moved, swap_prior(places))
                 continue
             setting = self._setting._replace(spacing=self._setting.spacing / variant.unit)
             stretched = len(rows) * math.log(variant.unit)  # So is the density of each value.
@@ -320,19 +321,19 @@ def swaps(
     rows, shared = fit.rows.copy(), fit.moments(SHARED)[0]
     rows["track"] = fit.track
     for partner in _partners(fault.radio, rows, setting.kind, shared, anchors)[:1]:
-        faults = _swap(fault.radio, partner, anchors)
+        faults = swap(fault.radio, partner, anchors)
         for one in faults:
             rows["place"][own := rows["peer"] == one.radio] += one.shift
             rows["inconsistent"] &= ~own
-        yield Explanation(Fit(rows, setting, fit.variances), faults, _swap_prior(anchors))
+        yield Explanation(Fit(rows, setting, fit.variances), faults, swap_prior(anchors))
 
 
-def _swap_prior(anchors: Mapping[str, Array]) -> float:
+def swap_prior(anchors: Mapping[str, Array]) -> float:
     """In a large site, some pair is always there whose swap fits by chance."""
     return -RARE - 2 * math.log(max(len(anchors) / PARTNERS, 1))
 
 
-def _swap(one: str, other: str, places: Mapping[str, Array]) -> tuple[Fault, ...]:
+def swap(one: str, other: str, places: Mapping[str, Array]) -> tuple[Fault, ...]:
     both = itertools.permutations(sorted((one, other)))
     return tuple(Fault(Cause.MISPLACED, a, shift=places[b] - places[a], partner=b) for a, b in both)
 

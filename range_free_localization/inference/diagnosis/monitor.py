@@ -27,7 +27,7 @@ from .explanations import FEWEST
 from .fit import Fit
 from .patient import Patient
 from .repeats import Repeats
-from .verdict import OF_AN_ANCHOR, Verdict, judge
+from .verdict import OF_AN_ANCHOR, judge
 
 MAX_PATIENTS = 16  # The robots of a larger swarm take turns.
 MOST_JUDGED = 2  # in one update, at 10 ms each if all is well and 200 ms if not
@@ -82,6 +82,7 @@ class Monitor:
         self._patience: dict[Key, float] = {}
         self._set_aside: dict[Key, float] = {}  # when
         self._time, self._spacing = -math.inf, 1.0
+        self._meshed = False  # Whether robots with odometry have heard each other.
 
     def fresh(
         self,
@@ -150,6 +151,8 @@ class Monitor:
         `anchors` has the (3,) places of all that stand, with their corrections.
         """
         index = {radio: i for i, radio in enumerate(rows.ids)}
+        driven = np.array([r in robots and bool(robots[r].odometry) for r in rows.ids], bool)
+        self._meshed |= bool((rows.between(driven) & rows.linked).any())
         for name in (name for name in robots if name in index):
             self._record(name, index[name], rows, around, robots[name])
         observed = robots.keys() & self.patients.keys()
@@ -163,6 +166,12 @@ class Monitor:
                 if handover.faults:  # The places in this update are now out of date.
                     break
         return found
+
+    def start_anew(self, faults: Collection[Fault]) -> None:
+        """These faults have misled every robot, and so every window. No window can undo them."""
+        self.patients.clear()
+        self._apply(faults, "")
+        self._patience |= {fault.key: math.inf for fault in faults}
 
     def corrected(self, robot: str, tracked: Fix) -> Fix:
         return self.patients[robot].corrected(tracked) if robot in self.patients else tracked
@@ -226,7 +235,9 @@ class Monitor:
         retried = [
             (f, since if since > self._set_aside[f.key] else math.inf) for f, since in retried
         ]
-        verdict = judge(name, rows, setting, anchors, patient.variances, retried)
+        # In a mesh, one robot's signals are too weak a proof of a swap. `passes` finds those.
+        labels = {} if self._meshed and patient.kind.shadowed else anchors
+        verdict = judge(name, rows, setting, labels, patient.variances, retried)
         patient.note(verdict, time)
         patient.weigh(verdict, robot.fix, robot.time)
         # Such beacons have the errors of the robot's own track, and are no witnesses.
@@ -242,7 +253,8 @@ class Monitor:
         if beacons or (accused and (hearsay or self._outvoted(faults, name))):
             patient.rows, faults = window.taken(rows, ~np.isin(rows["peer"], [*accused])), ()
         elif verdict.accepted:
-            self._apply(verdict, name)
+            self._end([verdict.ended])
+            self._apply(faults, name)
         return Handover(best.fit, pose, faults, beacons & self.surveyed)
 
     def _outvoted(self, faults: Collection[Fault], robot: str) -> bool:
@@ -263,19 +275,12 @@ class Monitor:
                         votes += 1 if fault.radio in patient.doubted else -1
         return votes < needed
 
-    def _apply(self, verdict: Verdict, robot: str) -> None:
-        """Add an accepted explanation's faults to those in force, and correct every window."""
-        assert verdict.accepted is not None
-        faults = verdict.accepted.faults
+    def _apply(self, faults: Collection[Fault], robot: str) -> None:
+        """Add the faults that a robot has found to those in force, and correct every window."""
         for fault, (name, patient) in itertools.product(faults, self.patients.items()):
             patient.rows = corrected(patient.rows, fault, name == robot)
         news = [combined(self.faults.get(fault.key), fault, self._spacing) for fault in faults]
-        self._end(
-            {
-                verdict.ended,
-                *(key for f in faults for key in (f.key, (Cause.INCONSISTENT, f.radio))),
-            }
-        )
+        self._end({key for f in faults for key in (f.key, (Cause.INCONSISTENT, f.radio))})
         self._begin([*filter(None, news)])
 
     def _begin(self, faults: Collection[Fault]) -> None:

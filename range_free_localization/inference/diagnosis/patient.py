@@ -81,7 +81,7 @@ class Patient:
         """Positive if it is to be judged now. `surprised` are radios, as the tracker says."""
         new = self.rows["peer"][self.rows["time"] > self.judged]
         self._surprised |= not surprised.isdisjoint([self._name, *new])
-        if len(self.rows) < FEWEST or not len(new):
+        if len(self.rows) < FEWEST or not len(new) or self.rows["inconsistent"].all():
             return 0.0
         rested = self._spent <= BURST + SHARE * (time - self.judged) or time - self.judged > SPARING
         if not (rested or self._pressing):

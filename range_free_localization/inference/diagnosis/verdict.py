@@ -147,7 +147,7 @@ def _least(fit: Fit, anchor: str = "") -> float:
 
 
 def _has_strayed(undriven: Fit, given: Array, since: float) -> bool:
-    """Whether the links would have to be far off, for the `given` odometry to be right since then.
+    """Whether most links of late would be far off, were the `given` odometry right since then.
 
     Their errors can look like a little motion, but do not grow without end as those of odometry do.
     """
@@ -160,7 +160,7 @@ def _has_strayed(undriven: Fit, given: Array, since: float) -> bool:
     misses = ((way - track[first:]) * undriven.gradient[first:]).sum(axis=1) / undriven.slope[
         first:
     ]
-    return bool(np.quantile(np.abs(misses), 0.9) > _least(undriven))
+    return bool(np.median(np.abs(misses[2 * len(misses) // 3 :])) > _least(undriven))
 
 
 def _located(
