@@ -2,7 +2,7 @@
 
     python benchmarks/mishaps.py [--seeds N] [--method distributed]
 
-One robot drives among six anchors for 90 s, and measures each twice a second. A mishap begins at
+One robot drives among six anchors for 150 s, and measures each twice a second. A mishap begins at
 30 s, or is there from the start. "Wrong" is the longest that the robot was `localized` and over 5.5
 deviations off.
 """
@@ -21,7 +21,7 @@ from range_free_localization.model.estimate import Status
 from range_free_localization.simulation.scenario import MISHAPS, Scenario
 from range_free_localization.simulation.world import World
 
-PERIOD, SECONDS, WRONG = 0.5, 90, 5.5
+PERIOD, SECONDS, WRONG = 0.5, 150, 5.5
 ANCHORS = [(0, 0), (20, 20), (20, 0), (0, 20), (10, 0), (10, 20)]
 ROOM = Scenario(
     robots=1,

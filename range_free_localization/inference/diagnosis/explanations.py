@@ -180,8 +180,12 @@ class Explanations:
                 yield self._brief(lasting, "driven")
 
     def _mirrored(self, laterated: Array) -> Explanation:
-        """With left and right swapped, odometry is right on every straight, and slips in turns."""
+        """With left and right swapped, odometry is right on every straight, and slips in turns.
+
+        So it also explains what was taken for slips and upsets.
+        """
         rows = laterated.copy()
+        rows["step"][:, [paths.SLIP, paths.SKID]], rows["noisier"] = 0.0, False
         rows["step"][:, [paths.POSITION.start + 1, paths.YAW]] *= -1
         rows["driven"] = rows["recorded"]
         return Explanation(self._fit(rows), (Fault(Cause.ODOMETRY, self._robot),), -RARE)

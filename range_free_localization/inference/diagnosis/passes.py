@@ -5,9 +5,10 @@ the others. But odometry owes nothing to other robots. A *pass* is the mean plac
 odometry frame, at which it heard an anchor within one stretch of time. Each stretch is turned and
 shifted onto its anchors, and misses them by about a link's length:
 
-    anchor = rotation · pass + shift + miss,    miss ~ N(0, σ² / strength)
+    anchor + offset = rotation · pass + shift + miss,    miss ~ N(0, σ² / strength)
 
-σ is unknown. An explanation is a set of places for the anchors. Places are complex numbers.
+σ is unknown. All passes of an anchor share its offset, as robots may pass on one side only. An
+ explanation is a set of places for the anchors. Places are complex numbers.
 """
 
 from __future__ import annotations
@@ -28,9 +29,9 @@ from .verdict import DECISIVE
 STRETCH, HORIZON = 60.0, 180.0  # s for which odometry is taken to be rigid; and is remembered
 MOST_ROBOTS, MOST_ROWS = 48, 20_000
 SUSPECTS = 3  # anchors that the passes miss most
-SIDE, ZOOM = 11, 4  # places along each side of a grid; and how much finer a second grid is
+SIDE = 11  # places that are tried along each side of the site
 STRONGEST = 4.0  # times the usual weight. Odometry drifts, however near an anchor is.
-MATERIAL = 4.0  # misses within which two places are one, as robots may pass on one side only
+OFFSET, STEPS = 1.0, 15  # The offsets' deviation, in misses; and the steps that find them.
 FIELDS = [("time", float), ("robot", object), ("anchor", object), ("at", complex), ("rssi", float)]
 
 Faults = tuple[Fault, ...]
@@ -110,9 +111,21 @@ class _Stretches:
 
     def misses(self, places: Array) -> Array:
         """The (..., passes) weighted squares, for (..., anchors) `places`."""
+        return np.asarray(self._weights * np.abs(self._residuals(places)) ** 2)
+
+    def squares(self, places: Array) -> Array:
+        """Their sum with the offsets that fit best, and those offsets' own."""
+        own = self._weights[:, None] * (self.anchor[:, None] == np.arange(places.shape[-1]))
+        offsets, information = 0 * places, own.sum(axis=0) + OFFSET**-2
+        for _ in range(STEPS):
+            offsets -= (self._residuals(places + offsets) @ own + offsets / OFFSET**2) / information
+        misses = self.misses(places + offsets).sum(axis=-1)
+        return np.asarray(misses + (np.abs(offsets / OFFSET) ** 2).sum(axis=-1))
+
+    def _residuals(self, places: Array) -> Array:
         heard = self._centred(places[..., self.anchor])
         rotation = np.exp(1j * np.angle(self._sums(heard * self._passes.conj())))
-        return np.asarray(self._weights * np.abs(heard - rotation * self._passes) ** 2)
+        return np.asarray(heard - rotation * self._passes)
 
     def _sums(self, values: Array) -> Array:
         return np.add.reduceat(self._weights * values, self._first, axis=-1)[..., self._stretch]
@@ -122,34 +135,41 @@ class _Stretches:
 
 
 def _log_odds(stretches: _Stretches, anchors: Mapping[str, Array]) -> dict[Faults, float]:
-    """Against no fault: that a suspect has another anchor's label, or stands anywhere else."""
+    """Against no fault: that a suspect has another anchor's label, or stands anywhere else.
+
+    Each is tried without offsets first, which is quick.
+    """
     names, odds = sorted(anchors), dict[Faults, float]()
     given = np.array([complex(*anchors[name][:2]) for name in names])
-    if not (stretches.freedom and (usual := stretches.misses(given)).any()):
+    if not (stretches.freedom and (misses := stretches.misses(given)).any()):
         return odds
+    side, usual = 1.5 * max(np.ptp(given.real), np.ptp(given.imag)), stretches.squares(given)
+    steps = np.linspace(-side / 2, side / 2, SIDE)
+    grid = (steps[:, None] + 1j * steps).ravel()
 
-    def judged(suspect: int, tried: Array, swapped: bool) -> tuple[Array, Array]:
-        """For each place that is tried: its log odds, and which given places it is one with."""
+    def best(suspect: int, tried: Array, swapped: bool = False) -> Array:
+        """The places of all anchors, with the suspect at each place `tried`. The best come first."""
         places = np.tile(given, (len(tried), 1))
         if swapped:
             np.fill_diagonal(places, given[suspect])
         places[:, suspect] = tried
-        squares = stretches.misses(places).sum(axis=1) + 1e-6 * usual.sum()
-        miss = np.sqrt(squares / stretches.freedom)
-        near = np.abs(tried[:, None] - given) < MATERIAL * miss[:, None]
-        return stretches.freedom / 2 * np.log(usual.sum() / squares) - RARE, near
+        return places[np.argsort(stretches.misses(places).sum(axis=1), kind="stable")]
 
-    steps = np.linspace(-0.75, 0.75, SIDE) * max(np.ptp(given.real), np.ptp(given.imag))
-    grid = (steps[:, None] + 1j * steps).ravel()
-    suspects = np.argsort(-np.bincount(stretches.anchor, usual), kind="stable")[:SUSPECTS].tolist()
-    for rank, suspect in enumerate(suspects):
-        logs, near = judged(suspect, given, swapped=True)
-        for other in sorted({*np.flatnonzero(~near[:, suspect]).tolist()} - {*suspects[:rank]}):
-            odds[swap(names[suspect], names[other], anchors)] = logs[other]
-        taken = (logs > 0) | (np.arange(len(names)) == suspect)
-        coarse = given.mean() + grid
-        fine = coarse[judged(suspect, coarse, swapped=False)[0].argmax()] + grid / ZOOM
-        logs, near = judged(suspect, fine, swapped=False)
-        total = np.logaddexp.reduce(logs[~near[:, taken].any(axis=1)], initial=-math.inf)
-        odds[(Fault(Cause.INCONSISTENT, names[suspect]),)] = total - 2 * math.log(SIDE * ZOOM)
+    suspects = np.argsort(-np.bincount(stretches.anchor, misses), kind="stable")[:SUSPECTS].tolist()
+    found: dict[tuple[int, ...], Array] = {}
+    for suspect in suspects:
+        rough = best(suspect, given.mean() + grid)[0, suspect]
+        found[suspect,] = best(suspect, rough + grid / (SIDE / 2))[0]
+        for places in best(suspect, given, swapped=True)[:SUSPECTS]:
+            if pair := tuple(np.flatnonzero(places != given).tolist()):
+                found[pair] = places
+    for own, squares in zip(found, stretches.squares(np.array([*found.values()])), strict=True):
+        gain = stretches.freedom / 2 * math.log(usual / (squares + 1e-6 * usual)) - RARE
+        if len(own) > 1:
+            odds[swap(names[own[0]], names[own[1]], anchors)] = gain
+        else:  # It could have been anywhere on the site, and has been found to within its offset.
+            share = 2 * math.pi * OFFSET**2 * squares / stretches.freedom / side**2
+            odds[(Fault(Cause.INCONSISTENT, names[own[0]]),)] = gain + math.log(
+                min(share + 1e-6, 1)
+            )
     return odds

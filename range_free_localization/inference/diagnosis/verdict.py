@@ -107,8 +107,10 @@ def _winner(
     sound = next(one for one in found if not one.faults)
     if sound is not usual and best.log_posterior < sound.log_posterior + 2 * DECISIVE:
         return None
-    odometry = best.faults[0].cause is Cause.ODOMETRY
-    if odometry and not _has_strayed(best.fit, usual.fit.rows, best.faults[0].since):
+    # Mirrored odometry is no freer than sound odometry, so errors of the links cannot fake it.
+    turns = (one.fit.rows["step"][:, paths.YAW] for one in (best, usual))
+    freed = best.faults[0].cause is Cause.ODOMETRY and np.array_equal(*turns)
+    if freed and not _has_strayed(best.fit, usual.fit.rows, best.faults[0].since):
         return None
     blamed = [{_culprit(fault) for fault in one.faults} for one in plausible]
     if not (common := set.intersection(*blamed)):
@@ -157,10 +159,9 @@ def _has_strayed(undriven: Fit, given: Array, since: float) -> bool:
         way = track[first - 1] + rotate(way, undriven.angles[first - 1])
     else:
         way = fit_turn(way, track)(way)
-    misses = ((way - track[first:]) * undriven.gradient[first:]).sum(axis=1) / undriven.slope[
-        first:
-    ]
-    return bool(np.median(np.abs(misses[2 * len(misses) // 3 :])) > _least(undriven))
+    sights = (undriven.gradient / undriven.slope[:, None])[first:]
+    misses = np.abs(((way - track[first:]) * sights).sum(axis=1))
+    return bool(np.median(misses[2 * len(misses) // 3 :]) > _least(undriven))
 
 
 def _located(
