@@ -148,7 +148,7 @@ def _log_odds(stretches: _Stretches, anchors: Mapping[str, Array]) -> dict[Fault
     grid = (steps[:, None] + 1j * steps).ravel()
 
     def best(suspect: int, tried: Array, swapped: bool = False) -> Array:
-        """The places of all anchors, with the suspect at each place `tried`. The best come first."""
+        """All places, with the suspect at each one that is `tried`. The best come first."""
         places = np.tile(given, (len(tried), 1))
         if swapped:
             np.fill_diagonal(places, given[suspect])

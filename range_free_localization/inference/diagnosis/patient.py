@@ -26,6 +26,7 @@ FEWEST = 12  # rows
 ROUTINE = 0.3, 3.0, 30.0  # of the time since the last verdict; and at least and at most, in s
 DOUBT = 0.15, 0.4, 8.0  # The same of the time in doubt.
 CLOSE = 5.0  # s, while a fault is not far from winning
+WARIER = 1.3  # times as long that a surprise waits, if the last one meant nothing
 PATIENCE = 8.0  # s in doubt, after which a user is told
 # The explanations that may be fitted at once and per second, unless something is clearly amiss
 BURST, SHARE = 60.0, 0.2
@@ -98,7 +99,7 @@ class Patient:
         self.residuals = {a: summarized(errors[peers == a], self.kind) for a in anchors}
         self.drift = _drift(best.fit)
         self.rows["track"], self.doubted = best.fit.track, verdict.doubted
-        quiet, self.judged, self._surprised = time - self.judged, time, False
+        quiet, self.judged = time - self.judged, time
         self._spent = min(max(self._spent - SHARE * quiet, 0.0), BURST) + len(verdict.explanations)
         self._pressing = verdict.margin < -DECISIVE or bool(verdict.explanations[0].faults)
         self._spent = 0.0 if verdict.accepted and verdict.accepted.faults else self._spent
@@ -116,8 +117,9 @@ class Patient:
         if doubtful and not any(one.faults or one.ended > time - CLOSE for one in live):
             wait = max(wait, ROUTINE[1])  # Whichever it was, it is over.
         self._due = time + min(wait, CLOSE if verdict.margin < 2 * DECISIVE else wait)
-        forgiven = self._wait * math.exp(-quiet / ROUTINE[2])
-        self._wait = wait if doubtful else float(np.clip(1.3 * forgiven, DOUBT[1], CLOSE))
+        forgiven = self._wait * math.exp(-quiet / ROUTINE[2]) * (WARIER if self._surprised else 1)
+        self._wait = wait if doubtful else float(np.clip(forgiven, DOUBT[1], CLOSE))
+        self._surprised = False
 
     def pose(self, fit: Fit, time: float, d: int) -> Fix:
         """Where a fit has the robot at a time near its last row."""

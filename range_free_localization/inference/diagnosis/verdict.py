@@ -108,9 +108,9 @@ def _winner(
     if sound is not usual and best.log_posterior < sound.log_posterior + 2 * DECISIVE:
         return None
     # Mirrored odometry is no freer than sound odometry, so errors of the links cannot fake it.
-    turns = (one.fit.rows["step"][:, paths.YAW] for one in (best, usual))
-    freed = best.faults[0].cause is Cause.ODOMETRY and np.array_equal(*turns)
-    if freed and not _has_strayed(best.fit, usual.fit.rows, best.faults[0].since):
+    mirrored = (rows["step"] != usual.fit.rows["step"])[:, paths.YAW].any()
+    odometry = best.faults[0].cause is Cause.ODOMETRY and not mirrored
+    if odometry and not _has_strayed(best.fit, usual.fit.rows, best.faults[0].since):
         return None
     blamed = [{_culprit(fault) for fault in one.faults} for one in plausible]
     if not (common := set.intersection(*blamed)):
