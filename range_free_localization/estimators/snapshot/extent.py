@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...model.arrays import Array
+from ...model.site.region import Region
 
 BLUR = 0.07  # radio ranges over which the outermost robots share a wall
 GAP = 0.6  # radio ranges from the nearest robot at which a place counts as empty
@@ -21,20 +22,17 @@ CONCAVE_PRESSURE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class KnownBox:
-    """Robots are between `low` and `high`, (d, 1). Each `wall` of distance outside costs a nat."""
+    """The walls of a `region`. A descent needs them to pull however far outside a robot is, so each
+    wall's width outside costs a nat."""
 
-    low: Array
-    high: Array
-    wall: float
+    region: Region
 
-    @classmethod
-    def holding(cls, points: Array, softness: float) -> KnownBox:
-        """The box around (k, d) `points`, with a wall of `softness` times its mean side."""
-        low, high = points.min(axis=0)[:, None], points.max(axis=0)[:, None]
-        return cls(low, high, softness * float(np.prod(high - low)) ** (1 / len(low)))
+    @property
+    def wall(self) -> float:
+        return float(self.region.parts[0, 1])
 
     def clip(self, axes: Array) -> Array:
-        return np.minimum(np.maximum(axes, self.low), self.high)
+        return axes - (self.region.depths(axes.T).clip(max=0) @ self.region.normals).T
 
     def following(self, axes: Array) -> KnownBox:
         return self
@@ -43,9 +41,9 @@ class KnownBox:
         return self.wall**-2
 
     def __call__(self, axes: Array) -> tuple[float, Array]:
-        excess = (axes - self.clip(axes)) / self.wall
+        excess = self.region.depths(axes.T).clip(max=0) / self.wall
         root = np.sqrt(1 + excess**2)
-        return float(root.sum() - root.size), excess / (root * self.wall)
+        return float(root.sum() - root.size), (excess / (root * self.wall) @ self.region.normals).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,12 @@ from functools import cached_property
 from scipy.sparse import csr_matrix
 
 from ...model.arrays import Array
+from ...model.site.region import Region
 from .anchors import Anchors
 from .evidence import Evidence
 from .extent import KnownBox
 from .initialize.path_graph import path_graph
 from .optimize.fit import Fit
-
-ARENA_WALL = 0.005  # of the arena's side
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +30,7 @@ class Problem:
 
     @property
     def box(self) -> KnownBox | None:
-        return None if self.arena is None else KnownBox.holding(self.arena, ARENA_WALL)
+        return None if self.arena is None else KnownBox(Region.of(self.arena, self.arena))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from ....model.arrays import Array
 from ....model.geometry import fit_similarity
+from ....model.site.region import Region
 from ...mds import mds_map
 from ..anchors import Anchors
 from ..extent import KnownBox
@@ -25,7 +26,6 @@ TOO_FEW_TO_TELL = 100  # robots; there, any correlation among signal strengths i
 ONE_ROOM = 0.5  # share of the pairs that are linked, past which no path bends around a wall
 MDS_SHARE = 0.3  # of the answer, in one room
 TRUST = 0.4
-ANCHOR_WALL = 0.03  # of the side of the anchors' box
 MODEL_ERROR = 0.35  # per axis, as a share of a robot's usual distance from an anchor
 
 
@@ -49,7 +49,7 @@ def shares_shadowing(fit: Fit) -> bool:
 def tempered(problem: Problem, fit: Fit) -> Fit:
     pinned = fit.posterior.pinned
     if problem.arena is None and pinned.sum() > 0 and len(pinned) <= path_stress.MAX_ROBOTS:
-        box, axes = KnownBox.holding(fit.axes.T[pinned], ANCHOR_WALL), _model_free(problem, fit)
+        box, axes = KnownBox(Region.of(fit.axes.T[pinned])), _model_free(problem, fit)
         if _surrounded(problem.graph, pinned, axes, box):
             fit = fit.moved(np.vstack([box.clip(axes), fit.state[-1]]), extent=box).annealed()
     return fit.moved(fit.state, trust=TRUST)
@@ -79,8 +79,9 @@ def _surrounded(graph: csr_matrix, anchors: Array, axes: Array, box: KnownBox) -
     """Whether the anchors are as far apart as robots ever are from them, and their box not thin."""
     paths = dijkstra(graph, indices=np.flatnonzero(anchors))
     outer = np.quantile(paths.max(axis=0), 0.95) <= 1.15 * paths[:, anchors].max()
-    sides = np.ptp(np.quantile(axes, [0.1, 0.9], axis=1), axis=0)
-    return bool(outer and (sides < 1.8 * (box.high - box.low).ravel()).all())
+    ahead, behind = np.split(box.region.depths(axes.T), 2, axis=1)
+    sides = np.ptp(np.quantile(ahead, [0.1, 0.9], axis=0), axis=0)
+    return bool(outer and (sides < 1.8 * (ahead + behind)[0]).all())
 
 
 def _classical(problem: Problem, fit: Fit) -> Array:
