@@ -10,6 +10,7 @@ from range_free_localization.estimators.snapshot.optimize.fit import Fit
 from range_free_localization.estimators.snapshot.optimize.scoring import Prior, fit_counts
 from range_free_localization.estimators.solve import solve
 from range_free_localization.model.estimate import Status
+from range_free_localization.model.geometry import rotate
 from range_free_localization.model.listening import Roles
 from range_free_localization.model.network import Network
 
@@ -127,7 +128,7 @@ def test_a_given_arena_holds_every_robot_and_lowers_the_error():
     assert sum(map(error, worlds, told)) < 0.9 * sum(error(w, solved(w)) for w in worlds)
 
 
-def test_a_wall_that_weakens_many_links_at_once_widens_the_ellipses():
+def among_rooms():
     world = world_of(robots=60, radio_range=25, shadowing=2.0, measure=("rssi",))
     snapshot = world.snapshot()
     open_air = snapshot.network
@@ -136,9 +137,21 @@ def test_a_wall_that_weakens_many_links_at_once_widens_the_ellipses():
     indoors = Network.from_indices(
         open_air.ids, open_air.links, rssi=open_air.column("rssi") - 8 * walls
     )
-    result = scored(world, solve(indoors, snapshot.anchors, Settings()))
+    return world, indoors, snapshot.anchors
+
+
+def test_a_wall_that_weakens_many_links_at_once_widens_the_ellipses():
+    world, indoors, anchors = among_rooms()
+    result = scored(world, solve(indoors, anchors, Settings()))
     assert result.ellipse_coverage > 0.85
     assert result.rmse < 4.0
+
+
+def test_a_map_indoors_does_not_depend_on_how_the_frame_is_turned():
+    _, indoors, anchors = among_rooms()
+    straight = solve(indoors, anchors, Settings()).positions
+    turned = solve(indoors, {a: rotate(at, 0.7) for a, at in anchors.items()}, Settings()).positions
+    assert np.linalg.norm(turned - rotate(straight, 0.7), axis=1).mean() < 0.3
 
 
 @pytest.mark.parametrize("offset", [(12, 0), (-20, 15), (5e5, 4e6)])
