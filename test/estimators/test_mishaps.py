@@ -218,3 +218,17 @@ def test_a_swarm_that_swapped_anchors_mislead_finds_them_by_its_odometry(measure
     hall |= {"motion": "waypoint", "speed": 1.0, "odometry": 1.0, "mishap": "anchors_swapped"}
     runs = [follow(world_of(**hall, seed=seed), seconds=70, period=1.0) for seed in SEEDS]
     assert all(run.named("misplaced") == {"a0", "a1"} for run in runs)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_tag_gets_back_one_of_its_three_anchors_that_was_blocked(seed):
+    def blocked(snapshot):
+        network = snapshot.network
+        behind = np.array(network.ids)[network.links[:, 0]] == "a0"
+        network.values["range"][behind] += 5.0 * (ONSET < snapshot.time < ONSET + 15)
+        return snapshot
+
+    few = ROOM | {"anchors": ROOM["anchors"][:3], "odometry": 0.0}
+    run = follow(world_of(**few, seed=seed), seconds=60, change=blocked)
+    assert run.named(None) == {"a0"} and not run.estimates[-1].health.faults
+    assert run.errors[-1] < 1

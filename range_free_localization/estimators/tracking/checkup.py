@@ -94,7 +94,7 @@ class Checkup:
             if not swarm.ranged:
                 self._check_passes(swarm, estimate)
         else:
-            monitor.patients.clear()
+            monitor.rest()
         health = health_of(monitor, swarm)
         if self._rivals and snapshot.time > self._agreed + UNDECIDED:
             undecided = Fault(Cause.UNDECIDED, "", rivals=self._rivals, corrected=False)

@@ -26,7 +26,7 @@ from .guesses import Variant, laterated, shifts_of
 RARE = 10.0  # nats: the prior odds against any one fault
 UNUSUAL = 4.0  # the same against a brief upset, or a filter that has lost its robot
 PROMISING = 9.0  # nats by the linear test, from which an explanation is fitted
-NOISY = 3.0  # times the usual noise, past which a linear test means little
+NOISY = 3.0  # times the usual noise, or deviations, past which a linear test means little
 ONSETS, MOMENTS = 20, 10  # that are tried; and at which variants are compared
 SUSPECTS, PARTNERS = 4, 8  # anchors that are fitted; and that each may have been swapped with
 BRIEF = 4.0  # s for which wheels may slip or a link may be blocked, with nothing broken
@@ -68,7 +68,7 @@ class Explanations:
 
     def __iter__(self) -> Iterator[Explanation]:
         usual = self._usual
-        noisy = usual.excess > NOISY
+        noisy = usual.excess > NOISY or usual.strain > NOISY**2
         odometry, slip, height = self._test_odometry(), self._test_slip(), self._test_height()
         stretch = self._test_stretch()
         best, onset = max(odometry, stretch, slip, height, *self.suspects.values())

@@ -78,6 +78,13 @@ class Fit:
             self.variances[CORRELATED] / max(self._usual[CORRELATED], self.variances[WHITE])
         )
 
+    @property
+    def strain(self) -> float:
+        """The squared deviations by which the odometry and the ranges' calibration are unusual."""
+        squares = (self._parameters - self._mean)[[LOG_SCALE, SHARED.start]] ** 2
+        odometry, ranges = squares / self._spread[[LOG_SCALE, SHARED.start]]
+        return float(odometry + ranges * self.setting.kind.is_distance + self.variances[ROLLING])
+
     def pose(self) -> tuple[Array, Array, float, float]:
         """At the last row: the position and its covariance, and the angle from odometry to the map
         and its variance."""

@@ -167,6 +167,13 @@ class Monitor:
                     break
         return found
 
+    def rest(self) -> None:
+        """No robot is tracked, so nothing can clear an anchor that is set aside. As it may be the
+        one that is needed, it gets another chance once its patience is over."""
+        self.patients.clear()
+        aside = (key for key in self.faults if key[0] is Cause.INCONSISTENT)
+        self._end({key for key in aside if self._time > self._set_aside[key] + self._patience[key]})
+
     def start_anew(self, faults: Collection[Fault]) -> None:
         """These faults have misled every robot, and so every window. No window can undo them."""
         self.patients.clear()
