@@ -83,7 +83,7 @@ class Fit:
         """The squared deviations by which the odometry and the ranges' calibration are unusual."""
         squares = (self._parameters - self._mean)[[LOG_SCALE, SHARED.start]] ** 2
         odometry, ranges = squares / self._spread[[LOG_SCALE, SHARED.start]]
-        return float(odometry + ranges * self.setting.kind.is_distance + self.variances[ROLLING])
+        return float(odometry + ranges * self.setting.kind.is_distance)
 
     def pose(self) -> tuple[Array, Array, float, float]:
         """At the last row: the position and its covariance, and the angle from odometry to the map

@@ -25,7 +25,7 @@ from .verdict import DECISIVE, Verdict
 FEWEST = 12  # rows
 ROUTINE = 0.3, 3.0, 30.0  # of the time since the last verdict; and at least and at most, in s
 DOUBT = 0.15, 0.4, 8.0  # The same of the time in doubt.
-CLOSE = 5.0  # s, while a fault is not far from winning
+CLOSE = 5.0  # s, while a fault is not far from winning, or an anchor is set aside
 WARIER = 1.3  # times as long that a surprise waits, if the last one meant nothing
 PATIENCE = 8.0  # s in doubt, after which a user is told
 # The explanations that may be fitted at once and per second, unless something is clearly amiss
@@ -116,7 +116,8 @@ class Patient:
         live = (one for one, chance in each if chance > NEGLIGIBLE)
         if doubtful and not any(one.faults or one.ended > time - CLOSE for one in live):
             wait = max(wait, ROUTINE[1])  # Whichever it was, it is over.
-        self._due = time + min(wait, CLOSE if verdict.margin < 2 * DECISIVE else wait)
+        close = verdict.margin < 2 * DECISIVE or self.rows["inconsistent"].any()
+        self._due = time + (min(wait, CLOSE) if close else wait)
         forgiven = self._wait * math.exp(-quiet / ROUTINE[2]) * (WARIER if self._surprised else 1)
         self._wait = wait if doubtful else float(np.clip(forgiven, DOUBT[1], CLOSE))
         self._surprised = False

@@ -27,6 +27,7 @@ MATERIAL, GROSS, CLEAR = (
 )  # The last is for an anchor that was seen from many places.
 PEERS = 3.0  # deviations by which peers that are no anchors may all be off together
 OF_AN_ANCHOR = Cause.INCONSISTENT, Cause.MISPLACED, Cause.GAIN
+EVEN = 0.25  # of its median, by which the error of a blocked path may vary
 RETRIED = 1, 2, 4  # times the patience, since which something may have agreed again
 SETTLED = 2.0  # s after a brief upset, from which it is taken for a fact
 
@@ -181,7 +182,18 @@ def _located(
     rivals = (f for one, f in places if one.log_posterior > best.log_posterior - DECISIVE)
     alone = all(lengths(f.shift - fault.shift) < max(sharp, 3 * f.deviation) for f in rivals)
     far = lengths(fault.shift) > _least(best.fit, anchor)
-    return best if alone and far and fault.deviation < sharp else None
+    located = alone and far and fault.deviation < sharp
+    return best if located and not _seems_blocked(inconsistent.fit, anchor) else None
+
+
+def _seems_blocked(inconsistent: Fit, anchor: str) -> bool:
+    """Whether its ranges are all too long by about one amount. From one side, another place
+    explains that too."""
+    own = (inconsistent.rows["peer"] == anchor) & inconsistent.rows["inconsistent"]
+    if not (inconsistent.setting.kind.is_distance and own.any()):
+        return False
+    low, middle, high = np.quantile(inconsistent.residuals[own], [0.2, 0.5, 0.8])
+    return bool(high - low < EVEN * middle)
 
 
 def _retry(
@@ -189,7 +201,12 @@ def _retry(
 ) -> Verdict | None:
     """Whether something that is set aside agrees again, or an anchor can now be located."""
     now, found = usual.fit.rows["time"][-1], []
-    for time in {max(now - times * (now - since), fault.since) for times in RETRIED if since < now}:
+    ends = {max(now - times * (now - since), fault.since) for times in RETRIED}
+    own = (usual.fit.rows["peer"] == fault.radio) & usual.fit.rows["inconsistent"]
+    if own.sum() > FEWEST:  # A path that is freed shows as a step.
+        step = np.abs(np.diff(usual.fit.residuals[own])).argmax()
+        ends.add(float(usual.fit.rows["time"][own][step]))
+    for time in sorted(end for end in ends if end <= max(since, fault.since) and since < now):
         rows = usual.fit.rows.copy()
         rows["track"], recent = usual.fit.track, rows["time"] > time
         if fault.cause is Cause.ODOMETRY:
