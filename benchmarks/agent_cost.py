@@ -1,8 +1,9 @@
 """What one moving agent costs as the swarm grows, at 20 neighbours each and one anchor in 20.
 
-python benchmarks/agent_cost.py [--rounds 25] [--packet-bytes 1200] [100 1000 5000]
+python benchmarks/agent_cost.py [--rounds 30] [--packet-bytes 1200] [100 1000 5000]
 
-The figures are those of the last round.
+The figures are those of the last round. Agents start their own filters after 20 to 25 rounds, and
+then cost about twice as much.
 """
 
 import argparse
@@ -44,7 +45,7 @@ def measure(size, rounds, packet_bytes):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", nargs="*", type=int, default=[100, 1000, 5000])
-    parser.add_argument("--rounds", type=int, default=25)
+    parser.add_argument("--rounds", type=int, default=30)
     parser.add_argument("--packet-bytes", type=int, default=AgentSettings.max_packet_bytes)
     args = parser.parse_args()
     print("| Agents | Bytes sent per round | Most | State, kB | CPU per round, ms | RMSE, R |")

@@ -32,7 +32,8 @@ def draw_moves(axes: Axes, estimate: Estimate) -> None:
 
 def draw_health(axes: Axes, health: Health) -> None:
     """A row for each fault, and then for the other anchors, with their residuals."""
-    verdicts = {fault.radio or "ranges": str(fault.cause) for fault in health.faults}
+    unnamed = {Cause.UNIT: "ranges", Cause.UNDECIDED: "anchors"}
+    verdicts = {fault.radio or unnamed[fault.cause]: str(fault.cause) for fault in health.faults}
     radios = [*dict.fromkeys([*verdicts, *health.worst_first()])][:MAX_ROWS]
     unit, labels = next((one.unit for one in health.anchors.values() if one.unit), ""), []
     for row, radio in enumerate(radios):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...inference.diagnosis.handover import hand_over
 from ...inference.diagnosis.monitor import Around, Monitor, Robot
-from ...inference.diagnosis.passes import Finding, Passes
+from ...inference.diagnosis.passes import Passes
 from ...inference.diagnosis.report import health_of
 from ...inference.paths import OdometryPath
 from ...model import priors
@@ -23,7 +23,7 @@ from ..settings import Settings
 from .swarm import Swarm, fresh_paths
 
 SURE = Status.LOCALIZED, Status.ANCHOR
-EVERY, UNDECIDED = 5.0, 30.0  # s between two checks of the passes; and before a doubt is told
+PATIENCE = 30.0  # s for which the passes may be in doubt, before a user is told
 
 
 class Checkup:
@@ -32,9 +32,7 @@ class Checkup:
         self.fresh: Snapshot | None = None  # The last one, without the readings of stuck radios.
         self.monitor = Monitor(settings.dimension, motion, settings.given_calibration)
         self.misled = False  # Whether the last review found that the swarm must start anew.
-        self._passes, self._rivals = Passes(), Finding().rivals
-        self._due = self._agreed = -math.inf
-        self._d = settings.dimension
+        self._d, self._passes = settings.dimension, Passes()
         self._paths: dict[str, OdometryPath] = {}  # of the robots that are observed
         self._given: Mapping[str, Array] = {}
         self._shifts: Mapping[str, Array] = {}  # as the swarm last had them
@@ -91,33 +89,29 @@ class Checkup:
             for robot in each:
                 estimate[robot] = monitor.corrected(robot, estimate[robot])
             monitor.attendance.check(places, estimate, snapshot.time)
-            if not swarm.ranged:
-                self._check_passes(swarm, estimate)
         else:
             monitor.rest()
         health = health_of(monitor, swarm)
-        if self._rivals and snapshot.time > self._agreed + UNDECIDED:
-            undecided = Fault(Cause.UNDECIDED, "", rivals=self._rivals, corrected=False)
-            health = replace(health, faults=(*health.faults, undecided))
+        if swarm and estimate.anchored and not swarm.ranged:
+            health = replace(health, faults=health.faults + self._check_passes(swarm, estimate))
         return with_health(estimate, snapshot, health)
 
-    def _check_passes(self, swarm: Swarm, estimate: Estimate) -> None:
-        """While they show a wrong anchor, no robot is sure of its place."""
+    def _check_passes(self, swarm: Swarm, estimate: Estimate) -> tuple[Fault, ...]:
+        """While they show a wrong anchor, no robot is sure of its place. Returns what to report."""
         assert self.fresh is not None
         time, news, by = self.fresh.time, self.fresh.news, self.monitor.corrections
         places = {a: at for a, at in self._places(swarm).items() if a not in by.ignored}
         odometry = {r: poses for r, poses in news.odometry.items() if r not in by.undriven}
         self._passes.note(news.measurements, odometry, places)
-        if time >= self._due:
-            proven, self._rivals = self._passes.judge(time, places)
-            self._due, self.misled = time + EVERY, bool(proven)
-            self._agreed = self._agreed if self._rivals else time
-            if proven:
-                self.monitor.start_anew(proven)
-        if self.misled or self._rivals:
-            sure = estimate.having(Status.LOCALIZED).tolist()
-            each = zip(sure, estimate.status, strict=True)
-            estimate.status = [Status.AMBIGUOUS if was else status for was, status in each]
+        proven, rivals = self._passes.judge(time, places)
+        if proven:
+            self.monitor.start_anew(proven)
+            self.misled = True
+        if proven or rivals:
+            unsure = {Status.LOCALIZED: Status.AMBIGUOUS}
+            estimate.status = [unsure.get(status, status) for status in estimate.status]
+        undecided = Fault(Cause.UNDECIDED, "", rivals=rivals, corrected=False)
+        return (undecided,) if rivals and time > self._passes.agreed + PATIENCE else ()
 
     def _places(self, swarm: Swarm) -> dict[str, Array]:
         """Of the anchors that stand, from the floor and with their corrections."""

@@ -26,6 +26,7 @@ from ...model.measurements import Measurements
 from .explanations import RARE, swap
 from .verdict import DECISIVE
 
+EVERY = 5.0  # s between two checks
 STRETCH, HORIZON = 60.0, 180.0  # s for which odometry is taken to be rigid; and is remembered
 MOST_ROBOTS, MOST_ROWS = 48, 20_000
 SUSPECTS = 3  # anchors that the passes miss most
@@ -46,6 +47,9 @@ class Passes:
     def __init__(self) -> None:
         self._rows: list[Array] = []
         self._robots: set[str] = set()
+        self._rivals: Faults = ()
+        self._due = -math.inf
+        self.agreed = -math.inf  # when there last was no doubt
 
     def note(
         self, rows: Measurements, odometry: Mapping[str, Array], anchors: Mapping[str, Array]
@@ -54,7 +58,7 @@ class Passes:
         fixed = np.array([radio in anchors for radio in rows.ids], bool)[rows.ends]
         ends, heard = np.where(fixed[:, :1], rows.ends[:, ::-1], rows.ends), []
         strengths = rows.column(rssi.KIND.name)
-        for i in np.flatnonzero(fixed.sum(axis=1) == 1).tolist():
+        for i in np.flatnonzero((fixed.sum(axis=1) == 1) & (rows.heard != 0)).tolist():
             robot, anchor = (rows.ids[end] for end in ends[i])
             if robot in odometry and (robot in self._robots or len(self._robots) < MOST_ROBOTS):
                 self._robots.add(robot)
@@ -64,6 +68,13 @@ class Passes:
 
     def judge(self, time: float, anchors: Mapping[str, Array]) -> Finding:
         """`anchors` has the (3,) places of those that stand and are believed."""
+        if time < self._due:
+            return Finding(rivals=self._rivals)
+        found, self._due = self._judged(time, anchors), time + EVERY
+        self._rivals, self.agreed = found.rivals, self.agreed if found.rivals else time
+        return found
+
+    def _judged(self, time: float, anchors: Mapping[str, Array]) -> Finding:
         rows = np.concatenate([np.zeros(0, FIELDS), *self._rows])
         rows = rows[rows["time"] > time - HORIZON]
         rows = rows[:: len(rows) // MOST_ROWS + 1]

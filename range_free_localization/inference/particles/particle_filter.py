@@ -89,7 +89,8 @@ class ParticleFilter:
         """
         belief, noise, d = self._site.belief, self._site.noise, self._site.dimension
         found = np.zeros((d, len(belief.mean)))
-        for kind in [kind for kind in noise.measured if kind.is_distance and self._ranged][:1]:
+        kind = next((kind for kind in noise.measured if kind.is_distance), None)
+        if kind and self._ranged:
             arms = self.particles.belief().mean[:d] - self._peer_places
             shared, distance = belief.columns([*kind.shared], [None])[0], lengths(arms) + 1e-9
             columns = np.r_[shared, belief.index.get((kind.bias.name, self._robot), 0)]
