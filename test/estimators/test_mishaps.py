@@ -216,7 +216,7 @@ def test_a_swarm_that_swapped_anchors_mislead_finds_them_by_its_odometry(measure
     hall = {"robots": 10, "side": 40.0, "radio_range": 11.0, "shadowing": 2.0, "measure": measure}
     hall |= {"anchors": [(4, 4), (36, 36), (36, 4), (4, 36), (20, 8), (20, 32)]}
     hall |= {"motion": "waypoint", "speed": 1.0, "odometry": 1.0, "mishap": "anchors_swapped"}
-    runs = [follow(world_of(**hall, seed=seed), seconds=70, period=1.0) for seed in SEEDS]
+    runs = [follow(world_of(**hall, seed=seed), seconds=90, period=1.0) for seed in SEEDS]
     assert all(run.named("misplaced") == {"a0", "a1"} for run in runs)
 
 

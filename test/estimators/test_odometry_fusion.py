@@ -221,12 +221,14 @@ def test_a_swarm_too_large_for_an_exact_covariance_is_as_accurate_and_as_honest(
 
 
 def test_memory_does_not_grow_with_the_run(run):
-    """The map of shadowing gains nodes where robots first come, up to a bound of its own."""
+    """The map of shadowing gains nodes where robots first come, up to a bound of its own. So
+    do the passes, until their three minutes are full."""
 
     def sizes():
         belief = run.tracker._swarm.filter.belief
         nodes = sum(name.startswith(shadow_map.NAME) for name, _ in belief.index)
         beside = len(pickle.dumps(run.tracker)) - belief.covariance.layers.nbytes
+        beside -= len(pickle.dumps(run.tracker.checkup._passes))
         return np.array([len(belief.mean) - nodes, len(belief.covariance.layers), beside])
 
     before = sizes()

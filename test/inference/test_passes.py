@@ -1,5 +1,7 @@
 """Odometry alone shows which anchors are not where they are said to be."""
 
+import pickle
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -26,6 +28,16 @@ def finding(seed, claimed):
         poses = [np.array([[time, p.real, p.imag, 0, 0]]) for p in at * frames]
         passes.note(rows, dict(zip(ROBOTS, poses, strict=True)), claimed)
     return passes.judge(SECONDS, claimed)
+
+
+def test_memory_stops_growing_after_three_minutes():
+    passes, sizes = Passes(), []
+    for time in range(600):
+        rows = Measurements(["a0", "r0"], np.array([[0, 1]]), time=np.array([float(time)]))
+        passes.note(rows, {"r0": np.zeros((1, 5))}, ANCHORS)
+        passes.judge(time, ANCHORS)
+        sizes.append(len(pickle.dumps(passes)))
+    assert max(sizes[400:]) <= max(sizes[:200])
 
 
 seeds, quick = st.integers(0, 1000), settings(max_examples=5)
