@@ -32,7 +32,7 @@ MOST_ROBOTS, MOST_ROWS = 48, 20_000
 SUSPECTS = 3  # anchors that the passes miss most
 SIDE = 11  # places that are tried along each side of the site
 STRONGEST = 4.0  # times the usual weight. Odometry drifts, however near an anchor is.
-OFFSET, STEPS = 1.0, 15  # The offsets' deviation, in misses; and the steps that find them.
+OFFSET, STEPS = 2.0, 15  # The offsets' deviation, in misses; and the steps that find them.
 FIELDS = [("time", float), ("robot", object), ("anchor", object), ("at", complex), ("rssi", float)]
 
 Faults = tuple[Fault, ...]
