@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model import priors
 from ...model.estimate import Fix
+from ...model.factors.kind import Kind
 from ...model.faults import Cause, Fault
 from ...model.geometry import lengths, spans_space
 from .. import paths
@@ -25,9 +26,12 @@ CAUTION = 2.0  # times a fit's variances, since the tracker goes on with much th
 
 
 def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
-    """False if there is no need, as no fault was found and the tracker has the robot right."""
+    """False if the robot goes on as it was, since nothing has misled the tracker."""
     handover = handover._replace(pose=_blurred(tracker, robot, handover))
-    (fit, pose, faults, _), belief, noise = handover, tracker.filter.belief, tracker.noise
+    (fit, pose, faults, *_), belief, noise = handover, tracker.filter.belief, tracker.noise
+    if not handover.spoiled:
+        _expect_anchors(tracker, fit.setting.kind, faults)
+        return False
     equal = _knows_no_more(tracker, fit)
     recalibrated = bool(faults) or (equal and _miscalibrated(tracker, fit))
     if not (recalibrated or (equal and _astray(tracker, robot, handover))):
@@ -54,13 +58,7 @@ def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
                 (name, None), mean, min(math.sqrt(CAUTION) * sigma, noise.variables[name].sigma)
             )
         noise.require(belief, [(name, None) for name in kind.shared])
-    for fault in (fault for fault in faults if fault.cause in OF_AN_ANCHOR):
-        tracker.forget([fault.radio])
-        belief.remove([(name, fault.radio) for name in (kind.bias.name, *priors.SURVEY)])
-        for axis in priors.SURVEY[: tracker.dimension]:
-            noise.expect(
-                (axis, fault.radio), 0.0, math.hypot(fault.deviation, noise.variables[axis].sigma)
-            )
+    _expect_anchors(tracker, kind, faults)
     if any(fault.key == (Cause.ODOMETRY, robot) for fault in faults):
         tracker.odometry.pop(robot, None)
     if kind.shadowed and _silence_tells(tracker) and robot in tracker and not _relabelled(faults):
@@ -70,6 +68,17 @@ def hand_over(tracker: BaseTracker, robot: str, handover: Handover) -> bool:
         angle = pose.heading - path.reading(np.array([tracker.time]))[:, paths.YAW]
         tracker.filter.robots.orient([robot], angle, np.array([CAUTION * pose.heading_variance]))
     return True
+
+
+def _expect_anchors(tracker: BaseTracker, kind: Kind, faults: tuple[Fault, ...]) -> None:
+    """Forget what was learned of the faulty ones. Each new place is as sure as its fault says."""
+    noise = tracker.noise
+    for fault in (fault for fault in faults if fault.cause in OF_AN_ANCHOR):
+        tracker.forget([fault.radio])
+        tracker.filter.belief.remove([(n, fault.radio) for n in (kind.bias.name, *priors.SURVEY)])
+        for axis in priors.SURVEY[: tracker.dimension]:
+            sigma = math.hypot(fault.deviation, noise.variables[axis].sigma)
+            noise.expect((axis, fault.radio), 0.0, sigma)
 
 
 def _blurred(tracker: BaseTracker, robot: str, handover: Handover) -> Fix:

@@ -62,6 +62,7 @@ class Handover(NamedTuple):
     pose: Fix
     faults: tuple[Fault, ...]  # that it has brought to light
     misplaced: Collection[str] = ()  # The beacons that a survey should place again.
+    spoiled: bool = True  # Whether the tracker has used the rows that those faults affect.
 
 
 class Monitor:
@@ -262,7 +263,8 @@ class Monitor:
         elif verdict.accepted:
             self._end([verdict.ended])
             self._apply(faults, name)
-        return Handover(best.fit, pose, faults, beacons & self.surveyed)
+        located = verdict.ended is not None and len(faults) == 1
+        return Handover(best.fit, pose, faults, beacons & self.surveyed, spoiled=not located)
 
     def _outvoted(self, faults: Collection[Fault], robot: str) -> bool:
         """Whether most robots that measured these anchors meanwhile find no fault with them.

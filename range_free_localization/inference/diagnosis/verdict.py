@@ -123,6 +123,9 @@ def _winner(
     wrong = next((o for o in found if len(o.faults) == 1 and o.faults[0].key in common), None)
     if len(common) > 1 or wrong is None:  # A swap.
         return best if lengths(best.faults[0].shift) > _least(best.fit) else None
+    if wrong.fit is not best.fit:  # The tracker will go on from it, so it must be at its optimum.
+        polished = wrong._replace(fit=_polished(wrong.fit, best.fit, setting).fit)
+        wrong = min(wrong, polished, key=_worst_last)
     (fault,), rows = wrong.faults, wrong.fit.rows
     own = (rows["peer"] == fault.radio) & rows["inconsistent"]
     errors, least = wrong.fit.residuals[own], _least(wrong.fit, fault.radio)

@@ -85,7 +85,8 @@ class ParticleFilter:
         """(d, N): how its place would move, were each of the site's variables larger by one.
 
         Particles take the calibration of the ranges as it is, so their place shares its error. That
-        is the shift of a weighted least-squares fix among the peers.
+        is the shift of a weighted least-squares fix among the peers. A scale shifts it wherever it
+        is. Offsets do so only outside the anchors, since among them they are taken for noise.
         """
         belief, noise, d = self._site.belief, self._site.noise, self._site.dimension
         found = np.zeros((d, len(belief.mean)))
@@ -100,6 +101,7 @@ class ParticleFilter:
             weighted = by_place.T / (variance + math.hypot(*noise.radio[kind.name].values[:2]) ** 2)
             information = weighted @ by_place + np.eye(d) / noise.spacing**2
             found[:, columns] = -np.linalg.solve(information, weighted @ by_site)
+            found[:, columns[1:]] *= math.sqrt(self._outside)
         return found
 
     def common_covariance(self) -> Array:
