@@ -7,7 +7,7 @@ below, and an exponential tail above, since paths bend round obstacles.
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
@@ -15,7 +15,6 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.geometry import laterate, lengths
 from ...model.losses import student
-from ...model.site.region import Region
 from ..protocol.beacon import Route
 
 REACH_PER_HOP = 1.2  # A straight route advances a little over 0.8 radio ranges a hop.
@@ -81,17 +80,15 @@ class Frame:
         return sum(sum(route.cost for route in table) <= limit for table in tables) / len(tables)
 
     def fence(self, points: Array, softness: float) -> tuple[Array, Array]:
-        """For (..., d) points: how far each is outside each wall of the anchors' region, and the
-        (walls, d) slopes of that. Both are in deviations.
+        """The way from (..., d) points into the anchors' box, and its information, per axis.
 
         Walls make links look longer, which bloats a map. The box holds what is `enclosed`. But
         walls also blur the edge of the radio range, so a `softness` near none lifts the fence.
         """
-        region = _region(tuple(sorted(map(tuple, self.anchors.tolist()))))
-        outside = (-region.depths(points)).clip(0)
-        walled = min(max(softness / SHARP - 1, 0.0), 1.0) if outside.any() else 0.0
-        strength = walled and walled * self.enclosed / (FENCE * self.hop_size)
-        return strength * outside, -strength * region.normals
+        inward = points.clip(self.anchors.min(axis=0), self.anchors.max(axis=0)) - points
+        walled = min(max(softness / SHARP - 1, 0.0), 1.0) if inward.any() else 0.0
+        precision = (walled and walled * self.enclosed / (FENCE * self.hop_size)) ** 2
+        return inward, precision * (inward != 0)
 
     def linearize(
         self, points: Array, pull: Array | float = 1.0, push: Array | float = 1.0
@@ -137,11 +134,6 @@ class Frame:
         detour = (root - 1) / bend, 1 / (self._variances * root)
         loss, weight = np.where(excess > 0, detour, student(excess, self._variances))
         return excess, loss, weight
-
-
-@lru_cache(256)
-def _region(anchors: tuple[tuple[float, ...], ...]) -> Region:
-    return Region.of(np.array(anchors))
 
 
 def hop_size(routes: Sequence[Route], scale: float) -> float:

@@ -56,8 +56,8 @@ def weigh(pairs: Pairs, radio: RadioParameters, frame: Frame | None) -> Hypothes
     points, blur = centre + radius * _ball(d), radius * POINTS[d] ** (-1 / d) / 2
     logs = log_likelihood(points, blur, pairs, radio)
     if frame:
-        outside = frame.fence(points, radio.softness)[0]
-        logs -= frame.misfit(points, frame.shares) + (outside**2).sum(axis=1) / 2
+        inward, information = frame.fence(points, radio.softness)
+        logs -= frame.misfit(points, frame.shares) + (information * inward**2).sum(axis=1) / 2
     return Hypotheses(points, softmax(logs), blur)
 
 

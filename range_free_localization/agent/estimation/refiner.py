@@ -177,10 +177,9 @@ class Refiner:
         frame, d, fresh = self.frame, len(at), ROUTE_FADING**self.age
         shares = frame.shares**2
         gradient, information = frame.linearize(at, (ROUTE_WEIGHT + fresh) * shares, fresh * shares)
-        outside, slopes = frame.fence(at, self.radio.softness)
-        gradient += evidence.gradient - outside @ slopes
-        information += evidence.information + slopes.T * (outside > 0) @ slopes
-        information += np.eye(d) * DAMPING / self.reach**2
+        inward, fence = frame.fence(at, self.radio.softness)
+        gradient += evidence.gradient + fence * inward
+        information += evidence.information + np.diag(fence + DAMPING / self.reach**2)
         covariance = np.linalg.inv(information)
         move = self.momentum + TUG * shift + STEP * covariance @ gradient
         move /= max(1.0, math.hypot(*move) / (MAX_MOVE * self.reach))
