@@ -29,7 +29,7 @@ from .verdict import DECISIVE
 EVERY = 5.0  # s between two checks
 STRETCH, HORIZON = 60.0, 180.0  # s for which odometry is taken to be rigid; and is remembered
 MOST_ROBOTS, MOST_ROWS = 48, 20_000
-SUSPECTS = 3  # anchors that the passes miss most
+SUSPECTS = 3  # anchors that the passes miss most, in all and on average
 SIDE = 11  # places that are tried along each side of the site
 STRONGEST = 4.0  # times the usual weight. Odometry drifts, however near an anchor is.
 OFFSET, STEPS = 2.0, 15  # The offsets' deviation, in misses; and the steps that find them.
@@ -166,9 +166,11 @@ def _log_odds(stretches: _Stretches, anchors: Mapping[str, Array]) -> dict[Fault
         places[:, suspect] = tried
         return places[np.argsort(stretches.misses(places).sum(axis=1), kind="stable")]
 
-    suspects = np.argsort(-np.bincount(stretches.anchor, misses), kind="stable")[:SUSPECTS].tolist()
+    # A wrong anchor that is seldom passed has the largest mean miss, and else the largest sum.
+    sums = np.bincount(stretches.anchor, misses)
+    rankings = (np.argsort(-by) for by in (sums, sums / np.bincount(stretches.anchor).clip(1)))
     found: dict[tuple[int, ...], Array] = {}
-    for suspect in suspects:
+    for suspect in sorted({int(i) for ranking in rankings for i in ranking[:SUSPECTS]}):
         rough = best(suspect, given.mean() + grid)[0, suspect]
         found[suspect,] = best(suspect, rough + grid / (SIDE / 2))[0]
         for places in best(suspect, given, swapped=True)[:SUSPECTS]:
