@@ -226,7 +226,7 @@ class BaseTracker:
             robot for robot, particle_filter in self.particle_filters.items() if particle_filter.won
         ]:
             own = self.particle_filters.pop(robot)
-            self.filter.admit(robot, own.particles.belief(), own.sensitivity())
+            self.filter.admit(robot, own.particles.belief(), own.sensitivity(own.outside))
 
     def _horizon(self) -> float:
         """How far a radio is ever heard."""
@@ -265,7 +265,7 @@ class BaseTracker:
         `unequal` is the share of its width that may be due to the radios' gains.
         """
         noise = self.noise
-        noise.radio[links.KIND.name].start_at([width, missed, noise.curve.false])
+        noise.radio[links.KIND.name].start_at([width, missed, float(noise.curve.false)])
         noise.spacing = reach / REACH
         noise.centre("log_reach", math.log(reach), 0.1 + width)
         # Unequal radios and surroundings soften the edge, so a sharp one shows that they are alike.

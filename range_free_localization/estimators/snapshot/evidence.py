@@ -9,23 +9,18 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...model.arrays import Array
+from ...model.factors.grades import graded, rank
 from ...model.listening import Roles
 from ...model.network import Network
 
 # A pair's outcome: no link, a link of unknown strength, or one of the grades, strongest first.
 UNLINKED, UNGRADED, FIRST_GRADE = 0, 1, 2
-MAX_GRADES = 16
-LINKS_PER_GRADE = 25
 RIGID_DEGREE = 9.0  # links per robot
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The m linked pairs of n robots, sorted, with the lower index first.
-
-    Signal strength and delivery ratio count only by their order. So a radio needs no calibration,
-    and a value that saturates, or has a floor, does no harm.
-    """
+    """The m linked pairs of n robots, sorted, with the lower index first."""
 
     robots: int
     first: Array  # (m,)
@@ -92,23 +87,10 @@ class Evidence:
         return self.roles.audible_pairs - int(self.roles.audible(self.first, self.second).sum())
 
 
-def rank(values: Array) -> Array:
-    """The share of `values` below each, ties counting half; NaN if missing or if all are equal."""
-    ranks = np.full(len(values), np.nan)
-    known = np.isfinite(values)
-    _, group, count = np.unique(values[known], return_inverse=True, return_counts=True)
-    if len(count) > 1:
-        ranks[known] = (np.cumsum(count) - count / 2)[group] / known.sum()
-    return ranks
-
-
 def _outcomes(weakness: Array) -> Array:
-    """The grades cut a disc into rings of equal width."""
-    outcome, graded = np.full(len(weakness), UNGRADED), np.isfinite(weakness)
-    count = np.clip(graded.sum() // LINKS_PER_GRADE, 3, MAX_GRADES)
-    used, grade = np.unique(np.floor(count * np.sqrt(weakness[graded])), return_inverse=True)
-    if len(used) > 1:
-        outcome[graded] = FIRST_GRADE + grade
+    outcome, known = np.full(len(weakness), UNGRADED), np.isfinite(weakness)
+    if (grade := graded(weakness[known])).any():
+        outcome[known] = FIRST_GRADE + grade
     return outcome
 
 

@@ -1,7 +1,7 @@
-"""The radio as the estimator learns it: the chance of each outcome, against distance.
+"""The model's curves of links, grades and ranges, tabulated and fitted for a joint map.
 
-Curves are functions of a pair's *span*: the log of its distance, less the gains of its two radios.
-The gains carry the radio range, so links fade out around a span of zero.
+Curves are functions of a pair's *span*, which is minus its margin: the log of its distance, less
+the gains of its two radios. The gains carry the reach, so links fade out around a span of zero.
 """
 
 from __future__ import annotations
@@ -11,27 +11,26 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...model.arrays import Array
+from ...model.factors import grades, links
 from ...model.losses import student
-from .evidence import FIRST_GRADE, UNLINKED
+from .evidence import FIRST_GRADE, UNGRADED, UNLINKED
 from .optimize.scoring import Prior, fit_counts
 
 LOWEST, HIGHEST, CELLS = -4.0, 4.0, 4096  # The spans that are tabulated.
 CELL = (HIGHEST - LOWEST) / CELLS
 SPANS = LOWEST + CELL * np.arange(CELLS + 1)
-SKEW = 1 / 3  # of the edge: 1 is a logistic, and 0 the Gumbel curve of Rayleigh fading
-KNEE = 8.0  # How sharply the paper's min(1, ·) is rounded.
-MISGRADED = 0.002  # The share of links whose strength says nothing of their length.
 NEVER = -60.0  # The `log_false` of a radio whose links are all true. It is not refitted.
-FAINT = 3.0  # Edge widths past which a missing link is no news.
+HORIZON = 2.3  # Edge widths past which under 1% of the pairs are linked.
 
 # ln α, β, ln(edge width), the span of the edge, ln(chance of a false link)
 _DETECTION_PRIOR = Prior(
-    mean=np.array([1.0, 0.0, -3.0, 0.0, -14.0]),
+    mean=np.array([1.0, 0.0, -2.7, 0.0, -14.0]),
     sigma=np.array([1.0, 0.7, 2.0, 0.5, 6.0]),
     low=np.array([-5.0, 0.0, -6.0, -1.0, -25.0]),
-    high=np.array([1.0, 3.0, -0.5, 1.0, -4.0]),
+    high=np.array([1.0, 3.0, -0.25, 1.0, -4.0]),
 )
 
 
@@ -49,24 +48,23 @@ class LinkModel:
 
     log_alpha: float = 0.0
     beta: float = 0.0
-    width: float = 0.2  # of the edge, in span
+    width: float = 0.13  # of the edge, in span
     log_false: float = -12.0
     grading: Array = field(default_factory=lambda: np.zeros(0))  # see `_grade_chances`
     range_sigma: float = 1.0
-    range_scale: float = 0.0  # as in `model.ranges`
-    range_offset: float = 0.0
+    ranging: Array = field(default_factory=lambda: np.array([1.0, 0.0]))  # their scale and offset
     gain_sigma: float = 0.0  # between radios, in span
     all_linked: bool = False  # If so, detection says nothing.
 
     @property
     def horizon(self) -> float:
         """The span past which a missing link is no news."""
-        return FAINT * self.width
+        return HORIZON * self.width
 
     @property
     def contrast(self) -> float:
         """The chance of a link just inside the edge."""
-        return float(_logistic(np.array(KNEE * self.log_alpha)) ** (1 / KNEE))
+        return float(links.plateau(np.zeros(()), self.log_alpha, self.beta))
 
     def detection(self, spans: Array) -> Array:
         """The chance of a link."""
@@ -127,9 +125,17 @@ class LinkModel:
         rise = self.tables.rise.take(entry)
         return self.tables.cost.take(entry) + rise * within, rise / CELL
 
+    def draw(self, cells: Array, rng: np.random.Generator) -> Array:
+        """A random outcome for a pair in each of these cells."""
+        chances = np.exp(-self.tables.cost.reshape(-1, CELLS))
+        chances[UNLINKED] = 1 - chances[UNGRADED]
+        chances[UNGRADED] *= not len(self.grading)
+        chance = rng.random(len(cells))
+        return np.asarray(sum(row[cells] < chance for row in chances.cumsum(axis=0)[:-1]))
+
     def distance(self, measured: Array) -> Array:
         """The distances at which these ranges are expected."""
-        return (measured - self.range_offset) / (1 + self.range_scale)
+        return (measured - self.ranging[1]) / self.ranging[0]
 
     def range_cost(self, errors: Array) -> tuple[Array, Array]:
         """Minus the log-likelihood of range errors, and its derivative divided by the error."""
@@ -140,46 +146,32 @@ class LinkModel:
         return np.array([self.log_alpha, self.beta, np.log(self.width), 0.0, self.log_false])
 
 
-def _logistic(x: Array) -> Array:
-    return 1 / (1 + np.exp(np.minimum(-x, 60.0)))
-
-
-def _edge(x: Array) -> Array:
-    """A step from 0 to 1, with a shorter tail towards 0: fading costs more links than it makes."""
-    return (1 + SKEW * np.exp(np.minimum(-x, 60.0))) ** (-1 / SKEW)
-
-
 def _detection_chances(parameters: Array, spans: Array) -> Array:
     """(k, 2, bins) chances of no link and of a link."""
     log_alpha, beta, log_width, edge, log_false = parameters.T[..., None]
-    fading = _logistic(KNEE * (log_alpha - beta * (spans - edge))) ** (1 / KNEE)
-    true = (1 - 1e-4) * fading * _edge((edge - spans) / np.exp(log_width))
-    linked = true + (1 - true) * np.exp(log_false)
+    plateau = (1 - 1e-4) * links.plateau(edge - spans, log_alpha, beta)
+    linked = links.probability(
+        edge - spans, links.Curve(np.exp(log_width), plateau, np.exp(log_false))
+    )
     return np.stack([1 - linked, linked], axis=1)
 
 
 def _grade_chances(parameters: Array, spans: Array) -> Array:
-    """(k, grades, bins) chances of each grade, given a link: an ordered logit.
-
-    The parameters are the log of its slope, its first threshold, and the logs of the steps up to
-    the others.
-    """
-    slope, steps = np.exp(parameters[:, :1]), np.exp(parameters[:, 2:])
-    thresholds = np.cumsum(np.hstack([parameters[:, 1:2], steps]), axis=1)
-    stronger = _edge(thresholds[..., None] - (slope * spans)[:, None])
-    chances = np.diff(stronger, axis=1, prepend=0.0, append=1.0)
-    return (1 - MISGRADED) * chances + MISGRADED / chances.shape[1]
+    """The parameters are the log of the slope, the first threshold, and the logs of the steps up
+    to the others."""
+    thresholds = np.cumsum(np.c_[parameters[:, 1], np.exp(parameters[:, 2:])], axis=1)
+    return grades.probability(-spans, np.exp(parameters[:, :1]), thresholds)
 
 
 def _fit_grading(start: Array, spans: Array, counts: Array, rounds: int) -> Array:
-    grades, seen = len(counts), counts.any(axis=0)
-    if len(start) != grades:
+    seen = counts.any(axis=0)
+    if len(start) != len(counts):
         share = np.cumsum(counts.sum(axis=1) + 1)
-        thresholds = np.log(share[:-1] / (share[-1] - share[:-1]))
+        thresholds = ndtri(share[:-1] / share[-1])
         middle = np.average(spans, weights=counts.sum(axis=0))
         start = np.r_[0.0, thresholds[0] + middle, np.log(np.diff(thresholds))]
         rounds += 10
-    steps = np.ones(grades - 2)
+    steps = np.ones(len(counts) - 2)
     prior = Prior(
         mean=np.r_[1.0, 0.0, -0.3 * steps],
         sigma=np.r_[1.5, 100.0, 1.5 * steps],

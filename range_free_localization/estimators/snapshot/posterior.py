@@ -52,7 +52,7 @@ class Posterior:
 
         That error falls with the number of links, and with how many pairs link inside the edge.
         """
-        return float(min(0.8 / (self.evidence.degree.mean() * self.radio.contrast**0.75), 0.1))
+        return float(min(1.04 / (self.evidence.degree.mean() * self.radio.contrast**0.75), 0.13))
 
     @property
     def heights(self) -> Array:
@@ -129,10 +129,12 @@ class Posterior:
         whole = np.floor(place)
         return Geometry(pairs, offsets, squared, whole.astype(np.intp), place - whole)
 
+    def distances(self, geometry: Geometry, rows: Array) -> Array:
+        return np.sqrt(np.maximum(geometry.squared[rows] - self._near_field, 1e-30))
+
     def range_errors(self, geometry: Geometry) -> tuple[Array, Array]:
         """The distance of each pair that has a range, and by how much it exceeds that range."""
-        ranged = geometry.pairs.ranged
-        distance = np.sqrt(np.maximum(geometry.squared[ranged] - self._near_field, 1e-30))
+        distance = self.distances(geometry, geometry.pairs.ranged)
         return distance, distance - self.radio.distance(geometry.pairs.range)
 
     def scores(self, geometry: Geometry) -> Array:

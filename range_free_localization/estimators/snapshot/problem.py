@@ -39,3 +39,4 @@ class Solution:
     axes: Array  # (d, n) the answer, which is `fit.axes` unless the radio model is mismatched
     covariances: Array  # (n, d, d)
     ambiguous: Array  # (n,)
+    inflation: float | None  # of the covariances, if a bootstrap has measured it

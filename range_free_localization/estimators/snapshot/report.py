@@ -6,6 +6,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.calibration import Calibration
+from ...model.factors import ranges
 from ...model.geometry import lengths
 from ...model.link_curve import LinkCurve
 from ...model.network import Network
@@ -43,9 +44,6 @@ def link_curve(network: Network, points: Array, radio: LinkModel, reach: float) 
 def calibration(posterior: Posterior) -> Calibration | None:
     """That of the ranges, if there are any."""
     radio = posterior.radio
-    site = {
-        "range_scale": 1 + radio.range_scale,
-        "range_offset": radio.range_offset,
-        "range_noise": radio.range_sigma,
-    }
+    site = dict(zip(ranges.KIND.shared, radio.ranging.tolist(), strict=True))
+    site["range_noise"] = radio.range_sigma
     return Calibration(site) if len(posterior.evidence.ranged) else None

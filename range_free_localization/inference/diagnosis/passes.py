@@ -23,7 +23,7 @@ from ...model.arrays import Array
 from ...model.factors import links, rssi
 from ...model.faults import Cause, Fault
 from ...model.measurements import Measurements
-from .explanations import RARE, swap
+from .explanations import RARE, swap, swap_prior
 from .verdict import DECISIVE
 
 EVERY = 5.0  # s between two checks
@@ -177,12 +177,12 @@ def _log_odds(stretches: _Stretches, anchors: Mapping[str, Array]) -> dict[Fault
             if pair := tuple(np.flatnonzero(places != given).tolist()):
                 found[pair] = places
     for own, squares in zip(found, stretches.squares(np.array([*found.values()])), strict=True):
-        gain = stretches.freedom / 2 * math.log(usual / (squares + 1e-6 * usual)) - RARE
+        gain = stretches.freedom / 2 * math.log(usual / (squares + 1e-6 * usual))
         if len(own) > 1:
-            odds[swap(names[own[0]], names[own[1]], anchors)] = gain
+            odds[swap(names[own[0]], names[own[1]], anchors)] = gain + swap_prior(anchors)
         else:  # It could have been anywhere on the site, and has been found to within its offset.
             share = 2 * math.pi * OFFSET**2 * squares / stretches.freedom / side**2
-            odds[(Fault(Cause.INCONSISTENT, names[own[0]]),)] = gain + math.log(
-                min(share + 1e-6, 1)
+            odds[(Fault(Cause.INCONSISTENT, names[own[0]]),)] = (
+                gain - RARE + math.log(min(share + 1e-6, 1))
             )
     return odds

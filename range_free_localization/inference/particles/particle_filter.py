@@ -81,12 +81,12 @@ class ParticleFilter:
             pairs.advance(travel, seconds)
             pairs.forget(pairs.table["age"] > FORGOTTEN)
 
-    def sensitivity(self) -> Array:
+    def sensitivity(self, offsets: float) -> Array:
         """(d, N): how its place would move, were each of the site's variables larger by one.
 
         Particles take the calibration of the ranges as it is, so their place shares its error. That
-        is the shift of a weighted least-squares fix among the peers. A scale shifts it wherever it
-        is. Offsets do so only outside the anchors, since among them they are taken for noise.
+        is the shift of a weighted least-squares fix among the peers. Only the share `offsets` of
+        the offsets' variance counts, since among the anchors they are taken for noise.
         """
         belief, noise, d = self._site.belief, self._site.noise, self._site.dimension
         found = np.zeros((d, len(belief.mean)))
@@ -101,14 +101,14 @@ class ParticleFilter:
             weighted = by_place.T / (variance + math.hypot(*noise.radio[kind.name].values[:2]) ** 2)
             information = weighted @ by_place + np.eye(d) / noise.spacing**2
             found[:, columns] = -np.linalg.solve(information, weighted @ by_site)
-            found[:, columns[1:]] *= math.sqrt(self._outside)
+            found[:, columns[1:]] *= math.sqrt(offsets)
         return found
 
     def common_covariance(self) -> Array:
         """The (3, 3) covariance that its particles leave out, as far as it is outside its peers."""
         covariance, d = np.zeros((3, 3)), self._site.dimension
-        if share := self._outside:
-            moves = self.sensitivity()
+        if share := self.outside:
+            moves = self.sensitivity(1.0)
             columns = np.flatnonzero(moves.any(axis=0))
             moves = moves[:, columns]
             covariance[:d, :d] = share * moves @ self._site.belief.blocks(columns) @ moves.T
@@ -145,7 +145,7 @@ class ParticleFilter:
         points = [peer.points for peer in peers]
         first = not self._peers  # Before the first look, it is anywhere already.
         self._note_peers(contacts, peers)
-        messages = Messages(self._robot, contacts, points, variance, novelty, site, self._outside)
+        messages = Messages(self._robot, contacts, points, variance, novelty, site, self.outside)
 
         messages.evaluate(particles.states[:, :3])
         if not first:
@@ -197,7 +197,8 @@ class ParticleFilter:
         return np.reshape([*self._peers.values()], (-1, self._site.dimension))
 
     @property
-    def _outside(self) -> float:
+    def outside(self) -> float:
+        """How far it is outside the anchors that it has ranges to, from 0 to 1."""
         if not self._ranged:
             return 0.0
         mean, covariance, _ = self.particles.belief()

@@ -4,7 +4,8 @@
     P(heard) = false + (plateau − false) · Φ(margin / width)
 
 This is the paper's disc with the soft edge that shadowing and fading give it. The plateau is the
-paper's α. A delivery ratio counts as that share of one hearing, and the rest of one silence.
+paper's min(1, α (distance / reach)^-β). Only a still mesh learns β, which is otherwise zero. A
+delivery ratio counts as that share of one hearing, and the rest of one silence.
 """
 
 import math
@@ -23,6 +24,7 @@ from .kind import Kind, Prediction
 
 LOSS = 3 * rssi.DECIBELS  # dB per unit of ln distance, at a usual exponent; links cannot tell it
 FAINT = 3.0  # deviations past the reach at which silence is no news
+KNEE = 8.0  # The sharpness of the plateau's corner.
 NEAR_FIELD = 0.01  # m, which keeps the logarithm finite
 
 
@@ -31,7 +33,7 @@ class Curve(NamedTuple):
 
     width: Array | float
     plateau: Array | float
-    false: float
+    false: Array | float
 
 
 def predict(features: Sequence[Array], shared: Array) -> Prediction:
@@ -39,6 +41,11 @@ def predict(features: Sequence[Array], shared: Array) -> Prediction:
     squared = features[0] ** 2 + NEAR_FIELD**2
     margin = shared[..., 0] - np.log(squared) / 2
     return Prediction(margin, [0 * margin - features[0] / squared], np.ones((*margin.shape, 1)))
+
+
+def plateau(margin: Array, log_alpha: Array | float, beta: Array | float) -> Array:
+    """With the corner of the minimum rounded, so that it has a derivative."""
+    return (1 + np.exp(np.minimum(-KNEE * (log_alpha + beta * margin), 60.0))) ** (-1 / KNEE)
 
 
 def probability(margin: Array, curve: Curve) -> Array:

@@ -5,7 +5,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ....model.arrays import Array
-from ..evidence import Evidence, rank
+from ....model.factors.grades import rank
+from ..evidence import Evidence
 
 STRENGTH_POWER = 1.5  # 1 would suit even density; more makes paths prefer the strong links.
 ROWS_AT_ONCE = 4000

@@ -18,7 +18,7 @@ from . import ranging
 from .descent import descend
 from .hessian import Hessian
 
-SOFT_EDGE = 0.15  # in span: soft enough for robots to slide past each other
+SOFT_EDGE = 0.2  # in span: soft enough for robots to slide past each other
 ROUGHER = 3.5  # How many times the error of the best map a first one has, as the edge must allow.
 GAIN_EVIDENCE = 3.0  # nats that unequal radios must explain before they are believed
 TIE = 3.0  # nats within which two maps are both believed
@@ -43,7 +43,7 @@ class Fit:
         spans = lengths((axes[:, evidence.first] - axes[:, evidence.second]).T)
         reach = max(np.quantile(spans, 0.85), spans.mean())
         state = np.vstack([axes, np.full(evidence.robots, np.log(reach) / 2)])
-        radio = LinkModel(width=0.1, all_linked=not evidence.unlinked)
+        radio = LinkModel(all_linked=not evidence.unlinked)
         return cls(Posterior(evidence, radio, state, np.zeros(evidence.robots, bool)), state)
 
     @property
@@ -119,11 +119,8 @@ class Fit:
             return self
         posterior = copy.copy(self.posterior)
         state = self.state.copy()
-        (scale, offset) = self.bias.mean
-        radio = posterior.radio
-        change = np.array([scale - radio.range_scale, offset - radio.range_offset])
-        state[:-1] += np.tensordot(change, self.bias.moves, 1)
-        posterior.radio = replace(radio, range_scale=float(scale), range_offset=float(offset))
+        state[:-1] += np.tensordot(self.bias.mean - posterior.radio.ranging, self.bias.moves, 1)
+        posterior.radio = replace(posterior.radio, ranging=self.bias.mean)
         return Fit(posterior, state)
 
     def relearned(self, softness: float = 0.0, gains: bool = True, rounds: int = 8) -> Fit:
@@ -144,14 +141,15 @@ class Fit:
             posterior.list_pairs(state)
         return Fit(posterior, state)
 
-    def descended(self, iterations: int = ITERATIONS) -> Fit:
-        """The nearest best map under the same radio."""
+    def descended(self, iterations: int = ITERATIONS, hessian: Hessian | None = None) -> Fit:
+        """The nearest best map under the same radio. The `hessian` of a similar fit saves time."""
+        hessian = hessian or self.hessian
         tolerance = TOLERANCE * self.posterior.evidence.robots
-        state = descend(self.posterior, self.state, self.hessian, iterations, tolerance, self.reach)
+        state = descend(self.posterior, self.state, hessian, iterations, tolerance, self.reach)
         outgrown = self.posterior.outgrew_pairs(state)
         fit = self.moved(state) if outgrown else Fit(self.posterior, state)
         if lengths((state - self.state)[:-1].T).mean() < NEARBY * self.reach:
-            vars(fit)["hessian"] = self.hessian  # It still holds, and is dear.
+            vars(fit)["hessian"] = hessian  # It still holds, and is dear.
         return fit
 
 

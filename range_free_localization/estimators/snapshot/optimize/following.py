@@ -14,7 +14,7 @@ from .fit import Fit
 
 BLOCKS = 18  # of sampling
 ITERATIONS = 8
-MOVED = 0.06  # radio ranges of blur: robots have moved, and a sharp edge would slow the descent
+MOVED = 0.08  # radio ranges of blur: robots have moved, and a sharp edge would slow the descent
 ANCHOR_STEP = 0.5  # radio ranges that an anchor may move before it is vetted again
 
 
@@ -45,4 +45,4 @@ def follow(problem: Problem, last: Solution, source: Array) -> Solution | None:
     else:
         fit = fit.relearned(MOVED, gains=False, rounds=1).descended(ITERATIONS)
         fit = fit.relearned(rounds=2).descended(ITERATIONS)
-    return summarize(problem, fit, [], BLOCKS)
+    return summarize(problem, fit, [], BLOCKS, last.inflation)

@@ -1,7 +1,7 @@
 """An approximate inverse Hessian on two levels: each robot alone, and the map as a coarse grid.
 
 It preconditions the descent, so that the steps needed do not grow with the map, and its diagonal
-blocks are the covariances of a map too large to sample.
+blocks shape the covariances of a map too large to sample.
 """
 
 import itertools
@@ -15,7 +15,6 @@ from ..posterior import Posterior, reach_of
 from .coarse_grid import grid_information, mesh
 
 MESH = 1.5  # radio ranges between the knots of the grid, at the finest
-BENDING = 1.6  # A coarse grid is stiffer than the map, by about this.
 EXACT_UNKNOWNS = 600  # Up to this, a map with ranges has a knot per robot.
 SLACK = 0.5  # radio ranges that a robot strays when no pair holds it
 
@@ -40,17 +39,13 @@ class Hessian:
         variance = posterior.radio.gain_sigma**2
         self._gain = variance / (1 + variance * (pairs.gather @ of_span))
 
-        # Measured in simulation: a clean edge tells more than its blurred likelihood admits.
-        clean = posterior.radio.contrast * min(posterior.sharpest_edge / posterior.radio.width, 1)
-        self._calibration = 1.3 - 0.65 * clean**2 * (not self._scaled)
-
-        self._exact = n * d <= EXACT_UNKNOWNS and self._scaled
-        knots = identity(n, format="csr") if self._exact else mesh(state[:-1].T, MESH * reach)
+        self.exact = n * d <= EXACT_UNKNOWNS and self._scaled
+        knots = identity(n, format="csr") if self.exact else mesh(state[:-1].T, MESH * reach)
         self._knots, self._spread, k = knots, knots.T.tocsr(), knots.shape[1]
         grid = grid_information(posterior, geometry, knots, springs, of_span)
         if posterior.pinned.any():
             held = knots[np.flatnonzero(posterior.pinned)]
-            ties = blocks[posterior.pinned] * (1e3 if self._exact else 1)
+            ties = blocks[posterior.pinned] * (1e3 if self.exact else 1)
             for a, b in itertools.product(range(d), repeat=2):
                 tied = held.T @ diags(ties[:, a, b]) @ held
                 grid[a * k : (a + 1) * k, b * k : (b + 1) * k] += tied.toarray()
@@ -64,15 +59,19 @@ class Hessian:
         load = np.concatenate([*(self._spread @ g for g in gradient[:-1]), [gradient[-1].sum()]])
         bend = cho_solve(self._factor, load, check_finite=False)
         step = np.zeros_like(gradient)
-        if not self._exact:
+        if not self.exact:
             step[:-1] = np.einsum("abn,bn->an", self._local, gradient[:-1])
         for axis, knots in enumerate(bend[:-1].reshape(len(gradient) - 1, -1)):
             step[axis] += self._free * (self._knots @ knots)
         step[-1] = self._gain * gradient[-1] + bend[-1]
         return step
 
-    def covariances(self) -> Array:
-        """Each robot's (n, d, d). Without anchors, it leaves out moves of the map as a whole."""
+    def covariances(self, inflation: float = 1.0) -> Array:
+        """Each robot's (n, d, d). Without anchors, it leaves out moves of the map as a whole.
+
+        A map has too few bends to show that they are smaller than their curvature says. So an
+        `inflation` under one narrows only each robot's own part.
+        """
         (d, n), k = self._axes.shape, self._knots.shape[1]
         inverse = cho_solve(self._factor, np.eye(d * k + 1), check_finite=False)[:-1, :-1]
         if self._free.all():
@@ -85,8 +84,8 @@ class Hessian:
         for i, j in itertools.product(range(knots.shape[1]), repeat=2):
             share = weights[:, i] * weights[:, j]
             bending += share[:, None, None] * by_knot[knots[:, i], knots[:, j]]
-        if not self._exact:
-            bending = self._calibration * (BENDING * bending + self._local.transpose(2, 0, 1))
+        if not self.exact:
+            bending = max(inflation, 1) * bending + inflation * self._local.transpose(2, 0, 1)
         return bending * self._free[:, None, None]
 
     def _whole_moves(self) -> list[Array]:

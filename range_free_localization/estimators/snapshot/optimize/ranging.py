@@ -88,10 +88,10 @@ def bias(posterior: Posterior, state: Array, hessian: Hessian) -> Bias:
     stiffness = LinearOperator(
         size, lambda move: load(weights * stretch(move)) + slack * move, dtype=float
     )
-    now = np.array([radio.range_scale, radio.range_offset])
+    usual = np.array([prior.mean for prior in ranges.KIND.shared.values()])
     distance, errors = posterior.range_errors(geometry)
     jacobian = np.zeros((2, len(pairs)))
-    jacobian[:, ranged] = ranges.predict([distance], now)[2].T
+    jacobian[:, ranged] = ranges.predict([distance], radio.ranging).jacobian.T
     jacobian[0] *= posterior.pinned.any()
     inverse = LinearOperator(size, precondition, dtype=float)
     moves = np.array(
@@ -103,11 +103,12 @@ def bias(posterior: Posterior, state: Array, hessian: Hessian) -> Bias:
     left = jacobian + [stretch(move) for move in moves]  # What no move of the map makes up for.
     information = left * weights @ left.T
     score = -left[:, ranged] @ (radio.range_cost(errors)[1] * errors)
-    return Bias(*_under_priors(information, score + information @ now), moves.reshape(2, *shape))
+    mean, covariance = _under_priors(information, score + information @ (radio.ranging - usual))
+    return Bias(usual + mean, covariance, moves.reshape(2, *shape))
 
 
 def _under_priors(information: Array, score: Array) -> tuple[Array, Array]:
-    """The mean and covariance, for a Gaussian likelihood with this `score` at zero."""
+    """The mean and covariance, for a Gaussian likelihood with this `score` at the priors' mean."""
     scale, offset = (prior.sigma for prior in ranges.KIND.shared.values())
     parts = [
         (share * first[0] * second[0], first[1] * scale, second[1] * offset)

@@ -8,6 +8,7 @@ from ....model.arrays import Array
 from ....model.geometry import fit_similarity, lengths
 from ..optimize.fit import TIE, Fit
 from ..problem import Problem, Solution
+from . import bootstrap
 from .mirrors import mirror_images
 from .mismatch import hedged
 from .sampling import sample
@@ -18,14 +19,18 @@ VAGUE = 0.5  # radio ranges of deviation that make a robot ambiguous
 APART = 4.0  # deviations beyond which another place is not covered by the ellipse
 
 
-def summarize(problem: Problem, fit: Fit, rivals: Sequence[Fit], blocks: int) -> Solution:
-    """`rivals` are other fits that explain the links about as well."""
+def summarize(
+    problem: Problem, fit: Fit, rivals: Sequence[Fit], blocks: int, inflation: float | None = None
+) -> Solution:
+    """`rivals` explain the links about as well as `fit`. `inflation` is an earlier one."""
     evidence, mismatched = problem.evidence, fit.posterior.trust < 1
     fit, elsewhere = _other_places(fit, rivals)
     too_stiff = len(evidence.ranged) > len(evidence.first) / 2
     too_large = evidence.robots > (MAX_SAMPLED_IF_MISMATCHED if mismatched else MAX_SAMPLED)
     if problem.hurried or too_stiff or too_large:
-        covariances = fit.hessian.covariances()
+        if not (problem.hurried or fit.hessian.exact or fit.posterior.pinned.all()):
+            inflation = inflation or bootstrap.inflation(fit)
+        covariances = fit.hessian.covariances(inflation or 1.0)
     else:
         fit, covariances = sample(fit, blocks)
     axes = fit.axes
@@ -44,7 +49,7 @@ def summarize(problem: Problem, fit: Fit, rivals: Sequence[Fit], blocks: int) ->
     ambiguous = np.trace(covariances, axis1=1, axis2=2) > vague**2  # Cheap, and rules most out.
     ambiguous[ambiguous] = np.linalg.eigvalsh(covariances[ambiguous])[:, -1] > vague**2
     ambiguous[torn] = True
-    return Solution(fit, axes, covariances, ambiguous)
+    return Solution(fit, axes, covariances, ambiguous, inflation)
 
 
 def _other_places(fit: Fit, rivals: Sequence[Fit]) -> tuple[Fit, Array]:
