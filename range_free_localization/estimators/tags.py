@@ -13,6 +13,7 @@ from ..model.factors import PARAMETERS as VARIABLES
 from ..model.geometry import lengths
 from ..model.listening import Roles
 from ..model.network import Network
+from .centroid import towards_centroids
 from .parts import Part, Progress
 from .settings import Settings
 from .snapshot.anchors import Anchors
@@ -64,7 +65,11 @@ def by_lateration(
     positions, pinned = np.full((n, d), np.nan), np.isin(np.arange(n), anchors.robots)
     positions[anchors.robots] = anchors.positions
     known = Part(network, positions, np.zeros((n, d, d)), pinned, np.zeros(n, bool))
-    return _completed(known, mounts, settings, 1.0, progress)
+    part = _completed(known, mounts, settings, 1.0, progress)
+    towards_centroids(
+        network.pairs, part.positions, part.covariances, part.pinned, ~pinned & ~part.ambiguous
+    )
+    return part
 
 
 def with_end_devices(

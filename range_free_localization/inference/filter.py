@@ -11,6 +11,7 @@ from ..model.arrays import Array
 from ..model.factors import links as hearing
 from ..model.factors.features import HEADING, Vector
 from ..model.factors.kind import Kind
+from ..model.losses import DEGREES_OF_FREEDOM
 from ..model.measurements import Links, Measurements
 from ..model.priors import SITE_LOOKS, SURVEY
 from ..model.robot.motion import NOISES, POSITION, STATE, free_axes
@@ -192,6 +193,24 @@ class Filter:
         self.robots.carry_size(self.belief.mean - before, rotations)
         self.robots.carry_turn(self.belief.mean - before)
         self.robots.straighten(rotations)
+
+    def miscalibrated(self, robots: Sequence[str]) -> Array:
+        """The (n, 3, 3) covariances that the tails of the rangers' priors add.
+
+        Real rangers are far off more often than a Gaussian says. The filter's mean goes by such a
+        prior's core, but its error by the whole of Student's t, for as long as the prior counts.
+        """
+        belief, found = self.belief, np.zeros((len(robots), 3, 3))
+        columns, excess = belief.columns(STATE[POSITION], robots), 2 / (DEGREES_OF_FREEDOM - 2)
+        for name in (
+            name for kind in self.noise.measured if kind.is_distance for name in kind.shared
+        ):
+            cross = belief.covariance.times(
+                np.eye(1, len(belief.mean), belief.index[name, None])[0]
+            )
+            moves = cross[columns] / self.noise.variables[name].sigma
+            found += excess * moves[:, :, None] * moves[:, None]
+        return found
 
     def log_ratios(self) -> dict[str, float]:
         """By how many nats each radio's recent measurements prefer that it is somewhere else.

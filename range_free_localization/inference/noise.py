@@ -187,6 +187,11 @@ class Noise:
             shared = shifted * self.spacing * self.place.values[0] / links.LOSS / np.sqrt(2)
         return missed[:, :, None] * missed[:, None] + np.multiply.outer(shared**2, np.eye(3))
 
+    def shadowed(self) -> float:
+        """The variance per axis by which the shadowing that a robot's signals share displaces it."""
+        variance = priors.SHARED_SHADOWING * self.radio[rssi.KIND.name].values[1] ** 2
+        return float(variance * (self.spacing / links.LOSS) ** 2 / 2) * (rssi.KIND in self.measured)
+
     def revisited(self, peers: int) -> float:
         """The variance per axis that signals from so many peers leave, however often they come.
 

@@ -153,15 +153,13 @@ class BaseTracker:
         unmapped = searched & (self.filter.local.map.deviation is not None)
         covariance = covariance + self.noise.unobservable(beliefs.velocities(), unmapped)
         arcs = self.filter.robots.cluster.arcs(position, covariance, self.noise.multipath)
-        covariance[~searched] += arcs[~searched]
+        covariance[~searched] += (arcs + self.filter.miscalibrated(robots))[~searched]
         for i in np.flatnonzero(searched).tolist():
             covariance[i] += self.particle_filters[robots[i]].common_covariance()
         images = np.array([*map(self.filter.mirrors.spread, robots, position)])
         covariance = (covariance + images)[:, :d, :d]
         vague = np.linalg.eigvalsh(covariance)[:, -1] > (VAGUE * REACH * self.noise.spacing) ** 2
-        split = [
-            r in self.particle_filters and not self.particle_filters[r].resolved for r in robots
-        ]
+        split = [r in self.particle_filters and self.particle_filters[r].split for r in robots]
         vague |= images.trace(axis1=1, axis2=2) > (APART * self.noise.spacing) ** 2
         poses.status = [
             Status.AMBIGUOUS if a else Status.LOCALIZED for a in (vague | split).tolist()

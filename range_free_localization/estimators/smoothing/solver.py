@@ -12,6 +12,7 @@ import numpy as np
 from ...inference.batch.graph import Graph
 from ...inference.learned import noise_of
 from ...inference.tracker import OBSERVED, VAGUE
+from ...model.arrays import Array
 from ...model.calibration import Calibration
 from ...model.estimate import UNKNOWN_HEADING_VARIANCE, Estimate, Fix, Status
 from ...model.observations import Snapshot
@@ -19,13 +20,16 @@ from ...model.priors import REACH
 from ...model.robot.motion import free_axes
 from ...model.site.region import Region
 from ...model.site.site import Beacon
+from ..centroid import hedge
 from ..tracking.tracker import Tracker
 from .beacons import Beacons
 from .frame import fix_frame
 from .guess import Guess
 from .measuring import Measuring
 from .tracks import Tracks
-from .window import Update, Window, groups_of
+from .window import Poses, Update, Window, groups_of
+
+SETTLED = 0.25  # The quantile of its variances at which a tracker is taken to have settled.
 
 _log = logging.getLogger(__name__)
 
@@ -51,6 +55,8 @@ class Solver:
             _log.warning("nothing gives the map a scale in metres, so its poses are not smoothed")
         elif len(window.poses.time):
             self._smooth(estimates, window)
+            for update, estimate in zip(updates, estimates, strict=True):
+                hedge(estimate, update.snapshot.network)
         if site := self._site:
             settled = {radio: beacon for radio, beacon in self.beacons.items() if beacon.settled}
             learned = estimates[-1].calibration or site.calibration
@@ -118,6 +124,9 @@ def _write(
     unseen = at.covariance + noise.unobservable(placed.velocity(graph.mean), shifted=True)
     lasting = of_robots * bool(found) + noise.revisited(len(window.ids) - 1)
     covariances = marginals[:, :d, :d] + unseen[:, :d, :d] + lasting * np.eye(d)
+    if not any(kind.polled for kind in noise.measured):
+        lacking = _least_variances(poses) - covariances.trace(axis1=1, axis2=2) / d
+        covariances += lacking.clip(0)[:, None, None] * np.eye(d)
     oriented = placed.oriented & (marginals[:, d, d] < OBSERVED**2)
     headings = np.where(oriented, np.arctan2(ahead[:, 1], ahead[:, 0]), np.nan)
     variances = np.where(oriented, marginals[:, d, d], UNKNOWN_HEADING_VARIANCE)
@@ -143,6 +152,19 @@ def _write(
         estimate.anchored, estimate.metric, estimate.hypotheses = last.anchored, True, {}
         estimate.calibration = learned
     return found
+
+
+def _least_variances(poses: Poses) -> Array:
+    """For each pose, per axis: half of what the tracker had of its robot once it had settled.
+
+    The future tells no more than the past. If a graph seems to know better, its free track has
+    taken up the errors of the signals, and it has learned too small a shadowing.
+    """
+    variances = poses.covariance.trace(axis1=1, axis2=2) / poses.position.shape[1]
+    least = np.zeros(len(variances))
+    for _, rows in groups_of(poses.radio):
+        least[rows] = np.quantile(variances[rows[poses.sure[rows]]], SETTLED) / 2
+    return least
 
 
 def _calibration(graph: Graph) -> Calibration:

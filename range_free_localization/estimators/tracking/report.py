@@ -17,6 +17,7 @@ from ...model.priors import REACH
 from ...model.robot import motion
 from ...model.site.anchors import frame_problem
 from ...model.site.site import Beacon
+from ..centroid import hedge
 from ..survey.calibrated import averaged
 from ..survey.remembering import site_of
 from .swarm import Swarm
@@ -71,6 +72,7 @@ def _estimate_of(swarm: Swarm, snapshot: Snapshot, anchored: bool) -> Estimate:
                 problems[component[i]] = problem or Status.UNRESOLVED
             estimate.status[i] = problems[component[i]]
     estimate.site = site_of(swarm, estimate)
+    hedge(estimate, network)
     return estimate
 
 

@@ -17,7 +17,6 @@ from ..noise import Noise
 
 UPSET = 3.0  # s for which an error lasts while links are noisier
 SMOOTH = 60.0  # s in which an inconsistent radio's error changes, if nothing moves
-SHARED_SHADOWING = 0.3  # of a link's, in variance, which all of a robot's links have in common
 RESHAPED = 0.2  # correlation lengths by which a track must bend for its kernels to change
 
 # The variances that a fit learns. The last three are of the motion.
@@ -86,7 +85,7 @@ class Errors:
         lasting = same * np.exp(-(way + priors.STIRRING * self._seconds) / setting.length)
         kernels = {CORRELATED: lasting}
         if setting.kind.shadowed:
-            lasting += SHARED_SHADOWING * np.exp(-cdist(track, track) / setting.length)
+            lasting += priors.SHARED_SHADOWING * np.exp(-cdist(track, track) / setting.length)
             kernels[UNEQUAL] = (
                 same  # Walls and antennas make signals differ far more at some sites.
             )

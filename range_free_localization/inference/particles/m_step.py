@@ -12,7 +12,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.factors.kind import Kind
 from ...model.losses import SCALE_INFORMATION, student
-from ..filter import Filter
+from ..filter import WALL_LOSS, Filter
 from .messages import Term
 
 SAME_PLACE = 0.2  # link lengths of travel within which a signal's mean hardly changes
@@ -61,3 +61,7 @@ def m_step(site: Filter, statistics: Sequence[Statistics]) -> None:
         told = weights * (scores**2 * site.belief.variances(columns)).sum(axis=1) > NEGLIGIBLE
         site.belief.observe(columns[told], scores[told], weights[told], weights[told])
         site.noise.radio[kind].learn(*np.sum(noise, axis=0))
+    if site.wall_loss < 0:  # No wall strengthens a signal, so what was put down to that goes back.
+        column = site.belief.index[WALL_LOSS]
+        along = site.belief.covariance.times(np.eye(1, len(site.belief.mean), column)[0])
+        site.belief.mean[:] -= site.wall_loss * along / along[column]

@@ -35,6 +35,7 @@ MAX_PEERS = 32  # remembered, to tell whether they fix a place
 CLEAR = 4.0  # deviations to the nearest wall, at which a floor plan has nothing to add
 LEAST_ROOM = 0.8  # m. No plan is true to a fraction of a door's width.
 ONE_ROOM = 2.0  # m of deviation, past which a belief among walls spans several rooms
+COARSE = 0.5  # link lengths of deviation that signals alone may leave
 OVERSAMPLING = 4  # places for each particle, as most of a building may be walls or outdoors
 REFUTED = 4.0  # nats by which a mirror image must have lost
 
@@ -68,6 +69,15 @@ class ParticleFilter:
         """Whether a Gaussian would do as well from here on."""
         belief = self.particles.belief()
         return self._narrow(belief) and not self._on_mirror and not hemmed_in(belief, self._site, 1)
+
+    @property
+    def split(self) -> bool:
+        """Whether it may be in several places. Walls cut any belief into pieces, so pieces that
+        lie closer together than signals alone could place it count as one."""
+        if self.resolved or self._plan is None or self._ranged:
+            return not self.resolved
+        near = self.particles.belief().sigma < COARSE * self._site.noise.spacing
+        return not (near and spans_space(self._peer_places))
 
     def predict(self, time: float, path: OdometryPath | None) -> float:
         """Move on to `time`, and return how far the robot has travelled."""
@@ -105,8 +115,11 @@ class ParticleFilter:
         return found
 
     def common_covariance(self) -> Array:
-        """The (3, 3) covariance that its particles leave out, as far as it is outside its peers."""
+        """The (3, 3) covariance that its particles leave out: of the ranges' calibration as far as
+        it is outside its peers, and of shared shadowing until walls have placed it."""
         covariance, d = np.zeros((3, 3)), self._site.dimension
+        if self._plan and not (self.resolved or self._ranged):
+            covariance[:d, :d] = self._site.noise.shadowed() * np.eye(d)
         if share := self.outside:
             moves = self.sensitivity(1.0)
             columns = np.flatnonzero(moves.any(axis=0))
