@@ -185,15 +185,18 @@ class Agent:
         if beacon.sender in self._detections.listened or beacon.sender == self._key:
             self._mailbox.put(beacon, self._clock(now) - waited)
 
-    def step(self, now: float) -> bytes:
-        """One round: update the routes and `fix`, and return the beacon to send."""
+    def step(self, now: float, hurried: bool = False) -> bytes:
+        """One round: update the routes and `fix`, and return the beacon to send.
+
+        In a `hurried` round, a robot with a filter of its own goes by its odometry alone.
+        """
         now = self._clock(now)
         news = self._listen(now)
         self._route(news, now)
         trusted = [route for route in self.routes if route.doubt != OUTVOTED]
         offset, robust = self._offsets.get(self._key), self._distributed is not None
         own = self._anchoring.announce(trusted, self._found, offset, robust)
-        self.fix = self._locate(trusted, own, news, now)
+        self.fix = self._locate(trusted, own, news, now, hurried)
         return self._speak(own, now)
 
     def report(self) -> Report:
@@ -269,7 +272,12 @@ class Agent:
         self._table.prune(now, self._patience)
 
     def _locate(
-        self, others: list[Route], own: Route | None, news: list[tuple[float, Beacon]], now: float
+        self,
+        others: list[Route],
+        own: Route | None,
+        news: list[tuple[float, Beacon]],
+        now: float,
+        hurried: bool,
     ) -> Fix:
         s, seen, anchoring = self.settings, self._detections, self._anchoring
         routes = [*others, own] if own and not anchoring.outvoted else others
@@ -294,7 +302,7 @@ class Agent:
                 outvoted,
                 self.floor_plan,
             )
-            this = Round(now, routes, problem, *around, place)
+            this = Round(now, routes, problem, *around, place, hurried)
             fix = self._distributed.locate(this)
             if own:
                 anchoring.judge(own, self.routes, self._found)

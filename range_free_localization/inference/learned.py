@@ -5,12 +5,14 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from ..model import priors
 from ..model.calibration import UNITS, Calibration
-from ..model.factors import links
+from ..model.factors import PARAMETERS, links
 from ..model.geometry import lengths
 from ..model.robot import motion
 from ..model.robot.motion import BIAS, ROTATION
 from . import shadow_map, surroundings
+from .filter import Filter
 from .gaussian.gaussian import Key
 from .motion_input import noises
 from .noise import Noise
@@ -45,6 +47,20 @@ def calibration_of(tracker: BaseTracker, anchors: Collection[str]) -> Calibratio
                 found["odometry_noise", robots[i]] = own[i, 0], math.nan
                 found["heading_drift", robots[i]] = own[i, 1], math.nan
     return Calibration.of(found)
+
+
+def keep_learned(site: Filter, noise: Noise, share: float) -> None:
+    """Make a filter's calibration and map of shadowing the priors in `noise`, with this `share` of
+    their information."""
+    belief, widened = site.belief, share**-0.5
+    keys = [key for key in belief.index if key[0] in (*PARAMETERS, *priors.SURVEY)]
+    columns = np.array([belief.index[key] for key in keys], int)
+    for key, mean, variance in zip(
+        keys, belief.mean[columns], belief.variances(columns), strict=True
+    ):
+        noise.expect(key, mean, min(widened * math.sqrt(variance), noise.prior(key).sigma))
+    if saved := site.local.map.saved():
+        noise.shadows = saved._replace(nodes=saved.nodes * [1, 1, 1, widened])
 
 
 def noise_of(noise: Noise, count: int = 3) -> Mapping[Key, tuple[float, float]]:

@@ -18,6 +18,7 @@ from ..model.calibration import Calibration
 from ..model.factors import KINDS, PARAMETERS, links, rssi
 from ..model.factors.kind import Kind
 from ..model.priors import NoisePrior, Prior
+from ..model.site.site import ShadowNodes
 from .factors import Terms
 from .gaussian.gaussian import Gaussian, Key
 
@@ -119,6 +120,7 @@ class Noise:
         }
         self.local = Learned(priors.LOCAL_SHADOWING, (2, 1))
         self.place = Learned([priors.PLACE_SHADOWING])
+        self.shadows: ShadowNodes | None = None  # The priors of a graph's map of shadowing.
         self.correlation = Correlation(1.0)
         self.spacing = 0.0  # m: the usual length of a link, which is the scale of the site
         self.measured: dict[Kind, None] = {}  # the kinds that have been used
@@ -188,7 +190,7 @@ class Noise:
         return missed[:, :, None] * missed[:, None] + np.multiply.outer(shared**2, np.eye(3))
 
     def shadowed(self) -> float:
-        """The variance per axis by which the shadowing that a robot's signals share displaces it."""
+        """The variance per axis that a robot has from the shadowing that its signals share."""
         variance = priors.SHARED_SHADOWING * self.radio[rssi.KIND.name].values[1] ** 2
         return float(variance * (self.spacing / links.LOSS) ** 2 / 2) * (rssi.KIND in self.measured)
 

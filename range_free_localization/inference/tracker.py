@@ -28,6 +28,7 @@ from .particles.particle_filters import ParticleFilters
 from .paths import OdometryPath
 
 STEP = 0.25  # s of measurements that update the filter together, each still at its own time
+LONGEST_STEP = 1 - STEP / 4  # s, so that scans a second apart are never taken together
 ROBOTS_PER_STEP = 25  # A larger swarm takes longer steps, since each one costs more.
 OLDEST = 5.0  # s by which a measurement may lie behind the filter
 LOST = 8.0  # The log-likelihood ratio at which a radio is lost: more than two pairs can give.
@@ -43,8 +44,8 @@ OBSERVED = math.radians(20)  # The deviation under which a heading is reported.
 
 
 def step_for(robots: int) -> float:
-    """The seconds of measurements that are taken together. Scans a second apart never are."""
-    return min(STEP * max(robots / ROBOTS_PER_STEP, 1), 1 - STEP / 4)
+    """The seconds of measurements that are taken together."""
+    return min(STEP * max(robots / ROBOTS_PER_STEP, 1), LONGEST_STEP)
 
 
 class BaseTracker:
@@ -174,10 +175,11 @@ class BaseTracker:
         )
         return poses
 
-    def _steps(self, measured: Measurements) -> Iterator[Measurements]:
+    def _steps(self, measured: Measurements, least: float = 0.0) -> Iterator[Measurements]:
+        """Each step takes at `least` so many seconds of the rows together."""
         measured = measured[np.argsort(measured.times, kind="stable")]
         measured = measured[measured.times >= self.time - OLDEST]
-        span, start = step_for(len(self.filter.robots.inputs)), 0
+        span, start = max(step_for(len(self.filter.robots.inputs)), least), 0
         while start < len(measured):
             until = max(measured.times[start] + span, self.time)
             end = int(measured.times.searchsorted(until, "right"))

@@ -64,6 +64,8 @@ class Local:
         self._anchored: tuple[float, Array] | None = None
         self._before: Found | None = None  # The last round's.
         self._paused: tuple[Fix, float] | None = None  # With the turn from odometry to the map.
+        self._around: Landmarks | None = None  # As the filter last had them.
+        self._unjudged = 0.0  # s since the last full round
         self._company, self._strayed = (0, 0), 0
 
     @property
@@ -100,12 +102,16 @@ class Local:
 
     def locate(self, this: Round, rows: Array) -> Fix:
         """From the `rows` that its journal has just given."""
+        self._unjudged += self._period
+        if this.hurried and (fix := self._predicted(this)):
+            return fix
         self._frame = None if this.problem else self._frame_of(this)
         if self._paused and self._before:
             self._resume(this, *self._paused, self._before)
         self._paused = None
         fix = self._estimate(this, rows)
-        self.registrar.update(this, self._peers, self._period)
+        self.registrar.update(this, self._peers, self._unjudged)
+        self._unjudged = 0.0
         return fix
 
     def pause(self, fix: Fix | None, radio: RadioParameters | None, now: float) -> None:
@@ -161,6 +167,17 @@ class Local:
         own = [self._key, sigma, *position.tolist(), *velocity.tolist()]
         kind = Filtered if anchor is None and self._tracker and self.journal.path else Whereabouts
         return kind(found.radio, np.concatenate([[own], self._peers.to_relay(now)]))
+
+    def _predicted(self, this: Round) -> Fix | None:
+        """By odometry since the last full round, if a Kalman filter has it and it is no anchor."""
+        tracker, before, around = self._tracker, self._before, self._around
+        if not (tracker and before and around and SELF in tracker.filter and tracker.odometry):
+            return None
+        if this.anchor is not None or not self.journal.driven(this.now):
+            return None
+        position, velocity, sigma = tracker.relative(this.now)
+        self.found = before._replace(position=position, velocity=velocity, sigma=sigma)
+        return self._checkup.monitor.corrected(SELF, self._fix_of(tracker, around, self.found))
 
     def _estimate(self, this: Round, rows: Array) -> Fix:
         now, frame, before, company = this.now, self._frame, self._before, self._company
@@ -303,7 +320,7 @@ class Local:
         if this.routes and around.reliance:
             pins = alignment.surest_pins(this.routes, tracker.radio.reach)
             if not tracker.particle_filters:
-                tracker.align(pins, around.reliance**2 * around.travel(self._period)[OTHERS])
+                tracker.align(pins, around.reliance**2 * around.travel(self._unjudged)[OTHERS])
             local = around.typical, around.neighbours, tracker.radio
             at = tracker.belief_of(SELF).mean[:d]
             self._shared = uncertainty.registered(at, this.routes, pins, *local)
@@ -328,9 +345,9 @@ class Local:
 
     def _landmarks(self, this: Round) -> Landmarks:
         table = self._peers.with_survey(this.survey, this.seen.heard, this.routes, this.now)
-        return Landmarks(
-            self._key, this.now, table, this.seen.heard, self._checkup.monitor.corrections
-        )
+        corrections = self._checkup.monitor.corrections
+        self._around = Landmarks(self._key, this.now, table, this.seen.heard, corrections)
+        return self._around
 
     def _frame_of(self, this: Round) -> Frame | None:
         routes, given = this.routes, self._settings.radio_range

@@ -24,6 +24,7 @@ class Round(NamedTuple):
     outvoted: Collection[int]  # the anchors that have stepped down
     plan: FloorPlan | None
     anchor: Array | None  # Its own (3,) place, if it is one.
+    hurried: bool  # Whether its computer is short of time.
 
     @property
     def radios(self) -> list[RadioParameters]:

@@ -109,6 +109,7 @@ def _smoothed(log: Log, tracker: Tracker) -> Iterator[tuple[Snapshot, Estimate]]
     if log.cost > BUDGET and solver.beacons:
         solver.solve(log.thinned(math.ceil(SURVEY_SHARE * log.cost / BUDGET)))
         solver.fix_beacons()
+    solver.elsewhere = max(1 - BUDGET / (log.cost + 1), 0.0) * (not solver.beacons)
     window, done, cost = list[Update](), 0, 0
     for number, update in enumerate(log, 1):
         window.append(update)

@@ -43,6 +43,7 @@ class Solver:
         # A signal's strength is too coarse for a wrong place of a beacon to mislead the robots.
         self.beacons = {r: b for r, b in still.items() if b.settled or not tracker.ranged}
         self._fixed = False
+        self.elsewhere = 0.0  # The share of the run that a window lacks.
 
     def fix_beacons(self) -> None:
         """From now on each has its present estimate as its prior, and keeps that."""
@@ -70,7 +71,7 @@ class Solver:
 
     def _smooth(self, estimates: list[Estimate], window: Window) -> None:
         tracker, d = self._tracker, window.dimension
-        graph, settings = Graph(*tracker.learned(window.spacing)), tracker.settings
+        graph, settings = Graph(*tracker.learned(window.spacing, self.elsewhere)), tracker.settings
         tracks = Tracks(window, Guess(window, graph.noise.spacing), graph)
         known = {
             r: b

@@ -42,8 +42,9 @@ def _estimate_of(swarm: Swarm, snapshot: Snapshot, anchored: bool) -> Estimate:
     component = [own[r] if r in own else 0 if r in beacons else next(spare) for r in ids]
     estimate = Estimate.blank(ids, np.array(component, int), d)
     estimate.anchored = anchored
-    estimate.calibration = calibration_of(swarm, {*swarm.anchors.paths, *beacons})
-    estimate.link_curve = _link_curve(swarm, estimate.calibration)
+    learned = swarm.calibration or calibration_of(swarm, {*swarm.anchors.paths, *beacons})
+    estimate.calibration = swarm.calibration = learned
+    estimate.link_curve = _link_curve(swarm, learned)
     linked = {network.ids[i] for i in np.flatnonzero(np.bincount(network.links.ravel())).tolist()}
     times, estimate.stamps = np.reshape([_moment(swarm, snapshot, r) for r in ids], (-1, 2)).T
     followed = [

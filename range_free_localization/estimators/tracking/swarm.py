@@ -12,9 +12,10 @@ from ...inference.filter import Locator
 from ...inference.particles.direct import Neighbour
 from ...inference.particles.particle_filters import as_neighbours
 from ...inference.paths import OdometryPath, extend
-from ...inference.tracker import FORGOTTEN, LOST, STEP, BaseTracker
+from ...inference.tracker import FORGOTTEN, LONGEST_STEP, LOST, OLDEST, STEP, BaseTracker
 from ...model import priors
 from ...model.arrays import Array
+from ...model.calibration import Calibration
 from ...model.estimate import Estimate
 from ...model.factors import KINDS
 from ...model.factors.features import Vector
@@ -36,6 +37,7 @@ ABSENT = 30.0  # s for which a robot without any report is kept
 MAX_PARTICLE_FILTERS = 24
 EXACT = 700  # variables, or about 80 robots, past which an exact covariance takes a second
 SLIGHT = 0.1  # of a deviation. While a step takes no more off any, its rows wait for its end.
+ROBOTS_PER_SECOND = 600  # that are corrected. In a larger swarm, odometry bridges some seconds.
 IDLE_RADIOS = 100  # whose calibration is kept while they are not heard
 
 
@@ -48,6 +50,7 @@ class Swarm(BaseTracker):
         self._compasses = Compasses(self)
         self._waiting: Measurements | None = None  # The rows of a step that is not over.
         self._narrowed = 1.0  # The most by which the last step cut a deviation, as a share.
+        self.calibration: Calibration | None = None  # As last reported, until it learns more.
         self.seeded = False  # Whether it was started from a map.
         self.measured_at: dict[str, float] = {}  # In order of time.
         self.survey = Survey(self, settings.still)
@@ -67,13 +70,15 @@ class Swarm(BaseTracker):
         self._note_radios(measured)
         if self._waiting:
             measured = Measurements.joined([self._waiting, measured]).among(ids)
+            measured = _newest(measured) if self._period > 1 else measured
         self._waiting = measured if len(measured) and self._may_wait(measured, time) else None
         if self._waiting:
             return True
+        self.calibration = None
         usable = self.survey.sort(measured)
         if not self.noise.spacing and len(measured):
             self._learn_scales(measured, self._spans(measured[measured.linked]), self._fixed())
-        for rows in self._steps(usable):
+        for rows in self._steps(usable, OLDEST * (self._period > 1)):
             self._advance(float(rows.times[-1]))
             if not self._correct(rows, alive):
                 return False
@@ -104,8 +109,15 @@ class Swarm(BaseTracker):
             self.noise.variables["z"] = self._height
         self.odometry = fresh_paths(self.odometry, reports.odometry, self.time)
 
+    @property
+    def _period(self) -> float:
+        """The seconds between two corrections that a swarm of this size can afford."""
+        return min(len(self.filter.robots.inputs) / ROBOTS_PER_SECOND, OLDEST)
+
     def _may_wait(self, rows: Measurements, time: float) -> bool:
         """Whether predictions are nearly as good as corrected poses, until the step is over."""
+        if self._period > 1:
+            return time < self.time + self._period
         if time >= self.time + STEP or self._narrowed > SLIGHT or self.particle_filters:
             return False
         return all(radio in self.filter or radio in self.anchors.paths for radio in rows.involved())
@@ -286,6 +298,13 @@ class Swarm(BaseTracker):
             self.filter.remove([radio])
             own = *(kind.bias.name for kind in KINDS.values()), *priors.SURVEY
             self.filter.belief.remove([(name, radio) for name in own])
+
+
+def _newest(rows: Measurements) -> Measurements:
+    """Each listener's last step. Its scans from just before say nearly the same."""
+    last = np.full(len(rows.ids), -np.inf)
+    np.maximum.at(last, rows.ends[:, 1], rows.times)
+    return rows[rows.times > last[rows.ends[:, 1]] - LONGEST_STEP]
 
 
 def fresh_paths(

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...inference.gaussian.gaussian import Key
+from ...inference.learned import keep_learned
 from ...inference.noise import Noise
 from ...model import priors
 from ...model.estimate import Estimate
@@ -108,8 +109,11 @@ class Tracker:
         self._swarm.odometry = fresh_paths(self._swarm.odometry, poses, snapshot.time)
         seed(self._swarm, start)
 
-    def learned(self, spacing: float) -> tuple[Noise, dict[Key, float]]:
-        """A copy of its noise, and its variables' means. `spacing` stands in if no filter runs."""
+    def learned(self, spacing: float, elsewhere: float) -> tuple[Noise, dict[Key, float]]:
+        """A copy of its noise, and its variables' means. `spacing` stands in if no filter runs.
+
+        The priors hold what it has learned in the share of its run that lies `elsewhere`.
+        """
         swarm = self._swarm or self._groups.oldest or Swarm(self.settings, self._time)
         noise, belief = copy.deepcopy(swarm.noise), swarm.filter.belief
         noise.variables, noise.measured = priors.VARIABLES | noise.variables, {}
@@ -118,6 +122,8 @@ class Tracker:
         if not noise.spacing:
             noise.spacing = spacing
             noise.centre("log_reach", math.log(REACH * spacing))
+        if elsewhere:
+            keep_learned(swarm.filter, noise, elsewhere)
         return noise, dict(zip(belief.index, belief.mean.tolist(), strict=True))
 
     def unused_odometry(self, snapshot: Snapshot) -> str | None:

@@ -37,10 +37,17 @@ def gauss_markov(graph: Graph, owners: Array, way: Array, learned: Learned, whic
 
 def shadow_map(graph: Graph, places: Array) -> Terms:
     """The shadowing that any radio meets at each of (m, 3) `places`."""
-    points, weights = interpolation(places, priors.SHADOW_CELL * graph.noise.spacing)
+    cell, known = graph.noise.shadows or (
+        priors.SHADOW_CELL * graph.noise.spacing,
+        np.zeros((0, 4)),
+    )
+    points, weights = interpolation(places, cell)
     nodes, number = np.unique(points @ np.array([1, 1j]), return_inverse=True)
-    columns, parts = graph.add(np.zeros(len(nodes))), np.ones((len(nodes), 1))
+    _, rows, own = np.intersect1d(nodes, known[:, 0] + 1j * known[:, 1], return_indices=True)
+    (mean, sigma), learned = np.zeros((2, len(nodes))), np.ones((len(nodes), 1))
+    mean[rows], sigma[rows], learned[rows] = known[own, 2], known[own, 3], 0.0
+    columns = graph.add(mean)
     graph.groups.append(
-        Constraints.linear(columns[:, None], np.ones(1), 0.0, 0.0, parts, graph.noise.place)
+        Constraints.linear(columns[:, None], np.ones(1), mean, sigma**2, learned, graph.noise.place)
     )
     return Terms(columns[number].reshape(weights.shape), weights)

@@ -30,11 +30,14 @@ from .poses import RobotPoses
 
 MIN_ROUNDS = 3  # per neighbor_timeout; with fewer, one lost beacon drops a neighbour
 MAX_LISTED = 8  # anchors in an agent's diagnostics, the worst first
+MAX_STRIDE = 3  # rounds; a filter keeps 5 s of odometry
+RELAXED = 0.7  # share of an update that a round takes, under which agents hurry less
 SLICE, PAUSE = 0.05, 0.001  # s of stepping agents, and then for messages and transforms
 
 
 class Host(BaseNode):
-    """Steps each of `robots` once per update. If that takes longer, rounds just come less often."""
+    """Steps each of `robots` once per update. If that takes longer, they take turns at full
+    rounds, and hurry through the others. If it still does, rounds come less often."""
 
     robots: Iterable["HostedRobot"]
 
@@ -49,7 +52,8 @@ class Host(BaseNode):
             self.get_logger().warning(
                 f"neighbor_timeout is under {MIN_ROUNDS} updates, so neighbours will come and go"
             )
-        self._waiting: deque[HostedRobot] = deque()
+        self._waiting: deque[tuple[int, HostedRobot]] = deque()
+        self._rounds, self._stride = 0, 1  # Each agent has one full round in `_stride`.
         self._due, self._began, self.round_seconds = False, 0.0, 0.0
         self._resume = self.every(PAUSE, self._work)
         self._resume.cancel()
@@ -71,15 +75,20 @@ class Host(BaseNode):
         start = time.monotonic()
         if self._due and not self._waiting:
             self._due, self._began = False, start
-            self._waiting.extend(self.robots)
+            self._rounds += 1
+            self._waiting.extend(enumerate(self.robots, self._rounds))
         while self._waiting and time.monotonic() < start + SLICE:
-            self._waiting.popleft().step(self.now())
+            turn, robot = self._waiting.popleft()
+            robot.step(self.now(), hurried=turn % self._stride > 0)
             if not self._waiting:
                 agents = [robot.agent for robot in self.robots if robot.agent]
                 self.beacons.tune(agents)
                 self._narrate(_state_of(agents))
                 self.canvas.show([a.hypotheses for a in agents if a.hypotheses is not None])
                 self.round_seconds = time.monotonic() - self._began
+                load = self.round_seconds * self.settings.update_rate
+                self._stride += (load > 1) * (self._stride < MAX_STRIDE)
+                self._stride -= (load < RELAXED) * (self._stride > 1)
         if self._waiting or self._due:
             self._resume.reset()
 
@@ -119,7 +128,7 @@ class HostedRobot:
         if self.agent:
             self.agent.observe_odometry(odometry, now)
 
-    def step(self, now: float) -> None:
+    def step(self, now: float, hurried: bool) -> None:
         """One round: send a beacon, and publish the pose if there is one."""
         if self._closed or not (agent := self._adopt()):
             return
@@ -132,7 +141,7 @@ class HostedRobot:
         place, agent.floor_plan = inputs.anchor(now), host.plans.plan
         place = host.site.places.get(agent.robot_id) if place is None else place
         agent.set_anchor(None if place is None else place[: host.agent_settings.dimension])
-        host.beacons.send(agent.robot_id, agent.step(now))
+        host.beacons.send(agent.robot_id, agent.step(now, hurried))
         fix = agent.fix
         fix = replace(fix, stamp=host.stamp(now)) if math.isnan(fix.stamp) else fix
         frame = host.settings.map_frame
