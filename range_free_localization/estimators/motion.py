@@ -44,6 +44,13 @@ class _Round:
         self.repeats = len(rows) / max(len(first), 1)
         self.sent, self.heard = (np.bincount(end, minlength=self.size) for end in self.ends.T)
 
+    @property
+    def density(self) -> float:
+        """The share of the pairs of a source and a listener that are linked."""
+        sources, listeners = self.sent > 0, self.heard > 0
+        possible = sources.sum() * listeners.sum() - (sources & listeners).sum()
+        return float(min(len(self.ends) / max(possible, 1), 1.0))
+
     def changes(self, kind: Kind, *later: _Round) -> tuple[Array, Array]:
         """The ends of its links that keep a value, and their (k, m) changes to the k `later`."""
         values = np.full((1 + len(later), len(self.codes)), np.nan)
@@ -116,12 +123,14 @@ def _noise(moments: Sequence[Sequence[_Round]], kind: Kind, size: int) -> Array:
 
 
 def _link_ratios(first: _Round, second: _Round, steadiness: Array) -> Array:
-    """A radio that is off in one of the two has not moved."""
+    """A radio that is off in one of the two has not moved. Where everyone hears everyone, links
+    last wherever the radios go."""
     total = np.zeros((len(LASTING), 1 + first.size))
     for one, other in ((first, second), (second, first)):
         ends, kept = one.repeated(other)
         chance = steadiness[ends].min(axis=1) * np.where(other.sent[ends[:, 0]], 1, STILL_ON)
-        ratios = np.log(np.where(kept, LASTING, (1 - LASTING * chance) / (1 - chance)))
+        lasting = LASTING + (1 - LASTING) * other.density
+        ratios = np.log(np.where(kept, lasting, (1 - lasting * chance) / (1 - chance)))
         total += _summed(ratios, ends, first.size) / 2
     return total * np.r_[True, (first.sent + first.heard > 0) & (second.sent + second.heard > 0)]
 

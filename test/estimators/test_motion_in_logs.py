@@ -74,3 +74,14 @@ def test_one_tag_that_walks_among_many_still_ones_is_motion(name, walks):
     values = {"range": rng.normal(distance, 0.1), "rssi": rng.normal(-30 * np.log10(distance), 1)}
     log = LinkLog(tuple(map(str, range(34))), np.c_[anchor, 4 + tag], {name: values[name]}, time)
     assert shows_motion(Recording(log).moments()) == walks
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("walks", [False, True])
+def test_a_noisy_tag_that_always_hears_every_anchor_is_seen_to_circle(walks, seed):
+    anchors = np.array([0, 20, 20 + 16j, 16j, 10 + 16j])
+    scan, anchor = np.indices((300, 5)).reshape(2, -1)
+    distance = abs(10 + 8j + 5 * np.exp(0.06j * scan * walks) - anchors[anchor])
+    rssi = np.random.default_rng(seed).normal(-45 - 22 * np.log10(distance), 4)
+    log = LinkLog(tuple("abcdet"), np.c_[anchor, 0 * anchor + 5], {"rssi": rssi}, scan / 2)
+    assert shows_motion(Recording(log).moments()) == walks
