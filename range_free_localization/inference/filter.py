@@ -247,6 +247,7 @@ class Filter:
             sensor.learn(factors, named)
             sensor.remember(factors)
         self.local.learn(named)
+        self.noise.learn_gains(self.belief, named)
         ids = next(iter(taken.values())).ids
         ends = np.concatenate([measured.ends.ravel() for measured in taken.values()])
         counts = dict(zip(ids, np.bincount(ends, minlength=len(ids)).tolist(), strict=True))

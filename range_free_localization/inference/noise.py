@@ -30,6 +30,7 @@ FIRST_INFORMATION = 0.5  # A variance starts uncertain by a factor of four, so a
 MEMORY = 30.0  # Fisher information kept, which leaves a deviation free to change by a tenth
 LEAST_KEPT = 0.9  # of it in one update, however large the swarm, since the states lag the noise
 CUT = 0.15  # link lengths. A sharp edge cuts a Gaussian again when it is heard from the same place.
+GAIN = rssi.KIND.bias.name
 LARGEST_STEP = 0.7  # in the log
 
 
@@ -120,6 +121,7 @@ class Noise:
         }
         self.local = Learned(priors.LOCAL_SHADOWING, (2, 1))
         self.place = Learned([priors.PLACE_SHADOWING])
+        self._gains = Learned([priors.GAIN_SPREAD])
         self.shadows: ShadowNodes | None = None  # The priors of a graph's map of shadowing.
         self.correlation = Correlation(1.0)
         self.spacing = 0.0  # m: the usual length of a link, which is the scale of the site
@@ -236,6 +238,17 @@ class Noise:
         if missing := [key for key in dict.fromkeys(keys) if key not in belief.index]:
             mean, sigma, drift = np.transpose([self.prior(key)[:3] for key in missing])
             belief.add(missing, mean, sigma[:, None, None] ** 2, drift**2)
+            if gains := [key for key in missing if key[0] == GAIN and key not in self._given]:
+                variance = np.full((len(gains), 1, 1), self.variables[GAIN].sigma ** 2)
+                belief.add_noise(np.array([[belief.index[key]] for key in gains]), variance, GAIN)
+
+    def learn_gains(self, belief: Gaussian, scores: Scores) -> None:
+        """Learn how unequal the radios are."""
+        if GAIN in scores and not self.others:
+            self._gains.start_at([before := self.variables[GAIN].sigma])
+            self._gains.learn(*np.transpose([scores[GAIN]]))
+            self.centre(GAIN, 0.0, after := float(self._gains.values[0]))
+            belief.retune(GAIN, (after / before) ** 2)
 
     def owners(self, radios: Sequence[str]) -> Sequence[str]:
         """Whose variables each radio has. The `others` share one set."""

@@ -104,6 +104,7 @@ HEADING_DRIFT = 2.0  # degrees per root second of motion
 # which it lasts. At its least, it must not blur the sharpest edge of a link curve.
 LOCAL_SHADOWING = NoisePrior(1.0, 0.01, 10), NoisePrior(4.0, 1.0, 10)
 PLACE_SHADOWING = NoisePrior(1.0, 0.01, 10)  # The same for what every radio meets at one place.
+GAIN_SPREAD = NoisePrior(2.0, 0.01, 10)  # dB between radios
 SHARED_SHADOWING = 0.3  # of a link's, in variance, which all of a robot's links have in common
 SHADOW_CELL = 0.45  # link lengths between its nodes; indoors, the 3 m for which shadowing lasts
 DEPARTURES = (NoisePrior(1.0, 0.3, 2.0),) * 4  # of one robot's motion noise from its fleet's

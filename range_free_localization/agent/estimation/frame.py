@@ -7,14 +7,16 @@ below, and an exponential tail above, since paths bend round obstacles.
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate
 
 import numpy as np
 
+from ...inference.gaussian.covariance import quadratic
 from ...model.arrays import Array
 from ...model.geometry import laterate, lengths
 from ...model.losses import student
+from ...model.site.region import Region
 from ..protocol.beacon import Route
 
 REACH_PER_HOP = 1.2  # A straight route advances a little over 0.8 radio ranges a hop.
@@ -86,9 +88,25 @@ class Frame:
         walls also blur the edge of the radio range, so a `softness` near none lifts the fence.
         """
         inward = points.clip(self.anchors.min(axis=0), self.anchors.max(axis=0)) - points
-        walled = min(max(softness / SHARP - 1, 0.0), 1.0) if inward.any() else 0.0
+        walled = _walled(softness) if inward.any() else 0.0
         precision = (walled and walled * self.enclosed / (FENCE * self.hop_size)) ** 2
         return inward, precision * (inward != 0)
+
+    def confined(self, position: Array, covariance: Array, softness: float) -> Array:
+        """Where a robot outside the anchors' region more probably is, given its whole covariance.
+
+        The fence only resists each robot's own error, and a whole map can bulge past it.
+        """
+        if not (walled := _walled(softness)):
+            return position
+        region = _region(tuple(sorted(map(tuple, self.anchors.tolist()))))
+        depths, variances = region.depths(position), quadratic(region.normals, covariance)
+        if depths.min() >= 0:
+            return position
+        ways = np.minimum(variances * region.likelihood(depths, variances).gradient, -depths).clip(
+            0
+        )
+        return position + walled * ways @ region.normals
 
     def linearize(
         self, points: Array, pull: Array | float = 1.0, push: Array | float = 1.0
@@ -134,6 +152,15 @@ class Frame:
         detour = (root - 1) / bend, 1 / (self._variances * root)
         loss, weight = np.where(excess > 0, detour, student(excess, self._variances))
         return excess, loss, weight
+
+
+def _walled(softness: float) -> float:
+    return min(max(softness / SHARP - 1, 0.0), 1.0)
+
+
+@lru_cache(maxsize=256)
+def _region(anchors: tuple[tuple[float, ...], ...]) -> Region:
+    return Region.of(np.array(anchors))
 
 
 def hop_size(routes: Sequence[Route], scale: float) -> float:

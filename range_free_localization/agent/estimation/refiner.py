@@ -119,6 +119,7 @@ class Refiner:
         rivals = self._elsewhere + uncertainty.mirror(at, frame, self._typical, self.reach)
         vague = np.linalg.eigvalsh(self.covariance)[-1] > (VAGUE * self.reach) ** 2
         split = self.searching or vague or rivals.trace() > covariance.trace() / 2
+        at = frame.confined(at, covariance, self.radio.softness)
         return Fix(Status.AMBIGUOUS if split else Status.LOCALIZED, at, covariance + rivals)
 
     def _start(self) -> None:

@@ -1,7 +1,7 @@
 """Start robots from a snapshot's map, where they are too many hops from anchors for particles."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...inference.motion_input import MotionInput
 from ...inference.paths import YAW
 from ...model import priors
 from ...model.arrays import Array
-from ...model.estimate import Estimate, Status
+from ...model.estimate import Estimate, Fix, Status
 from ...model.factors import links
 from ...model.link_curve import LinkCurve
 from ...model.observations import Snapshot
@@ -52,7 +52,10 @@ def needs_a_map(snapshot: Snapshot, d: int, swarm: Swarm | None = None) -> bool:
 
 def seed(swarm: Swarm, start: Estimate) -> None:
     """Put the robots that `start` places, and the filter lacks, into the filter."""
-    start, variance_added = _without_weak_accusations(swarm, start)
+    start = start.copy()
+    doubt = acquit(
+        start, {anchor: swarm.anchors.given(anchor) for anchor in swarm.anchors.believed}
+    )
     taken = Status.LOCALIZED, Status.RELATIVE, Status.SUSPECT_ANCHOR
     start = start.subset(
         [i for i, r in enumerate(start.ids) if start.status[i] in taken and r not in swarm.filter]
@@ -63,7 +66,7 @@ def seed(swarm: Swarm, start: Estimate) -> None:
         _adopt_curve(swarm, start.link_curve)
     swarm.seeded, d, spacing = True, swarm.dimension, swarm.noise.spacing
     own = start.covariances + (0.03 * spacing) ** 2 * np.eye(d)
-    usual = np.median(np.trace(own, axis1=1, axis2=2)) / d + variance_added
+    usual = (np.median(np.trace(own, axis1=1, axis2=2)) + (doubt / 2) ** 2) / d
     modes = distortions(start.positions, spacing)
     for robot in start.ids:
         swarm.particle_filters.pop(robot, None)
@@ -74,20 +77,19 @@ def seed(swarm: Swarm, start: Estimate) -> None:
     swarm.anchors.suspects |= {r for r in start.ids if start[r].status is Status.SUSPECT_ANCHOR}
 
 
-def _without_weak_accusations(swarm: Swarm, start: Estimate) -> tuple[Estimate, float]:
+def acquit(estimate: Estimate, anchors: Mapping[str, Array]) -> float:
     """An anchor that one map puts under a radio range off may be right, and the map be off instead.
 
-    The filter believes it until it finds otherwise. Also returns the variance that this adds.
+    So it is believed until a filter finds otherwise. Returns the largest such distance.
     """
-    start, now, variance_added = start.copy(), np.array([swarm.time]), 0.0
-    for i, robot in enumerate(start.ids):
-        if start.status[i] is Status.SUSPECT_ANCHOR and robot in swarm.anchors.believed:
-            given = swarm.anchors.locate(robot, now)[0][0, : swarm.dimension]
-            miss = math.dist(given, start.positions[i])
-            if start.link_curve and miss < start.link_curve.reach:
-                start.status[i] = Status.ANCHOR
-                variance_added = max(variance_added, (miss / 2) ** 2 / swarm.dimension)
-    return start, variance_added
+    reach, largest = estimate.link_curve.reach if estimate.link_curve else 0.0, 0.0
+    for anchor in anchors.keys() & estimate.index.keys():
+        fix, given = estimate[anchor], anchors[anchor][: estimate.positions.shape[1]]
+        miss = math.inf if fix.position is None else math.dist(given, fix.position)
+        if fix.status is Status.SUSPECT_ANCHOR and miss < reach:
+            estimate[anchor] = Fix(Status.ANCHOR, given, np.zeros((len(given),) * 2))
+            largest = max(largest, miss)
+    return largest
 
 
 def _seed_rotations(

@@ -26,7 +26,7 @@ from .checkup import Checkup
 from .initial_poses import InitialPoses
 from .relative.groups import Groups
 from .report import estimate_of
-from .seeding import MAP_EVERY, needs_a_map, seed
+from .seeding import MAP_EVERY, acquit, needs_a_map, seed
 from .stillness import Stillness
 from .swarm import MAX_PARTICLE_FILTERS, Swarm, fresh_paths
 
@@ -339,7 +339,10 @@ class Tracker:
             self._at_rest = repeated or self._map is None
             estimate = self._mapper.solve(snapshot.network, snapshot.places, afresh=repeated)
             self._map = snapshot, estimate
-        return self._map[1].copy()
+        estimate = self._map[1].copy()
+        if snapshot.odometry and not any(kind.polled for kind in snapshot.network.kinds):
+            acquit(estimate, snapshot.anchors)
+        return estimate
 
     def _fresh_map(self, snapshot: Snapshot) -> Estimate:
         return Mapper(self._for_maps, hurried=True).solve(snapshot.network, snapshot.places)
