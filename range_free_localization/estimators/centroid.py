@@ -19,10 +19,10 @@ def hedge(estimate: Estimate, network: Network) -> None:
     """Move the robots that are `localized`. Beacons count as anchors."""
     if not (rssi.KIND in network.kinds and estimate.anchored):
         return
-    sure, rows = estimate.having(Status.LOCALIZED), [estimate.index[r] for r in network.ids]
+    sure = estimate.having(Status.LOCALIZED)
     still = np.array([radio in estimate.beacons for radio in estimate.ids], bool)
     anchors, robots = estimate.having(Status.ANCHOR) | sure & still, sure & ~still
-    pairs = network.pairs.renumbered(estimate.ids, np.array(rows))
+    pairs = network.pairs.among(estimate.ids)
     towards_centroids(pairs, estimate.positions, estimate.covariances, anchors, robots)
 
 

@@ -238,12 +238,13 @@ class Noise:
         if missing := [key for key in dict.fromkeys(keys) if key not in belief.index]:
             mean, sigma, drift = np.transpose([self.prior(key)[:3] for key in missing])
             belief.add(missing, mean, sigma[:, None, None] ** 2, drift**2)
-            if gains := [key for key in missing if key[0] == GAIN and key not in self._given]:
+            gains = [key for key in missing if key[0] == GAIN and key not in self._given]
+            if gains and not self.others:
                 variance = np.full((len(gains), 1, 1), self.variables[GAIN].sigma ** 2)
                 belief.add_noise(np.array([[belief.index[key]] for key in gains]), variance, GAIN)
 
     def learn_gains(self, belief: Gaussian, scores: Scores) -> None:
-        """Learn how unequal the radios are."""
+        """Learn how unequal the radios are. One robot in a swarm sees too few gains for that."""
         if GAIN in scores and not self.others:
             self._gains.start_at([before := self.variables[GAIN].sigma])
             self._gains.learn(*np.transpose([scores[GAIN]]))

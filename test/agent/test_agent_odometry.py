@@ -8,7 +8,9 @@ import pytest
 from agent_harness import MISHAPS, REACH, Run
 from worlds import SEEDS, assert_below, assert_covered
 
+from range_free_localization.agent.agent import Agent
 from range_free_localization.agent.protocol import budget
+from range_free_localization.agent.protocol.keys import robot_key
 
 pytestmark = pytest.mark.slow
 
@@ -154,3 +156,18 @@ def test_parked_neighbours_are_no_news(run):
     parked = spread()
     assert (run.go(30).mahalanobis < 5.99).mean() >= 0.85
     assert spread() > 0.7 * parked  # Thirty fresh looks would leave a small share of it.
+
+
+def test_agents_that_hurry_through_two_rounds_in_three_keep_their_poses(monkeypatch):
+    step, errors = Agent.step, []
+
+    def hurrying(agent, now):
+        return step(agent, now, hurried=(round(now) + robot_key(agent.robot_id)) % 3 > 0)
+
+    monkeypatch.setattr(Agent, "step", hurrying)
+    for seed in range(3):
+        run = Run({"max_packet_bytes": 320}, motion="waypoint", odometry=1.0, seed=seed).go(80)
+        assert not run.agent("r0").report().solver
+        assert np.mean(run.mahalanobis < 5.99) > 0.8
+        errors.append(run.error)
+    assert_below(0.1, errors)

@@ -170,3 +170,18 @@ def test_the_gradient_of_the_routes_is_that_of_their_likelihood(seed, d):
     for i, (at, n) in enumerate(zip(places, hops, strict=True)):
         pull = frame.linearize(point, pull=np.eye(5)[i], push=0.0)[0] @ (at - point)
         assert pull > 0 if np.linalg.norm(at - point) > 7.0 * n else pull == 0
+
+
+def test_a_map_that_bulges_is_reported_nearer_to_the_anchors_region():
+    corners = [(0.0, 0.0), (30.0, 10.0), (25.0, 25.0), (-5.0, 15.0)]  # A box that is turned.
+    routes = [Route(i, 0, 2, 2.0, 75, 6, 12, 0, at, (0, 0)) for i, at in enumerate(corners)]
+    frame, outward = Frame(routes, 12.0, []), np.array([1.0, -3.0]) / np.sqrt(10)
+
+    def beyond(metres, sigma, softness=0.3):
+        at = np.array([15.0, 5.0]) + metres * outward
+        return frame.confined(at, sigma**2 * np.eye(2), softness) @ outward
+
+    assert beyond(5, sigma=6) < 0.5
+    assert beyond(5, sigma=0.1) == pytest.approx(5, abs=0.01)
+    assert beyond(5, sigma=6, softness=0.01) == pytest.approx(5)
+    assert beyond(-3, sigma=6) == pytest.approx(-3)

@@ -211,3 +211,16 @@ def test_evaluating_in_chunks_changes_neither_cost_nor_gradient(monkeypatch):
     assert len(chunked.pairs.chunks) > 5
     assert chunked(fit.state)[0] == pytest.approx(cost, rel=1e-9)
     assert chunked(fit.state)[1] == pytest.approx(gradient, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "radio", [{"shadowing": 4}, {"shadowing": 4, "gain_spread": 2, "measure": ("rssi",)}]
+)
+def test_a_map_too_large_to_sample_claims_the_error_that_it_has(radio):
+    ratios = []
+    for seed in SEEDS:
+        large = {"robots": 1100, "radio_range": 3, "anchors": "random", "anchor_count": 12}
+        estimate = solved(world := world_of(**large, **radio, seed=seed))
+        claimed = np.sqrt(estimate.covariances.trace(axis1=1, axis2=2).mean())
+        ratios.append(claimed / scored(world, estimate).rmse)
+    assert_below(0.2, np.abs(np.log(ratios)))

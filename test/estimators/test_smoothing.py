@@ -120,3 +120,20 @@ def test_too_many_robots_and_other_methods_are_refused():
         next(Method().run([snapshot], 1.0, smooth=True))
     with pytest.raises(rfl.InputError, match="only the method auto smooths"):
         Method("mds-map").run([snapshot], 1.0, smooth=True)
+
+
+def test_windows_of_a_swarm_on_plain_links_are_no_worse_than_the_tracker(monkeypatch):
+    monkeypatch.setattr(smoother, "BUDGET", 1)
+    ratios = []
+    for seed in SEEDS:
+        run = record(world_of(**SWARM, shadowing=1, gain_spread=1, seed=seed), 80)
+        ratios.append(misses(*run, "smoother").rmse / misses(*run, "tracker").since(20).rmse)
+    assert_below(1.0, ratios)
+
+
+def test_on_signals_hindsight_at_most_halves_the_variance():
+    signals = LONE | {"measure": ("rssi",), "shadowing": 2, "odometry": 0}
+    run = record(world_of(**signals), 60)
+    tracked, smoothed = (misses(*run, mode) for mode in ("tracker", "smoother"))
+    settled = np.quantile(tracked.covariances[tracked.sure].trace(axis1=1, axis2=2), 0.25)
+    assert smoothed.covariances.trace(axis1=2, axis2=3).min() > 0.499 * settled

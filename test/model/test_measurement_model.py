@@ -2,14 +2,15 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import quad
 
 from range_free_localization.model import losses
-from range_free_localization.model.factors import KINDS, links, ranges, rssi
+from range_free_localization.model.factors import KINDS, grades, links, ranges, rssi
 from range_free_localization.model.geometry import distance_moments
+from range_free_localization.model.link_curve import detection_probability
 from range_free_localization.model.robot import motion
 
 SEEDS = st.integers(0, 2**32 - 1)
@@ -131,3 +132,21 @@ def test_the_moments_of_a_distance_match_samples():
 def test_failed_ranges_are_told_from_true_ones():
     assert ranges.failed(np.array([0, -1, 65535, 655.35, np.float32(65.535)])).all()
     assert not ranges.failed(np.array([0.01, 65.53, 65534, np.nan])).any()
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.floats(0.05, 1), st.floats(0, 3), st.floats(0.05, 1))
+def test_the_plateau_is_the_papers_but_for_its_corner(alpha, beta, distance):
+    exact = detection_probability(np.array(distance), 1.0, alpha, beta)
+    rounded = links.plateau(-np.log(np.array(distance)), np.log(alpha), beta)
+    assert 2 ** (-1 / links.KNEE) * exact - 1e-9 <= rounded <= exact + 1e-9
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.floats(0.1, 20), st.lists(st.floats(-5, 5), min_size=1, max_size=15))
+def test_a_link_has_some_grade_and_a_nearer_one_a_stronger(slope, thresholds):
+    margins = np.linspace(-2, 2, 9)
+    (chances,) = grades.probability(margins, np.array([[slope]]), np.sort([thresholds]))
+    assert (chances > 0).all()
+    np.testing.assert_allclose(chances.sum(axis=0), 1)
+    assert (np.diff(np.arange(len(chances)) @ chances) < 1e-9).all()

@@ -23,11 +23,12 @@ def inflation(fit: Fit) -> float:
     """The squared error of that second map, over what the curvature suggests."""
     covariances = fit.hessian.covariances()
     rng, free, d = np.random.default_rng(0), ~fit.posterior.pinned, len(fit.axes)
-    # The map itself fits its links too well, so each robot is moved off it.
     truth, sigma = fit.state.copy(), np.sqrt(np.median(covariances.trace(axis1=1, axis2=2)) / d)
     truth[:-1] += rng.normal(0, sigma, fit.axes.shape) * free
+    # The best map has taken up some of a soft edge's noise, and a sharp edge has none.
     world = copy.copy(fit.posterior)
-    gains = world.learn_curves(fit.state, world.histogram(world.geometry(fit.state)), CELL, 8)[-1]
+    typical = truth + (fit.state - truth) * min(world.sharpest_edge / world.radio.width, 1)
+    gains = world.learn_curves(typical, world.histogram(world.geometry(typical)), CELL, 8)[-1]
     drawn = _drawn(world, np.vstack([truth[:-1], gains]), rng)
     again = fit.moved(truth, evidence=drawn).descended(hessian=fit.hessian)
     errors = (again.axes - truth[:-1]).T[free]
