@@ -239,3 +239,16 @@ def test_robots_that_send_no_beacons_give_up_their_turn():
         agent.step(now)
         agent.receive(talker.step(now), now)
         assert now < 35 or "q" in agent.neighbors
+
+
+def test_an_agent_with_a_filter_of_its_own_names_itself_for_frozen_odometry():
+    few = {"robots": 3, "side": 12.0, "radio_range": 30.0, "motion": "waypoint", "odometry": 1.0}
+    run = Run(**few, measure=("range",), range_noise=0.1).go(25)
+    frozen = run.snapshot.odometry["r0"]
+
+    def freeze(snapshot):
+        pose = replace(frozen, stamp=snapshot.odometry["r0"].stamp)
+        return replace(snapshot, odometry={**snapshot.odometry, "r0": pose}, reports=None)
+
+    faults = run.go(25, freeze).agent("r0").health.faults
+    assert [(str(fault.cause), fault.radio) for fault in faults] == [("odometry", "r0")]

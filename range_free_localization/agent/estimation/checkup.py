@@ -71,9 +71,6 @@ class Checkup:
         """By the radios' own ids, where it has heard those."""
 
         def name(radio: str) -> str:
-            return self._names.get(radio) or (key_name(int(radio)) if radio else robot)
+            return robot if radio == SELF else self._names.get(radio) or key_name(int(radio))
 
-        own = health_of(self.monitor, tracker)
-        faults = (fault.renamed(name) for fault in own.faults)
-        anchors = {name(anchor): one for anchor, one in own.anchors.items()}
-        return Health(tuple(faults), anchors, {robot: own.odometry[SELF]} if own.odometry else {})
+        return health_of(self.monitor, tracker).renamed(name)

@@ -20,7 +20,7 @@ from ...model.measurements import Measurements
 from ...model.robot.motion import free_axes
 
 CROWD = 2  # neighbours per dimension, past which a mesh is rigid
-SELF = ""  # A robot's id in its own filter.
+SELF = "."  # A robot's id in its own filter, where the others have numbers.
 
 
 class Landmarks:
