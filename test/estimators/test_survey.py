@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from worlds import assert_below
 
 import range_free_localization as rfl
 from range_free_localization.estimators.smoothing import smoother
@@ -265,9 +266,8 @@ def test_a_moving_anchor_places_the_radios_that_it_passes():
     assert all(error < 3 * last[r].sigma for r, error in zip(places, errors, strict=True))
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_the_still_nodes_of_a_slow_mesh_stay_as_sharp_as_pooling_makes_them(seed):
-    """Each node transmits every five minutes, and two of them walk."""
+def tracked_over_pooled(seed):
+    """In a mesh whose nodes each transmit every five minutes, and two of which walk."""
     rng, n = np.random.default_rng(seed), 16
     at = np.vstack([[(0, 0), (4e3, 0), (4e3, 4e3), (0, 4e3)], rng.uniform(0, 4e3, (n - 4, 2))])
     shadowing, run = np.triu(rng.normal(0, 4, (n, n))), []
@@ -285,8 +285,12 @@ def test_the_still_nodes_of_a_slow_mesh_stay_as_sharp_as_pooling_makes_them(seed
 
     pooled = rfl.localize([link for _, links in run for link in links], anchors)
     last = last_of(rfl.track(run, anchors))
-    assert rmse(last) < 1.3 * rmse(pooled)
     assert {str(i) for i in still} <= last.site.beacons.keys() <= {str(i) for i in range(n - 2)}
+    return rmse(last) / rmse(pooled)
+
+
+def test_the_still_nodes_of_a_slow_mesh_stay_as_sharp_as_pooling_makes_them():
+    assert_below(1.1, [tracked_over_pooled(seed) for seed in range(3)])
 
 
 class TestNextMorning:
