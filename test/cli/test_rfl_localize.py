@@ -61,7 +61,7 @@ def test_the_default_reports_covariances_and_the_radio_that_it_learned(rfl):
     rfl(f"{SWARM} --measure rssi --shadowing 2")
     said = rfl(f"{ANCHORED} -o map.csv --plot map.png").out
     assert "Learned chance of a link" in said
-    assert float(said.split("path-loss exponent ")[1][:4]) == pytest.approx(3, abs=0.6)
+    assert float(said.split("path-loss exponent ")[1][:4]) == pytest.approx(3, abs=0.4)
     assert evaluated(rfl)["ellipse_coverage"] > 0.7
     assert Image.open("map.png").width > 1000
 

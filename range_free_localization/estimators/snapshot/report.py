@@ -15,6 +15,7 @@ from .posterior import Posterior
 
 POINTS = 200
 LEAST_LINKS = 10  # to fit a path loss
+UNRESOLVED = 0.05  # The share of links that are too short to be in that fit.
 
 
 def link_curve(network: Network, points: Array, radio: LinkModel, reach: float) -> LinkCurve:
@@ -29,9 +30,12 @@ def link_curve(network: Network, points: Array, radio: LinkModel, reach: float) 
         return curve
     first, second = pairs.links[measured].T
     apart, rssi = lengths(points[first] - points[second]), pairs.column("rssi")[measured]
-    # Near the edge only lucky links are heard, and they would flatten the line.
-    near = apart <= max(reach * np.exp(-radio.width), np.sort(apart)[LEAST_LINKS - 1])
-    terms = np.column_stack([np.ones(near.sum()), -10 * np.log10(apart[near] + 0.01 * reach)])
+    # Both ends would flatten the line. Near the edge only lucky links are heard, and the map
+    # does not resolve the shortest links, whose logarithms have the most leverage.
+    order = np.argsort(apart)
+    inside = max(np.count_nonzero(apart <= reach * np.exp(-radio.width)), LEAST_LINKS)
+    near = order[int(UNRESOLVED * inside) : inside]
+    terms = np.column_stack([np.ones(len(near)), -10 * np.log10(apart[near] + 0.01 * reach)])
     line = np.linalg.lstsq(terms, rssi[near], rcond=None)[0]
     return replace(
         curve,
