@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from central_helpers import claimed, error, miss, scored, solved
@@ -6,7 +8,7 @@ from worlds import SEEDS, WORLD, assert_below, assert_covered, world_of
 
 from range_free_localization.estimators.settings import Settings
 from range_free_localization.estimators.snapshot.evidence import Evidence
-from range_free_localization.estimators.snapshot.optimize.fit import Fit
+from range_free_localization.estimators.snapshot.optimize.fit import Fit, tied
 from range_free_localization.estimators.snapshot.optimize.scoring import Prior, fit_counts
 from range_free_localization.estimators.solve import solve
 from range_free_localization.model.estimate import Status
@@ -63,6 +65,13 @@ def test_a_c_shape_is_usually_as_accurate(c_shapes):
 @pytest.mark.xfail(strict=not WORLD, reason="an arm with no anchor for 6 radio ranges bends: 0.18")
 def test_a_c_shape_is_as_accurate_on_its_worst_seed(c_shapes):
     assert_below(0.09, list(map(error, *c_shapes)))
+
+
+@pytest.mark.parametrize(("robots", "believed"), [(50, [2.0, 0.0]), (800, [5.0, 2.0, 0.0])])
+def test_a_large_map_needs_a_larger_lead_to_rule_out_another(robots, believed):
+    posterior = SimpleNamespace(evidence=SimpleNamespace(robots=robots))
+    fits = [SimpleNamespace(posterior=posterior, objective=cost) for cost in (9.0, 5.0, 2.0, 0.0)]
+    assert [fit.objective for fit in tied(fits)] == believed
 
 
 def test_ranges_with_outliers_place_nearly_everyone_to_their_noise():

@@ -22,6 +22,7 @@ SOFT_EDGE = 0.2  # in span: soft enough for robots to slide past each other
 ROUGHER = 3.5  # How many times the error of the best map a first one has, as the edge must allow.
 GAIN_EVIDENCE = 3.0  # nats that unequal radios must explain before they are believed
 TIE = 3.0  # nats within which two maps are both believed
+TIE_ROBOTS = 200  # The size of map up to which that holds.
 NEARBY = 0.15  # radio ranges
 ROUGH = 0.5  # m to which a coordinate is known before a range fixes it
 ITERATIONS = 50
@@ -168,6 +169,10 @@ def _gain_sigma(posterior: Posterior, state: Array) -> float:
 
 
 def tied(fits: list[Fit]) -> list[Fit]:
-    """Those that explain the links about as well as the best, in their order."""
+    """Those that explain the links about as well as the best, in their order.
+
+    Each robot adds a little chance to the height of a peak, so a large map needs a larger lead.
+    """
     least = min(fit.objective for fit in fits)
-    return [fit for fit in fits if fit.objective <= least + TIE]
+    lead = TIE * np.sqrt(max(fits[0].posterior.evidence.robots / TIE_ROBOTS, 1))
+    return [fit for fit in fits if fit.objective <= least + lead]
