@@ -28,7 +28,7 @@ def summarize(
     too_stiff = len(evidence.ranged) > len(evidence.first) / 2
     too_large = evidence.robots > (MAX_SAMPLED_IF_MISMATCHED if mismatched else MAX_SAMPLED)
     if problem.hurried or too_stiff or too_large:
-        if not (problem.hurried or fit.hessian.exact or fit.posterior.pinned.all()):
+        if not (fit.hessian.exact or fit.posterior.pinned.all()):
             inflation = inflation or bootstrap.inflation(fit)
         covariances = fit.hessian.covariances(inflation or 1.0)
     else:
