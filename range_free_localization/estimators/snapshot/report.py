@@ -33,7 +33,7 @@ def link_curve(network: Network, points: Array, radio: LinkModel, reach: float) 
     # Both ends would flatten the line. Near the edge only lucky links are heard, and the map
     # does not resolve the shortest links, whose logarithms have the most leverage.
     order = np.argsort(apart)
-    inside = max(np.count_nonzero(apart <= reach * np.exp(-radio.width)), LEAST_LINKS)
+    inside = max(int((apart <= reach * np.exp(-radio.width)).sum()), LEAST_LINKS)
     near = order[int(UNRESOLVED * inside) : inside]
     terms = np.column_stack([np.ones(len(near)), -10 * np.log10(apart[near] + 0.01 * reach)])
     line = np.linalg.lstsq(terms, rssi[near], rcond=None)[0]
