@@ -15,6 +15,8 @@ from ...model.listening import STILL_ON, Habit, describe
 from ...model.measurements import Links, Measurements
 from ...model.sweeps import Sweeps
 
+MUTUAL = 0.25  # The least share of the links that are heard both ways, in a log that lists both.
+
 
 class Listening:
     def __init__(self, listeners: str | None = None) -> None:
@@ -24,6 +26,7 @@ class Listening:
         self._habits: dict[str, Habit] = {}
         self._untried: dict[str, float] = {}  # Anchors, and the chance that each transmits.
         self._sweeps = Sweeps()
+        self._ways = np.zeros(2, int)  # Links that were listed one way, and both ways.
 
     def scans(self, radio: str) -> bool:
         if self._given:
@@ -89,11 +92,11 @@ class Listening:
         cells = codes.searchsorted(linked), 1 * (rows.ends[:, 0] > rows.ends[:, 1])
         np.maximum.at(heard, cells, rows.heard)
         times[cells] = rows.times
-        # The two ways of a pair share their shadowing, and a log may list just one of them.
         there, back = heard.T
         first = (there > back) | ((there == back) & (times[:, 0] > times[:, 1]))
+        share = self._share_heard(heard, audible)
         time, audible = np.where(first, times[:, 0], times[:, 1]), np.maximum(*audible.T)
-        found = Measurements(ids, pairs, {KIND.name: np.maximum(there, back)}, time)[audible > 0]
+        found = Measurements(ids, pairs, {KIND.name: share}, time)[audible > 0]
         both = np.count_nonzero(on * listened)
         possible = np.count_nonzero(on) * np.count_nonzero(listened) - both * (both + 1) // 2
         return Links(found, audible[audible > 0], int(possible) - len(found))
@@ -103,6 +106,18 @@ class Listening:
         listeners = {radio for radio, habit in self._habits.items() if habit.detections}
         polling = {radio for radio in listeners if not self.scans(radio)}
         return describe(listeners - polling, polling, self.transmitters)
+
+    def _share_heard(self, heard: Array, audible: Array) -> Array:
+        """One look at each pair, from (m, 2) arrays with a column for each of its two ways.
+
+        The two share their shadowing, so they count as their mean. The better of them would make
+        a radio seem weaker whenever its own scan is missing. But a log may list each pair once.
+        """
+        ways = np.count_nonzero(heard[audible.all(axis=1)], axis=1)
+        self._ways += np.bincount(ways, minlength=3)[1:]
+        if self._ways[1] <= MUTUAL * self._ways.sum():
+            return np.asarray(heard.max(axis=1))
+        return np.asarray((heard * audible).sum(axis=1) / audible.sum(axis=1).clip(1e-9))
 
 
 def _near(at: Array, sigma: Array, radios: Array, horizon: float) -> Array:
