@@ -205,10 +205,9 @@ class Filter:
         for name in (
             name for kind in self.noise.measured if kind.is_distance for name in kind.shared
         ):
-            cross = belief.covariance.times(
-                np.eye(1, len(belief.mean), belief.index[name, None])[0]
+            moves = (
+                belief.covariances_with((name, None))[columns] / self.noise.variables[name].sigma
             )
-            moves = cross[columns] / self.noise.variables[name].sigma
             found += excess * moves[:, :, None] * moves[:, None]
         return found
 

@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from worlds import assert_below, assert_covered
 
 from range_free_localization.agent.estimation.journal import Journal
-from range_free_localization.agent.protocol import bodies
+from range_free_localization.agent.protocol import bodies, budget
 from range_free_localization.agent.protocol.bodies import Heard, Measured, Solved
 from range_free_localization.agent.protocol.election import Election
 from range_free_localization.agent.protocol.keys import robot_key
+from range_free_localization.agent.solvers import grouping
 from range_free_localization.agent.solvers.carrying import carried
 from range_free_localization.agent.solvers.member import Member
 from range_free_localization.inference.paths import OdometryPath
@@ -176,6 +177,19 @@ def test_a_swarm_that_is_too_large_for_its_packets_has_no_solver_and_still_has_p
     assert solvers(run) == {""}
     assert max(map(len, run.swarm.packets.values())) <= 250
     assert run.error < 0.15
+
+
+@pytest.mark.slow
+def test_counting_a_full_group_again_ends_no_robots_filter(monkeypatch):
+    monkeypatch.setattr(grouping, "RETRY", 12)
+    monkeypatch.setattr(budget, "MAX_GROUP", 20)
+    run = Run(**MOVING).go(35)
+    counted = answered = False
+    for _ in range(15):
+        groups = [agent._distributed.grouping for agent in run.go(1).swarm.agents.values()]
+        counted |= any(group.solver is not None for group in groups)
+        answered |= any(group.member.solved for group in groups)
+    assert counted and not answered
 
 
 @pytest.mark.slow

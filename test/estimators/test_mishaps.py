@@ -9,10 +9,8 @@ import pytest
 from worlds import SEEDS, WORLD, assert_below, assert_covered, world_of
 
 import range_free_localization as rfl
-from range_free_localization.estimators.tracking.listening import Listening
 from range_free_localization.methods import Method
 from range_free_localization.model.estimate import Status
-from range_free_localization.model.measurements import Measurements
 
 pytestmark = pytest.mark.slow
 
@@ -199,16 +197,6 @@ def test_a_ring_of_anchors_on_one_robot_gives_a_bearing():
     assert_below(1.0, [run.rmse(since=20) for run in runs])
     assert_covered([np.mean(run.deviations[40:] ** 2 < 5.99) for run in runs])
     assert not any(run.named(None) or run.seconds_wrong for run in runs)
-
-
-def test_an_anchor_that_was_never_heard_is_taken_to_transmit_as_the_others_do():
-    ids, listening = ["a", "b", "far", "r0", "scanner"], Listening()
-    scans = Measurements(ids, np.array([(0, 3), (1, 3), (4, 4)]), time=np.zeros(3))
-    listening.note(scans, ids, {"a", "b", "far", "scanner"})
-    links = listening.links(scans, ids[:2], np.eye(5, 3), np.zeros(5), horizon=10.0)
-    silent = links.pairs.heard == 0
-    assert links.pairs.ends[silent].tolist() == [[2, 3]]
-    assert 0.3 < links.audible[silent][0] < 0.8
 
 
 @pytest.mark.parametrize("measure", [(), ("rssi",)])

@@ -62,7 +62,7 @@ class Grouping:
         if self.solver.roster.overflowed:
             self.solver, self._full_until = None, now + RETRY * self._patience
             self._election.group = self.group._replace(size=FULL)
-        elif self._election.elected(now):
+        elif self._election.elected(now) and not self._recounting(self.solver, now):
             answers = self.solver.solve(anchors, radio, plan, now)
             self._election.group = self.solver.announce(self.group)
             self.relay.add_answers(answer for answer in answers if answer.robot != self._key)
@@ -71,6 +71,11 @@ class Grouping:
     def complete(self, beacon: Beacon, now: float) -> Beacon:
         group = self._election.group
         return self.relay.complete(beacon, group, now) if group else beacon
+
+    def _recounting(self, solver: GroupSolver, now: float) -> bool:
+        """Whether a group that was full may still be. Answers would end its members' filters."""
+        was_full = self._full_until > -math.inf and solver.estimate is None
+        return was_full and now < solver.roster.grown + self._patience
 
     def _take(self, answer: Answer | None) -> None:
         if answer and self.group:

@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ...model.estimate import Estimate, Status
-from ...model.geometry import lengths
+from ...model.geometry import CHI2_95, lengths
 
 EVERY = 20  # updates between two checks against a map from nothing
 ROBOTS = 500  # Once a larger swarm has passed, it is checked as much more rarely as it is larger.
 TO_FAIL = 3  # checks in a row
 ASTRAY = 0.5  # radio ranges between the two, for the median robot
-WITHIN = 3.0  # times a covariance's trace: the square of the radius that holds 95%
 
 
 class Audit:
@@ -30,7 +29,8 @@ class Audit:
                 s in (Status.LOCALIZED, Status.RELATIVE) for s in other.status
             ]
             # A gap that the map's own error explains says nothing against the filter.
-            explained = np.sqrt(WITHIN * np.trace(other.covariances, axis1=1, axis2=2))
+            d = positions.shape[1]
+            explained = np.sqrt(CHI2_95[d] * np.trace(other.covariances, axis1=1, axis2=2) / d)
             excess = gaps - np.maximum(explained, ASTRAY * reach)
             astray = sure.mean() >= 0.5 and np.median(excess[sure]) >= 0
             if astray and self._updates < EVERY + TO_FAIL - 1:

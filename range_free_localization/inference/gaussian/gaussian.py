@@ -51,6 +51,10 @@ class Gaussian:
     def variances(self, columns: Array) -> Array:
         return self.covariance.blocks(columns[..., None])[..., 0, 0]
 
+    def covariances_with(self, key: Key) -> Array:
+        """The (N,) covariances of all variables with one."""
+        return self.covariance.times(np.eye(1, len(self.mean), self.index[key])[0])
+
     def add(
         self,
         keys: Sequence[Key],

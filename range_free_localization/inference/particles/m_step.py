@@ -62,6 +62,5 @@ def m_step(site: Filter, statistics: Sequence[Statistics]) -> None:
         site.belief.observe(columns[told], scores[told], weights[told], weights[told])
         site.noise.radio[kind].learn(*np.sum(noise, axis=0))
     if site.wall_loss < 0:  # No wall strengthens a signal, so what was put down to that goes back.
-        column = site.belief.index[WALL_LOSS]
-        along = site.belief.covariance.times(np.eye(1, len(site.belief.mean), column)[0])
+        column, along = site.belief.index[WALL_LOSS], site.belief.covariances_with(WALL_LOSS)
         site.belief.mean[:] -= site.wall_loss * along / along[column]
