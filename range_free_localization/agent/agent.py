@@ -25,7 +25,7 @@ from .estimation.anchoring import Anchoring, Found
 from .estimation.round import Round
 from .estimation.whole_map.registration import Offset
 from .protocol import budget
-from .protocol.beacon import OUTVOTED, SEQUENCES, VERSION, Beacon, Route
+from .protocol.beacon import COUNTING, OUTVOTED, SEQUENCES, VERSION, Beacon, Route
 from .protocol.clock import SteadyClock
 from .protocol.costs import link_costs
 from .protocol.detections import Detections
@@ -205,7 +205,7 @@ class Agent:
         senders = self._mailbox.senders.items()
         outdated = (key for key, one in senders if one.beacon.version < VERSION and key in heard)
         group = self._distributed.grouping.group if self._distributed else None
-        group = group if group and group.size else None
+        group = group if group and 0 < group.size < COUNTING else None
         names = self._names
         return Report(
             status=self.fix.status,

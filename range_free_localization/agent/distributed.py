@@ -18,7 +18,7 @@ from ..model.observations import Odometry, Scan
 from .estimation.learning import bounded
 from .estimation.local import Local
 from .estimation.round import Round
-from .protocol.beacon import RadioParameters
+from .protocol.beacon import COUNTING, RadioParameters, Record
 from .protocol.keys import key_name, robot_key
 from .settings import AgentSettings
 from .solvers.grouping import Grouping
@@ -185,13 +185,15 @@ class Distributed:
         """Send its record, and solve if it is the solver."""
         grouping, journal, now = self.grouping, self.local.journal, this.now
         idle = this.anchor is not None and not (robots or journal.moved)
-        if grouping.group and not idle and journal.moment(now)[0] > now - self._timeout:
+        if grouping.group and grouping.group.size == COUNTING:
+            grouping.relay.add_record(Record(self._key, 0, 0.0, b""), now)
+        elif grouping.group and not idle and journal.moment(now)[0] > now - self._timeout:
             brought = not grouping.known and (self.frame or fix.heading == fix.heading)
             start = fix if brought else None
             grouping.relay.add_record(
                 grouping.member.record(rows, journal, now, this.anchor, start), now
             )
-        if grouping.solver:
+        if grouping.leads:
             grouping.solve(this.anchors(), self._radio, this.plan, now)
 
 

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from worlds import assert_below, assert_covered
 
+from range_free_localization.agent.codec import decode
 from range_free_localization.agent.estimation.journal import Journal
 from range_free_localization.agent.protocol import bodies, budget
 from range_free_localization.agent.protocol.bodies import Heard, Measured, Solved
@@ -180,16 +181,19 @@ def test_a_swarm_that_is_too_large_for_its_packets_has_no_solver_and_still_has_p
 
 
 @pytest.mark.slow
-def test_counting_a_full_group_again_ends_no_robots_filter(monkeypatch):
-    monkeypatch.setattr(grouping, "RETRY", 12)
+def test_a_full_group_is_counted_again_with_empty_records_and_solved_once_it_fits(monkeypatch):
+    monkeypatch.setattr(grouping, "RETRY", 5)
     monkeypatch.setattr(budget, "MAX_GROUP", 20)
-    run = Run(**MOVING).go(35)
-    counted = answered = False
-    for _ in range(15):
-        groups = [agent._distributed.grouping for agent in run.go(1).swarm.agents.values()]
-        counted |= any(group.solver is not None for group in groups)
-        answered |= any(group.member.solved for group in groups)
-    assert counted and not answered
+    run, records = Run(**MOVING).go(15), []
+    for _ in range(25):
+        records += [
+            r for packet in run.go(1).swarm.packets.values() for r in decode(packet).records
+        ]
+        assert solvers(run) == {""}
+    assert records and not any(record.body for record in records)
+    run.world.alive[[run.world.index[f"r{i}"] for i in range(6)]] = False
+    assert len(solvers(run.go(45)) - {""}) == 1
+    assert np.nanmedian(np.linalg.norm(run.offsets, axis=1)) < 0.1 * REACH
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ SEQUENCES = 1 << 16
 RECORDS = 1 << 8  # The same of records.
 MAX_HOPS = 255
 FULL = 255  # The size of a group that is too large to be solved.
+COUNTING = 254  # The same while its members are counted again.
 OUTVOTED = math.inf  # The `doubt` of an anchor that has stepped down.
 
 

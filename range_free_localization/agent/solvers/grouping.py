@@ -7,10 +7,11 @@ from ...estimators.settings import Settings
 from ...model.arrays import Array
 from ...model.site.floor_plan import FloorPlan
 from ..protocol import budget
-from ..protocol.beacon import FULL, Answer, Beacon, Group, RadioParameters
+from ..protocol.beacon import COUNTING, FULL, Answer, Beacon, Group, RadioParameters
 from ..protocol.election import Election
 from ..protocol.relay import Relay
 from ..settings import AgentSettings
+from .census import Census
 from .group import GroupSolver
 from .member import Member
 
@@ -25,12 +26,18 @@ class Grouping:
         self._election, self.relay = Election(key, session, patience), Relay(key, patience)
         self.member = Member(key, settings.dimension, budget.record_room(settings), session)
         self.solver: GroupSolver | None = None
+        self._census: Census | None = None
+        self._was_full = False  # Whether its last group with members had too many.
 
     @property
     def group(self) -> Group | None:
         """Unless it is in none, or in one that is too large."""
         group = self._election.group
         return group if group and group.size != FULL else None
+
+    @property
+    def leads(self) -> bool:
+        return self._election.leads
 
     @property
     def known(self) -> bool:
@@ -41,11 +48,16 @@ class Grouping:
         """Take this round's beacons. The robot stands for election if a solver is `needed`."""
         election = self._election
         election.update([beacon.group for _, beacon in news if beacon.group], needed, now)
-        if not election.leads or now < self._full_until:
-            self.solver = None
-        elif self.solver is None and election.group:
+        if (group := election.group) and group.size > 1:
+            self._was_full = group.size >= COUNTING
+        if not (group and election.leads) or now < self._full_until:
+            self.solver = self._census = None
+        elif self._was_full:
+            self._census = self._census or Census(self._patience, now)
+            self._announce(COUNTING)
+        elif self.solver is None:
             self.solver = GroupSolver(self._told, self._capacity, self._patience, self._session)
-            election.group = election.group._replace(size=min(election.group.size, 1))
+            self._announce(min(group.size, 1))
         self._take(self.relay.take(self.group, news, now))
 
     def solve(
@@ -56,13 +68,14 @@ class Grouping:
         now: float,
     ) -> None:
         """As `GroupSolver.solve`, if this robot is the solver."""
+        if self._census:
+            self._count(self._census, now)
         if not (self.solver and self.group):
             return
         self.solver.take(self.relay.delivered(), now)
         if self.solver.roster.overflowed:
-            self.solver, self._full_until = None, now + RETRY * self._patience
-            self._election.group = self.group._replace(size=FULL)
-        elif self._election.elected(now) and not self._recounting(self.solver, now):
+            self._resign(now)
+        elif self._election.elected(now):
             answers = self.solver.solve(anchors, radio, plan, now)
             self._election.group = self.solver.announce(self.group)
             self.relay.add_answers(answer for answer in answers if answer.robot != self._key)
@@ -72,10 +85,21 @@ class Grouping:
         group = self._election.group
         return self.relay.complete(beacon, group, now) if group else beacon
 
-    def _recounting(self, solver: GroupSolver, now: float) -> bool:
-        """Whether a group that was full may still be. Answers would end its members' filters."""
-        was_full = self._full_until > -math.inf and solver.estimate is None
-        return was_full and now < solver.roster.grown + self._patience
+    def _count(self, census: Census, now: float) -> None:
+        census.take((record.robot for _, record in self.relay.delivered()), now)
+        if len(census.members) > self._capacity:
+            self._resign(now)
+        elif census.complete(now):
+            self._census, self._was_full = None, False
+            self._announce(len(census.members))
+
+    def _resign(self, now: float) -> None:
+        self.solver, self._census, self._full_until = None, None, now + RETRY * self._patience
+        self._announce(FULL)
+
+    def _announce(self, size: int) -> None:
+        assert self._election.group is not None
+        self._election.group = self._election.group._replace(size=size)
 
     def _take(self, answer: Answer | None) -> None:
         if answer and self.group:
