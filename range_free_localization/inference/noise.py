@@ -109,6 +109,26 @@ class Correlation:
         self._squares = kept * self._squares + squares
 
 
+class Reciprocity:
+    """How many looks the two ways of a link are worth: one if they always agree, and two if they
+    fade apart. That is the variance of one way's residual over that of their mean."""
+
+    def __init__(self) -> None:
+        self._shared, self._split = 1.0, 0.0
+
+    def looks(self, split: Array | None) -> Array | float:
+        """For each pair, by its `Links.split`."""
+        both = min(1 + self._split / self._shared, 2.0)
+        return 1.0 if split is None else np.where(np.isnan(split), 1.0, both)
+
+    def learn(self, residuals: Array, split: Array) -> None:
+        """Take each pair's share heard, less its chance."""
+        both = np.isfinite(split)
+        shared, apart = (residuals[both] ** 2).sum(), (split[both] ** 2).sum()
+        kept = np.exp(-shared / MEMORY)
+        self._shared, self._split = kept * self._shared + shared, kept * self._split + apart
+
+
 class Noise:
     """What is known of a site besides a solver's variables. What is `given` replaces priors."""
 
@@ -123,7 +143,7 @@ class Noise:
         self.place = Learned([priors.PLACE_SHADOWING])
         self._gains = Learned([priors.GAIN_SPREAD])
         self.shadows: ShadowNodes | None = None  # The priors of a graph's map of shadowing.
-        self.correlation = Correlation(1.0)
+        self.correlation, self.reciprocity = Correlation(1.0), Reciprocity()
         self.spacing = 0.0  # m: the usual length of a link, which is the scale of the site
         self.measured: dict[Kind, None] = {}  # the kinds that have been used
         self.others: Collection[str] = ()  # robots with filters of their own

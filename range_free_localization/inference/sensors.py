@@ -200,6 +200,7 @@ class LinkSensor(Sensor):
         """Take what the next `factors` need to know besides their rows."""
         self._audible, self._distant = coming.audible, coming.distant
         self._lift = 0.0 if coming.lift is None else coming.lift
+        self._heard, self._split = coming.pairs.heard, coming.split
 
     def advance(self, travel: Mapping[str, float], seconds: float) -> None:
         if self.pairs:
@@ -215,6 +216,7 @@ class LinkSensor(Sensor):
             return links.likelihood(measured.heard, margin + self._lift, variance, curve)
 
         weight = self._each(noise.novelty(self.pairs.table["travel"][self._rows]))
+        weight = weight * noise.reciprocity.looks(self._split)
         return Factors(self.kind, vectors, *calibration, likelihood, weight=weight)
 
     def learn(self, factors: Factors, scores: Scores) -> None:
@@ -223,6 +225,11 @@ class LinkSensor(Sensor):
         sure = weight * (self._audible == 1)
         false = np.array([0, 0, self._distant * noise.curve.false * weight.mean()])
         noise.radio[links.KIND.name].learn(sure @ fit.score - false, sure @ fit.fisher + false)
+        if self._split is not None:
+            curve = noise.curve._replace(plateau=noise.curve.plateau * self._audible)
+            curve = curve._replace(width=np.sqrt(curve.width**2 + factors.expected_variance))
+            chance = links.probability(factors.now.value, curve)
+            noise.reciprocity.learn(self._heard - chance, self._split)
 
         residuals = np.bincount(self._pair_of[:, 0], fit.gradient) / self._counts
         way = np.minimum(table["travel"][rows], self._horizon)

@@ -188,7 +188,8 @@ class Links(NamedTuple):
     audible: Array  # (m,) the chance that the transmitter was on
     distant: int = 0  # more silent pairs, too far apart for their silence to be news
     lift: Array | None = None  # (m,) by which ln reach is known to be higher for the pair
+    split: Array | None = None  # (m,) half the difference of its two ways; NaN if it has one
 
     def where(self, rows: Array) -> Links:
-        lift = None if self.lift is None else self.lift[rows]
-        return Links(self.pairs[rows], self.audible[rows], self.distant, lift)
+        lift, split = (None if one is None else one[rows] for one in (self.lift, self.split))
+        return Links(self.pairs[rows], self.audible[rows], self.distant, lift, split)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from range_free_localization.estimators.tracking.listening import Listening
+from range_free_localization.inference.noise import Reciprocity
 from range_free_localization.model.measurements import Measurements
 
 
@@ -28,6 +29,16 @@ def test_a_radio_whose_scan_is_missing_is_heard_as_often_as_any_other(mute):
     pairs = links_of([f"r{i}" for i in range(60)], np.argwhere(heard)).pairs
     for some in (pairs.ends[:, 0] < 20, pairs.ends[:, 0] >= 20):
         assert pairs.heard[some].mean() == pytest.approx(0.6, abs=0.04)
+
+
+@pytest.mark.parametrize(("alike", "worth"), [(0.0, 2.0), (0.5, 4 / 3), (1.0, 1.0)])
+def test_two_ways_are_worth_two_looks_only_as_far_as_they_fade_apart(alike, worth):
+    rng = np.random.default_rng(0)
+    heard, copied = rng.random((80, 80)) < 0.6, np.triu(rng.random((80, 80)) < alike)
+    heard = np.where(copied, heard.T, heard) & ~np.eye(80, dtype=bool)
+    links, reciprocity = links_of([f"r{i}" for i in range(80)], np.argwhere(heard)), Reciprocity()
+    reciprocity.learn(links.pairs.heard - 0.6, links.split)
+    assert reciprocity.looks(np.array([0.0, np.nan])) == pytest.approx([worth, 1.0], abs=0.08)
 
 
 def test_a_log_that_lists_each_pair_once_has_whole_hearings():

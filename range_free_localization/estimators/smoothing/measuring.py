@@ -51,9 +51,8 @@ class Measuring:
         travel, updates = _travel(pairs[:, 0], way[:, 0]), self._window.update_at(rows.times)
         if kind is links.KIND:
             assert shadows
-            return hearings(
-                graph, scanned, vectors, shadows, np.maximum(graph.noise.novelty(travel), 1e-6)
-            )
+            looks = graph.noise.novelty(travel) * graph.noise.reciprocity.looks(scanned.split)
+            return hearings(graph, scanned, vectors, shadows, np.maximum(looks, 1e-6))
         if len(np.unique(pairs + 1j * updates[:, None])) > MOST_PAIRS * len(np.unique(updates)):
             _, sigma, length = learned.values
             repeats = 1 / np.maximum(np.tanh(travel / (2 * length)), 1e-6)
@@ -162,8 +161,9 @@ class Measuring:
             tracked = self._tracks.guess.knots(np.arange(n), time)[1]
             sigma[~(window.is_anchor[number] | tracked)] = np.nan
             parts.append(listening.links(scans[rows], alive, own[:, :3], sigma, horizon))
-        pairs, audible, distant, _ = zip(*parts, strict=True)
+        pairs, audible, distant, _, split = zip(*parts, strict=True)
         found = Links(Measurements.joined(pairs), np.concatenate(audible), sum(distant))
+        found = found._replace(split=np.concatenate(split))
         return found.where(window.involves(found.pairs))
 
 

@@ -94,12 +94,13 @@ class Listening:
         times[cells] = rows.times
         there, back = heard.T
         first = (there > back) | ((there == back) & (times[:, 0] > times[:, 1]))
-        share = self._share_heard(heard, audible)
+        share, split = self._averaged(heard, audible)
         time, audible = np.where(first, times[:, 0], times[:, 1]), np.maximum(*audible.T)
         found = Measurements(ids, pairs, {KIND.name: share}, time)[audible > 0]
         both = np.count_nonzero(on * listened)
         possible = np.count_nonzero(on) * np.count_nonzero(listened) - both * (both + 1) // 2
-        return Links(found, audible[audible > 0], int(possible) - len(found))
+        distant = int(possible) - len(found)
+        return Links(found, audible[audible > 0], distant, split=split[audible > 0])
 
     def describe(self) -> str | None:
         """What was inferred, unless every radio both scans and transmits."""
@@ -107,17 +108,18 @@ class Listening:
         polling = {radio for radio in listeners if not self.scans(radio)}
         return describe(listeners - polling, polling, self.transmitters)
 
-    def _share_heard(self, heard: Array, audible: Array) -> Array:
-        """One look at each pair, from (m, 2) arrays with a column for each of its two ways.
+    def _averaged(self, heard: Array, audible: Array) -> tuple[Array, Array]:
+        """Each pair's share heard and its `Links.split`, from a column for each of its two ways.
 
-        The two share their shadowing, so they count as their mean. The better of them would make
-        a radio seem weaker whenever its own scan is missing. But a log may list each pair once.
+        The share is their mean. The better of the two would make a radio seem weaker whenever its
+        own scan is missing. But a log may list each pair once.
         """
-        ways = np.count_nonzero(heard[audible.all(axis=1)], axis=1)
-        self._ways += np.bincount(ways, minlength=3)[1:]
+        both = audible.all(axis=1)
+        self._ways += np.bincount(np.count_nonzero(heard[both], axis=1), minlength=3)[1:]
         if self._ways[1] <= MUTUAL * self._ways.sum():
-            return np.asarray(heard.max(axis=1))
-        return np.asarray((heard * audible).sum(axis=1) / audible.sum(axis=1).clip(1e-9))
+            return heard.max(axis=1), np.full(len(heard), np.nan)
+        share = (heard * audible).sum(axis=1) / audible.sum(axis=1).clip(1e-9)
+        return share, np.where(both, np.ptp(heard, axis=1) / 2, np.nan)
 
 
 def _near(at: Array, sigma: Array, radios: Array, horizon: float) -> Array:

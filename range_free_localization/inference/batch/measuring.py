@@ -48,7 +48,7 @@ def hearings(
     graph: Graph, scanned: Links, vectors: Vectors, errors: Terms, weight: Array
 ) -> Measured:
     """Links and silences, each raised to its `weight`."""
-    noise, (rows, audible, distant, _) = graph.noise, scanned
+    noise, (rows, audible, distant, *_) = graph.noise, scanned
 
     def likelihood(margin: Array, variance: Array) -> Likelihood:
         curve = noise.curve._replace(plateau=noise.curve.plateau * audible)
