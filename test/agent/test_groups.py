@@ -18,7 +18,8 @@ from range_free_localization.agent.protocol.keys import robot_key
 from range_free_localization.agent.solvers import grouping
 from range_free_localization.agent.solvers.carrying import carried
 from range_free_localization.agent.solvers.member import Member
-from range_free_localization.inference.paths import OdometryPath
+from range_free_localization.agent.solvers.roster import Entry, Seat
+from range_free_localization.inference.paths import POSITION, SLIP, OdometryPath
 from range_free_localization.methods import Method
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.estimate import Fix, Status
@@ -52,6 +53,21 @@ def test_a_connected_swarm_agrees_on_one_solver_and_replaces_it_when_it_dies(key
     assert vote(range(15)) == {min(keys)}
     del robots[min(keys)]
     assert vote(range(15, 60)) <= robots.keys()
+
+
+@given(st.floats(0.1, 3.0), st.floats(-3.1, 3.1), st.integers(1, 8))
+def test_a_robot_that_turns_while_its_records_are_lost_keeps_its_odometry(speed, turn, lost):
+    def entry(time):
+        at = speed * (min(time, 20) + max(time - 20, 0) * np.exp(1j * turn))
+        return Entry(time, time, Measured(np.array([at.real, at.imag, 0, turn * (time > 20)])))
+
+    seat, path = Seat(entry(1), 1.0), OdometryPath()
+    for now in range(1, 90):
+        seat.waiting += [] if 20 < now <= 20 + lost else [entry(now)]
+        path.extend(np.array(seat.due(now)[1]))
+        miss = np.abs(path.rows[-1, POSITION] - entry(now).measured.odometry[:3]).max()
+        assert miss < 1e-6 or seat.guessed > 0
+    assert (miss, path.rows[-1, SLIP], seat.guessed) == pytest.approx((0, 0, 0), abs=1e-6)
 
 
 @given(st.tuples(FINITE, FINITE), st.floats(1e-3, 1e3), st.floats(-3.1, 3.1))

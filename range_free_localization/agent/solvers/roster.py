@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...inference.paths import POSITION
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.geometry import wrap_angle
 from ...model.measurements import Measurements
+from ...model.robot.resets import LEAST_JUMP
 from ..protocol import bodies
 from ..protocol.beacon import RECORDS, Record
 from ..protocol.bodies import Measured
@@ -44,7 +46,9 @@ class Seat:
     seen: deque[int] = field(default_factory=lambda: deque(maxlen=RECORDS // 4))
     last: Entry | None = None  # that was handed over
     pose: Array | None = None  # The last that was, which may lie between two records or past them.
-    guessed: float = 0.0  # s by which that lies past them
+    guessed: float = (
+        0.0  # s by which that lies past them, or infinity while a guess is being mended
+    )
     _made_up: bool = False  # Whether `pose` is no record's.
     _rate: Array = field(default_factory=lambda: np.zeros(5))
 
@@ -61,15 +65,29 @@ class Seat:
             self._rate, self.last = _rate(self.last, entry), entry
             if (pose := _pose(entry)) is not None and pose[0] > after:
                 poses.append(pose)
-        self.guessed, self._made_up = 0.0, self._made_up and not poses
+        mending, self.guessed, self._made_up = self._made_up, 0.0, self._made_up and not poses
         if self.last and (pose := _pose(self.last)) is not None and pose[0] < time - SAME:
             rate = (
                 _rate(self.last, self.waiting[0]) if self.waiting else self._rate * [1, 1, 1, 1, 0]
             )
             poses.append(np.r_[time, (pose + (time - pose[0]) * rate)[1:]])
             self.guessed, self._made_up = 0.0 if self.waiting else time - pose[0], True
-        self.pose = poses[-1] if poses else self.pose
+        for pose in poses:
+            if mending and (mending := self._ease(pose)) and pose is poses[-1]:
+                self.guessed, self._made_up = math.inf, True
+            self.pose = pose
         return entries, poses
+
+    def _ease(self, pose: Array) -> bool:
+        """Keep the next pose near the last, and return whether that took a change.
+
+        A guess may have been far off, and a leap back would pass for a reset of odometry.
+        """
+        assert self.pose is not None
+        miss = (pose - self.pose - (pose[0] - self.pose[0]) * self._rate)[POSITION]
+        if eased := (length := math.hypot(*miss)) > LEAST_JUMP:
+            pose[POSITION] -= miss * (1 - LEAST_JUMP / length)
+        return eased
 
 
 class Roster(dict[int, Seat]):
