@@ -198,9 +198,7 @@ class LinkSensor(Sensor):
 
     def expect(self, coming: Links) -> None:
         """Take what the next `factors` need to know besides their rows."""
-        self._audible, self._distant = coming.audible, coming.distant
-        self._lift = 0.0 if coming.lift is None else coming.lift
-        self._heard, self._split = coming.pairs.heard, coming.split
+        self._links = coming
 
     def advance(self, travel: Mapping[str, float], seconds: float) -> None:
         if self.pairs:
@@ -210,26 +208,24 @@ class LinkSensor(Sensor):
 
     def factors(self, measured: Measurements, vectors: Sequence[Linear], places: Array) -> Factors:
         noise, calibration = self._noise, self._begin(measured, vectors, places)
-        curve = noise.curve._replace(plateau=noise.curve.plateau * self._audible)
+        curve, lift = self._curve, 0.0 if self._links.lift is None else self._links.lift
 
         def likelihood(margin: Array, variance: Array) -> Likelihood:
-            return links.likelihood(measured.heard, margin + self._lift, variance, curve)
+            return links.likelihood(measured.heard, margin + lift, variance, curve)
 
         weight = self._each(noise.novelty(self.pairs.table["travel"][self._rows]))
-        weight = weight * noise.reciprocity.looks(self._split)
+        weight = weight * noise.reciprocity.looks(self._links.split)
         return Factors(self.kind, vectors, *calibration, likelihood, weight=weight)
 
     def learn(self, factors: Factors, scores: Scores) -> None:
         noise, fit, table, rows = self._noise, factors.fit, self.pairs.table, self._rows
-        weight = np.asarray(factors.weight)
-        sure = weight * (self._audible == 1)
-        false = np.array([0, 0, self._distant * noise.curve.false * weight.mean()])
+        weight, taken = np.asarray(factors.weight), self._links
+        sure = weight * (taken.audible == 1)
+        false = np.array([0, 0, taken.distant * noise.curve.false * weight.mean()])
         noise.radio[links.KIND.name].learn(sure @ fit.score - false, sure @ fit.fisher + false)
-        if self._split is not None:
-            curve = noise.curve._replace(plateau=noise.curve.plateau * self._audible)
-            curve = curve._replace(width=np.sqrt(curve.width**2 + factors.expected_variance))
-            chance = links.probability(factors.now.value, curve)
-            noise.reciprocity.learn(self._heard - chance, self._split)
+        if taken.split is not None:
+            chance = links.probability(factors.now.value, self._curve, factors.expected_variance)
+            noise.reciprocity.learn(taken.pairs.heard - chance, taken.split)
 
         residuals = np.bincount(self._pair_of[:, 0], fit.gradient) / self._counts
         way = np.minimum(table["travel"][rows], self._horizon)
@@ -244,6 +240,11 @@ class LinkSensor(Sensor):
             most = self._horizon * (1 + SCATTER / np.sqrt(effective))
             length = np.clip((way * residuals) @ past / squares.sum(), -most, most)
             noise.correlation.learn(count * length, count, count)
+
+    @property
+    def _curve(self) -> links.Curve:
+        curve = self._noise.curve
+        return curve._replace(plateau=curve.plateau * self._links.audible)
 
     @property
     def _horizon(self) -> float:

@@ -21,6 +21,7 @@ UNRANGED = 0.2  # share of a listener's detections without a range, past which i
 CHANCE = 3.0  # times as many one-sided radios as an edge list shows by chance
 MEMORY = 0.99  # of a listener's habit, per detection
 STILL_ON = 0.8  # The chance that an anchor whom nobody hears just now has not been switched off.
+MUTUAL = 0.25  # The share of the links that are heard both ways, past which a log lists both.
 
 
 class Habit(NamedTuple):

@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix
 
 from ...model.arrays import Array
 from ...model.factors.grades import graded, rank
-from ...model.listening import Roles
+from ...model.listening import MUTUAL, Roles
 from ...model.network import Network
 
 # A pair's outcome: no link, a link of unknown strength, or one of the grades, strongest first.
@@ -98,7 +98,7 @@ def _one_way(network: Network) -> Array:
     """1 for a pair heard one way and 0 for both ways; NaN where a way may just be unreported."""
     pairs, n = network.pairs.links, len(network)
     both_ways = len(network.links) - len(pairs)
-    if not len(pairs) / 4 < both_ways < len(pairs):
+    if not MUTUAL * len(pairs) < both_ways < len(pairs):
         return np.full(len(pairs), np.nan)
     ends = np.sort(network.links, axis=1)
     directions = np.unique(ends[:, 0] * n + ends[:, 1], return_counts=True)[1]

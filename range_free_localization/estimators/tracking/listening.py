@@ -11,11 +11,9 @@ from scipy.spatial import cKDTree
 from ...model.arrays import Array
 from ...model.factors.links import FAINT, KIND
 from ...model.geometry import lengths
-from ...model.listening import STILL_ON, Habit, describe
+from ...model.listening import MUTUAL, STILL_ON, Habit, describe
 from ...model.measurements import Links, Measurements
 from ...model.sweeps import Sweeps
-
-MUTUAL = 0.25  # The least share of the links that are heard both ways, in a log that lists both.
 
 
 class Listening:

@@ -48,8 +48,10 @@ def plateau(margin: Array, log_alpha: Array | float, beta: Array | float) -> Arr
     return (1 + np.exp(np.minimum(-KNEE * (log_alpha + beta * margin), 60.0))) ** (-1 / KNEE)
 
 
-def probability(margin: Array, curve: Curve) -> Array:
-    return curve.false + (curve.plateau - curve.false) * ndtr(margin / curve.width)
+def probability(margin: Array, curve: Curve, variance: Array | float = 0.0) -> Array:
+    """Of being heard, where the margin is Gaussian with this mean and `variance`."""
+    within = ndtr(margin / np.sqrt(curve.width**2 + variance))
+    return curve.false + (curve.plateau - curve.false) * within
 
 
 def likelihood(heard: Array, margin: Array, variance: Array | float, curve: Curve) -> Likelihood:
