@@ -7,6 +7,7 @@ derivatives by the variance, which the `Gaussian` carries from update to update.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 
@@ -191,6 +192,13 @@ class Noise:
         return links.Curve(width, 1 - missed, false)
 
     @property
+    def marginal_curve(self) -> links.Curve:
+        """Of any two radios at any two places, whose gains and shadowing soften the edge too."""
+        lift = math.hypot(self.variables[GAIN].sigma, self.local.values[0], self.place.values[0])
+        width = math.hypot(self.curve.width, math.sqrt(2) * lift / links.LOSS)
+        return self.curve._replace(width=width)
+
+    @property
     def lengths(self) -> list[Array]:
         """The noise of each kind that has measured metres between radios."""
         return [self.radio[k.name].values for k in self.measured if k.polled and k.unit == "m"]
@@ -206,9 +214,10 @@ class Noise:
         A stamp may be late. All of a robot's ranges may share one error. And where `shifted`, the
         shadowing of places may have moved a whole track, by as much as the part that shows.
         """
-        missed, shared = priors.LATENCY * velocities, self.multipath
+        missed = priors.LATENCY * velocities
+        shared: Array | float = self.multipath
         if not any(kind.polled for kind in self.measured):
-            shared = shifted * self.spacing * self.place.values[0] / links.LOSS / np.sqrt(2)
+            shared = shifted * self._shift
         return missed[:, :, None] * missed[:, None] + np.multiply.outer(shared**2, np.eye(3))
 
     def shadowed(self) -> float:
@@ -216,19 +225,25 @@ class Noise:
         variance = priors.SHARED_SHADOWING * self.radio[rssi.KIND.name].values[1] ** 2
         return float(variance * (self.spacing / links.LOSS) ** 2 / 2) * (rssi.KIND in self.measured)
 
-    def revisited(self, peers: int) -> float:
+    def revisited(self, peers: int, anchors: float = math.inf) -> float:
         """The variance per axis that signals from so many peers leave, however often they come.
 
-        Shadowing is the same on each visit to a place, and a small site has few places.
+        Shadowing is the same on each visit to a place, and a small site has few places. Round an
+        anchor it also differs by direction, which reads as if that anchor stood elsewhere. So even
+        a large swarm keeps the mean of that error over its `anchors`.
         """
-        signals = [
-            self.radio[k.name].values for k in self.measured if k is not links.KIND and k.shadowed
-        ]
+        signals = [kind for kind in self.measured if kind.shadowed]
         if not signals or peers < 1 or any(kind.polled for kind in self.measured):
             return 0.0
-        sigma = np.hypot(signals[0][1], self.place.values[0])
+        valued = [self.radio[kind.name].values[1] for kind in signals if kind is not links.KIND]
+        sigma = np.hypot(valued[0], self.place.values[0]) if valued else 0.0
         length = min(self.spacing, rssi.KIND.noise["shadowing_length"].start)
-        return float(2 / peers * (length * sigma / links.LOSS) ** 2)
+        return float(max(2 / peers * (length * sigma / links.LOSS) ** 2, self._shift**2 / anchors))
+
+    @property
+    def _shift(self) -> float:
+        """The metres per axis that the shadowing of one place is worth."""
+        return float(self.spacing * self.place.values[0] / links.LOSS / np.sqrt(2))
 
     def unsurveyable(self, anchors: int) -> tuple[float, float]:
         """The variances per axis that a survey by signals cannot lessen: a robot's and a beacon's.

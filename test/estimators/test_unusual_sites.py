@@ -13,6 +13,7 @@ from range_free_localization.inference.gaussian.gaussian import Gaussian
 from range_free_localization.inference.noise import Noise
 from range_free_localization.inference.particles.m_step import Statistics, m_step
 from range_free_localization.model import priors
+from range_free_localization.model.factors import links
 from range_free_localization.model.factors.ranges import KIND as RANGES
 
 DRIVING = {"robots": 16, "side": 18, "motion": "waypoint", "odometry": 1}
@@ -75,3 +76,20 @@ def test_the_tails_of_the_range_scale_triple_an_error_that_only_its_prior_bounds
     scale, x = np.eye(len(ranged.belief.mean))[[ranged.belief.index["range_scale", None], -1]]
     ranged.belief.shear(50 * scale, x)  # It is 50 m from its anchors.
     assert ranged.miscalibrated(["b"])[0, 0, 0] == pytest.approx(2 * (50 * 0.03) ** 2)
+
+
+def test_the_reported_link_curve_is_that_of_radios_with_any_gains_at_any_places():
+    noise, rng = site().noise, np.random.default_rng(0)
+    sigmas = noise.variables["gain"].sigma, noise.local.values[0], noise.place.values[0]
+    lifts = rng.normal(0, 2 * [*sigmas], (100_000, 6)).sum(axis=1) / links.LOSS
+    for margin in (-0.6, -0.2, 0.4):
+        heard = links.probability(margin + lifts, noise.curve).mean()
+        assert links.probability(margin, noise.marginal_curve) == pytest.approx(heard, abs=0.003)
+
+
+def test_a_swarm_of_any_size_keeps_the_shift_that_shadowing_round_its_anchors_may_cause():
+    noise = site().noise
+    noise.spacing, noise.measured[links.KIND] = 13.0, None  # So one decibel is about one metre.
+    assert noise.revisited(10_000, anchors=4) == pytest.approx(1 / 2 / 4, rel=0.01)
+    noise.measured[RANGES] = None
+    assert noise.revisited(10_000, anchors=4) == 0

@@ -109,7 +109,7 @@ def _link_curve(swarm: Swarm, learned: Calibration) -> LinkCurve:
     steps = np.linspace(0, 1, CURVE_POINTS + 1)[1:]
     distance, probability = 1.25 * reach * steps, (steps <= 0.8).astype(float)
     if column := belief.index.get(("log_reach", None)):
-        reach, curve = math.exp(belief.mean[column]), swarm.noise.curve
+        reach, curve = math.exp(belief.mean[column]), swarm.noise.marginal_curve
         distance = reach * max(math.exp(2 * curve.width), 1.25) * steps
         probability = links.probability(np.log(reach / distance), curve)
     return LinkCurve(

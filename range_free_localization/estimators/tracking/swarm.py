@@ -95,7 +95,7 @@ class Swarm(BaseTracker):
             # Among walls, particles go by those and not by signals.
             free = np.array([r in self.filter or not self.filter.plan for r in robots], bool)
             peers = anchors + len(self.filter.robots.inputs) + len(self.particle_filters) - 1
-            poses.covariances[free] += self.noise.revisited(peers) * np.eye(self.dimension)
+            poses.covariances[free] += self.noise.revisited(peers, anchors) * np.eye(self.dimension)
         return poses
 
     def forget(self, robots: Collection[str]) -> None:
