@@ -26,7 +26,7 @@ from .estimation.round import Round
 from .estimation.whole_map.registration import Offset
 from .protocol import budget
 from .protocol.beacon import COUNTING, OUTVOTED, SEQUENCES, VERSION, Beacon, Route
-from .protocol.clock import SteadyClock
+from .protocol.clock import Pace, SteadyClock
 from .protocol.costs import link_costs
 from .protocol.detections import Detections
 from .protocol.keys import key_name, robot_key
@@ -34,6 +34,8 @@ from .protocol.mailbox import Mailbox
 from .protocol.routes import RouteTable, layout_problem
 from .protocol.survey import StandIns, Survey
 from .settings import AgentSettings
+
+LEAST_ROUNDS = 2  # for which beacons and routes last, however slow a busy computer makes the rounds
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Agent:
         self._sequence = 0
         timeout = settings.neighbor_timeout
         self._patience = timeout * budget.rounds_per_message(settings)
-        self._clock = SteadyClock()
+        self._clock, self._pace = SteadyClock(), Pace()
         self._detections = Detections(key, timeout, settings.max_neighbors)
         self._mailbox = Mailbox(timeout, 2 * settings.max_neighbors + 1)
         self._table = RouteTable(key, settings.max_anchors)
@@ -191,8 +193,9 @@ class Agent:
         In a `hurried` round, a robot with a filter of its own goes by its odometry alone.
         """
         now = self._clock(now)
-        news = self._listen(now)
-        self._route(news, now)
+        least = LEAST_ROUNDS * self._pace(now)
+        news = self._listen(now, least)
+        self._route(news, now, max(self._patience, least))
         trusted = [route for route in self.routes if route.doubt != OUTVOTED]
         offset, robust = self._offsets.get(self._key), self._distributed is not None
         own = self._anchoring.announce(trusted, self._found, offset, robust)
@@ -239,9 +242,13 @@ class Agent:
         heard = {key: name for key, (_, name, _) in self._detections.heard.items()}
         return self.survey.names | heard | {self._key: self.robot_id}
 
-    def _listen(self, now: float) -> list[tuple[float, Beacon]]:
+    def _listen(self, now: float, least: float) -> list[tuple[float, Beacon]]:
         """The new beacons of the radios listened to, with their times of arrival."""
-        news, seen, talking = self._mailbox.take(now), self._detections, self._mailbox.senders
+        news, seen, talking = (
+            self._mailbox.take(now, least),
+            self._detections,
+            self._mailbox.senders,
+        )
         seen.expire(now)
         anchors = {r.anchor for r in self.routes} | (seen.heard.keys() & self.survey.places.keys())
         seen.choose(anchors, talking, now)
@@ -261,15 +268,15 @@ class Agent:
             news[route.anchor] = now, Beacon(d, route.anchor, 0, route.sequence, (route,))
         return [news[key] for key in seen.listened if key in news]
 
-    def _route(self, news: list[tuple[float, Beacon]], now: float) -> None:
+    def _route(self, news: list[tuple[float, Beacon]], now: float, patience: float) -> None:
         links = [self._detections.heard[beacon.sender][2] for _, beacon in news]
         costs = link_costs(links, chain(self.routes, *(b.routes for _, b in news)), self.settings)
         for (_, beacon), cost in zip(news, costs, strict=True):
             if cost < math.inf:
-                self._table.merge(beacon.sender, cost, beacon.routes, now, self._patience)
+                self._table.merge(beacon.sender, cost, beacon.routes, now, patience)
             if self._anchoring.position is not None:
                 self._anchoring.catch_up(beacon.routes)
-        self._table.prune(now, self._patience)
+        self._table.prune(now, patience)
 
     def _locate(
         self,

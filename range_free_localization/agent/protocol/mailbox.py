@@ -42,9 +42,13 @@ class Mailbox:
             return
         sender.beacon, sender.arrived, sender.unread = beacon, now, True
 
-    def take(self, now: float) -> dict[int, tuple[float, Beacon]]:
-        """The beacons since the last call, with their times of arrival. Twins' are left out."""
-        self.senders = {k: s for k, s in self.senders.items() if now - s.arrived <= self._timeout}
+    def take(self, now: float, least: float = 0.0) -> dict[int, tuple[float, Beacon]]:
+        """The beacons since the last call, with their times of arrival. Twins' are left out.
+
+        A sender is kept for the timeout, or for at `least` so many seconds.
+        """
+        timeout = max(self._timeout, least)
+        self.senders = {k: s for k, s in self.senders.items() if now - s.arrived <= timeout}
         news = {}
         for key, sender in self.senders.items():
             if now - sender.switched > TWIN_MEMORY * self._timeout:
