@@ -255,10 +255,10 @@ def test_an_agent_with_a_filter_of_its_own_names_itself_for_frozen_odometry():
 
 
 def test_agents_keep_each_other_while_a_busy_computer_makes_rounds_longer_than_the_timeout():
-    run = Run(motion="waypoint").go(20)
+    run = Run(motion="waypoint", odometry=1.0).go(30)
     for _ in range(12):
         for _ in range(3):
             run.world.step()
         run.go(1)
-    assert all(agent.report().beacons for agent in run.swarm.agents.values())
+    assert all(len(agent.routes) >= 3 for agent in run.swarm.agents.values())
     assert run.error < 0.3

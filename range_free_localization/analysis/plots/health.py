@@ -43,6 +43,7 @@ def draw_health(axes: Axes, health: Health) -> None:
         if own:
             colour = BLACK if verdict == OK else RED
             axes.errorbar(own.residual, row, xerr=np.nan_to_num(own.scatter), fmt=".", color=colour)
+    axes.locator_params(axis="x", nbins=4)
     axes.axvline(0, color=GREY, linewidth=0.6)
     axes.set(yticks=range(len(radios)), ylim=(len(radios) - 0.5, -0.5))
     for label, radio in zip(axes.set_yticklabels(labels, size=7), radios, strict=True):
