@@ -27,7 +27,7 @@ def test_a_filter_fails_only_if_it_is_far_from_the_map_and_outside_its_ellipses(
 
 
 def test_a_hurried_map_of_weak_links_usually_has_honest_ellipses():
-    """It has one start and no sampling. So the worst of these seeds has only 60% inside."""
+    """It has one start and no sampling. So the worst of these seeds has only 64% inside."""
     shares = []
     for seed in range(12):
         world = connected_world(Scenario(alpha=0.5, seed=seed))

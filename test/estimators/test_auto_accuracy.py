@@ -190,11 +190,9 @@ def test_renumbering_a_huge_network_keeps_each_robot_its_own_answer(monkeypatch)
 
 def test_a_sparse_map_does_not_fly_apart():
     anchors = [(3, 3), (27, 3), (3, 27), (27, 27)]
-    worlds = [world_of(radio_range=6.3, anchors=anchors, seed=seed) for seed in range(4)]
-    ours, theirs = (
-        sum(error(w, solved(w, method)) for w in worlds) for method in ("auto", "mds-map")
-    )
-    assert ours < theirs
+    for seed in range(12):  # About five neighbours each, where the learned edge can run away.
+        world = world_of(radio_range=5.9, anchors=anchors, seed=seed)
+        assert error(world, solved(world)) < error(world, solved(world, "mds-map")), seed
 
 
 def test_a_bound_on_one_parameter_of_the_radio_does_not_stall_the_others():

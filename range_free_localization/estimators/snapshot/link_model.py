@@ -23,7 +23,6 @@ LOWEST, HIGHEST, CELLS = -4.0, 4.0, 4096  # The spans that are tabulated.
 CELL = (HIGHEST - LOWEST) / CELLS
 SPANS = LOWEST + CELL * np.arange(CELLS + 1)
 NEVER = -60.0  # The `log_false` of a radio whose links are all true. It is not refitted.
-HORIZON = 2.3  # Edge widths past which under 1% of the pairs are linked.
 
 # ln α, β, ln(edge width), the span of the edge, ln(chance of a false link)
 _DETECTION_PRIOR = Prior(
@@ -59,7 +58,7 @@ class LinkModel:
     @property
     def horizon(self) -> float:
         """The span past which a missing link is no news."""
-        return HORIZON * self.width
+        return links.FAINT * self.width
 
     @property
     def contrast(self) -> float:

@@ -6,6 +6,7 @@ that was learned, and it is mapped in the same way.
 """
 
 import copy
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,11 +19,19 @@ from ..link_model import CELL
 from ..optimize.fit import Fit
 from ..posterior import Posterior
 
+ROBOTS = 400  # to be placed in all, since one draw of a small map shows too few of its errors
+MAX_DRAWS = 4
+
 
 def inflation(fit: Fit) -> float:
-    """The squared error of that second map, over what the curvature suggests."""
-    covariances = fit.hessian.covariances()
-    rng, free, d = np.random.default_rng(0), ~fit.posterior.pinned, len(fit.axes)
+    """The squared error of such second maps, over what the curvature suggests."""
+    covariances, rng = fit.hessian.covariances(), np.random.default_rng(0)
+    draws = min(math.ceil(ROBOTS / len(covariances)), MAX_DRAWS)
+    return float(np.mean([_squared_error(fit, covariances, rng) for _ in range(draws)]))
+
+
+def _squared_error(fit: Fit, covariances: Array, rng: np.random.Generator) -> float:
+    free, d = ~fit.posterior.pinned, len(fit.axes)
     truth, sigma = fit.state.copy(), np.sqrt(np.median(covariances.trace(axis1=1, axis2=2)) / d)
     truth[:-1] += rng.normal(0, sigma, fit.axes.shape) * free
     # The best map has taken up some of a soft edge's noise, and a sharp edge has none.
