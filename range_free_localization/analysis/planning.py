@@ -1,6 +1,7 @@
 """Which radio range, and how many anchors, reach a wanted error? Answered by simulation."""
 
 import itertools
+import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -145,7 +146,11 @@ def _try(method: str, work: tuple[Scenario, list[int]]) -> _Trial:
     snapshots = [world.snapshot() for world in worlds]
     networks = [snapshot.network for snapshot in snapshots]
     solver = Method(method, scenario.dimension, scenario.radio_range)
-    estimate = solver.solve(networks[0], snapshots[0].anchors)
+    logging.disable(logging.WARNING)  # The user has no anchor to check in a made-up world.
+    try:
+        estimate = solver.solve(networks[0], snapshots[0].anchors)
+    finally:
+        logging.disable(logging.NOTSET)
     return _Trial(
         score(estimate, worlds[0].truth(estimate.ids)),
         connected=[not network.components().any() for network in networks],

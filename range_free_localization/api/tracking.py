@@ -20,7 +20,7 @@ from ..files.text import PathLike
 from ..methods import TRACKERS, Method
 from ..model.calibration import Calibration
 from ..model.census import Census
-from ..model.errors import InputError, require_positive
+from ..model.errors import InputError, counted, require_positive
 from ..model.estimate import Estimate
 from ..model.observations import Snapshot
 from ..model.site.anchors import anchor_place
@@ -250,5 +250,5 @@ def _pushed(tracker: Tracker, run: Iterable[Any]) -> Iterator[Snapshot]:
 def _note_skipped(late: list[Any]) -> None:
     if late:
         _log.warning(
-            f"skipping {len(late):,} items from {late[0][0]:.3f} s on, which came too late"
+            f"skipping {counted(len(late), 'item')} from {late[0][0]:.3f} s on, which came too late"
         )

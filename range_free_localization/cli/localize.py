@@ -30,7 +30,7 @@ from ..files.text import STANDARD_STREAM
 from ..methods import AGENT_METHODS, TRACKERS, Method, Progress
 from ..model.arrays import Array
 from ..model.census import Census
-from ..model.errors import FAULT_LOGGER, InputError
+from ..model.errors import FAULT_LOGGER, InputError, counted
 from ..model.estimate import Estimate
 from ..model.network import Network
 from ..model.observations import Snapshot
@@ -185,8 +185,8 @@ def _follow(args: argparse.Namespace, method: Method, given: Input, truth: Poses
             networks[number] = snapshot.network
     if unmatched:
         _log.warning(
-            f"not using the odometry of {len(unmatched):,} robots, such as {min(unmatched)!r}: "
-            "none of it is near the time of a scan of theirs"
+            f"not using the odometry of {counted(len(unmatched), 'robot')}, such as "
+            f"{min(unmatched)!r}: none of it is near the time of a scan of theirs"
         )
     return _Result(frames, networks, number + 1)
 

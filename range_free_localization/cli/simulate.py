@@ -151,7 +151,7 @@ def _describe(first: Snapshot, scans: int, paths: dict[str, Path], world: World)
     opening = f"{scans:,} scans; the first has " if scans > 1 else ""
     lines = [opening + summary.describe_network(first.network)]
     if (parts := count_components(scenario, world.plan)) > 1:
-        lines.append(f"It is split into {parts:,} components; see --radio-range, --connected.")
+        lines.append(f"It starts in {parts:,} separate parts; see --radio-range, --connected.")
     command = ["rfl", "localize", paths["links"]]
     command += [word for name in TABLES[1:] if name in paths for word in (f"--{name}", paths[name])]
     if scenario.floor_plan:

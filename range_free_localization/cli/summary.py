@@ -12,6 +12,7 @@ from ..analysis.metrics import Score
 from ..analysis.runs import RunScore
 from ..analysis.surveys import weak_beacons
 from ..model.calibration import UNITS, Calibration
+from ..model.errors import counted
 from ..model.estimate import Estimate
 from ..model.health import Health
 from ..model.link_curve import LinkCurve
@@ -55,9 +56,8 @@ def describe_network(network: Network, robots: int | None = None) -> str:
     """`robots` also counts those that it lacks for the moment."""
     measured = list(network.values)
     carrying = f"with {', '.join(measured)}" if measured else "connectivity only"
-    return (
-        f"{robots or len(network):,} radios, {len(network.pairs.links):,} linked pairs ({carrying})"
-    )
+    pairs = counted(len(network.pairs.links), "linked pair")
+    return f"{counted(robots or len(network), 'radio')}, {pairs} ({carrying})"
 
 
 def describe_estimate(estimate: Estimate) -> str:
@@ -86,7 +86,8 @@ def describe_health(health: Health) -> Iterator[str]:
     rows = [["Anchor", "heard", "per second", "residual", "verdict"]]
     for anchor in sorted(health.worst_first()[:MAX_LISTED], key=id_order):
         heard, rate, residual, scatter, unit = health.anchors[anchor]
-        fit = f"{round(residual, 2) + 0:+.2f} ± {scatter:.2f} {unit}" if unit else "-"
+        spread = f" ± {scatter:.2f}" if heard > 1 else ""
+        fit = f"{round(residual, 2) + 0:+.2f}{spread} {unit}" if unit else "-"
         rows.append([f"  {anchor}", f"{heard:,}", figure(rate), fit, health.verdict(anchor)])
     yield from _listed(rows, len(health.anchors))
     rows = [["Odometry", "per second", "residual", "verdict"]]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model import derived
 from ..model.arrays import Array
-from ..model.errors import InputError
+from ..model.errors import InputError, counted
 from ..model.factors import KINDS, ranges
 from ..model.factors.features import Vector
 from ..model.measurements import Measurements
@@ -122,10 +122,12 @@ class LinkLog(Measurements):
         if len(negative) > (values > 0).sum() and len(set(negative)) > 2:
             return self
         if failed.any():
-            _log.warning(f"{name}: dropping {failed.sum():,} failed ranges (0, negative or 65535)")
+            _log.warning(
+                f"{name}: dropping {counted(failed.sum(), 'failed range')} (0, negative or 65535)"
+            )
         if unranged.any():
             _log.warning(
-                f"{name}: dropping {unranged.sum():,} failed ranges (NaN or n/a); "
+                f"{name}: dropping {counted(unranged.sum(), 'failed range')} (NaN or n/a); "
                 "their rows still count as links"
             )
         measured = {**self.values, "range": np.where(failed | unranged, math.nan, values)}

@@ -27,6 +27,11 @@ def require_between(name: str, value: float, low: float, high: float = math.inf)
         raise InputError(f"{name} must be finite and {span}; got {value!r}")
 
 
+def counted(count: float, noun: str) -> str:
+    """Such as "1 link" or "1,200 links", for a message."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about a `name` that does not exist."""
     return "".join(f"; did you mean {one}?" for one in difflib.get_close_matches(name, [*known], 1))

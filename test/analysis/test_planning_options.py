@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 
 from range_free_localization.analysis import planning
+from range_free_localization.methods import Method
 from range_free_localization.model.errors import InputError
 from range_free_localization.model.geometry import spans_space
 from range_free_localization.simulation.arena import inside
 from range_free_localization.simulation.scenario import Scenario
+from range_free_localization.simulation.world import World
 
 GOAL = planning.Goal(error=3.5, trials=4, method="mds-map")
 
@@ -19,6 +21,15 @@ def test_a_range_too_short_to_connect_or_too_long_to_tell_misses_the_goal():
     assert long.neighbors == 53
     assert planning.shortest_ranges([long, good, short], GOAL) == [good]
     assert planning.closest([short, good, long]) == good
+
+
+def test_the_faults_of_a_simulated_world_are_not_the_users(caplog):
+    scenario = Scenario(5, measure=("range",), range_noise=0.05, mishap="anchor_mistyped")
+    planning.survey(scenario, planning.Goal(error=1, trials=1), [50], [6])
+    assert not caplog.text
+    snapshot = World(planning.deployed(scenario, "spread", 6, 50)).snapshot()
+    Method("auto").solve(snapshot.network, snapshot.anchors)
+    assert "anchor 'a0' is" in caplog.text
 
 
 @pytest.mark.parametrize("shape", ["box", "c", "ring", "l"])

@@ -146,7 +146,7 @@ def test_reproduce_writes_a_plot_and_a_table_of_each_experiment(rfl, monkeypatch
 @pytest.mark.parametrize("poll", [0, 1])
 def test_a_swarm_is_called_split_only_if_its_radios_are_out_of_reach(rfl, poll):
     line = f"simulate . --robots 1 --side 10 --beacons --poll {poll} --radio-range"
-    assert "split into 5 components" in rfl(f"{line} 0.01").out
+    assert "starts in 5 separate parts" in rfl(f"{line} 0.01").out
     assert "split" not in rfl(f"{line} 50").out
 
 

@@ -133,7 +133,7 @@ def test_per_pair_topics_are_read_only_when_named(bag):
 def test_a_bad_entry_is_dropped_with_a_note(bag, caplog):
     recording = read_recording(bag((1, "/robot1/neighbors", scan("a", b="2", c="-1"))), 2)
     assert ranges_in(recording.links.network()) == {"a hears b": 2}
-    assert "dropped 1 bad entries, first /robot1/neighbors: neighbour 'c'" in caplog.text
+    assert "dropped 1 bad reading, first /robot1/neighbors: neighbour 'c'" in caplog.text
 
 
 def test_an_anchor_takes_the_id_of_its_scans_and_may_withdraw(bag):

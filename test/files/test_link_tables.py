@@ -246,8 +246,8 @@ def test_any_text_is_read_or_refused_in_one_line(read, pieces, header):
 def test_a_range_that_is_no_number_is_dropped_and_counted(read, caplog, failure):
     network = read(f"source,target,range_cm\na,b,250\nb,c,{failure}\nc,d,\nd,e,-1\n").network()
     np.testing.assert_array_equal(network.column("range"), [2.5, np.nan, np.nan])
-    assert "dropping 1 failed ranges (NaN or n/a)" in caplog.text
-    assert "dropping 1 failed ranges (0, negative or 65535)" in caplog.text
+    assert "dropping 1 failed range (NaN or n/a)" in caplog.text
+    assert "dropping 1 failed range (0, negative or 65535)" in caplog.text
 
 
 def test_link_quality_is_a_signal_strength_unless_there_is_one(read):

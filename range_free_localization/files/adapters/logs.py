@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ...model.errors import InputError
+from ...model.errors import InputError, counted
 from ...model.observations import Detection, Scan, measurements_of
 from ..aliases import Aliases
 from ..link_log import LinkLog
@@ -49,7 +49,9 @@ def read_described(
             raise InputError(f"no line of {path} holds a measurement that the adapter reads{cause}")
         log = LinkLog.spooled(map(_as_log, itertools.chain([first], parts)))
     if problems:
-        _log.warning(f"{path}: dropped {len(problems):,} bad records, the first on {problems[0]}")
+        _log.warning(
+            f"{path}: dropped {counted(len(problems), 'bad record')}, the first on {problems[0]}"
+        )
     return log
 
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.errors import InputError
+from ...model.errors import InputError, counted
 from ...model.observations import Detections, Odometry, Scan, measurements_of
 from ...model.robot.antenna import Antenna
 from ...model.site.geodesy import Datum
@@ -71,7 +71,9 @@ def read_bag(
     if len(named := sorted(frames - {""})) > 1:
         raise InputError(f"{path} has anchors in the frames {named[0]!r} and {named[1]!r}")
     if problems:
-        _log.warning(f"{path}: dropped {len(problems):,} bad entries, first {problems[0]}")
+        _log.warning(
+            f"{path}: dropped {counted(len(problems), 'bad reading')}, first {problems[0]}"
+        )
     reports = [report for robot in robots.values() for report in robot.reports()]
     scans = ((now, new) for now, _, new in reports if isinstance(new, Detections))
     links = LinkLog.joined([measurements_of(scans)])

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.errors import InputError
+from ...model.errors import InputError, counted
 from ...model.factors import KINDS
 from ...model.factors.features import Vector
 from ...model.factors.rssi import STRENGTHS
@@ -112,9 +112,7 @@ def _link_list(table: Table, form: TableFormat) -> LinkLog:
         sources = np.where(_heard(table), sources, columns["target"])
     if "hops" in columns:  # A relayed packet tells of its last relay, which the row does not name.
         relayed = ~(columns["hops"] <= min(np.nanmin(columns["hops"], initial=1), 1))
-        _log.info(
-            f"{table.name}: {relayed.sum():,} rows were relayed, by their hops, and are no links"
-        )
+        _log.info(f"{table.name}: dropping {counted(relayed.sum(), 'relayed row')}, by the hops")
         sources = np.where(relayed, columns["target"], sources)
     log = LinkLog(
         table.labels["source"],
@@ -140,9 +138,8 @@ def _times(table: Table, form: TableFormat) -> Array | None:
     if form.live or len(unread) >= len(times) / 2:
         _log.warning(table.refusal(unread[0], f"not using the times: {problem}"))
         return None
-    _log.warning(
-        table.refusal(unread[0], f"{problem}; taking the row above's, in {len(unread):,} rows")
-    )
+    remedy = f"taking the time of the row above, in {counted(len(unread), 'row')}"
+    _log.warning(table.refusal(unread[0], f"{problem}; {remedy}"))
     known = np.flatnonzero(np.isfinite(times))
     return np.asarray(
         times[known[(known.searchsorted(np.arange(len(times)), "right") - 1).clip(0)]]
