@@ -1,6 +1,7 @@
 """A coarse grid of knots, whose moves the robots follow: the second level of the Hessian."""
 
 import itertools
+import math
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -42,7 +43,8 @@ def grid_information(
 def mesh(points: Array, finest: float) -> csr_matrix:
     """The (n, k) weights that interpolate each point from the corners of its cell in a grid."""
     n, d = points.shape
-    limit = min(max(n // ROBOTS_PER_KNOT, 4**d), MAX_UNKNOWNS // d)
+    # A map of a few hundred robots needs more knots for its size, or its arms cannot bend.
+    limit = min(max(n // ROBOTS_PER_KNOT, 2 * math.isqrt(n), 4**d), MAX_UNKNOWNS // d)
     corners = np.array(list(itertools.product((0, 1), repeat=d)))
     points = points - points.min(axis=0)
     size = max(finest, float(np.prod(points.max(axis=0)) / limit / 4) ** (1 / d))

@@ -19,7 +19,7 @@ from ..link_model import CELL
 from ..optimize.fit import Fit
 from ..posterior import Posterior
 
-ROBOTS = 400  # to be placed in all, since one draw of a small map shows too few of its errors
+ROBOTS = 2000  # to be placed in all, since one draw of a small map shows too few of its errors
 MAX_DRAWS = 4
 
 
