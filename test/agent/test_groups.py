@@ -214,8 +214,10 @@ def test_a_full_group_is_counted_again_with_empty_records_and_solved_once_it_fit
 
 @pytest.mark.slow
 def test_without_anchors_the_frame_holds_while_the_solver_dies():
-    run = Run(**MOVING, anchors="none").go(65)
-    frame = fit_turn(run.estimate.positions, run.world.truth(run.estimate.ids))
+    run = Run(**MOVING, anchors="none")
+    # Headings show that the frame has begun, after about a minute. It then has 15 s to settle.
+    assert any(np.isfinite(run.go(5).estimate.headings).all() for _ in range(16))
+    frame = fit_turn(run.go(15).estimate.positions, run.world.truth(run.estimate.ids))
     (solver,) = solvers(run)
     run.world.alive[run.world.index[solver]] = False
     for _ in range(35):
