@@ -147,7 +147,7 @@ def test_reproduce_writes_a_plot_and_a_table_of_each_experiment(rfl, monkeypatch
 def test_a_swarm_is_called_split_only_if_its_radios_are_out_of_reach(rfl, poll):
     line = f"simulate . --robots 1 --side 10 --beacons --poll {poll} --radio-range"
     assert "starts in 5 separate parts" in rfl(f"{line} 0.01").out
-    assert "split" not in rfl(f"{line} 50").out
+    assert "separate parts" not in rfl(f"{line} 50").out
 
 
 @pytest.mark.parametrize(
